@@ -1,0 +1,1 @@
+"""The embedded SIMD language, its compiler and cache, and shader programs."""

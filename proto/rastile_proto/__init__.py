@@ -1,0 +1,1 @@
+"""What the client, the dispatcher and the workers agree on."""

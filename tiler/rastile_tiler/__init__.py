@@ -1,0 +1,1 @@
+"""The dispatcher: the daemon, and the geometry stages."""

@@ -1,0 +1,1 @@
+"""The worker process, and the coverage and fragment stages."""
