@@ -1,0 +1,94 @@
+"""LLVM: from IR to object code for one CPU, and from object code to an address in this process."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import itertools
+import os
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import llvmlite.binding as llvm
+
+from .simd import ENTRY_POINT
+
+CPU_VARIABLE = "RASTILE_CPU"
+
+
+class Target(NamedTuple):
+    """All that object code depends on, besides its source."""
+
+    triple: str
+    cpu: str
+    features: str
+    llvm_version: str
+
+
+@functools.cache
+def target() -> Target:
+    """This machine, or the LLVM CPU name in `RASTILE_CPU`, such as `haswell` for AVX2."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    cpu, features = os.environ.get(CPU_VARIABLE), ""
+    if not cpu:
+        cpu = llvm.get_host_cpu_name()
+        try:
+            features = llvm.get_host_cpu_features().flatten()
+        except RuntimeError:  # LLVM cannot list them on every platform
+            features = ""
+    version = ".".join(map(str, llvm.llvm_version_info))
+    return Target(llvm.get_process_triple(), cpu, features, version)
+
+
+@functools.cache
+def _target_machine() -> Any:
+    triple, cpu, features, _ = target()
+    return llvm.Target.from_triple(triple).create_target_machine(
+        cpu=cpu, features=features, opt=2, reloc="pic", codemodel="small"
+    )
+
+
+def _optimised(ir: str) -> Any:
+    machine = _target_machine()
+    module = llvm.parse_assembly(ir, llvm.create_context())
+    module.triple, module.data_layout = target().triple, str(machine.target_data)
+    module.verify()
+    # Kernels are vectorised and unrolled by hand, so those passes would only cost time.
+    options = llvm.create_pipeline_tuning_options(speed_level=1)
+    options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
+    builder = llvm.create_pass_builder(machine, options)
+    builder.getModulePassManager().run(module, builder)
+    return module
+
+
+def object_code(ir: str) -> bytes:
+    return bytes(_target_machine().emit_object(_optimised(ir)))
+
+
+def assembly(ir: str) -> str:
+    return str(_target_machine().emit_assembly(_optimised(ir)))
+
+
+@functools.cache
+def _linker() -> Any:
+    return llvm.create_lljit_compiler(_target_machine())
+
+
+class LoadedKernel:
+    """Object code, linked into this process for as long as this object lives."""
+
+    _numbers = itertools.count()
+
+    def __init__(self, code: bytes) -> None:
+        # The process's symbols serve `memset`, and `fmaf` on a CPU without FMA.
+        library = llvm.JITLibraryBuilder().add_object_img(code).add_current_process()
+        name = f"kernel{next(self._numbers)}"
+        self._library = library.export_symbol(ENTRY_POINT).link(_linker(), name)
+        self.address: int = self._library[ENTRY_POINT]
+
+    def function(self, *parameters: Any) -> Callable[..., int]:
+        """The kernel as a function of these `ctypes` types. It runs without the GIL."""
+        function: Any = ctypes.CFUNCTYPE(ctypes.c_int32, *parameters)(self.address)
+        function.owner = self
+        return function  # type: ignore[no-any-return]

@@ -1,0 +1,107 @@
+"""An embedded language for SIMD kernels. It knows nothing of graphics.
+
+A kernel is a Python function over symbolic values. Running it once, with `trace`, gives LLVM IR:
+
+    def scale(numbers: Pointer, count: Value) -> None:
+        with loop(0, count, LANES) as first:
+            numbers.store(first, numbers.load(first) * 2.0)
+
+    ir = trace(scale, [[F32], I32])
+"""
+
+from .control import Loop, Var, append_lanes, each_lane, if_, loop, while_
+from .functions import (
+    ceil,
+    clamp,
+    columns_to_rows,
+    concatenate,
+    cross,
+    deinterleave,
+    floor,
+    fma,
+    from_bitmask,
+    interleave,
+    lane_index,
+    leading_zeros,
+    maximum,
+    minimum,
+    popcount,
+    reduce_max,
+    reduce_min,
+    round_even,
+    round_to_int,
+    rows_to_columns,
+    sqrt,
+    trailing_zeros,
+    trunc,
+    where,
+)
+from .kernel import ENTRY_POINT, call, return_if, trace
+from .memory import Pointer, Record, fence, local, spill, table
+from .module import KernelTooLarge
+from .types import BOOL, F16, F32, F64, I8, I16, I32, I64, LANES, U8, U16, U32, U64, Type
+from .value import Operand, Value, const, intrinsic, vector
+
+__all__ = [
+    "BOOL",
+    "ENTRY_POINT",
+    "F16",
+    "F32",
+    "F64",
+    "I8",
+    "I16",
+    "I32",
+    "I64",
+    "LANES",
+    "U8",
+    "U16",
+    "U32",
+    "U64",
+    "KernelTooLarge",
+    "Loop",
+    "Operand",
+    "Pointer",
+    "Record",
+    "Type",
+    "Value",
+    "Var",
+    "append_lanes",
+    "call",
+    "ceil",
+    "clamp",
+    "columns_to_rows",
+    "concatenate",
+    "const",
+    "cross",
+    "deinterleave",
+    "each_lane",
+    "fence",
+    "floor",
+    "fma",
+    "from_bitmask",
+    "if_",
+    "interleave",
+    "intrinsic",
+    "lane_index",
+    "leading_zeros",
+    "local",
+    "loop",
+    "maximum",
+    "minimum",
+    "popcount",
+    "reduce_max",
+    "reduce_min",
+    "return_if",
+    "round_even",
+    "round_to_int",
+    "rows_to_columns",
+    "spill",
+    "sqrt",
+    "table",
+    "trace",
+    "trailing_zeros",
+    "trunc",
+    "vector",
+    "where",
+    "while_",
+]

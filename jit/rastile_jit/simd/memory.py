@@ -1,0 +1,179 @@
+"""Pointers, and views of `ctypes` structures. Nothing here checks a bound."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Sequence
+from typing import Any
+
+from .module import current
+from .types import F32, F64, I8, I16, I32, I64, LANES, U8, U16, U32, U64, Type
+from .value import Operand, Value, call_intrinsic, const, instruction, unify
+
+_CTYPES: dict[Any, Type] = {
+    ctypes.c_int8: I8,
+    ctypes.c_int16: I16,
+    ctypes.c_int32: I32,
+    ctypes.c_int64: I64,
+    ctypes.c_uint8: U8,
+    ctypes.c_uint16: U16,
+    ctypes.c_uint32: U32,
+    ctypes.c_uint64: U64,
+    ctypes.c_float: F32,
+    ctypes.c_double: F64,
+}
+
+
+class Pointer:
+    """The address of an array of scalars. Indices count elements; any alignment will do."""
+
+    __slots__ = ("element", "ref")
+
+    def __init__(self, ref: str, element: Type) -> None:
+        self.ref, self.element = ref, element
+
+    @staticmethod
+    def at(address: Value, element: Type = U8) -> Pointer:
+        return Pointer(current().compute(f"inttoptr {address.typed} to ptr"), element)
+
+    @property
+    def typed(self) -> str:
+        return f"ptr {self.ref}"
+
+    @property
+    def address(self) -> Value:
+        return instruction(f"ptrtoint {self.typed} to i64", U64)
+
+    def cast(self, element: Type) -> Pointer:
+        return Pointer(self.ref, element)
+
+    def __add__(self, index: Value | int) -> Pointer:
+        if isinstance(index, int) and index == 0:
+            return self
+        return Pointer(self._offset(index), self.element)
+
+    def __getitem__(self, index: Value | int) -> Value:
+        return self.load(index, 1)
+
+    def __setitem__(self, index: Value | int, value: Operand) -> None:
+        self.store(index, self._element(value))
+
+    def load(self, index: Value | int = 0, lanes: int = LANES) -> Value:
+        type = self.element.vector(lanes)
+        return instruction(f"load {type.ir}, {(self + index).typed}, align 1", type)
+
+    def store(self, index: Value | int, value: Value) -> None:
+        current().emit(f"store {self._element(value).typed}, {(self + index).typed}, align 1")
+
+    def stream(self, index: Value | int, value: Value) -> None:
+        """Store past the caches, at a multiple of 64 bytes. `fence()` publishes such stores."""
+        target = (self + index).typed
+        current().emit(f"store {value.typed}, {target}, align 64, !nontemporal !{{i32 1}}")
+
+    def gather(self, indices: Value) -> Value:
+        """Load one element for each lane. Every lane's index must be in bounds."""
+        type = self.element.vector(indices.type.lanes)
+        name = f"masked.gather.{type.suffix}.v{type.lanes}p0"
+        every = const(True, Type("bool", 1, type.lanes))
+        operands = (self._addresses(indices), "i32 1", every.typed, f"{type.ir} poison")
+        return call_intrinsic(name, type, *operands)
+
+    def scatter(self, indices: Value, value: Value, mask: Value) -> None:
+        name = f"masked.scatter.{value.type.suffix}.v{value.type.lanes}p0"
+        call_intrinsic(name, None, value.typed, self._addresses(indices), "i32 1", mask.typed)
+
+    def prefetch(self, index: Value | int = 0, *, for_writing: bool = False) -> None:
+        operands = ((self + index).typed, f"i32 {int(for_writing)}", "i32 3", "i32 1")
+        call_intrinsic("prefetch.p0", None, *operands)
+
+    def atomic_load(self) -> Value:
+        type = self.element
+        return instruction(f"load atomic {type.ir}, {self.typed} acquire, align {type.size}", type)
+
+    def atomic_store(self, value: Operand) -> None:
+        stored = self._element(value).typed
+        current().emit(f"store atomic {stored}, {self.typed} release, align {self.element.size}")
+
+    def fetch_add(self, amount: Operand) -> Value:
+        added = self._element(amount).typed
+        return instruction(f"atomicrmw add {self.typed}, {added} seq_cst", self.element)
+
+    def compare_exchange(self, expected: Operand, new: Operand) -> Value:
+        """Store `new` if the element is `expected`, and say whether it was."""
+        operands = f"{self._element(expected).typed}, {self._element(new).typed}"
+        pair = current().compute(f"cmpxchg {self.typed}, {operands} seq_cst seq_cst")
+        return instruction(f"extractvalue {{{self.element.ir}, i1}} {pair}, 1", Type("bool", 1))
+
+    def _element(self, value: Operand) -> Value:
+        return unify(value, const(0, self.element))[0]
+
+    def _offset(self, index: Value | int) -> str:
+        wide = index.to(I64) if isinstance(index, Value) else const(index, I64)
+        return current().compute(f"getelementptr {self.element.ir}, {self.typed}, {wide.typed}")
+
+    def _addresses(self, indices: Value) -> str:
+        return f"<{indices.type.lanes} x ptr> {self._offset(indices)}"
+
+
+class Record:
+    """A `ctypes.Structure` as a kernel sees it.
+
+    Reading a scalar field loads it and assigning stores it. An array field is a `Pointer` to its
+    first scalar, and a nested structure or an array of them is a `Record`, which can be indexed.
+    """
+
+    _layout: type[ctypes.Structure]
+    pointer: Pointer
+
+    def __init__(self, layout: type[ctypes.Structure], pointer: Pointer) -> None:
+        vars(self).update(_layout=layout, pointer=pointer.cast(U8))
+
+    def __getitem__(self, index: Value | int) -> Record:
+        wide = index.to(I64) if isinstance(index, Value) else index
+        return Record(self._layout, self.pointer + wide * ctypes.sizeof(self._layout))
+
+    def __getattr__(self, name: str) -> Any:
+        declared, innermost = self._types(name)
+        if innermost not in _CTYPES:
+            return Record(innermost, self.pointer + getattr(self._layout, name).offset)
+        return self.field(name)[0] if declared is innermost else self.field(name)
+
+    def __setattr__(self, name: str, value: Operand) -> None:
+        self.field(name)[0] = value
+
+    def field(self, name: str) -> Pointer:
+        """The address of a scalar field, or of an array of scalars."""
+        element = _CTYPES[self._types(name)[1]]
+        offset: int = getattr(self._layout, name).offset
+        return (self.pointer + offset).cast(element)
+
+    def _types(self, name: str) -> tuple[Any, Any]:
+        for field in self._layout._fields_:
+            if field[0] == name:
+                innermost: Any = field[1]
+                while issubclass(innermost, ctypes.Array):
+                    innermost = innermost._type_
+                return field[1], innermost
+        raise AttributeError(f"{self._layout.__name__} has no field {name}")
+
+
+def local(element: Type, count: int) -> Pointer:
+    """An uninitialised array on the kernel's stack."""
+    return Pointer(current().allocate(f"[{count} x {element.ir}]", 64), element)
+
+
+def spill(value: Value) -> Pointer:
+    """Put a vector on the stack, to read its lanes by a run-time index."""
+    array = local(value.type.scalar, value.type.lanes)
+    array.store(0, value)
+    return array
+
+
+def table(numbers: Sequence[float], element: Type) -> Pointer:
+    """A read-only array that is part of the kernel."""
+    items = ", ".join(f"{element.ir} {element.literal(number)}" for number in numbers)
+    return Pointer(current().constant(f"[{len(numbers)} x {element.ir}] [{items}]"), element)
+
+
+def fence() -> None:
+    current().emit("fence seq_cst")

@@ -1,0 +1,71 @@
+"""The LLVM module under construction. Everything else in the language emits into it."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_ATTRIBUTES = 'nounwind "prefer-vector-width"="512" "min-legal-vector-width"="512"'
+_MAX_INSTRUCTIONS = 250_000
+
+
+class KernelTooLarge(Exception):
+    """Tracing gave more instructions than LLVM would compile in a reasonable time."""
+
+
+class Module:
+    """One function as IR text. Text is many times quicker to build than `llvmlite.ir` objects."""
+
+    def __init__(self) -> None:
+        self._numbers = itertools.count()
+        self._globals: dict[str, str] = {}
+        self._allocations: list[str] = []
+        self._body: list[str] = []
+
+    def name(self, prefix: str) -> str:
+        number = next(self._numbers)
+        if number > _MAX_INSTRUCTIONS:
+            raise KernelTooLarge(f"it needs more than {_MAX_INSTRUCTIONS:,} instructions")
+        return f"{prefix}{number}"
+
+    def emit(self, statement: str) -> None:
+        self._body.append(statement)
+
+    def compute(self, expression: str) -> str:
+        result = self.name("%v")
+        self._body.append(f"{result} = {expression}")
+        return result
+
+    def allocate(self, type_ir: str, alignment: int) -> str:
+        """Stack memory. It goes in the entry block, where LLVM can promote it to registers."""
+        result = self.name("%m")
+        self._allocations.append(f"{result} = alloca {type_ir}, align {alignment}")
+        return result
+
+    def declare(self, name: str, returns: str, parameters: list[str]) -> None:
+        self._globals[name] = f"declare {returns} @{name}({', '.join(parameters)})"
+
+    def constant(self, initializer: str) -> str:
+        name = self.name("@table")
+        self._globals[name] = f"{name} = private unnamed_addr constant {initializer}, align 64"
+        return name
+
+    def text(self, name: str, returns: str, parameters: list[str]) -> str:
+        head = f"define {returns} @{name}({', '.join(parameters)}) {_ATTRIBUTES} {{"
+        return "\n".join([*self._globals.values(), head, *self._allocations, *self._body, "}"])
+
+
+_current: ContextVar[Module] = ContextVar("module")
+current = _current.get
+
+
+@contextmanager
+def building() -> Iterator[Module]:
+    module = Module()
+    token = _current.set(module)
+    try:
+        yield module
+    finally:
+        _current.reset(token)
