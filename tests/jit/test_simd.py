@@ -110,17 +110,21 @@ def test_loops_branches_and_variables():
 @pytest.mark.parametrize("bits", [0, 1, 0x8001, 0xFFFF, 0x5A30])
 def test_set_lanes_are_listed_in_order(bits):
     listed, visited = np.zeros((2, 32), np.uint16)
+    packed = np.zeros(32, np.int32)
 
-    def body(mask, listed, visited):
+    def body(mask, listed, visited, packed):
         count = Var(const(0, I32))
         with simd.each_lane(simd.from_bitmask(mask[0])) as lane:
             visited[count.value] = lane.to(simd.U16) + 100
             count.value += 1
-        return simd.append_lanes(listed, mask[0], const(100, U32))
+        compactor = simd.Compactor(mask[0])
+        compactor.store_lanes(listed, const(100, U32))
+        compactor.store(packed, simd.lane_index() + 100)
+        return compactor.count
 
-    count = run(body, np.array([bits], np.uint32), listed, visited)
+    count = run(body, np.array([bits], np.uint32), listed, visited, packed)
     wanted = [100 + lane for lane in range(16) if bits >> lane & 1]
-    assert listed[:count].tolist() == visited[:count].tolist() == wanted
+    assert listed[:count].tolist() == visited[:count].tolist() == packed[:count].tolist() == wanted
 
 
 def test_records_follow_their_ctypes_layout():

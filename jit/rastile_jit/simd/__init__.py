@@ -9,7 +9,8 @@ A kernel is a Python function over symbolic values. Running it once, with `trace
     ir = trace(scale, [[F32], I32])
 """
 
-from .control import Loop, Var, append_lanes, each_lane, if_, loop, while_
+from .compactor import Compactor
+from .control import Loop, Var, each_lane, if_, loop, while_
 from .functions import (
     ceil,
     clamp,
@@ -57,6 +58,7 @@ __all__ = [
     "U16",
     "U32",
     "U64",
+    "Compactor",
     "KernelTooLarge",
     "Loop",
     "Operand",
@@ -65,7 +67,6 @@ __all__ = [
     "Type",
     "Value",
     "Var",
-    "append_lanes",
     "call",
     "ceil",
     "clamp",

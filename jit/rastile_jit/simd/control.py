@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from .functions import popcount, trailing_zeros
-from .memory import Pointer, table
+from .functions import trailing_zeros
 from .module import current
-from .types import I32, U8, U16, U32
+from .types import I32
 from .value import Operand, Value, const, instruction, unify
 
 
@@ -107,19 +106,6 @@ def each_lane(mask: Value) -> Iterator[Value]:
         bits = remaining.value
         yield trailing_zeros(bits).to(I32)
         remaining.value = bits & (bits - 1)
-
-
-def append_lanes(target: Pointer, bits: Value, base: Value) -> Value:
-    """Store `base + lane` as U16 for each of 16 bits that is set, and return their number (I32).
-
-    It has no branch to mispredict on any CPU, and may write up to 16 elements.
-    """
-    set_bits = [[bit for bit in range(8) if byte >> bit & 1] for byte in range(256)]
-    lanes = table([lane for found in set_bits for lane in (found + [0] * 8)[:8]], U8)
-    low, high = bits & 255, bits >> 8
-    target.store(0, lanes.load(low * 8, 8).to(U16) + base.to(U16))
-    target.store(popcount(low), lanes.load(high * 8, 8).to(U16) + (base.to(U16) + 8))
-    return popcount(bits.to(U32)).to(I32)
 
 
 def _begin(label: str) -> None:

@@ -72,10 +72,17 @@ class Pointer:
 
     def gather(self, indices: Value) -> Value:
         """Load one element for each lane. Every lane's index must be in bounds."""
-        type = self.element.vector(indices.type.lanes)
+        return self._gather(self._addresses(indices), indices.type.lanes)
+
+    def gather_bytes(self, offsets: Value) -> Value:
+        """Like `gather`, with offsets that count bytes."""
+        return self._gather(self.cast(U8)._addresses(offsets), offsets.type.lanes)
+
+    def _gather(self, addresses: str, lanes: int) -> Value:
+        type = self.element.vector(lanes)
         name = f"masked.gather.{type.suffix}.v{type.lanes}p0"
         every = const(True, Type("bool", 1, type.lanes))
-        operands = (self._addresses(indices), "i32 1", every.typed, f"{type.ir} poison")
+        operands = (addresses, "i32 1", every.typed, f"{type.ir} poison")
         return call_intrinsic(name, type, *operands)
 
     def scatter(self, indices: Value, value: Value, mask: Value) -> None:

@@ -1,0 +1,166 @@
+"""The one interface between the stages and a program, be it the built-in one or a SPIR-V shader.
+
+A stage traces a program into its own kernel. The program runs 16 invocations at a time, and asks
+the stage for only those inputs that it reads.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, Protocol, TypeAlias
+
+from .simd import Pointer, Record, Value
+
+Slot: TypeAlias = int
+"""One 32-bit component between the stages: `4 * location + component`."""
+
+Interpolation: TypeAlias = Literal["smooth", "noperspective", "flat"]
+Offset: TypeAlias = tuple[Value, Value]
+"""A place within a pixel, in pixels from its centre, as F32 scalars or vectors."""
+
+
+class ShaderKey(NamedTuple):
+    code: bytes  # SPIR-V
+    stage: str  # "vertex" or "fragment"
+    entry_point: str
+    specialization: tuple[tuple[int, int], ...]  # a constant's ID, and its 32 bits
+
+
+class Binding(NamedTuple):
+    set: int
+    binding: int
+    kind: str  # "buffer", "image", "sampler" or "combined"
+    elements: int  # 1 unless it is an array
+    numeric: str = ""  # what an image is read as: "float", "int" or "uint"
+
+
+class Interface(NamedTuple):
+    """What the dispatcher must know of a program without compiling it."""
+
+    inputs: tuple[int, ...] = ()  # a vertex program's locations, or a fragment program's slots
+    outputs: tuple[int, ...] = ()  # a vertex program's slots, or a fragment program's locations
+    bindings: tuple[Binding, ...] = ()  # only those that it uses
+    writes_point_size: bool = False
+    clip_distances: int = 0
+    discards: bool = False
+    writes_depth: bool = False
+    writes_sample_mask: bool = False
+    early_tests: bool = False  # the tests come first even if it discards or writes depth
+    per_sample: bool = False  # it runs once for each sample
+    reads_fully_covered: bool = False
+
+
+class SamplerKey(NamedTuple):
+    """The part of a sampler that changes code. Values are names from `rastile_proto.enums`."""
+
+    mag_filter: str
+    min_filter: str
+    mipmap_mode: str
+    address_mode_u: str
+    address_mode_v: str
+    border_color: str
+    compare_op: str  # "" if comparison is off
+    unnormalized_coordinates: bool
+
+
+class DescriptorKey(NamedTuple):
+    """The part of a descriptor that changes code."""
+
+    format: str = ""  # of an image: a name in `rastile_proto.formats.FORMATS`
+    mipmapped: bool = False  # the image has more than one level
+    sampler: SamplerKey | None = None
+
+
+class Resources(Protocol):
+    """A program's descriptors, numbered in the order of `Interface.bindings` and their elements."""
+
+    @property
+    def keys(self) -> tuple[DescriptorKey, ...]: ...
+
+    @property
+    def push_constants(self) -> Pointer:
+        """`MAX_PUSH_CONSTANTS_SIZE` bytes."""
+
+    def descriptor(self, number: Value | int) -> Record:
+        """A `rastile_proto.descriptors.Descriptor`. The caller keeps `number` in range."""
+
+    def memory(self, descriptor: Record) -> Pointer:
+        """The first byte of a descriptor's buffer or image."""
+
+    def may_iterate(self) -> Value:
+        """Call at each turn of each loop. Once this scalar is false, every loop must end."""
+
+
+class VertexInputs(Protocol):
+    @property
+    def resources(self) -> Resources: ...
+
+    @property
+    def active(self) -> Value:
+        """The lanes that hold a vertex."""
+
+    def attribute(self, location: int) -> list[Value]:
+        """Four vectors: F32, or I32 or U32 if the attribute's format holds integers."""
+
+    def built_in(self, name: str) -> Value:
+        """An I32: VertexIndex, InstanceIndex, BaseVertex, BaseInstance or DrawIndex."""
+
+
+class FragmentInputs(Protocol):
+    """A block of 4 by 4 pixels of one primitive. Lane `4 * y + x` is the pixel (x, y).
+
+    Values are vectors, or scalars if all lanes agree. Lanes that are not active are helpers: their
+    inputs are extrapolated, so derivatives hold.
+    """
+
+    @property
+    def resources(self) -> Resources: ...
+
+    @property
+    def active(self) -> Value: ...
+
+    def varying(self, slot: Slot, interpolation: Interpolation, at: Offset | None = None) -> Value:
+        """An F32 at the pixel's centre, or at `at`. A flat integer has its bits in the F32."""
+
+    def centroid(self) -> Offset: ...
+
+    def sample(self, index: Value | None = None) -> Offset:
+        """Where a sample lies: by default this one, for a program that runs for each sample."""
+
+    def clip_distance(self, index: int) -> Value: ...
+
+    def built_in(self, name: str) -> list[Value]:
+        """The components of a built-in input, by its SPIR-V name.
+
+        F32: FragCoord, PointCoord, SamplePosition, BaryCoordKHR. I32: PrimitiveId, SampleId,
+        SampleMask. BOOL: FrontFacing, FullyCoveredEXT.
+        """
+
+
+@dataclass
+class VertexOutputs:
+    """All are 32-bit vectors, or scalars."""
+
+    position: list[Value]
+    varyings: dict[Slot, Value] = field(default_factory=dict)
+    point_size: Value | None = None
+    clip_distances: list[Value] = field(default_factory=list)
+    cull_distances: list[Value] = field(default_factory=list)
+
+
+@dataclass
+class FragmentOutputs:
+    """All are vectors, or scalars."""
+
+    colors: dict[int, list[Value]]  # one to four components (F32, I32 or U32) by location
+    discarded: Value | None = None
+    depth: Value | None = None
+    sample_mask: Value | None = None  # I32
+
+
+class VertexProgram(Protocol):
+    def __call__(self, inputs: VertexInputs) -> VertexOutputs: ...
+
+
+class FragmentProgram(Protocol):
+    def __call__(self, inputs: FragmentInputs) -> FragmentOutputs: ...
