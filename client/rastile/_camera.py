@@ -50,7 +50,8 @@ class Camera:
                 f"projection must be 'perspective' or 'orthographic', not {self.projection!r}"
             )
         near = None if self.near is None else float(finite("near", self.near, ()))
-        far = None if self.far in (None, math.inf) else float(finite("far", self.far, ()))
+        endless = self.far is None or np.array_equal(self.far, math.inf)
+        far = None if endless else float(finite("far", self.far, ()))
         if near is not None and self.projection == "perspective":
             positive("near", near)
         if far is not None and far <= (near or 0):

@@ -58,15 +58,15 @@ def read(data: bytes, source: Source) -> Mesh:
     if not rows["f"] and not rows["l"]:
         if rows["surf"] or rows["curv"]:
             raise Damaged("it holds only free-form curves or surfaces; export it as polygons")
-        if not rows["p"] and (rows["vt"] or text.rpartition("\n")[2].lstrip().startswith("v")):
-            raise Damaged(
-                "it ends before its first face, so it seems cut off "
-                "(a point cloud has no 'vt' lines, and ends with a line break)"
-            )
+        if rows["vt"] and not rows["p"]:
+            raise Damaged("it has texture coordinates but no faces, so it seems cut off")
         if len(tables["normals"]) == len(vertices):
             per_vertex["normals"] = tables["normals"]
 
     corners, sizes = _corners(statements, "f", "face", 3)
+    edges = _edges(statements)
+    if not rows["p"] and text.rpartition("\n")[2].lstrip().startswith(("v", "f")):
+        _check_whole(len(vertices), np.union1d(corners[0], edges).size)
     triangles, polygon = triangulate(vertices, corners[0], sizes)
     per_corner = {
         # A corner with no entry has index -1, and so reads the row of zeros.
@@ -79,9 +79,21 @@ def read(data: bytes, source: Source) -> Mesh:
         corners[0][triangles],
         per_vertex,
         per_corner,
-        edges=_edges(statements),
+        edges=edges,
         **_materials(statements, polygon, source),
     )
+
+
+def _check_whole(vertices: int, used: int) -> None:
+    """Judge a file whose last line is open. OBJ has no counts and no end mark to go by.
+
+    Many whole files end so, and many have a few stray vertices, but hardly any has a great many.
+    """
+    if not used or vertices - used > max(100, vertices // 20):
+        raise Damaged(
+            f"it seems cut off: it stops within a line, and {vertices - used} of its {vertices} "
+            "vertices are in no face; if it is whole, end it with a line break"
+        )
 
 
 def _load(rows: list[str]) -> dict[str, Any]:
