@@ -106,6 +106,11 @@ def test_a_binary_stl_equals_its_text_twin(load, header):
     assert np.array_equal(binary.faces, text.faces)
 
 
+def test_a_text_stl_with_a_hole_is_not_taken_for_binary(load):
+    with pytest.raises(rastile.Error, match="binary data where text should be"):
+        load("a.stl", TEXTS["a.stl"].replace("endloop", "\0" * 7))
+
+
 def test_an_stl_may_hold_several_solids(load):
     assert len(load("a.stl", TEXTS["a.stl"].upper() * 2).faces) == 8
 

@@ -34,6 +34,8 @@ def _as_text(data: bytes) -> str | None:
     try:
         text = decode(data).lower()
     except Damaged:
+        if b"endfacet" in data[_HEADER:]:  # Damaged text, then, and not binary.
+            raise
         return None
     return text if re.search(r"(?m)^[ \t]*(solid|facet)", text) else None
 
