@@ -1,0 +1,264 @@
+"""Reading and filtering 2D images, 16 lanes at a time (spec: textures).
+
+Whatever the coordinates, even NaN, every texel that is read lies within the image.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
+
+from rastile_proto.formats import Format
+
+from . import texel
+from .program import SamplerKey
+from .simd import (
+    BOOL,
+    F32,
+    I32,
+    I64,
+    U32,
+    Pointer,
+    Record,
+    Value,
+    Var,
+    ceil,
+    clamp,
+    const,
+    floor,
+    fma,
+    maximum,
+    trunc,
+    where,
+    while_,
+)
+from .transcendental import log2
+
+Pair: TypeAlias = Sequence[Value]
+
+MAX_LOD_BIAS = 16.0
+TEXEL_OFFSET_RANGE = (-64, 63)
+
+_PERIODS = {"repeat": 1.0, "mirrored_repeat": 2.0}
+_COMPARISONS: dict[str, Callable[[Value, Value], Value]] = {
+    "never": lambda reference, depth: const(False, BOOL.vector()),
+    "less": operator.lt,
+    "equal": operator.eq,
+    "less_or_equal": operator.le,
+    "greater": operator.gt,
+    "not_equal": operator.ne,
+    "greater_or_equal": operator.ge,
+    "always": lambda reference, depth: const(True, BOOL.vector()),
+}
+
+
+class _Level(NamedTuple):
+    size: Pair
+    pitch: Value
+    start: Value
+
+
+class _Tap(NamedTuple):
+    """A column or a row of texels."""
+
+    position: Value
+    on_border: Value | None
+
+
+class Image(NamedTuple):
+    format: Format
+    mipmapped: bool
+    descriptor: Record
+    memory: Pointer
+
+    def size(self, level: Value) -> list[Value]:
+        """A level's width and height, or zeros if there is no such level."""
+        exists = self._has(level)
+        return [where(exists, side, 0) for side in self._size(where(exists, level, 0))]
+
+    def fetch(self, position: Pair, level: Value) -> list[Value]:
+        """The texel at integer coordinates. Outside the image, its channels are zero."""
+        inside = self._has(level)
+        layout = self.level(where(inside, level, 0) if self.mipmapped else None)
+        for coordinate, side in zip(position, layout.size, strict=True):
+            inside &= coordinate.to(U32) < side.to(U32)
+        x, y = (where(inside, coordinate, 0).splat() for coordinate in position)
+        return self.replace(self.read(layout, x, y), ~inside, (0, 0, 0, 0))
+
+    def level(self, number: Value | None) -> _Level:
+        """The layout of a level that exists. None is level 0."""
+        image = self.descriptor
+        if number is None:
+            return _Level((image.width, image.height), image.pitch, image.level_start[0])
+        starts = image.level_start
+        start = starts[number] if number.type.lanes == 1 else starts.gather(number)
+        return _Level(self._size(number), maximum(image.pitch >> number, 1), start)
+
+    def read(self, level: _Level, x: Value, y: Value) -> list[Value]:
+        index = level.start + y * level.pitch + x
+        if self.format.size > 4:  # only such an image can pass 2 GiB
+            index = index.to(I64)
+        words = texel.gather_words(self.format, self.memory, index * self.format.size)
+        return texel.decode(self.format, words)
+
+    def replace(self, color: list[Value], mask: Value, other: Sequence[int]) -> list[Value]:
+        """Put `other` in the masked lanes, but only in channels that the format has."""
+        stored = {channel.component for channel in self.format.channels}
+        return [where(mask, other[k], v) if k in stored else v for k, v in enumerate(color)]
+
+    def _has(self, level: Value) -> Value:
+        levels: Value = self.descriptor.levels
+        return level.to(U32) < levels.to(U32)
+
+    def _size(self, level: Value) -> list[Value]:
+        sides = (self.descriptor.width, self.descriptor.height)
+        return [maximum(side >> level, 1) for side in sides]
+
+
+class SampledImage:
+    """An image with a sampler. Colours are vectors of `texel.value_type(image.format)`.
+
+    With a `reference`, each texel is first replaced by the result of the sampler's comparison.
+    """
+
+    def __init__(
+        self, image: Image, key: SamplerKey, descriptor: Record, reference: Value | None = None
+    ) -> None:
+        if image.format.is_integer:  # integers cannot be filtered
+            key = key._replace(mag_filter="nearest", min_filter="nearest", mipmap_mode="nearest")
+        if reference is not None and image.format.numeric == "unorm":
+            reference = clamp(reference, 0.0, 1.0)
+        self._image, self._key, self._sampler, self._reference = image, key, descriptor, reference
+
+    def lod_from_gradients(self, along_x: Pair, along_y: Pair) -> Value:
+        width, height = (side.to(F32) for side in self._image.level(None).size)
+        steps = [(du * width, dv * height) for du, dv in (along_x, along_y)]
+        return log2(maximum(*(fma(du, du, dv * dv) for du, dv in steps))) * 0.5
+
+    def biased(self, lod: Value, bias: Value | None = None) -> Value:
+        total = self._sampler.mip_lod_bias if bias is None else bias + self._sampler.mip_lod_bias
+        return lod + clamp(total, -MAX_LOD_BIAS, MAX_LOD_BIAS)
+
+    def level_read(self, lod: Value) -> Value:
+        """The level that a biased level of detail selects; between two, it has a fraction."""
+        level = clamp(self._clamped(lod), 0.0, (self._image.descriptor.levels - 1).to(F32))
+        return level if self._key.mipmap_mode == "linear" else ceil(level + 0.5) - 1.0
+
+    def sample(self, uv: Pair, lod: Value, offset: Pair | None = None) -> list[Value]:
+        """The filtered colour at a biased level of detail."""
+        key, nearest = self._key, None
+        if key.mag_filter != key.min_filter:
+            magnified = self._clamped(lod) <= 0.0
+            nearest = magnified if key.mag_filter == "nearest" else ~magnified
+
+        def filtered(level: Value | None) -> list[Value]:
+            layout = self._image.level(level)
+            if key.mag_filter == key.min_filter == "nearest":
+                return self._nearest(layout, uv, offset)
+            corners, (across, down) = self._footprint(layout, uv, offset, nearest)
+            top, bottom = (self._mix(corners[k], corners[k + 1], across) for k in (0, 2))
+            return self._mix(top, bottom, down)
+
+        if not self._image.mipmapped or key.unnormalized_coordinates:
+            return filtered(None)
+        level = self.level_read(lod)
+        if key.mipmap_mode == "nearest":
+            return filtered(level.to(I32))
+        return self._between_levels(level, filtered)
+
+    def gather(self, uv: Pair, offset: Pair | None = None) -> list[list[Value]]:
+        """The four colours that a linear filter would read from level 0, in Vulkan's order."""
+        corners, _ = self._footprint(self._image.level(None), uv, offset)
+        return [corners[k] for k in (2, 3, 1, 0)]
+
+    def _clamped(self, lod: Value) -> Value:
+        return clamp(lod, self._sampler.min_lod, self._sampler.max_lod)
+
+    def _between_levels(
+        self, level: Value, filtered: Callable[[Value], list[Value]]
+    ) -> list[Value]:
+        """A loop of two turns halves the code, and a magnified image leaves after the first."""
+        fraction = level - floor(level)
+        number, second = Var(level.to(I32)), Var(const(False, BOOL))
+        color = [Var(const(0.0, F32.vector())) for _ in range(4)]
+        with while_() as turns:
+            new = filtered(number.value)
+            mixed = self._mix([channel.value for channel in color], new, fraction)
+            for channel, alone, both in zip(color, new, mixed, strict=True):
+                channel.value = where(second.value, both, alone)
+            turns.break_if(second.value | ~(fraction > 0.0).any())
+            number.value, second.value = ceil(level).to(I32), True
+        return [channel.value for channel in color]
+
+    def _nearest(self, level: _Level, uv: Pair, offset: Pair | None) -> list[Value]:
+        column, row = (
+            self._tap(level, axis, floor(self._in_texels(level, axis, uv)), offset)
+            for axis in range(2)
+        )
+        return self._texel(level, column, row)
+
+    def _footprint(
+        self, level: _Level, uv: Pair, offset: Pair | None, nearest: Value | None = None
+    ) -> tuple[list[list[Value]], Pair]:
+        """Four texels, row by row, and the weights of the second column and the second row."""
+        taps, weights = [], []
+        for axis in range(2):
+            position = self._in_texels(level, axis, uv)
+            corner = position - 0.5
+            if nearest is not None:
+                corner = where(nearest, floor(position), corner)
+            first = floor(corner)
+            weights.append(maximum(corner - first, 0.0))
+            taps.append([self._tap(level, axis, k, offset) for k in (first, first + 1.0)])
+        return [self._texel(level, column, row) for row in taps[1] for column in taps[0]], weights
+
+    def _address_mode(self, axis: int) -> str:
+        return (self._key.address_mode_u, self._key.address_mode_v)[axis]
+
+    def _in_texels(self, level: _Level, axis: int, uv: Pair) -> Value:
+        coordinate = uv[axis].splat()
+        if self._key.unnormalized_coordinates:
+            return coordinate
+        if period := _PERIODS.get(self._address_mode(axis)):  # exact, and keeps `_modulo` so
+            coordinate = fma(trunc(coordinate * (1 / period)), -period, coordinate)
+        return coordinate * level.size[axis].to(F32)
+
+    def _tap(self, level: _Level, axis: int, position: Value, offset: Pair | None) -> _Tap:
+        """Wrap a whole number of texels. It stays a float, as CPUs divide no integer vectors."""
+        size, on_border = level.size[axis].to(F32), None
+        if offset is not None:
+            position += clamp(offset[axis], *TEXEL_OFFSET_RANGE).to(F32)
+        match self._address_mode(axis):
+            case "repeat":
+                position = _modulo(position, size)
+            case "mirrored_repeat":
+                position = size - 1.0 - _mirror(_modulo(position, size + size) - size)
+            case "mirror_clamp_to_edge":
+                position = _mirror(position)
+            case "clamp_to_border":
+                on_border = ~((position >= 0.0) & (position < size))
+        return _Tap(clamp(position, 0.0, size - 1.0).to(I32), on_border)
+
+    def _texel(self, level: _Level, column: _Tap, row: _Tap) -> list[Value]:
+        color = self._image.read(level, column.position, row.position)
+        if borders := [tap.on_border for tap in (column, row) if tap.on_border is not None]:
+            white, opaque = (int(word in self._key.border_color) for word in ("white", "opaque"))
+            color = self._image.replace(color, borders[0] | borders[-1], (*[white] * 3, opaque))
+        if self._reference is not None and self._key.compare_op and color[0].type.is_float:
+            color[0] = _COMPARISONS[self._key.compare_op](self._reference, color[0]).to(F32)
+        return color
+
+    def _mix(self, first: list[Value], second: list[Value], weight: Value) -> list[Value]:
+        mixed = [fma(weight, b - a, a) for a, b in zip(first, second, strict=True)]
+        if self._image.format.numeric.endswith("float"):  # an infinity of no weight must not count
+            return [where(weight == 0.0, a, both) for a, both in zip(first, mixed, strict=True)]
+        return mixed
+
+
+def _modulo(position: Value, size: Value) -> Value:
+    return fma(floor((position + 0.5) * (1.0 / size)), -size, position)
+
+
+def _mirror(position: Value) -> Value:
+    return maximum(position, -1.0 - position)

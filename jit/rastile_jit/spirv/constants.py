@@ -1,0 +1,106 @@
+"""Constants. Those made by specialization are computed here, because array lengths need them."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .binary import OPCODES, Instruction, Invalid, require
+from .composites import REARRANGEMENTS, Lookup
+from .objects import Constant, Object, Parts, zeros
+from .types import Type
+
+
+def evaluate(instruction: Instruction, type: Type, given: int | None, lookup: Lookup) -> Object:
+    """The constant that an instruction declares. `given` specializes it."""
+    operands = instruction.operands
+    match instruction.name.removeprefix("Spec"):
+        case "Undef" | "ConstantNull":
+            return Object(type, zeros(type))
+        case "ConstantComposite":
+            return Object.of(type, REARRANGEMENTS["CompositeConstruct"](type, operands, lookup))
+        case "ConstantOp":
+            return Object.of(type, _operate(OPCODES[operands[0]], type, operands[1:], lookup))
+        case "Constant":
+            (bits,) = operands
+        case "ConstantTrue" | "ConstantFalse" as name:
+            require(type.kind == "bool", "its type is not bool")
+            bits = name == "ConstantTrue"
+        case _:
+            raise Invalid("this instruction is not supported")
+    return Object.of(type, [Constant(bits if given is None else given, type.scalars[0])])
+
+
+def bits_of(constant: Object) -> list[int]:
+    bits = [part.bits for part in constant.data if isinstance(part, Constant)]
+    require(len(bits) == len(constant.parts), "an operand is not a constant")
+    return bits
+
+
+def _operate(name: str, type: Type, operands: Sequence[int], lookup: Lookup) -> Parts:
+    if name in REARRANGEMENTS:
+        return REARRANGEMENTS[name](type, operands, lookup)
+    require(name in _OPERATIONS and len(operands) <= 3, f"Op{name} cannot make this constant")
+    columns = [bits_of(lookup(id)) for id in operands]
+    if name == "Select" and len(columns[0]) == 1:
+        columns[0] *= len(type.scalars)
+    rows = zip(type.scalars, *columns, strict=True)
+    return tuple(Constant(_OPERATIONS[name](*bits), scalar) for scalar, *bits in rows)
+
+
+def _signed(bits: int) -> int:
+    return (bits ^ 1 << 31) - (1 << 31)
+
+
+def _on_signed(function: Callable[[int, int], int]) -> Callable[[int, int], int]:
+    return lambda a, b: function(_signed(a), _signed(b))
+
+
+def _quotient(a: int, b: int) -> int:
+    return abs(a) // (abs(b) or 1) * (-1 if (a < 0) != (b < 0) else 1)
+
+
+def _quantize(bits: int) -> int:
+    with np.errstate(all="ignore"):
+        half = np.uint32(bits).view(np.float32).astype(np.float16).astype(np.float32)
+    return bits & 1 << 31 if abs(half) < 2.0**-14 else int(half.view(np.uint32))
+
+
+_ORDERINGS = {
+    "LessThan": operator.lt,
+    "LessThanEqual": operator.le,
+    "GreaterThan": operator.gt,
+    "GreaterThanEqual": operator.ge,
+}
+# What SPIR-V leaves undefined comes out as it does at run time: see `arithmetic`.
+_OPERATIONS: dict[str, Callable[..., int]] = {
+    "SNegate": operator.neg,
+    "Not": operator.invert,
+    "IAdd": operator.add,
+    "ISub": operator.sub,
+    "IMul": operator.mul,
+    "UDiv": _quotient,
+    "SDiv": _on_signed(_quotient),
+    "UMod": lambda a, b: a % (b or 1),
+    "SMod": _on_signed(lambda a, b: a % (b or 1)),
+    "SRem": _on_signed(lambda a, b: a - _quotient(a, b) * (b or 1)),
+    "ShiftLeftLogical": lambda a, b: a << (b & 31),
+    "ShiftRightLogical": lambda a, b: a >> (b & 31),
+    "ShiftRightArithmetic": lambda a, b: _signed(a) >> (b & 31),
+    "BitwiseOr": operator.or_,
+    "BitwiseXor": operator.xor,
+    "BitwiseAnd": operator.and_,
+    "LogicalOr": operator.or_,
+    "LogicalAnd": operator.and_,
+    "LogicalNot": operator.not_,
+    "LogicalEqual": operator.eq,
+    "LogicalNotEqual": operator.ne,
+    "IEqual": operator.eq,
+    "INotEqual": operator.ne,
+    "Select": lambda condition, a, b: a if condition else b,
+    "QuantizeToF16": _quantize,
+    **{f"U{name}": compare for name, compare in _ORDERINGS.items()},
+    **{f"S{name}": _on_signed(compare) for name, compare in _ORDERINGS.items()},
+}

@@ -1,0 +1,207 @@
+"""The image instructions: their operands, and the way from those to `sampling`."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+
+from rastile_proto.formats import FORMATS
+
+from .. import quads, simd
+from ..program import DescriptorKey
+from ..sampling import Image, Pair, SampledImage
+from ..simd import F32, I32, Record, Value, maximum
+from . import grammar_generated as grammar
+from .binary import Instruction, Invalid, Names, require
+from .composites import Lookup
+from .descriptors import Handles
+from .objects import Constant, Object
+from .state import State
+from .types import Type
+
+_OPERAND_NAMES = Names(grammar.IMAGE_OPERANDS)
+_OPERAND_COUNTS = {
+    **dict.fromkeys(("Bias", "Lod", "MinLod", "Offset", "ConstOffset"), 1),
+    **dict.fromkeys(("Offsets", "ConstOffsets", "MakeTexelVisible"), 1),
+    **dict.fromkeys(("NonPrivateTexel", "VolatileTexel", "Nontemporal"), 0),
+    **dict.fromkeys(("SignExtend", "ZeroExtend"), 0),
+    "Grad": 2,
+}
+
+
+def translate(state: State, instruction: Instruction, result: Type, lookup: Lookup) -> Object:
+    operands = [lookup(id) for id in instruction.ids]
+    match instruction.name:
+        case "SampledImage":
+            image, sampler = operands
+            handles = Handles(_handles(image).image, _handles(sampler).sampler)
+            return Object(result, (image.parts[0], sampler.parts[1]), handles)
+        case "Image":
+            return Object(result, operands[0].parts, _handles(operands[0]))
+    access = _Access(state, operands[0], result.scalars[0])
+    match instruction.name:
+        case "ImageQuerySizeLod":
+            level = operands[1].scalar(I32)
+            return Object.of(result, access.with_image(lambda image: image.size(level)))
+        case "ImageQueryLevels":
+            return Object.of(result, access.with_image(lambda image: [image.descriptor.levels]))
+        case "ImageQueryLod":
+            return Object.of(result, access.query_lod(operands[1].floats[:2]))
+    name = instruction.name
+    fixed = 3 if "Dref" in name or "Gather" in name else 2
+    options = _options(sum(instruction.operands[fixed : fixed + 1]), operands[fixed:])
+    reference = operands[2].scalar(F32) if "Dref" in name else None
+    if name == "ImageFetch":
+        values = access.fetch(operands[1].integers[:2], options)
+    elif name.endswith("Gather"):
+        component = Constant(0) if "Dref" in name else operands[2].scalar(I32)
+        values = access.gather(operands[1].floats[:2], component, reference, options)
+    else:
+        values = access.sample(name, operands[1].floats, reference, options)
+    return Object.of(result, values)
+
+
+INSTRUCTIONS = {
+    *("SampledImage", "Image", "ImageFetch", "ImageGather", "ImageDrefGather"),
+    *("ImageQuerySizeLod", "ImageQueryLevels", "ImageQueryLod"),
+    *(
+        f"ImageSample{projection}{depth}{lod}Lod"
+        for projection in ("", "Proj")
+        for depth in ("", "Dref")
+        for lod in ("Implicit", "Explicit")
+    ),
+}
+
+Options = dict[str, Sequence[Object]]
+
+
+def _handles(operand: Object) -> Handles:
+    if not isinstance(operand.origin, Handles):
+        raise Invalid("an operand is not an image or a sampler")
+    return operand.origin
+
+
+def _options(mask: int, operands: Sequence[Object]) -> Options:
+    options = {}
+    for name in (_OPERAND_NAMES[1 << bit] for bit in range(32) if mask >> bit & 1):
+        require(name in _OPERAND_COUNTS, f"the image operand {name} is not supported")
+        count = _OPERAND_COUNTS[name]
+        require(len(operands) >= count, f"the image operand {name} is missing")
+        options[name.removeprefix("Const")], operands = operands[:count], operands[count:]
+    return options
+
+
+def _offset(options: Options) -> Pair | None:
+    return options["Offset"][0].integers if "Offset" in options else None
+
+
+def _number(options: Options, name: str, element: simd.Type = F32) -> Value | None:
+    return options[name][0].scalar(element) if name in options else None
+
+
+class _Access:
+    """One instruction's use of an image."""
+
+    def __init__(self, state: State, operand: Object, element: simd.Type) -> None:
+        self._state, self._element = state, element
+        self._handles, self._indices = _handles(operand), operand.parts
+
+    def with_image(self, function: Callable[[Image], Sequence[Value]]) -> Sequence[Value]:
+        def use(key: DescriptorKey, descriptor: Record) -> Sequence[Value]:
+            memory = self._state.inputs.resources.memory(descriptor)
+            return function(Image(FORMATS[key.format], key.mipmapped, descriptor, memory))
+
+        if not self._handles.image:
+            raise Invalid("its operand is not an image")
+        return self._handles.image.use(self._indices[0], use)
+
+    def fetch(self, position: Pair, options: Options) -> Sequence[Value]:
+        if offset := _offset(options):
+            position = [a + b for a, b in zip(position, offset, strict=True)]
+        level = _number(options, "Lod", I32)
+        return self.with_image(
+            lambda image: self._typed(
+                image.fetch(position, Constant(0) if level is None else level)
+            )
+        )
+
+    def sample(
+        self, name: str, coordinate: Sequence[Value], reference: Value | None, options: Options
+    ) -> Sequence[Value]:
+        uv = coordinate[:2]
+        if "Proj" in name:
+            uv = [value / coordinate[2] for value in uv]
+            reference = None if reference is None else reference / coordinate[2]
+        given, least = _number(options, "Lod"), _number(options, "MinLod")
+        gradients: Sequence[Pair] = [gradient.floats for gradient in options.get("Grad", ())]
+        if "Implicit" in name:
+            gradients = self._gradients(uv)
+        require(gradients or given is not None, "it has neither a Lod nor a Grad operand")
+
+        def sample(image: SampledImage) -> list[Value]:
+            lod = image.lod_from_gradients(*gradients) if given is None else given
+            lod = image.biased(lod, _number(options, "Bias"))
+            lod = lod if least is None else maximum(lod, least)
+            color = image.sample(uv, lod, _offset(options))
+            return self._typed(color if reference is None else color[:1])
+
+        return self._with_sampler(sample, reference)
+
+    def gather(
+        self, uv: Pair, component: Value, reference: Value | None, options: Options
+    ) -> Sequence[Value]:
+        if not isinstance(component, Constant) or component.bits > 3:
+            raise Invalid("its component is not a constant from 0 to 3")
+        require(not options.keys() & {"Lod", "Bias"}, "gathering from a level is not supported")
+
+        def gather(image: SampledImage) -> list[Value]:
+            if "Offsets" in options:  # each gives the first texel of a footprint of its own
+                offsets = options["Offsets"][0].integers
+                colors = [image.gather(uv, offsets[k : k + 2])[3] for k in range(0, 8, 2)]
+            else:
+                colors = image.gather(uv, _offset(options))
+            return self._typed([color[component.bits] for color in colors])
+
+        return self._with_sampler(gather, reference)
+
+    def query_lod(self, uv: Pair) -> Sequence[Value]:
+        gradients = self._gradients(uv)
+
+        def query(image: SampledImage) -> list[Value]:
+            lod = image.biased(image.lod_from_gradients(*gradients))
+            return [image.level_read(lod), lod]
+
+        return self._with_sampler(query, None)
+
+    def _gradients(self, uv: Pair) -> list[Pair]:
+        self._state.need_derivatives()
+        axes = (quads.X, quads.Y)
+        return [[quads.derivative(value, axis, coarse=True) for value in uv] for axis in axes]
+
+    def _typed(self, values: Sequence[Value]) -> list[Value]:
+        """As the shader declares them, whatever the format. Always vectors, whatever the keys."""
+        require(self._element in (F32, I32), "a texel cannot be a bool")
+        return [value.splat().bitcast(self._element) for value in values]
+
+    def _with_sampler(
+        self, function: Callable[[SampledImage], Sequence[Value]], reference: Value | None
+    ) -> Sequence[Value]:
+        samplers = self._handles.sampler
+        if not samplers:
+            raise Invalid("its image has no sampler")
+
+        def sampled(image: Image, key: DescriptorKey, descriptor: Record) -> Sequence[Value]:
+            assert key.sampler, "the dispatcher checks each descriptor against its binding"
+            return function(SampledImage(image, key.sampler, descriptor, reference))
+
+        def combined(key: DescriptorKey, descriptor: Record) -> Sequence[Value]:
+            memory = self._state.inputs.resources.memory(descriptor)
+            image = Image(FORMATS[key.format], key.mipmapped, descriptor, memory)
+            return sampled(image, key, descriptor)
+
+        image_index, sampler_index = self._indices
+        if samplers is self._handles.image and image_index is sampler_index:
+            return samplers.use(sampler_index, combined)
+        return self.with_image(
+            lambda image: samplers.use(sampler_index, functools.partial(sampled, image))
+        )

@@ -1,0 +1,127 @@
+"""An entry point as a program of the pipeline."""
+
+from __future__ import annotations
+
+import functools
+
+from ..program import (
+    FragmentInputs,
+    FragmentOutputs,
+    FragmentProgram,
+    Interface,
+    ShaderKey,
+    VertexInputs,
+    VertexOutputs,
+    VertexProgram,
+)
+from ..simd.module import building
+from . import grammar_generated as grammar
+from .binary import Names, blame, require
+from .limits import MAX_EMITTED
+from .module import Module, find_entry_point
+from .stage_io import fragment_outputs, vertex_outputs
+from .state import Facts, State
+from .translator import Shader
+from .trial import TrialFragmentInputs, TrialVertexInputs
+
+_EXECUTION_MODES = Names(grammar.EXECUTION_MODE)
+_PATIENT_PASSES, _MOST_PASSES = 6, 12
+
+# These promise something that is of no use here, or ask for what always holds.
+_HARMLESS_MODES = {
+    *("OriginUpperLeft", "DepthReplacing", "DepthGreater", "DepthLess", "DepthUnchanged"),
+    *("DenormPreserve", "SignedZeroInfNanPreserve", "RoundingModeRTE", "FPFastMathDefault"),
+    *("EarlyAndLateFragmentTestsAMD", "MaximallyReconvergesKHR", "SubgroupUniformControlFlowKHR"),
+}
+
+
+def stage_of(code: bytes, entry_point: str) -> str:
+    """Whether the entry point of this name is "vertex" or "fragment"."""
+    return find_entry_point(code, entry_point, "")[1]
+
+
+def reflect(key: ShaderKey) -> Interface:
+    """Check a shader completely: one that passes compiles, and any other is a `ShaderError`."""
+    return _checked(key).interface
+
+
+def vertex_program(key: ShaderKey) -> VertexProgram:
+    return _checked(key._replace(stage="vertex")).vertex
+
+
+def fragment_program(key: ShaderKey) -> FragmentProgram:
+    return _checked(key._replace(stage="fragment")).fragment
+
+
+class _EntryPoint:
+    def __init__(self, key: ShaderKey) -> None:
+        self._instruction, self._stage = find_entry_point(key.code, key.entry_point, key.stage)
+        self._module = Module(key.code, dict(key.specialization))
+        self._facts = Facts()
+        self._early_tests = "EarlyFragmentTests" in self._modes()
+        with blame(self._instruction):
+            self.interface = self._learn_facts()
+
+    def vertex(self, inputs: VertexInputs) -> VertexOutputs:
+        return vertex_outputs(self._translate(inputs).outputs)
+
+    def fragment(self, inputs: FragmentInputs) -> FragmentOutputs:
+        shader = self._translate(inputs)
+        return fragment_outputs(shader.outputs, shader.state)
+
+    def _translate(self, inputs: VertexInputs | FragmentInputs) -> Shader:
+        shader = Shader(self._module, self._instruction, State(self._stage, inputs, self._facts))
+        shader.run()
+        return shader
+
+    def _modes(self) -> set[str]:
+        modes = set()
+        for instruction in self._module.execution_modes:
+            if instruction.operands[0] == self._instruction.operands[1]:
+                modes.add(name := _EXECUTION_MODES[instruction.operands[1]])
+                with blame(instruction):
+                    known = name in _HARMLESS_MODES or name == "EarlyFragmentTests"
+                    require(known, f"the mode {name} is not supported")
+        return modes
+
+    def _learn_facts(self) -> Interface:
+        facts, passes = self._facts, 0
+        while True:
+            revision, passes = facts.revision, passes + 1
+            with building() as trial:
+                interface = self._try_vertex() if self._stage == "vertex" else self._try_fragment()
+                emitted = int(trial.name(""))
+            if facts.revision == revision:
+                too_large = f"the shader is too large: it needs over {MAX_EMITTED:,} instructions"
+                require(emitted <= MAX_EMITTED, too_large)
+                return interface._replace(
+                    inputs=tuple(sorted(facts.inputs)),
+                    bindings=tuple(sorted(facts.bindings.values())),
+                )
+            require(passes < _MOST_PASSES, "the shader's loops are too intricate")
+            if passes == _PATIENT_PASSES:
+                facts.lose_patience()
+
+    def _try_vertex(self) -> Interface:
+        outputs = self.vertex(TrialVertexInputs())
+        return Interface(
+            outputs=tuple(sorted(outputs.varyings)),
+            writes_point_size=outputs.point_size is not None,
+            clip_distances=len(outputs.clip_distances),
+        )
+
+    def _try_fragment(self) -> Interface:
+        outputs, facts = self.fragment(TrialFragmentInputs()), self._facts
+        return Interface(
+            outputs=tuple(sorted(outputs.colors)),
+            clip_distances=facts.clip_distances,
+            discards=facts.discards,
+            writes_depth=outputs.depth is not None,
+            writes_sample_mask=outputs.sample_mask is not None,
+            early_tests=self._early_tests,
+            per_sample=facts.per_sample,
+            reads_fully_covered="FullyCoveredEXT" in facts.built_ins,
+        )
+
+
+_checked = functools.lru_cache(maxsize=16)(_EntryPoint)
