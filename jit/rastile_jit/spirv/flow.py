@@ -51,6 +51,7 @@ class Flow:
 
     def _run_siblings(self, blocks: list[Block], exits: Exits) -> Exits:
         state, pending = self._state, blocks[::-1]
+        discards_before = state.discards_passed
         state.nesting += 1
         while pending:
             block = pending.pop()
@@ -62,6 +63,8 @@ class Flow:
                         exits[label] = self._join(exits[label], new) if label in exits else new
                     exits = _simplify(exits)
                     state.spend(len(exits))
+                elif state.discards_passed > discards_before:
+                    exits = self._run_if(state.running(state.active).any(), block, edge.registers)
                 elif block.is_loop:
                     exits = self._run_loop(block, edge.registers)
                     pending += reversed(block.sequels)
@@ -76,19 +79,21 @@ class Flow:
         state, mask, outer = self._state, edge.mask, self._state.active
         assert mask is not None, "an edge that has siblings has a mask"
         state.active = outer & mask
-        if block.weight <= _NOT_WORTH_A_BRANCH:
-            exits = self.run(block, edge.registers)
-        else:
-            taken = mask if mask.type.lanes == 1 else state.running(state.active).any()
-            with Carrier() as carrier, if_(taken):
-                exits = self.run(block, edge.registers)
-                exits = self._map_changes(exits, edge.registers, carrier.put)
-            exits = self._map_changes(exits, edge.registers, carrier.take)
+        taken = mask if mask.type.lanes == 1 else state.running(state.active).any()
+        exits = self._run_if(taken, block, edge.registers)
         state.active = outer
         return {
             label: Edge(mask if inner is None else mask & inner, registers)
             for label, (inner, registers) in exits.items()
         }
+
+    def _run_if(self, needed: Value, block: Block, registers: Registers) -> Exits:
+        """Skip what no lane needs. Running it would do no harm, so a cheap block is just run."""
+        if block.weight <= _NOT_WORTH_A_BRANCH:
+            return self.run(block, registers)
+        with Carrier() as carrier, if_(needed):
+            exits = self._map_changes(self.run(block, registers), registers, carrier.put)
+        return self._map_changes(exits, registers, carrier.take)
 
     def _run_loop(self, header: Block, before: Registers) -> Exits:
         state, outer = self._state, self._state.active

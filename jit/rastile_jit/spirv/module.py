@@ -28,6 +28,7 @@ _WITHOUT_EFFECT = {
     *("Capability", "Extension", "Nop", "String", "Name", "MemberName", "ModuleProcessed"),
     *("Source", "SourceContinued", "SourceExtension", "DecorationGroup", "DecorateId"),
     *("DecorateString", "MemberDecorateString", "SelectionMerge", "LoopMerge", "AssumeTrueKHR"),
+    "MemoryBarrier",  # no memory is both shared and written
 }
 
 
@@ -47,7 +48,9 @@ def find_entry_point(code: bytes, name: str, stage: str) -> tuple[Instruction, s
         for instruction in read_instructions(code)
         if instruction.name == "EntryPoint"
     ]
-    stages = (stage,) if stage else ("vertex", "fragment")
+    stages = [known for known in ("vertex", "fragment") if stage in ("", known)]
+    if not stages:
+        raise ShaderError(f"the stage {stage[:64]!r} is not supported, only vertex and fragment")
     found = [(entry, kind) for entry, kind in entries if entry.text == name and kind in stages]
     if len(found) == 1:
         return found[0]

@@ -89,5 +89,5 @@ class Object:
     @property
     def columns(self) -> list[Sequence[Value]]:
         require(self.type.kind == "matrix", f"an operand is a {self.type.kind} and not a matrix")
-        rows = self.type.element.length
-        return [self.parts[first : first + rows] for first in range(0, len(self.parts), rows)]
+        entries, rows = self.floats, self.type.element.length
+        return [entries[first : first + rows] for first in range(0, len(entries), rows)]

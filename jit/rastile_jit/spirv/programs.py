@@ -90,10 +90,10 @@ class _EntryPoint:
             revision, passes = facts.revision, passes + 1
             with building() as trial:
                 interface = self._try_vertex() if self._stage == "vertex" else self._try_fragment()
-                emitted = int(trial.name(""))
+                emitted = int(trial.name(""))  # names are numbered in order
+            too_large = f"the shader is too large: it needs over {MAX_EMITTED:,} instructions"
+            require(emitted <= MAX_EMITTED, too_large)
             if facts.revision == revision:
-                too_large = f"the shader is too large: it needs over {MAX_EMITTED:,} instructions"
-                require(emitted <= MAX_EMITTED, too_large)
                 return interface._replace(
                     inputs=tuple(sorted(facts.inputs)),
                     bindings=tuple(sorted(facts.bindings.values())),

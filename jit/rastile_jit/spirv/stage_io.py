@@ -168,7 +168,7 @@ def _convert(attribute: Value, kind: str) -> Value:
         return attribute.to(F32)
     if attribute.type.is_float:
         return to_signed(attribute) if kind == "int" else to_unsigned(attribute)
-    return attribute
+    return attribute.to(I32)
 
 
 class Output(Private):

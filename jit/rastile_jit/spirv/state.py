@@ -56,7 +56,7 @@ class State:
     def __init__(self, stage: str, inputs: VertexInputs | FragmentInputs, facts: Facts) -> None:
         self.stage, self.inputs, self.facts = stage, inputs, facts
         self.registers: Registers = {}
-        self.nesting = self.stack_components = self._steps = 0
+        self.nesting = self.stack_components = self.discards_passed = self._steps = 0
         self._covered = inputs.active.splat()
         self.active = whole_quads(self._covered) if facts.uses_derivatives else self._covered
         """The lanes that have come this way. Others compute too, but nothing of theirs is kept."""
@@ -98,6 +98,7 @@ class State:
         require(self.stage == "fragment", "only a fragment shader can discard")
         self.facts.revision += not self.facts.discards
         self.facts.discards = True
+        self.discards_passed += 1
         self.discarded.value |= self.active
         needed = self._covered & ~self.discarded.value
         if self.facts.uses_derivatives:

@@ -32,6 +32,7 @@ _DERIVATIVES = {
     for precision in ("", "Fine", "Coarse")
 }
 _LAST_SAMPLE = 15
+_STEPS_OF_A_BLOCK = 16
 
 
 class Shader:
@@ -125,13 +126,14 @@ class _Call:
         return found
 
     def _define(self, id: int, result: Object) -> None:
-        self._state.spend(len(result.parts) // 2)
+        self._state.spend(len(result.parts))
         self._objects[id] = result
         if id in self._function.outliving:
             self._state.registers[id] = result.parts
 
     def _block(self, block: Block) -> Exits:
         state = self._state
+        state.spend(_STEPS_OF_A_BLOCK)
         for phi in block.phis:
             with blame(phi):
                 parts = state.registers.pop(-phi.result)
@@ -231,8 +233,8 @@ class _Call:
             case "Undef":
                 return Object(type, zeros(type))
             case "Bitcast":
-                (element,) = {*type.scalars}
-                require(BOOL not in (element, operands[0].data[0].type.scalar), "it casts a bool")
+                (element,), (given,) = {*type.scalars}, {*operands[0].type.scalars}
+                require(BOOL not in (element, given), "it casts a bool")
                 return Object.of(type, (part.bitcast(element) for part in operands[0].data))
             case "ArrayLength":
                 buffer = _of_class(Buffer, operands[0], "a buffer")

@@ -52,12 +52,18 @@ class Type:
     @cached_property
     def scalars(self) -> tuple[simd.Type, ...]:
         """The type of each scalar of a value."""
+        require(self.size <= MAX_COMPONENTS, f"a value has more than {MAX_COMPONENTS:,} scalars")
+        return tuple(self._flatten())
+
+    def _flatten(self) -> list[simd.Type]:
         if self.is_scalar:
-            return (_SCALARS[self.kind],)
+            return [_SCALARS[self.kind]]
         if not self.is_composite or self.kind == "runtime array":
             raise Invalid(f"a value of type {self.kind} is not supported here")
-        require(self.size <= MAX_COMPONENTS, f"a value has more than {MAX_COMPONENTS:,} scalars")
-        return tuple(s for member in self.members for s in member.scalars) * (self.length or 1)
+        once: list[simd.Type] = []
+        for member in self.members:
+            once += member._flatten()
+        return once * (self.length or 1)
 
     def child(self, index: int) -> tuple[Type, int]:
         """The type of a member or an element, and the number of its first scalar."""
