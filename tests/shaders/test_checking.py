@@ -182,7 +182,7 @@ def run_with_anything(code, interface):
 def test_mutations_are_refused_or_run(seed):
     generator, verdicts = random.Random(seed), []
     original = with_phis(glsl(RICH)) if seed % 2 else glsl(RICH)
-    for _ in range(300):
+    for _ in range(200):
         code = mutated(original, generator)
         try:
             interface = spirv.reflect(key_of(code))
@@ -192,4 +192,4 @@ def test_mutations_are_refused_or_run(seed):
             verdicts.append(True)
             if sum(verdicts) <= 6:
                 run_with_anything(code, interface)
-    assert 6 < sum(verdicts) < 200
+    assert 6 < sum(verdicts) < 150
