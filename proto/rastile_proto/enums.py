@@ -145,14 +145,6 @@ class VertexInputRate(StrEnum):
     INSTANCE = auto()
 
 
-class IndexType(StrEnum):
-    """The size of an index."""
-
-    UINT8 = auto()
-    UINT16 = auto()
-    UINT32 = auto()
-
-
 class CommandBufferLevel(StrEnum):
     """A primary is submitted; a secondary is executed by a primary."""
 

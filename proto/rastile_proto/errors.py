@@ -31,3 +31,20 @@ class LimitError(Error):
     """A request past one of the server's limits. The message names the setting."""
 
     __module__ = "rastile"
+
+
+FAILURE_KINDS: tuple[type[Error], ...] = (Error, ValidationError, ShaderError, LimitError)
+"""By their number in `Failure.Kind`."""
+
+
+def message_too_large(size: int, limit: int) -> LimitError:
+    return LimitError(
+        f"a message of {size:,} bytes is past the limit of {limit:,} "
+        "(the server's setting max_message_size)"
+    )
+
+
+def too_many_commands(limit: int) -> LimitError:
+    return LimitError(
+        f"the command buffer runs more than {limit:,} commands (the server's setting max_commands)"
+    )

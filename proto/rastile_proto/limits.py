@@ -17,6 +17,7 @@ MAX_DESCRIPTORS = 256
 MAX_MIP_LEVELS = 15
 MAX_SHADER_BYTES = 1 << 20
 MAX_LOOP_ITERATIONS = 1 << 24
+MAX_RESOURCE_BYTES = (1 << 31) - 1024  # so that kernels can address them in 32 bits
 MAX_QUERIES = 1 << 16
 MAX_EXTRA_OVERESTIMATION = 64.0
 SIZE_RANGE = (1.0, 256.0)
@@ -38,8 +39,6 @@ SAMPLE_POSITIONS = {
 @dataclass(frozen=True)
 class Limits:
     """A device's limits, under Vulkan's names."""
-
-    __module__ = "rastile"
 
     sub_pixel_precision_bits: int = 8
     strict_lines: bool = True

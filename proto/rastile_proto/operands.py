@@ -1,0 +1,140 @@
+"""What a row of the command table is made of, and how a command's operands are checked."""
+
+from __future__ import annotations
+
+import functools
+import math
+import struct
+from collections.abc import Callable, Sequence
+from enum import StrEnum
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+from .errors import ValidationError
+from .rastile_pb2 import Opcode
+
+CONTINUES = 0x8000
+"""Added to the opcode of a command that belongs to the same API call as the one before."""
+
+Choices = type[StrEnum]
+TYPE_RANGES = {"I": (0, 2**32 - 1), "i": (-(2**31), 2**31 - 1)}
+
+
+class Operand(NamedTuple):
+    name: str
+    type: str = "I"  # a `struct` code: I, i, f or d
+    valid: tuple[float, float] | None = None  # both ends included; NaN is never within
+    vuid: str | None = None
+    enum: Choices | None = None
+    pipeline_vuid: str | None = None  # for the same fault in a pipeline's static state
+
+    def refusal(self, value: object) -> ValidationError:
+        if self.enum:
+            wanted = "one of " + ", ".join(self.enum)
+        elif self.type == "I" and self.valid == (0, 1):
+            wanted = "True or False"
+        elif bounds := self.valid or TYPE_RANGES.get(self.type):
+            low, high = bounds
+            kind = "a whole number" if self.type in TYPE_RANGES else "a number"
+            wanted = f"{kind} {'above 0 up' if 0 < low < 1e-30 else f'from {low}'} to {high}"
+        else:
+            wanted = "a number that fits a 32-bit float"
+        vuid = self.vuid and f"VUID-{self.vuid}"
+        return ValidationError(f"{self.name} is {value!r}; use {wanted}", vuid)
+
+    def number(self, name: object) -> int:
+        """Of an enumeration's member."""
+        members = list(self.enum or ())
+        if not isinstance(name, str) or name not in members:
+            raise self.refusal(name)
+        return members.index(name)  # type: ignore[arg-type]
+
+    def accepts(self, value: Any) -> bool:
+        try:
+            struct.pack("<" + self.type, value)
+        except (struct.error, OverflowError, TypeError):
+            return False
+        return self.valid is None or bool(self.valid[0] <= value <= self.valid[1])
+
+
+class Rule(NamedTuple):
+    """A valid-usage rule. In `vuid`, `{command}` stands for the Vulkan name of the command."""
+
+    vuid: str | None
+    message: str
+    holds: Callable[[Any], bool] | None = None  # over a command's operands, where they decide it
+
+    def error(
+        self, command: Command | None = None, vulkan: str = "", **values: object
+    ) -> ValidationError:
+        name = command.vulkan if command else vulkan
+        vuid = self.vuid and "VUID-" + self.vuid.format(command=name, **values)
+        return ValidationError(self.message.format(**values), vuid)
+
+
+class Command:
+    """A row of the command table."""
+
+    def __init__(self, name: str, vulkan: str, *operands: Operand, rules: Sequence[Rule] = ()):
+        self.name, self.vulkan, self.operands, self.rules = name, vulkan, operands, rules
+        self.opcode: int = Opcode.Value(name.upper())
+        self.layout = struct.Struct("<" + "".join(operand.type for operand in operands))
+        self._ranges = [(k, *operand.valid) for k, operand in enumerate(operands) if operand.valid]
+
+    @functools.cached_property
+    def choices(self) -> dict[object, bytes]:
+        """Every encoding of a command whose one operand is an enumeration or a flag."""
+        names = self.operands[0].enum or (False, True)
+        return {name: self.layout.pack(number) for number, name in enumerate(names)}
+
+    def encode(self, *values: Any) -> bytes:
+        """The operands as they go on the wire, if they are valid."""
+        try:
+            encoded = self.layout.pack(*values)
+        except (struct.error, OverflowError, TypeError):
+            raise self.refusal(values) from None
+        for k, low, high in self._ranges:
+            if not low <= values[k] <= high:
+                raise self.refusal(values)
+        if self.rules:
+            self.check_rules(values)
+        return encoded
+
+    def refusal(self, values: Sequence[Any]) -> ValidationError:
+        """The error for operands of which one is of the wrong type or out of its range."""
+        if len(values) == len(self.operands):
+            for operand, value in zip(self.operands, values, strict=True):
+                if not operand.accepts(value):
+                    return operand.refusal(value)
+        return ValidationError(f"it takes {len(self.operands)} numbers, not {len(values)}")
+
+    def check_rules(self, values: Sequence[Any]) -> None:
+        named = {operand.name: value for operand, value in zip(self.operands, values, strict=True)}
+        arguments = SimpleNamespace(**named)
+        for rule in self.rules:
+            if rule.holds and not rule.holds(arguments):
+                raise rule.error(self, **named)
+
+
+def choice(name: str, enum: type[StrEnum], vuid: str | None = None, **more: Any) -> Operand:
+    return Operand(name, "I", (0, len(enum) - 1), vuid, enum, **more)
+
+
+def flag(name: str) -> Operand:
+    return Operand(name, "I", (0, 1))
+
+
+def below(name: str, count: int, vuid: str | None = None) -> Operand:
+    return Operand(name, "I", (0, count - 1), vuid)
+
+
+def plain(names: str, type: str = "I") -> list[Operand]:
+    return [Operand(name, type) for name in names.split()]
+
+
+def in_command(error: ValidationError, place: int, command: Command) -> ValidationError:
+    """The same error, saying which call of its command buffer is at fault, counting from 0."""
+    return ValidationError(f"command {place} ({command.name}): {error.message}", error.vuid)
+
+
+ABOVE_ZERO = math.ldexp(1, -126)

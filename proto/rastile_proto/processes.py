@@ -1,0 +1,51 @@
+"""Starting Rastile's own processes, and making sure that none outlives the one that started it."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import signal
+import sys
+import tempfile
+
+DESCRIPTORS_PER_MESSAGE = 250  # Linux takes 253
+DESCRIPTOR_SOCKET_SUFFIX = ".fd"
+TOKEN_BYTES = 16
+
+_PR_SET_PDEATHSIG = 1
+_LONGEST_SOCKET_FOLDER = 60  # a Unix socket's whole path must fit about 100 bytes
+
+
+def python_command(module: str, *arguments: object) -> list[str]:
+    """`-P` keeps the files of the user's working directory from shadowing any module."""
+    return [sys.executable, "-P", "-m", module, *map(str, arguments)]
+
+
+def child_environment() -> dict[str, str]:
+    """The server does no linear algebra, so NumPy need not start threads for it."""
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+    # The packages may be reachable only through the parent's `sys.path`, as in a notebook.
+    root = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+    if not root.startswith(sys.prefix):
+        paths = (os.environ.get("PYTHONPATH"), root)
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+    return environment
+
+
+def die_with_parent(parent: int) -> None:
+    """Be killed when the parent ends, even in the middle of a kernel, and ignore other signals.
+
+    A signal to the whole process group is the parent's to answer: it may have work to finish.
+    """
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL), 0, 0, 0)
+    if os.getppid() != parent:
+        os._exit(1)
+
+
+def socket_folder() -> str:
+    """A new folder that only its owner can enter, with a path short enough for sockets."""
+    short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_SOCKET_FOLDER
+    return tempfile.mkdtemp(prefix="rastile-", dir=None if short else "/tmp")

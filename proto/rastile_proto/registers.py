@@ -1,0 +1,144 @@
+"""All state as one block of bytes, whose tail is the head of a draw record.
+
+State that only picks kernels comes first, and state that only kernels read comes last. So one slice
+keys a draw's kernels, and another is its record, with no conversion in between.
+"""
+
+from __future__ import annotations
+
+import struct
+from ctypes import Structure, c_float, c_int32, c_uint32, c_uint64, sizeof
+from types import SimpleNamespace
+from typing import Any
+
+from .state import STATES, Affects, State
+
+_CTYPES = {"I": c_uint32, "i": c_int32, "f": c_float}
+
+
+def _field(state: State) -> tuple[str, Any]:
+    kind: Any = _CTYPES[state.values[0].type]
+    if len(state.values) > 1:
+        fields = [(operand.name, _CTYPES[operand.type]) for operand in state.values]
+        kind = type(state.key, (Structure,), {"_fields_": fields})
+    return state.key, kind * state.slots if state.slots > 1 else kind
+
+
+def _fields(affects: Affects) -> list[tuple[str, Any]]:
+    return [_field(state) for state in STATES.values() if state.affects == affects]
+
+
+class Registers(Structure):
+    _fields_ = (*_fields(Affects.CODE), *_fields(Affects.BOTH), *_fields(Affects.DATA))
+
+
+RECORD_START: int = getattr(Registers, _fields(Affects.BOTH)[0][0]).offset
+KEY_END: int = getattr(Registers, _fields(Affects.DATA)[0][0]).offset
+
+
+class Bindings(Structure):
+    """What is bound at a draw. Offsets count from `Scene.tables`."""
+
+    _fields_ = (
+        ("indices_low", c_uint32),  # a location, in halves so that no padding is needed
+        ("indices_high", c_uint32),
+        ("index_size", c_uint32),
+        ("restart_index", c_uint32),
+        ("attributes", c_uint32),  # an `Attribute` for each location
+        ("push_constants", c_uint32),
+        ("vertex_descriptors", c_uint32),
+        ("fragment_descriptors", c_uint32),
+    )
+
+
+class Kernels(Structure):
+    """A draw's kernels, by number, and the shape of the vertices that they pass on."""
+
+    _fields_ = (
+        ("vertex", c_uint32),
+        ("cull", c_uint32),
+        ("cover", c_uint32),
+        ("cover_extended", c_uint32),
+        ("extended_batch", c_uint32),  # how many entries that kernel takes at once
+        ("fragment", c_uint32),
+        ("vertex_rows", c_uint32),
+        ("point_size_word", c_uint32),  # in the vertex; 0 if the state gives the size
+    )
+
+
+class Call(Structure):
+    _fields_ = (
+        ("count", c_uint32),
+        ("instance_count", c_uint32),
+        ("first", c_uint32),
+        ("vertex_offset", c_int32),
+        ("first_instance", c_uint32),
+        ("draw_index", c_uint32),
+        ("indexed", c_uint32),
+    )
+
+
+class Draw(Structure):
+    """A draw record: all that kernels know of a draw."""
+
+    _fields_ = (
+        *_fields(Affects.BOTH),
+        *_fields(Affects.DATA),
+        ("bindings", Bindings),
+        ("kernels", Kernels),
+        ("call", Call),
+    )
+
+
+class Attribute(Structure):
+    _fields_ = (
+        ("memory", c_uint64),
+        ("count", c_uint32),  # the elements that lie wholly within the buffer
+        ("stride", c_uint32),
+        ("divisor", c_uint32),
+        ("unused", c_uint32),
+    )
+
+
+def _layout(state: State) -> struct.Struct:
+    return struct.Struct("<" + "".join(operand.type for operand in state.values))
+
+
+def span(state: State, slot: int = 0) -> slice:
+    size = 4 * len(state.values)
+    start = getattr(Registers, state.key).offset + slot * size
+    return slice(start, start + size)
+
+
+def _defaults() -> bytes:
+    registers = bytearray(sizeof(Registers))
+    for state in STATES.values():
+        for slot in range(state.slots):
+            registers[span(state, slot)] = _layout(state).pack(*state.default)
+    return bytes(registers)
+
+
+DEFAULTS = _defaults()
+
+
+def decode(key: bytes, attachments: int) -> SimpleNamespace:
+    """The state that affects code, with enumerations by name and only the attachments in use."""
+
+    def value(state: State, slot: int) -> Any:
+        numbers = _layout(state).unpack(key[span(state, slot)])
+        named = [
+            list(operand.enum)[number].value if operand.enum else number
+            for operand, number in zip(state.values, numbers, strict=True)
+        ]
+        return tuple(named) if len(named) > 1 else named[0]
+
+    found: dict[str, Any] = {}
+    for state in STATES.values():
+        if Affects.CODE in state.affects:
+            slots = tuple(value(state, slot) for slot in range(used_slots(state, attachments)))
+            found[state.key] = slots if state.slots > 1 else slots[0]
+    return SimpleNamespace(**found)
+
+
+def used_slots(state: State, attachments: int) -> int:
+    return attachments if state.operands[0].name == "attachment" else state.slots
