@@ -14,6 +14,7 @@ import llvmlite.binding as llvm
 from .simd import ENTRY_POINT
 
 CPU_VARIABLE = "RASTILE_CPU"
+PERF_MAP_VARIABLE = "RASTILE_PERF_MAP"
 
 
 class Target(NamedTuple):
@@ -62,6 +63,11 @@ def _optimised(ir: str) -> Any:
     return module
 
 
+def dump_folder() -> str | None:
+    """Where to write each kernel's key, IR and assembly, if anywhere."""
+    return os.environ.get("RASTILE_DUMP")
+
+
 def object_code(ir: str) -> bytes:
     return bytes(_target_machine().emit_object(_optimised(ir)))
 
@@ -80,15 +86,26 @@ class LoadedKernel:
 
     _numbers = itertools.count()
 
-    def __init__(self, code: bytes) -> None:
+    def __init__(self, code: bytes, name: str = ENTRY_POINT) -> None:
         # The process's symbols serve `memset`, and `fmaf` on a CPU without FMA.
         library = llvm.JITLibraryBuilder().add_object_img(code).add_current_process()
-        name = f"kernel{next(self._numbers)}"
-        self._library = library.export_symbol(ENTRY_POINT).link(_linker(), name)
+        unique_name = f"kernel{next(self._numbers)}"
+        self._library = library.export_symbol(ENTRY_POINT).link(_linker(), unique_name)
         self.address: int = self._library[ENTRY_POINT]
+        if os.environ.get(PERF_MAP_VARIABLE):
+            _tell_perf(self.address, code, name)
 
     def function(self, *parameters: Any) -> Callable[..., int]:
         """The kernel as a function of these `ctypes` types. It runs without the GIL."""
         function: Any = ctypes.CFUNCTYPE(ctypes.c_int32, *parameters)(self.address)
         function.owner = self
         return function  # type: ignore[no-any-return]
+
+
+def _tell_perf(address: int, code: bytes, name: str) -> None:
+    """Name a kernel in the file where Linux's `perf` looks for generated code."""
+    sections = llvm.ObjectFileRef.from_data(code).sections()
+    size = max(section.size() for section in sections if section.is_text())
+    flags = os.O_WRONLY | os.O_APPEND | os.O_CREAT | os.O_NOFOLLOW
+    with open(os.open(f"/tmp/perf-{os.getpid()}.map", flags, 0o600), "w") as file:
+        file.write(f"{address:x} {size:x} {name}\n")

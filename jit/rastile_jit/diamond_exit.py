@@ -1,0 +1,40 @@
+"""Bresenham lines by Vulkan's diamond-exit rule (spec: primsrast-lines-bresenham).
+
+The dispatcher counts a line's fragments for the stipple, and a worker draws them.
+"""
+
+from __future__ import annotations
+
+from rastile_proto.scene import HALF, PIXEL, SUBPIXEL_BITS
+
+from .simd import I32, Value, const, round_to_int, where
+
+
+class Walk:
+    """A line's way along its major axis, cell by cell. Places are in subpixels."""
+
+    def __init__(self, dx: Value, dy: Value, width: Value) -> None:
+        self.x_major = abs(dx) >= abs(dy)
+        self.forwards = self.major(dx, dy) > 0
+        self.step = where(self.forwards, const(1, I32), -1)
+        self.width = round_to_int(width)
+        self.shift = (self.width - 1) * HALF  # a wide line is first moved back on its minor axis
+
+    def major(self, x: Value, y: Value) -> Value:
+        return where(self.x_major, x, y)
+
+    def minor(self, x: Value, y: Value) -> Value:
+        return where(self.x_major, y, x)
+
+    def first_cell(self, x: Value, y: Value) -> Value:
+        """The first cell whose diamond this end has not left.
+
+        A line draws from its start's first cell up to, but without, its end's. The end moves a
+        hair left to break ties, which is the `- 1`.
+        """
+        x = x - 1 - where(self.x_major, 0, self.shift)
+        y = y - where(self.x_major, self.shift, 0)
+        across, down = (x & PIXEL - 1) + 1 - HALF, (y & PIXEL - 1) - HALF
+        in_diamond = abs(across) + abs(down) < HALF + (across > 0).to(I32)
+        past = ~in_diamond & ((self.major(across, down) > 0) == self.forwards)
+        return (self.major(x, y) >> SUBPIXEL_BITS) + where(past, self.step, 0)

@@ -1,0 +1,135 @@
+"""Kernel keys. A key holds all that changes a kernel's code, and nothing else."""
+
+from __future__ import annotations
+
+import ast
+import zlib
+from typing import Any, NamedTuple, TypeAlias
+
+from rastile_proto.limits import MAX_DISTANCES, MAX_VARYING_LOCATIONS
+
+from .program import Binding, DescriptorKey, Interface, SamplerKey, ShaderKey
+
+# Built-in outputs travel between the stages in slots after the varyings'.
+CLIP_DISTANCE_SLOT = 4 * MAX_VARYING_LOCATIONS
+POINT_SIZE_SLOT = CLIP_DISTANCE_SLOT + MAX_DISTANCES
+
+
+class BuiltinKey(NamedTuple):
+    attachments: tuple[str, ...]  # by location; "" for one that the built-in program does not fill
+    components: tuple[int, ...]  # that each attribute stores, by location; 0 if absent or unused
+    flat: bool
+
+
+ProgramKey: TypeAlias = ShaderKey | BuiltinKey
+
+
+class AttributeKey(NamedTuple):
+    location: int
+    format: str
+    tight: bool  # its elements lie side by side
+    per_instance: bool
+
+
+class PlanKey(NamedTuple):
+    """Cuts the stream of vertices into chunks."""
+
+
+class BinKey(NamedTuple):
+    """Assembles chunks, calls their draws' vertex and cull kernels, and sorts what survives."""
+
+
+class VertexKey(NamedTuple):
+    program: ProgramKey
+    descriptors: tuple[DescriptorKey, ...]
+    attributes: tuple[AttributeKey, ...]
+    slots: tuple[int, ...]  # what a vertex holds after its first row
+
+
+class CullKey(NamedTuple):
+    corners: int  # of the assembled primitive
+    shape: str  # what it is drawn as: "triangle", "line" or "point"
+    stipple: str  # what the stipple counts: "fragments", "length", or "" if it is off
+
+
+class TileKey(NamedTuple):
+    """Claims tiles, and calls their entries' cover and fragment kernels."""
+
+
+class TransferKey(NamedTuple):
+    format: str
+    samples: int
+
+
+class CoverKey(NamedTuple):
+    shape: str  # "triangle", "polygon", "point", or a line mode other than "default"
+    samples: int
+    conservative: str  # "overestimate", "underestimate" or ""
+    stippled: bool = False
+    fully_covered: bool = False
+    pieces: bool = False  # its entries are `Piece`s
+
+
+class OutputKey(NamedTuple):
+    format: str
+    write_mask: int
+    blend: tuple[str, ...]  # the equation, or () if blending is off
+
+
+class DepthStencilKey(NamedTuple):
+    depth_format: str = ""  # "" if there is no depth test
+    depth_compare_op: str = ""
+    depth_write: bool = False
+    stencil_ops: tuple[tuple[str, ...], ...] = ()  # front and back; () if there is no stencil test
+
+
+class FragmentKey(NamedTuple):
+    shape: str  # as in `CoverKey`
+    samples: int
+    conservative: bool
+    biased: bool
+    program: ProgramKey | None
+    interface: Interface
+    descriptors: tuple[DescriptorKey, ...]
+    slots: tuple[int, ...]  # as in `VertexKey`
+    outputs: tuple[OutputKey, ...]
+    tests: DepthStencilKey
+    alpha_to_coverage: bool
+
+
+KernelKey: TypeAlias = (
+    PlanKey | BinKey | VertexKey | CullKey | TileKey | TransferKey | CoverKey | FragmentKey
+)
+
+BUILDERS: dict[type, str] = {
+    PlanKey: "rastile_tiler.geometry.chunking",
+    BinKey: "rastile_tiler.geometry.binning",
+    VertexKey: "rastile_tiler.geometry.vertex_shading",
+    CullKey: "rastile_tiler.geometry.culling",
+    TileKey: "rastile_worker.tiles",
+    TransferKey: "rastile_worker.transfer",
+    CoverKey: "rastile_worker.coverage",
+    FragmentKey: "rastile_worker.fragment",
+}
+"""The module whose `build(key)` gives a kernel's IR. Only a compiler process imports them."""
+
+_PARTS = (AttributeKey, Binding, BuiltinKey, DepthStencilKey, DescriptorKey, Interface, OutputKey)
+_CLASSES = {kind.__name__: kind for kind in (*BUILDERS, *_PARTS, SamplerKey, ShaderKey)}
+
+
+def name(key: KernelKey) -> str:
+    """For traces, profiles and dumps: the kind, and a checksum of the rest."""
+    return f"{type(key).__name__.removesuffix('Key').lower()}_{zlib.crc32(repr(key).encode()):08x}"
+
+
+def parse(text: str) -> Any:
+    """The key, or the `Interface`, whose `repr` is `text`."""
+
+    def value(node: ast.expr) -> Any:
+        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
+            return _CLASSES[node.func.id](*(value(field.value) for field in node.keywords))
+        if isinstance(node, ast.Tuple):
+            return tuple(map(value, node.elts))
+        return ast.literal_eval(node)
+
+    return value(ast.parse(text, mode="eval").body)

@@ -1,0 +1,143 @@
+"""What the viewport, the scissor and the sample pattern make of a draw.
+
+The dispatcher bins by these values and the workers cover by them, so both take them from here.
+Places are in subpixels unless they are in a `Box`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rastile_proto.enums import ConservativeRasterizationMode
+from rastile_proto.limits import SIZE_RANGE
+from rastile_proto.scene import GUARD_BAND, HALF, PIXEL, SUBPIXEL_BITS
+
+from .simd import (
+    F32,
+    I32,
+    U32,
+    Operand,
+    Record,
+    Value,
+    clamp,
+    const,
+    fma,
+    maximum,
+    minimum,
+    round_to_int,
+    where,
+)
+
+_OVERESTIMATE = list(ConservativeRasterizationMode).index(
+    ConservativeRasterizationMode.OVERESTIMATE
+)
+
+
+class Box(NamedTuple):
+    """Pixels, with all four bounds included."""
+
+    left: Value
+    top: Value
+    right: Value
+    bottom: Value
+
+    def within(self, other: Sequence[Operand]) -> Box:
+        left, top, right, bottom = other
+        return Box(
+            maximum(self.left, left),
+            maximum(self.top, top),
+            minimum(self.right, right),
+            minimum(self.bottom, bottom),
+        )
+
+    def moved(self, x: Value, y: Value) -> Box:
+        return Box(self.left + x, self.top + y, self.right + x, self.bottom + y)
+
+    def has_pixels(self) -> Value:
+        return (self.left <= self.right) & (self.top <= self.bottom)
+
+
+class View:
+    def __init__(self, draw: Record, target: Record) -> None:
+        self._draw, self._target = draw, target
+        viewport = draw.viewport
+        whole = viewport.width == 0.0
+        width = where(whole, target.width.to(F32), viewport.width)
+        height = where(whole, target.height.to(F32), viewport.height)
+        self.scale = width * float(HALF), height * float(HALF)
+        self.centre = (
+            fma(viewport.x, float(PIXEL), self.scale[0]),
+            fma(viewport.y, float(PIXEL), self.scale[1]),
+        )
+        self.low, self.high = (
+            [round_to_int(c + side * abs(s)) for c, s in zip(self.centre, self.scale, strict=True)]
+            for side in (-1.0, 1.0)
+        )
+
+        near, far = viewport.min_depth, viewport.max_depth
+        self.symmetric_depth = draw.depth_clip_negative_one_to_one != 0
+        self.clips_depth = draw.depth_clamp_enable == 0
+        self.depth_scale = where(self.symmetric_depth, (far - near) * 0.5, far - near)
+        self.depth_offset = where(self.symmetric_depth, (far + near) * 0.5, near)
+        self.depth_range = minimum(near, far), maximum(near, far)
+
+        self.overestimates = draw.conservative_rasterization_mode == _OVERESTIMATE
+        extra = round_to_int(draw.extra_primitive_overestimation_size * float(PIXEL))
+        self.radius = extra + HALF + 1  # of the square that an overestimate tests at each pixel
+        first_sample = const(HALF, I32) // target.samples & ~15
+        last_sample = minimum(PIXEL - first_sample, 240)
+        self._first = where(self.overestimates, HALF - self.radius - 1, first_sample)
+        self._last = where(self.overestimates, HALF + self.radius, last_sample)
+
+        self.line_width = clamp(draw.line_width, *SIZE_RANGE)
+        self.line_reach = round_to_int(self.line_width * float(HALF)) + PIXEL
+
+    def guard_band(self) -> list[Value]:
+        """How far `x / w` and `y / w` may go before a primitive has to be clipped.
+
+        Pixels outside the viewport are masked whole. So where its edge runs between the samples of
+        a pixel there is no guard band, and clipping does the job.
+        """
+        edges = self.low[0] | self.low[1] | self.high[0] | self.high[1]
+        splits_pixels = (self._target.samples > 1) & (edges & PIXEL - 1 != 0)
+        bands = (float(GUARD_BAND * PIXEL) / maximum(abs(scale), 1.0) for scale in self.scale)
+        return [where(splits_pixels, 1.0, band) for band in bands]
+
+    def box(self, xs: Sequence[Value], ys: Sequence[Value], margin: Value | int = 0) -> Box:
+        """The pixels that a shape with these corners, and this much around them, may cover."""
+        before, after = PIXEL - 1 - self._last - margin, margin - 1 - self._first
+        left, top = (minimum(*axis) + before >> SUBPIXEL_BITS for axis in (xs, ys))
+        right, bottom = (maximum(*axis) + after >> SUBPIXEL_BITS for axis in (xs, ys))
+        return Box(left, top, right, bottom)
+
+    def window(self, shape: str) -> Box:
+        """The pixels that the draw may touch. Wide lines and points spill over the viewport."""
+        spills: dict[str, Value | int] = {"triangle": 0, "point": int(SIZE_RANGE[1]) * HALF}
+        xs, ys = zip(self.low, self.high, strict=True)
+        scissor, target = self._draw.scissor, self._target
+        right = minimum(scissor.x.to(U32) + scissor.width.to(U32), target.width.to(U32))
+        bottom = minimum(scissor.y.to(U32) + scissor.height.to(U32), target.height.to(U32))
+        limits = (scissor.x, scissor.y, right.to(I32) - 1, bottom.to(I32) - 1)
+        return self.box(xs, ys, spills.get(shape, self.line_reach)).within(limits)
+
+    def faces_front(self, area: Value) -> Value:
+        """`area` is positive for a triangle that is clockwise on the screen."""
+        sign = where(self._draw.front_face == 0, const(-1, F32), 1.0).to(area.type.scalar)
+        return area * sign > 0.0
+
+    def depth_bias(self, slope_x: Value, slope_y: Value, largest_depth: Value) -> Value:
+        """For a triangle with these slopes per pixel (spec: primsrast-depthbias-computation)."""
+        bias, unit = self._draw.depth_bias, self._target.depth_unit
+        exponent = (largest_depth.bitcast(U32) & 0x7F800000).bitcast(F32)
+        unit = where(unit > 0.0, unit, exponent * 2.0**-23)
+        offset = (
+            maximum(abs(slope_x), abs(slope_y)) * bias.slope_factor + unit * bias.constant_factor
+        )
+        offset = where(bias.clamp > 0.0, minimum(offset, bias.clamp), offset)
+        offset = where(bias.clamp < 0.0, maximum(offset, bias.clamp), offset)
+        return where(self._draw.depth_bias_enable != 0, offset, 0.0)
+
+
+def half_point_size(size: Value) -> Value:
+    return round_to_int(clamp(size, *SIZE_RANGE) * float(HALF))
