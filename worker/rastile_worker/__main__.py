@@ -1,0 +1,93 @@
+"""A worker process: it draws the scenes that the dispatcher names, taking turns between them."""
+
+from __future__ import annotations
+
+import ctypes
+import mmap
+import os
+import socket
+import sys
+import time
+from collections import deque
+from collections.abc import Callable
+
+import zmq
+
+from rastile_jit.machine import LoadedKernel
+from rastile_proto.memory import Mapping
+from rastile_proto.processes import DESCRIPTORS_PER_MESSAGE, die_with_parent
+from rastile_proto.scene import OFFSET_BITS, Process
+from rastile_proto.worker_pb2 import Order, Report
+
+from .batch import Batch
+
+_QUANTUM = 100_000  # blocks of one scene before others get a turn: about a millisecond
+
+
+class Worker:
+    def __init__(self, address: str, descriptors: int, desk: int) -> None:
+        self._socket = zmq.Context().socket(zmq.DEALER)
+        self._socket.sndhwm = self._socket.rcvhwm = 0
+        self._socket.connect(address)
+        self._descriptors = socket.socket(fileno=descriptors)
+        self._desk = Mapping(desk)
+        self._process = Process.from_buffer(mmap.mmap(-1, ctypes.sizeof(Process), mmap.MAP_PRIVATE))
+        self._batch = Batch.from_buffer(mmap.mmap(-1, ctypes.sizeof(Batch), mmap.MAP_PRIVATE))
+        self._segments: dict[int, Mapping] = {}
+        self._kernels: dict[int, LoadedKernel] = {}
+        self._scenes: deque[tuple[int, int]] = deque()  # with the time at which each came
+        self._tile_kernel: Callable[..., int] | None = None
+
+    def run(self) -> None:
+        self._socket.send(Report().SerializeToString())
+        while True:
+            while not self._scenes or self._socket.get(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+                self._obey(Order.FromString(self._socket.recv()))
+            scene, start = self._scenes.popleft()
+            if self._rasterize(scene):
+                self._scenes.append((scene, start))
+            else:
+                report = Report(scene=scene, start_ns=start, end_ns=time.monotonic_ns())
+                self._socket.send(report.SerializeToString())
+
+    def _obey(self, order: Order) -> None:
+        for number in order.unmap_segments:
+            del self._segments[number]
+        for number in order.unload_kernels:
+            del self._kernels[number]
+        if order.map_segments:
+            self._map(list(order.map_segments))
+        for kernel in order.load_kernels:
+            loaded = self._kernels[kernel.number] = LoadedKernel(kernel.code, kernel.name)
+            self._process.kernels[kernel.number] = loaded.address
+        if not order.scene:
+            return
+        if not self._tile_kernel:
+            parameters = *[ctypes.c_void_p] * 4, ctypes.c_int32, ctypes.c_int32
+            self._tile_kernel = self._kernels[order.tile_kernel].function(*parameters)
+        if order.HasField("rewrite_tile"):
+            self._rasterize(order.scene, order.rewrite_tile)
+        self._scenes.append((order.scene, time.monotonic_ns()))
+
+    def _map(self, numbers: list[int]) -> None:
+        while numbers:
+            _, descriptors, _, _ = socket.recv_fds(self._descriptors, 1, DESCRIPTORS_PER_MESSAGE)
+            if not descriptors:
+                sys.exit("a worker could not receive shared memory")
+            for descriptor in descriptors:
+                number = numbers.pop(0)
+                self._segments[number] = Mapping(descriptor)
+                self._process.segments[number] = self._segments[number].address
+                os.close(descriptor)
+
+    def _rasterize(self, location: int, rewrite: int = -1) -> int:
+        assert self._tile_kernel
+        process, batch = ctypes.addressof(self._process), ctypes.addressof(self._batch)
+        scene = self._segments[location >> OFFSET_BITS].address
+        return self._tile_kernel(process, scene, batch, self._desk.address, _QUANTUM, rewrite)
+
+
+if __name__ == "__main__":
+    parent, address, descriptors, desk = sys.argv[1:]
+    die_with_parent(int(parent))
+    Worker(address, int(descriptors), int(desk)).run()

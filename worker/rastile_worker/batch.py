@@ -1,0 +1,100 @@
+"""What the coverage stage hands to the fragment stage, in a worker's private memory.
+
+A *batch* is up to 16 primitives of one draw in one tile. Coverage turns it into a list of *blocks*
+of 4 by 4 pixels in primitive order, each with a 16-bit mask for each sample. Every later step is
+then one flat loop over that list, with no branch that depends on a primitive's size.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from ctypes import Structure, c_float, c_int32, c_uint16, c_uint32, c_uint64
+from typing import NamedTuple
+
+from rastile_jit.simd import F32, I32, LANES, U32, Operand, Record, Value, const, fma, loop, table
+from rastile_proto.limits import MAX_DISTANCES, MAX_VARYING_LOCATIONS
+from rastile_proto.scene import TILE
+
+BLOCK = 4
+BLOCKS_ACROSS = TILE // BLOCK
+BLOCKS = BLOCKS_ACROSS**2
+MAX_BLOCKS = LANES * BLOCKS
+MAX_EDGES = 4
+MAX_PROBES = 17  # sixteen samples, and full coverage
+MAX_VARYING_WORDS = 4 * MAX_VARYING_LOCATIONS + MAX_DISTANCES + 4
+BACK_FACING = 4  # in a role
+
+# A primitive's planes. U and V are the second and third vertex's weights over w; for a point,
+# PointCoord. A line's DEPTH, INVERSE_W and U run along it instead, from t = 0 to t = 1.
+DEPTH, INVERSE_W, U, V, ALONG, ACROSS, DASH = range(7)
+
+LANE_X = [lane % BLOCK for lane in range(LANES)]
+LANE_Y = [lane // BLOCK for lane in range(LANES)]
+
+
+class Batch(Structure):
+    _fields_ = (
+        ("planes", c_float * LANES * 3 * 7),
+        ("depth_bias", c_float * LANES),
+        ("length", c_float * LANES),  # of a line, in subpixels
+        ("inverse_length", c_float * LANES),
+        ("vertices", c_uint32 * LANES * 3),
+        ("provoking", c_uint32 * LANES),
+        ("primitive_id", c_int32 * LANES),
+        ("role", c_uint32 * LANES),  # as in `scene.Piece`
+        # For each primitive: vertex 0's varyings, and the others' differences from them.
+        ("varyings", c_float * MAX_VARYING_WORDS * 3 * LANES),
+        ("blocks", c_uint16 * (MAX_BLOCKS + 2 * LANES)),  # primitive << 8 | row << 4 | column
+        ("masks", c_uint16 * (MAX_BLOCKS * MAX_PROBES + 2 * LANES)),
+        ("tile_x", c_int32),  # of the tile's first pixel
+        ("tile_y", c_int32),
+        ("inherited_phase", c_uint64),
+        ("samples_passed", c_uint64),
+        ("fragments_shaded", c_uint64),
+    )
+
+
+class Plane(NamedTuple):
+    """A value at the centre of the tile's first pixel, and its change from pixel to pixel."""
+
+    origin: Value
+    per_x: Value
+    per_y: Value
+
+    def at(self, x: Operand, y: Operand) -> Value:
+        return fma(self.per_x, x, fma(self.per_y, y, self.origin))
+
+
+def store_plane(batch: Record, number: int, *terms: Value) -> None:
+    for k, term in enumerate(terms):
+        batch.planes.store((3 * number + k) * LANES, term.splat())
+
+
+class Block:
+    """An item of the list of blocks. Lane `4 * y + x` is its pixel (x, y)."""
+
+    def __init__(self, batch: Record, code: Value) -> None:
+        self._batch, self.code = batch, code.to(U32)
+        self.primitive, self.number = self.code >> 8, self.code & BLOCKS - 1
+        self.x = _coordinates(LANE_X, self.code & BLOCKS_ACROSS - 1)
+        self.y = _coordinates(LANE_Y, self.code >> 4 & BLOCKS_ACROSS - 1)
+
+    def plane(self, number: int) -> Plane:
+        planes = self._batch.planes + self.primitive
+        return Plane(*(planes[(3 * number + k) * LANES] for k in range(3)))
+
+
+def _coordinates(lanes: list[int], block: Value) -> Value:
+    """Pixel coordinates within the tile, by table: a load is cheaper than a conversion."""
+    rows = table([first + k for first in range(0, TILE, BLOCK) for k in lanes], F32)
+    return rows.load(block * LANES)
+
+
+def each_sample(samples: int, visit: Callable[[Value], None]) -> None:
+    """Unrolled for few samples; a loop for many, which would take long to compile."""
+    if samples <= 4:
+        for sample in range(samples):
+            visit(const(sample, I32))
+    else:
+        with loop(0, samples) as index:
+            visit(index)

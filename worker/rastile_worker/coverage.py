@@ -1,0 +1,176 @@
+"""The coverage stage: from a batch of entries to its list of blocks."""
+
+from __future__ import annotations
+
+import functools
+import operator
+
+from rastile_jit.keys import CoverKey
+from rastile_jit.simd import (
+    F32,
+    F64,
+    I32,
+    LANES,
+    U16,
+    U32,
+    Compactor,
+    Pointer,
+    Record,
+    Value,
+    Var,
+    const,
+    if_,
+    lane_index,
+    local,
+    loop,
+    return_if,
+    spill,
+    trace,
+    where,
+)
+from rastile_proto.registers import Draw
+from rastile_proto.scene import HALF, TILE, Scene
+
+from . import lines, points, triangles
+from .batch import BLOCKS, Batch, Block
+from .edges import underestimate
+from .setup import Entries, Shapes
+from .traversal import Traversal, Visit
+
+_SET_UP = {
+    "triangle": triangles.set_up,
+    "polygon": triangles.set_up_polygon,
+    "point": points.set_up,
+}
+# A subpixel inside the pixel, so that a corner exactly on a polygon's outline counts as within.
+_CORNERS = [(x, y) for x in (1 - HALF, HALF - 1) for y in (1 - HALF, HALF - 1)]
+
+
+def build(key: CoverKey) -> str:
+    return trace(functools.partial(_cover, key), [Scene, Draw, Batch, [U32], I32])
+
+
+def _cover(
+    key: CoverKey, scene: Record, draw: Record, batch: Record, rows: Pointer, count: Value
+) -> Value:
+    """Returns the number of blocks."""
+    entries = Entries(key, scene, draw, batch, rows, count)
+    shapes = _SET_UP.get(key.shape, lines.set_up)(entries)
+    shapes.live &= shapes.box.has_pixels()
+    blocks = _BlockList(key, draw, batch)
+    if key.shape == "point" and key.samples == 1 and not key.conservative:
+        _return_if_single_pixels(shapes, draw, batch)
+    if key.shape == "polygon":
+        _cover_polygon(entries, shapes, blocks)
+    else:
+        _cover_convex(entries, shapes, blocks)
+    return blocks.count.value
+
+
+class _BlockList:
+    def __init__(self, key: CoverKey, draw: Record, batch: Record) -> None:
+        self._key, self._batch, self.count = key, batch, Var(const(0, I32))
+        self._allowed = [0 - (draw.sample_mask.mask >> k & 1) for k in range(key.samples)]
+
+    def append(self, code: Value, covered: list[Value], fully: Value | None) -> None:
+        """`covered` has bits for each sample, or one set for all. An empty block is overwritten."""
+        key, count = self._key, self.count.value
+        masks = [covered[k % len(covered)] & allowed for k, allowed in enumerate(self._allowed)]
+        stored = [*masks, fully] if key.fully_covered and fully is not None else masks
+        self._batch.blocks[count] = code.to(U16)
+        for k, mask in enumerate(stored):
+            self._batch.masks[count * len(stored) + k] = mask.to(U16)
+        self.count.value = count + (functools.reduce(operator.or_, masks) != 0).to(I32)
+
+
+def _return_if_single_pixels(shapes: Shapes, draw: Record, batch: Record) -> None:
+    """The usual point covers one pixel, which needs no edges: a point for each lane."""
+    left, top, right, bottom = shapes.box
+    single = (~shapes.live | (left == right) & (top == bottom)).all()
+    with if_(single):
+        compactor = Compactor(shapes.live & (draw.sample_mask.mask & 1 != 0))
+        compactor.store(batch.blocks, (lane_index() << 8 | top >> 2 << 4 | left >> 2).to(U16))
+        compactor.store(batch.masks, (1 << ((top & 3) << 2 | left & 3)).to(U16))
+        return_if(single, compactor.count)
+
+
+def _cover_convex(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None:
+    key, live = entries.key, shapes.live
+    by_sample = not (key.conservative or shapes.whole_pixels)
+    if key.conservative:
+        inner = [where(shapes.has_area, underestimate(edge), -(2**30)) for edge in shapes.edges]
+        probes = [_overestimate(entries, shapes)] if key.conservative == "overestimate" else []
+        probes += [inner] if key.fully_covered or not probes else []
+    else:
+        each = [edge.at_samples(key.samples if by_sample else 1) for edge in shapes.edges]
+        probes = [list(probe) for probe in zip(*each, strict=True)]
+
+    def append(code: Value, passed: list[Value]) -> None:
+        block, covered = Block(entries.batch, code), passed if by_sample else passed[:1]
+        for keeps in shapes.filters:
+            covered = [
+                mask & keeps(block, k if by_sample else None) for k, mask in enumerate(covered)
+            ]
+        blocks.append(code, [mask.bitmask() for mask in covered], passed[-1].bitmask())
+
+    _traverse(entries, shapes, Traversal(live, shapes.box, shapes.edges, probes), append)
+
+
+def _cover_polygon(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None:
+    """Merges the fan's triangles, so that a clipped triangle stays one primitive.
+
+    A place is inside if an odd number of them hold it. That leaves no gap and no overlap even if
+    snapping has folded the outline a little.
+    """
+    key = entries.key
+    probes = [_overestimate(entries, shapes)] if key.conservative == "overestimate" else []
+    unions = len(probes)
+    if not key.conservative:
+        each = [edge.at_samples(key.samples) for edge in shapes.edges]
+        probes = [list(probe) for probe in zip(*each, strict=True)]
+    elif key.fully_covered or not probes:
+        probes += [
+            [where(shapes.has_area, edge.at(x, y), -(2**30)) for edge in shapes.edges]
+            for x, y in _CORNERS
+        ]
+    traversal = Traversal(shapes.live, shapes.box, shapes.edges, probes)
+    return_if(~traversal.live.any())
+    merged = local(U16, BLOCKS * len(probes))
+    with loop(0, BLOCKS * len(probes), LANES) as first:
+        merged.store(first, const(0, U16.vector()))
+
+    def merge(code: Value, passed: list[Value]) -> None:
+        masks = merged + (code & BLOCKS - 1) * len(probes)
+        for k, mask in enumerate(passed):
+            masks[k] = (operator.or_ if k < unions else operator.xor)(masks[k], mask.bitcast(U16))
+
+    _traverse(entries, shapes, traversal, merge)
+    with loop(0, BLOCKS) as number:
+        masks = [merged[number * len(probes) + k].to(U32) for k in range(len(probes))]
+        fully = functools.reduce(operator.and_, masks[-len(_CORNERS) :])
+        covered = {"": masks, "overestimate": masks[:1], "underestimate": [fully]}
+        blocks.append(number, covered[key.conservative], fully)
+
+
+def _overestimate(entries: Entries, shapes: Shapes) -> list[Value]:
+    return [edge.grown(entries.view.radius.to(F64)) for edge in shapes.edges]
+
+
+def _traverse(entries: Entries, shapes: Shapes, traversal: Traversal, visit: Visit) -> None:
+    """Masking by the box costs time, so it is done only where the box cuts into shapes."""
+    count, bounds = traversal.find_candidates(), [spill(bound.to(F32)) for bound in shapes.box]
+
+    def visit_within_box(code: Value, passed: list[Value]) -> None:
+        block = Block(entries.batch, code)
+        left, top, right, bottom = (bound[block.primitive] for bound in bounds)
+        within = (block.x >= left) & (block.x <= right) & (block.y >= top) & (block.y <= bottom)
+        visit(code, [mask & within for mask in passed])
+
+    if shapes.boxed or entries.key.conservative == "overestimate":
+        traversal.visit(count, visit_within_box)
+        return
+    left, top, right, bottom = entries.window.moved(-entries.batch.tile_x, -entries.batch.tile_y)
+    with if_((left > 0) | (top > 0) | (right < TILE - 1) | (bottom < TILE - 1)) as cut:
+        traversal.visit(count, visit_within_box)
+        cut.otherwise()
+        traversal.visit(count, visit)

@@ -1,0 +1,94 @@
+"""The stencil and depth tests (spec: fragops-stencil, fragops-depth)."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+
+from rastile_jit import texel
+from rastile_jit.keys import FragmentKey
+from rastile_jit.simd import F32, U32, Record, Value, clamp, maximum, minimum, where
+from rastile_jit.view import View
+from rastile_proto.formats import FORMATS
+
+from .interpolation import Fragments
+from .tile_memory import TilePlane
+
+_COMPARE: dict[str, Callable[[Value, Value], Value]] = {
+    "never": lambda new, old: old.bitcast(U32) < 0,
+    "less": operator.lt,
+    "equal": operator.eq,
+    "less_or_equal": operator.le,
+    "greater": operator.gt,
+    "not_equal": operator.ne,
+    "greater_or_equal": operator.ge,
+    "always": lambda new, old: old.bitcast(U32) >= 0,
+}
+_STENCIL_OPS: dict[str, Callable[[Value, Value], Value]] = {
+    "keep": lambda old, reference: old,
+    "zero": lambda old, reference: old & 0,
+    "replace": lambda old, reference: reference,
+    "increment_and_clamp": lambda old, reference: minimum(old + 1, 255),
+    "decrement_and_clamp": lambda old, reference: maximum(old, 1) - 1,
+    "invert": lambda old, reference: ~old,
+    "increment_and_wrap": lambda old, reference: old + 1,
+    "decrement_and_wrap": lambda old, reference: old - 1,
+}
+
+
+class DepthStencil:
+    def __init__(
+        self, key: FragmentKey, target: Record, draw: Record, desk: Record, view: View
+    ) -> None:
+        self._key, self._draw, self._depth, self._stencil = key.tests, draw, None, None
+        if key.tests.depth_format:
+            format = FORMATS[key.tests.depth_format]
+            self._depth = TilePlane(desk, target.planes[len(key.outputs)], format, key.samples)
+        if key.tests.stencil_ops:
+            plane = target.planes[target.plane_count - 1]
+            self._stencil = TilePlane(desk, plane, FORMATS["s8_uint"], key.samples)
+        near, far = view.depth_range
+        unclamped = view.clips_depth & (not key.conservative)
+        self._range = where(unclamped, 0.0, near), where(unclamped, 1.0, far)
+
+    def run(
+        self, fragments: Fragments, sample: Value, covered: Value, depth: Value | None = None
+    ) -> Value:
+        """Test and write one sample of a block, and return the lanes that pass."""
+        if not self._stencil:
+            return self._test_depth(fragments, sample, covered, depth)
+        draw, back = self._draw, fragments.back_facing
+        (memory,) = self._stencil.words(fragments.block.number, sample)
+        face, old = back.to(U32), memory.load()
+        reference, compared = draw.stencil_reference[face], draw.stencil_compare_mask[face] & 255
+
+        def by_face(operand: int, result: Callable[[str], Value]) -> Value:
+            front_op, back_op = (ops[operand] for ops in self._key.stencil_ops)
+            return where(back, result(back_op), result(front_op))
+
+        def updated(operand: int) -> Value:
+            return by_face(operand, lambda op: _STENCIL_OPS[op](old, reference))
+
+        stencil_passed = by_face(3, lambda op: _COMPARE[op](reference & compared, old & compared))
+        passed = self._test_depth(fragments, sample, covered & stencil_passed, depth)
+        new = where(passed, updated(1), where(stencil_passed, updated(2), updated(0)))
+        written = draw.stencil_write_mask[face] & 255
+        memory.store(0, where(covered, old & ~written | new & written, old))
+        return passed
+
+    def _test_depth(
+        self, fragments: Fragments, sample: Value, covered: Value, depth: Value | None
+    ) -> Value:
+        if not self._depth:
+            return covered
+        new = clamp((fragments.depth(sample) if depth is None else depth).splat(), *self._range)
+        (memory,) = self._depth.words(fragments.block.number, sample)
+        if self._depth.format.numeric == "sfloat":
+            memory = memory.cast(F32)
+        else:
+            (new,) = texel.encode(self._depth.format, [new])
+        old = memory.load()
+        passed = covered & _COMPARE[self._key.depth_compare_op](new, old)
+        if self._key.depth_write:
+            memory.store(0, where(passed, new, old))
+        return passed

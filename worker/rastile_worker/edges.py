@@ -1,0 +1,86 @@
+"""The one representation of every shape's outline: exact edge functions (spec: primsrast)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rastile_jit.simd import F64, I32, Value, clamp, floor, fma, where
+from rastile_proto.limits import SAMPLE_POSITIONS
+from rastile_proto.scene import HALF, PIXEL
+
+_FAR = 2.0**30  # an edge this far away cannot change sign within a tile, nor overflow
+
+Point = Sequence[Value]
+"""X and Y in subpixels, from the centre of the tile's first pixel."""
+
+
+class Edge(NamedTuple):
+    """`E = per_x * x + per_y * y + constant`, which is positive inside.
+
+    Pixels are 256 subpixels apart. So the sign of E at one place in every pixel (i, j) is that of
+    `per_x * i + per_y * j + probe` with `probe = floor(E / 256)` there in the first pixel, and
+    that is exact in 32 bits. The constant needs 48, which a double has.
+    """
+
+    per_x: Value
+    per_y: Value
+    constant: Value
+
+    @staticmethod
+    def through(point: Point, dx: Value, dy: Value) -> Edge:
+        """The inside is on the right hand, going along (dx, dy) on the screen."""
+        x, y = (value.to(F64) for value in point)
+        return Edge(-dy, dx, fma(dy.to(F64), x, -dx.to(F64) * y))
+
+    def probe(self, margin: Value | float = 0.0) -> Value:
+        """For `E + margin >= 0` at the pixel's centre."""
+        return clamp(floor((self.constant + margin) * (1 / PIXEL)), -_FAR, _FAR).to(I32)
+
+    def grown(self, radius: Value | float) -> Value:
+        """For a square of this half side around the centre: some corner is inside or on it."""
+        return self.probe((abs(self.per_x) + abs(self.per_y)).to(F64) * radius)
+
+    def at(self, x: int, y: int) -> Value:
+        """For the place so many subpixels from the centre, by the top-left rule."""
+        margin = self._tie().to(F64)
+        if x or y:
+            margin += self.per_x.to(F64) * float(x) + self.per_y.to(F64) * float(y)
+        return self.probe(margin)
+
+    def at_samples(self, samples: int) -> list[Value]:
+        centre = self.at(0, 0)
+        if samples == 1:
+            return [centre]
+        biased = (self.constant + self._tie().to(F64)) * (1 / PIXEL)
+        sixteenths = ((biased - floor(biased)) * 16.0).to(I32)
+        return [
+            centre + (self.per_x * (x - 8) + self.per_y * (y - 8) + sixteenths >> 4)
+            for x, y in SAMPLE_POSITIONS[samples]
+        ]
+
+    def _tie(self) -> Value:
+        """0 for a top or a left edge, which owns the samples on it; else -1."""
+        return where(self.per_x == 0, self.per_y, self.per_x) - 1 >> 31
+
+
+def triangle(corners: Sequence[Point], clockwise: Value) -> list[Edge]:
+    return [
+        Edge.through(a, *(where(clockwise, b[k] - a[k], a[k] - b[k]) for k in range(2)))
+        for a, b in zip(corners, (*corners[1:], corners[0]), strict=True)
+    ]
+
+
+def parallelogram(corner: Point, along: Point, across: Point) -> list[Edge]:
+    """`across` points to the right hand of `along`."""
+    opposite = [corner[k] + along[k] + across[k] for k in range(2)]
+    return [
+        Edge.through(corner, *along),
+        Edge.through(opposite, *across),
+        Edge.through(opposite, -along[0], -along[1]),
+        Edge.through(corner, -across[0], -across[1]),
+    ]
+
+
+def underestimate(edge: Edge) -> Value:
+    return edge.grown(-float(HALF))

@@ -1,0 +1,36 @@
+"""Point setup (spec: primsrast-points)."""
+
+from __future__ import annotations
+
+from rastile_jit.simd import F32, I32, Var, const, fma, if_
+from rastile_jit.view import half_point_size
+from rastile_proto.scene import PIXEL
+
+from . import edges
+from .batch import DEPTH, INVERSE_W, U, V, store_plane
+from .setup import Entries, Shapes
+
+
+def set_up(entries: Entries) -> Shapes:
+    batch, draw, address = entries.batch, entries.draw, entries.address(0)
+    vertex = entries.vertex(address)
+    if entries.key.pieces:
+        address = entries.name_vertices_of_pieces()
+    else:
+        entries.name_vertices([address])
+    size, size_word = Var(draw.point_size.splat()), draw.kernels.point_size_word
+    with if_(size_word != 0):
+        size.value = entries.scene.pointer.cast(F32).gather((address * 4 + size_word).to(I32))
+    half = half_point_size(size.value)
+    x, y = entries.place(vertex.x, vertex.y)
+
+    store_plane(batch, DEPTH, vertex.depth)
+    store_plane(batch, INVERSE_W, vertex.inverse_w)
+    per_subpixel, level = 0.5 / half.to(F32), const(0, F32)
+    store_plane(batch, U, fma(-x.to(F32), per_subpixel, 0.5), per_subpixel * float(PIXEL), level)
+    store_plane(batch, V, fma(-y.to(F32), per_subpixel, 0.5), level, per_subpixel * float(PIXEL))
+
+    box = entries.in_tile(entries.view.box([vertex.x], [vertex.y], half))
+    side, zero = half * 2, const(0, I32.vector())
+    outline = edges.parallelogram((x - half, y - half), (side, zero), (zero, side))
+    return Shapes(entries.live, box, outline, has_area=entries.live)

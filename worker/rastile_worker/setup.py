@@ -1,0 +1,103 @@
+"""What the setup of every kind of primitive starts from and ends with."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from rastile_jit import linkage
+from rastile_jit.keys import CoverKey
+from rastile_jit.simd import (
+    F32,
+    I32,
+    LANES,
+    U32,
+    Pointer,
+    Record,
+    Value,
+    deinterleave,
+    lane_index,
+    rows_to_columns,
+    spill,
+    where,
+)
+from rastile_jit.view import Box, View
+from rastile_proto.scene import ADDRESS_MASK, HALF, PIXEL, TILE, Piece
+
+from .batch import Block
+from .edges import Edge
+
+
+class Vertex(NamedTuple):
+    """X and Y are in subpixels of the framebuffer."""
+
+    x: Value
+    y: Value
+    depth: Value
+    inverse_w: Value
+
+
+@dataclass
+class Shapes:
+    """Sixteen convex shapes."""
+
+    live: Value
+    box: Box  # within the tile
+    edges: list[Edge]
+    has_area: Value
+    boxed: bool = False  # the box is part of the outline, and not just around it
+    whole_pixels: bool = False  # a pixel's centre decides for all its samples
+    # Each takes a block and a sample (or None for the centre), and gives the pixels to keep.
+    filters: list[Callable[[Block, int | None], Value]] = field(default_factory=list)
+
+
+class Entries:
+    """Up to 16 entries of a bin. The lanes past the last repeat the first, so they are safe."""
+
+    def __init__(
+        self, key: CoverKey, scene: Record, draw: Record, batch: Record, rows: Pointer, count: Value
+    ) -> None:
+        self.key, self.scene, self.draw, self.batch = key, scene, draw, batch
+        self.view = View(draw, scene.target)
+        self.live = lane_index() < count
+        columns = deinterleave(rows.load(0, 4 * LANES), 4)
+        self.words = [where(self.live, column, rows[k]) for k, column in enumerate(columns)]
+        self.provokes_last = draw.provoking_vertex_mode != 0
+        self.window = self.view.window(key.shape if key.shape != "polygon" else "triangle")
+        batch.primitive_id.store(0, self.words[3].to(I32))
+
+    def address(self, word: int) -> Value:
+        return self.words[word] & ADDRESS_MASK
+
+    def rows(self, addresses: Value, offset: int = 0) -> list[Value]:
+        """The four words of the row at each address."""
+        listed = spill(addresses)
+        starts = [linkage.row(self.scene, listed[lane]) for lane in range(LANES)]
+        return rows_to_columns([start.load(offset // 4, 4) for start in starts])
+
+    def vertex(self, addresses: Value, offset: int = 0) -> Vertex:
+        x, y, depth, inverse_w = self.rows(addresses, offset)
+        return Vertex(x.to(I32), y.to(I32), depth.bitcast(F32), inverse_w.bitcast(F32))
+
+    def name_vertices(self, vertices: Sequence[Value], role: Value | None = None) -> None:
+        """Say whose varyings the fragment stage interpolates."""
+        for k, addresses in enumerate(vertices):
+            self.batch.vertices.store(k * LANES, addresses.splat())
+        self.batch.provoking.store(0, where(self.provokes_last, vertices[-1], vertices[0]).splat())
+        self.batch.role.store(0, (vertices[0] & 0 if role is None else role.to(U32)).splat())
+
+    def name_vertices_of_pieces(self) -> Value:
+        """Likewise for `Piece`s. Returns the first vertices' addresses."""
+        first, second, provoking, role = self.rows(self.address(0), Piece.vertices.offset)
+        self.name_vertices((first, second), role)
+        self.batch.provoking.store(0, provoking)
+        return first
+
+    def in_tile(self, box: Box) -> Box:
+        visible = box.within(self.window).moved(-self.batch.tile_x, -self.batch.tile_y)
+        return visible.within((0, 0, TILE - 1, TILE - 1))
+
+    def place(self, x: Value, y: Value) -> list[Value]:
+        """From the centre of the tile's first pixel."""
+        return [x - (self.batch.tile_x * PIXEL + HALF), y - (self.batch.tile_y * PIXEL + HALF)]

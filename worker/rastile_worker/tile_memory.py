@@ -1,0 +1,20 @@
+"""Where a tile's texels lie while a worker draws it.
+
+Each plane is stored block by block, then sample by sample, then word by word of the texel. So any
+access is one vector of 16 words, whatever the format.
+"""
+
+from __future__ import annotations
+
+from rastile_jit.simd import LANES, Pointer, Record, Value
+from rastile_proto.formats import Format
+
+
+class TilePlane:
+    def __init__(self, desk: Record, plane: Record, format: Format, samples: int) -> None:
+        self.format, self._samples = format, samples
+        self._memory: Pointer = desk.tile + plane.tile_offset
+
+    def words(self, block: Value, sample: Value) -> list[Pointer]:
+        first = (block * self._samples + sample.to(block.type)) * (self.format.words * LANES)
+        return [self._memory + first + word * LANES for word in range(self.format.words)]

@@ -1,0 +1,181 @@
+"""A worker's main kernel: claim a tile, draw its bins in order, and write it out once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rastile_jit import linkage
+from rastile_jit.keys import TileKey
+from rastile_jit.simd import (
+    BOOL,
+    I32,
+    LANES,
+    U32,
+    Pointer,
+    Record,
+    Value,
+    Var,
+    clamp,
+    const,
+    fence,
+    if_,
+    loop,
+    minimum,
+    return_if,
+    trace,
+    trailing_zeros,
+    where,
+    while_,
+)
+from rastile_proto import scene as layout
+from rastile_proto.registers import Draw
+from rastile_proto.scene import ADDRESS_BITS, EXTENDED, TILE, Desk, Process, Scene
+
+from .batch import BLOCKS, Batch
+from .transfer import CLEAR, CLEAR_BOX, LOAD, STORE
+
+_BATCH_COST = 32  # in blocks
+_MOST_TILES_CLAIMED = 8
+
+
+def build(key: TileKey) -> str:
+    return trace(_rasterize, [Process, Scene, Batch, Desk, I32, I32])
+
+
+def _rasterize(
+    process: Record, scene: Record, batch: Record, desk: Record, quantum: Value, rewrite: Value
+) -> Value:
+    """Draw tiles until about `quantum` blocks are done, and return whether any may be left.
+
+    If `rewrite` is not negative, only write that tile again from the tile memory.
+    """
+    with if_(rewrite >= 0):
+        tile = _Tile(process, scene, batch, desk, rewrite)
+        tile.write(tile.has_entries())
+    return_if(rewrite >= 0)
+    spent, count = Var(const(0, I32)), scene.target.tile_count
+    # Neighbours share cache lines of bins and words, so a large frame is handed out in runs.
+    run = clamp(count // 128, 1, _MOST_TILES_CLAIMED)
+    with while_(lambda: spent.value < quantum):
+        first = scene.field("next_tile").fetch_add(run.to(U32)).to(I32)
+        return_if((first >= count) | (scene.field("fault").atomic_load() != 0))
+        with loop(first, minimum(first + run, count)) as number:
+            _Tile(process, scene, batch, desk, number).draw(spent)
+    return const(1, I32)
+
+
+class _Tile:
+    def __init__(
+        self, process: Record, scene: Record, batch: Record, desk: Record, number: Value
+    ) -> None:
+        self._process, self._scene, self._batch, self._desk = process, scene, batch, desk
+        self._number, self._word, self._target = number, scene.tile_words + number, scene.target
+        target, box = scene.target, scene.target.clear_box
+        self._x, self._y = x, y = number % target.tiles_x * TILE, number // target.tiles_x * TILE
+        right, bottom = minimum(x + TILE, target.width), minimum(y + TILE, target.height)
+        self._in_box = (x >= box[0]) & (y >= box[1]) & (right <= box[2]) & (bottom <= box[3])
+        self._meets_box = (right > box[0]) & (bottom > box[1]) & (x < box[2]) & (y < box[3])
+
+    def has_entries(self) -> Value:
+        found = Var(const(False, BOOL))
+        with self._each_bin() as (_, start, end):
+            found.value |= start < end
+        return found.value
+
+    def draw(self, spent: Var) -> None:
+        drawn = self.has_entries()
+        changes = Var(drawn)
+        with self._each_plane() as plane:
+            changes.value |= self._clear_changes(plane)
+        owner = self._desk.number
+        with if_(changes.value):
+            with if_(self._word.compare_exchange(layout.TILE_FREE, owner + layout.TILE_CLAIMED)):
+                self._begin(drawn)
+                self._draw_bins(spent)
+                self._word.atomic_store(owner + layout.TILE_WRITING)
+                self.write(drawn)
+                spent.value += BLOCKS // 2 * self._target.plane_count * self._target.samples
+
+    def write(self, drawn: Value) -> None:
+        """Repeatable: it reads only the tile memory."""
+        with self._each_plane() as plane, if_(drawn | self._clear_changes(plane)):
+            tag = self._clean_tag(plane)
+            tag.atomic_store(0)
+            self._transfer(plane, const(STORE, I32))
+            with if_(~drawn & self._in_box):
+                fence()
+                tag.atomic_store(plane.clear_tag)
+        fence()
+        self._word.atomic_store(layout.TILE_DONE)
+        self._beat()
+
+    def _begin(self, drawn: Value) -> None:
+        batch = self._batch
+        batch.tile_x, batch.tile_y = self._x, self._y
+        batch.samples_passed = batch.fragments_shaded = 0
+        with self._each_plane() as plane, if_(drawn | self._clear_changes(plane)):
+            cleared = plane.clear_tag != 0
+            self._transfer(plane, where(cleared & self._in_box, const(CLEAR, I32), LOAD))
+            with if_(cleared & self._meets_box & ~self._in_box):
+                self._transfer(plane, const(CLEAR_BOX, I32))
+
+    def _draw_bins(self, spent: Var) -> None:
+        scene, batch = self._scene, self._batch
+        draws = Record(Draw, linkage.locate(self._process, scene.draws))
+        with self._each_bin() as (chunk, start, end):
+            batch.inherited_phase = chunk.inherited_phase
+            address = Var(start)
+            with while_(lambda: (address.value < end) & (scene.field("fault").atomic_load() == 0)):
+                entries = linkage.row(scene, address.value)
+                tag = entries[0] >> ADDRESS_BITS
+                draw = draws[chunk.begin.draw + (tag & layout.DRAWS_PER_CHUNK - 1)]
+                tags = entries.load(0, 4 * LANES).shuffle(range(0, 4 * LANES, 4)) >> ADDRESS_BITS
+                count = minimum(
+                    trailing_zeros((tags != tag).bitmask() | 1 << LANES), end - address.value
+                )
+                extended = entries[0] >= EXTENDED
+                count = where(extended, minimum(count, draw.kernels.extended_batch), count)
+                cover = where(extended, draw.kernels.cover_extended, draw.kernels.cover)
+                blocks = self._run(cover, scene, draw, batch, entries, count.to(I32))
+                with if_(blocks > 0):
+                    arguments = self._process, scene, draw, batch, self._desk, blocks
+                    self._run(draw.kernels.fragment, *arguments)
+                spent.value = minimum(spent.value + blocks + _BATCH_COST, 1 << 30)
+                address.value += count
+                self._beat()
+        with if_(scene.counting != 0):
+            counts = scene.tile_counts + self._number * 2
+            counts[0], counts[1] = batch.samples_passed, batch.fragments_shaded
+
+    def _clear_changes(self, plane: Record) -> Value:
+        """A tile that still holds nothing but the same clear value need not be written again."""
+        tag = plane.clear_tag
+        return (tag != 0) & self._meets_box & (self._clean_tag(plane)[0] != tag)
+
+    def _clean_tag(self, plane: Record) -> Pointer:
+        return linkage.locate(self._process, plane.clean_tags).cast(U32) + self._number
+
+    def _transfer(self, plane: Record, op: Value) -> None:
+        arguments = self._process, self._target, plane, self._desk, self._x, self._y, op
+        self._run(plane.kernel, *arguments)
+
+    def _run(self, kernel: Value, *arguments: Value | Pointer | Record) -> Value:
+        return linkage.run_kernel(self._process, kernel, *arguments)
+
+    def _beat(self) -> None:
+        heartbeat = self._desk.field("heartbeat")
+        heartbeat.atomic_store(heartbeat[0] + 1)
+
+    @contextmanager
+    def _each_plane(self) -> Iterator[Record]:
+        with loop(0, self._target.plane_count) as index:
+            yield self._target.planes[index]
+
+    @contextmanager
+    def _each_bin(self) -> Iterator[tuple[Record, Value, Value]]:
+        """Each chunk, with the addresses of its first entry for this tile and past its last."""
+        with loop(0, self._scene.chunk_count) as index:
+            chunk = self._scene.chunks[index]
+            starts = linkage.row(self._scene, chunk.starts) + self._number
+            yield chunk, starts[0], starts[1]
