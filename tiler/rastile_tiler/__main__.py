@@ -1,0 +1,132 @@
+"""The daemon's life: `rastile serve`, or the private server of one client."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import gc
+import logging
+import os
+import resource
+import signal
+import socket
+import sys
+from collections.abc import Awaitable
+
+import zmq
+
+from rastile_proto.errors import Error
+
+from . import logs
+from .settings import Settings, load
+from .tracing import Tracer
+from .workers import Workers
+
+_LINGER_MS = 1000
+
+log = logging.getLogger("rastile")
+
+
+async def serve(settings: Settings, private: bool) -> None:
+    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        loop.add_signal_handler(number, stop.set)
+    with contextlib.ExitStack() as cleanup:
+        if private:
+            folder = os.path.dirname(settings.bind[0].removeprefix("ipc://"))
+            cleanup.callback(_remove_sockets, folder)
+            loop.add_reader(sys.stdin, stop.set)  # its client is gone
+        tracer = Tracer(settings.trace)
+        cleanup.callback(tracer.close)
+        workers = Workers(settings.workers, settings.worker_timeout, tracer)
+        cleanup.callback(workers.stop)
+
+        # These take a while to import, in which the workers do their own importing.
+        from .endpoints import authenticate
+        from .engine import Engine
+        from .server import Server
+
+        engine = Engine(settings, workers, tracer)
+        cleanup.callback(engine.compilers.stop)
+        server = Server(engine)
+        cleanup.callback(authenticate(settings))
+        cleanup.callback(server.close, 0 if private else _LINGER_MS)
+        server.bind()
+        if settings.metrics:
+            from .metrics import Metrics
+
+            engine.observe = Metrics(settings.metrics, server.status).observe
+        gc.freeze()  # the collector need not walk through the modules ever again
+
+        async def announce() -> None:
+            if private:
+                print("ready", flush=True)
+            await engine.kernels.prepare(engine.core_kernels, asyncio.Semaphore(2))
+            await workers.all_started.wait()
+            addresses = ", ".join(endpoint.address for endpoint in server.endpoints)
+            log.info("serving %s with %d workers", addresses, len(workers))
+            if not private:
+                _notify_systemd(b"READY=1")
+            await stop.wait()
+
+        await _first_of(announce(), stop.wait(), workers.broken)
+        if workers.broken.done():
+            raise Error(workers.broken.result())
+        if not private:
+            log.info("finishing accepted work")
+            _notify_systemd(b"STOPPING=1")
+            await server.finish_accepted_work()
+    zmq.Context.instance().term()  # sends the last replies
+
+
+async def _first_of(*awaitables: Awaitable[object]) -> None:
+    futures = [asyncio.ensure_future(awaitable) for awaitable in awaitables]
+    done, _ = await asyncio.wait(futures, return_when=asyncio.FIRST_COMPLETED)
+    for future in done:
+        future.result()
+
+
+def _remove_sockets(folder: str) -> None:
+    """A private server's client does this once it has connected, but it may not get that far."""
+    with contextlib.suppress(OSError):
+        os.rmdir(folder)
+
+
+def _notify_systemd(message: bytes) -> None:
+    if path := os.environ.get("NOTIFY_SOCKET"):
+        with (
+            contextlib.suppress(OSError),
+            socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender,
+        ):
+            sender.sendto(message, "\0" + path[1:] if path[0] == "@" else path)
+
+
+def main() -> int:
+    try:
+        settings, private = load(sys.argv[1:], os.environ)
+    except Error as error:
+        return _fail(error, 2)
+    logs.configure(settings)
+    with contextlib.suppress(ValueError, OSError):  # each large resource takes a descriptor
+        most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    try:
+        asyncio.new_event_loop().run_until_complete(serve(settings, private))
+    except (Error, OSError) as error:
+        return _fail(error, 1)
+    return 0
+
+
+def _fail(error: Exception, status: int) -> int:
+    """A private server's client reads the cause from its standard output."""
+    with contextlib.suppress(OSError):
+        private = "--private" in sys.argv
+        print(error if private else f"rastile: {error}", file=sys.stdout if private else sys.stderr)
+    return status
+
+
+if __name__ == "__main__":
+    status = main()
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+    os._exit(status)  # a binning thread may still be in a kernel

@@ -1,0 +1,126 @@
+"""What is bound in one command buffer: its state, programs, buffers and descriptors."""
+
+from __future__ import annotations
+
+import struct
+from typing import NamedTuple
+
+from rastile_jit.program import Binding, DescriptorKey
+from rastile_proto import registers, rules
+from rastile_proto.descriptors import Descriptor
+from rastile_proto.limits import MAX_PUSH_CONSTANTS_SIZE
+from rastile_proto.operands import Command
+
+from .framebuffers import Framebuffer
+from .pipelines import VERTEX_INPUT_BIT, Pipeline, copy_state
+from .plans import Pass, Plan
+from .resources import Sampler, Shader, Texels, describe
+from .storage import Segment
+from .variants import Family, Setting, Variants
+from .vertex_input import Span, VertexInput
+
+_RECORD = struct.Struct("<Q6I")  # `registers.Bindings`
+_KINDS = {
+    "buffer": "a buffer",
+    "image": "an image",
+    "sampler": "a sampler",
+    "combined": "an (image, sampler) pair",
+}
+
+
+class Pushed(NamedTuple):
+    """One element of a descriptor set."""
+
+    segment: Segment | None = None
+    buffer: Span | None = None
+    texels: Texels | None = None
+    sampler: Sampler | None = None
+    framebuffer: Framebuffer | None = None  # if the texels are an attachment
+
+    def serves_as(self, kind: str) -> bool:
+        parts = {"buffer": [self.buffer], "image": [self.texels], "sampler": [self.sampler]}
+        return all(parts.get(kind, [self.texels, self.sampler]))
+
+
+class Bound:
+    """A change to anything but the registers must clear `record`, which a draw then makes anew."""
+
+    def __init__(self) -> None:
+        self.registers = bytearray(registers.DEFAULTS)
+        self.key = memoryview(self.registers)[: registers.KEY_END]
+        self.head = memoryview(self.registers)[registers.RECORD_START :]
+        self.assigned = 0
+        self.pipeline: Pipeline | None = None
+        self.shaders: tuple[Shader | None, Shader | None] = (None, None)
+        self.vertex_input = VertexInput()
+        self.vertex_buffers: dict[int, Span] = {}
+        self.indices, self.index_size, self.index_count = 0, 0, -1
+        self.restart_index = 0
+        self.push_constants = bytearray(MAX_PUSH_CONSTANTS_SIZE)
+        self.descriptors: dict[tuple[int, int, int], Pushed] = {}
+        self.record = b""
+
+    def bind_pipeline(self, pipeline: Pipeline | None) -> None:
+        if self.pipeline:
+            unset = self.pipeline.static & ~self.assigned
+            copy_state(self.registers, registers.DEFAULTS, unset)
+            self.vertex_input = VertexInput() if unset & VERTEX_INPUT_BIT else self.vertex_input
+            self.shaders = (None, None)
+        if pipeline:
+            copy_state(self.registers, pipeline.registers, pipeline.static)
+            if pipeline.static & VERTEX_INPUT_BIT:
+                self.vertex_input = VertexInput(pipeline.vertex_input)
+            self.assigned &= ~pipeline.static
+            self.shaders = pipeline.shaders
+        self.pipeline = pipeline
+
+    def prepare(self, draw: Command, plan: Plan, current: Pass, variants: Variants) -> Family:
+        """Check the bindings for a draw, and put them into the plan's tables and into `record`."""
+        (vertex_keys, vertex), (fragment_keys, fragment) = (
+            self._descriptor_table(shader, draw, plan, current) for shader in self.shaders
+        )
+        signature, attributes = current.framebuffer.signature, self.vertex_input.keys()
+        setting = Setting(signature, *self.shaders, attributes, vertex_keys, fragment_keys)
+        family = variants.family(setting, draw)
+        table = plan.add_table(self.vertex_input.table(family.locations, self.vertex_buffers, draw))
+        push_constants = plan.add_table(self.push_constants) if self.shaders[0] else 0
+        current.runs_shaders |= bool(self.shaders[0])
+        indexing = self.indices, self.index_size, self.restart_index
+        self.record = _RECORD.pack(*indexing, table, push_constants, vertex, fragment)
+        return family
+
+    def _descriptor_table(
+        self, shader: Shader | None, draw: Command, plan: Plan, current: Pass
+    ) -> tuple[tuple[DescriptorKey, ...], int]:
+        if not shader:
+            return (), 0
+        keys, table = [], b""
+        for wanted in shader.interface.bindings:
+            for element in range(wanted.elements):
+                pushed = self.descriptors.get((wanted.set, wanted.binding, element), Pushed())
+                if not pushed.serves_as(wanted.kind):
+                    place = {"set": wanted.set, "binding": wanted.binding, "element": element}
+                    kind, stage = _KINDS[wanted.kind], shader.key.stage
+                    raise rules.NO_DESCRIPTOR.error(draw, stage=stage, kind=kind, **place)
+                if pushed.framebuffer and wanted.kind != "sampler":
+                    if pushed.framebuffer is current.framebuffer:
+                        raise rules.FEEDBACK_LOOP.error(draw)
+                    current.samples.add(pushed.framebuffer)
+                if pushed.segment:
+                    plan.worker_segments.add(pushed.segment)
+                key, descriptor = _describe(pushed, wanted, draw)
+                keys.append(key)
+                table += descriptor
+        return tuple(keys), plan.add_table(table)
+
+
+def _describe(pushed: Pushed, wanted: Binding, draw: Command) -> tuple[DescriptorKey, bytes]:
+    if pushed.buffer:
+        return DescriptorKey(), bytes(Descriptor(*pushed.buffer))
+    texels = pushed.texels if wanted.kind != "sampler" else None
+    if texels:
+        numeric = {"sint": "int", "uint": "uint"}.get(texels.format.numeric, "float")
+        if numeric != wanted.numeric:
+            details = {"set": wanted.set, "binding": wanted.binding, "numeric": wanted.numeric}
+            raise rules.WRONG_IMAGE_TYPE.error(draw, format=texels.format.name, **details)
+    return describe(texels, pushed.sampler if wanted.kind != "image" else None)

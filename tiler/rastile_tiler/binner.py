@@ -1,0 +1,153 @@
+"""Runs the geometry kernels: it turns a pass into one scene after another, on all cores."""
+
+from __future__ import annotations
+
+import asyncio
+import ctypes
+import mmap
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+from rastile_jit.keys import BinKey, PlanKey
+from rastile_proto import scene as layout
+from rastile_proto.errors import Error
+
+from .geometry.workspace import MAX_POSITIONS, Workspace
+from .kernels import Kernels
+from .plans import Pass, Plan
+from .storage import Segments
+from .tracing import Tracer
+
+_SMALLEST_CHUNK = 24_576  # positions; less is not worth waking a thread for
+_SCENE_POSITIONS_PER_THREAD = 2 << 20  # a few milliseconds, after which others get a turn
+_INLINE_POSITIONS_PER_THREAD = 1 << 18  # the event loop joins in binning up to this much
+_MOST_BINS = 1 << 20
+_HEADER_ROWS = -(-ctypes.sizeof(layout.Scene) // 64) * 4
+
+
+class SceneMemory:
+    def __init__(self, segments: Segments) -> None:
+        self.segment = segments.create(layout.SCENE_BYTES)
+        self.header = layout.Scene.from_address(self.segment.address)
+        self.tile_words = self.segment.address + layout.Scene.tile_words.offset
+
+
+class Progress:
+    """How far a pass has been binned."""
+
+    def __init__(self, plan: Plan, step: Pass, threads: int) -> None:
+        self.plan, self.step = plan, step
+        self.cursor = layout.Cursor(step.first_draw)
+        self.binned = 0  # of the primitives that survive in the chunk at the cursor
+        self.phase = 0
+        self.statistics = [0, 0, 0]  # of the last scene: vertices, primitives, and those in view
+        # As many chunks for each thread, and few: chunks of one draw shade shared vertices again.
+        rounds = -(-step.positions // (threads * (MAX_POSITIONS - 256)))
+        even_share = step.positions // (threads * max(rounds, 1)) + 256
+        self.chunk_size = min(max(even_share, _SMALLEST_CHUNK), MAX_POSITIONS)
+
+    @property
+    def is_complete(self) -> bool:
+        return bool(self.cursor.draw == self.step.end_draw)
+
+
+class Binner:
+    def __init__(
+        self, process: layout.Process, kernels: Kernels, tracer: Tracer, threads: int, scenes: int
+    ) -> None:
+        self.threads, self._process, self._tracer = threads, ctypes.addressof(process), tracer
+        self.kernels = kernels.get(PlanKey()), kernels.get(BinKey())
+        # With a thread to spare for each scene, the system shares the cores between clients.
+        self._pool = ThreadPoolExecutor(threads + scenes, "binner")
+        self._workspaces: list[Workspace] = []
+        self._functions: tuple[Callable[..., int], Callable[..., int]] | None = None
+
+    async def fill(self, scene: SceneMemory, progress: Progress, label: dict[str, object]) -> None:
+        """Bin as much of the pass as fits. The header's target must be set."""
+        header, step = scene.header, progress.step
+        header.draws, header.tables = progress.plan.draws_location, progress.plan.tables_location
+        most = (
+            _SCENE_POSITIONS_PER_THREAD
+            * self.threads
+            // min(progress.chunk_size, step.positions or 1)
+        )
+        most = min(most, layout.MAX_CHUNKS, _MOST_BINS // step.framebuffer.tile_count)
+        header.chunk_count = 0
+        while not progress.is_complete:
+            cursor = layout.Cursor.from_buffer_copy(progress.cursor)
+            arguments = ctypes.addressof(cursor), step.end_draw, progress.chunk_size, most
+            header.chunk_count = self._kernel_functions()[0](
+                self._process, scene.segment.address, *arguments
+            )
+            header.chunks[0].binned = progress.binned
+            header.next_chunk, header.full, header.used_rows = 0, 0, _HEADER_ROWS
+            await self._bin(scene, step, label)
+            if header.fault or self._accept(header, progress):
+                return
+            # The other chunks left the first no room. Alone it nearly always fits.
+            if most == 1:
+                if progress.binned or progress.chunk_size < 1024:
+                    raise Error("a draw does not fit a scene")
+                progress.chunk_size //= 2
+            most = 1
+
+    def _accept(self, header: layout.Scene, progress: Progress) -> bool:
+        """Keep the chunks up to the first gap, and move on to there. False if there are none."""
+        count, progress.statistics = 0, [0, 0, 0]
+        for chunk in header.chunks[: header.chunk_count]:
+            if not chunk.starts:
+                break
+            count += 1
+            chunk.inherited_phase = progress.phase
+            if not chunk.complete:
+                progress.binned = chunk.binned
+                break
+            progress.cursor, progress.binned = layout.Cursor.from_buffer_copy(chunk.end), 0
+            carried = progress.phase if chunk.continues_strip else 0
+            progress.phase = (carried + chunk.final_phase) % (chunk.phase_period or 1 << 63)
+            if header.counting:
+                counts = chunk.vertices, chunk.primitives, chunk.clipped_primitives
+                progress.statistics = [
+                    a + b for a, b in zip(progress.statistics, counts, strict=True)
+                ]
+        header.chunk_count = count
+        return count > 0
+
+    async def _bin(self, scene: SceneMemory, step: Pass, label: dict[str, object]) -> None:
+        threads = min(self.threads, scene.header.chunk_count)
+        # A user's shader may run for any time, so it never runs on the event loop.
+        inline = not step.runs_shaders and step.positions <= _INLINE_POSITIONS_PER_THREAD * threads
+        helpers = [self._pool.submit(self._run, scene) for _ in range(threads - inline)]
+        if inline:
+            spans = [self._run(scene), *(h.result() for h in helpers if not h.cancel())]
+        else:
+            spans = await asyncio.gather(*map(asyncio.wrap_future, helpers))
+        for span in spans:
+            self._tracer.span("bin", *span, **label)  # type: ignore[arg-type]
+
+    def _run(self, scene: SceneMemory) -> tuple[int, int, str]:
+        start = time.monotonic_ns()
+        try:
+            workspace = self._workspaces.pop()
+        except IndexError:
+            workspace = Workspace.from_buffer(
+                mmap.mmap(-1, ctypes.sizeof(Workspace), mmap.MAP_PRIVATE)
+            )
+        self._kernel_functions()[1](
+            self._process, scene.segment.address, ctypes.addressof(workspace)
+        )
+        self._workspaces.append(workspace)
+        return start, time.monotonic_ns(), threading.current_thread().name
+
+    def _kernel_functions(self) -> tuple[Callable[..., int], Callable[..., int]]:
+        if not self._functions:
+            plan, bin = (kernel.loaded for kernel in self.kernels)
+            assert plan and bin
+            pointers = [ctypes.c_void_p] * 3
+            self._functions = (
+                plan.function(*pointers, *[ctypes.c_uint32] * 3),
+                bin.function(*pointers),
+            )
+        return self._functions

@@ -1,0 +1,65 @@
+"""What all clients share: workers, kernels, binning threads, and the scenes' memory."""
+
+from __future__ import annotations
+
+import asyncio
+import ctypes
+import mmap
+from collections.abc import Callable
+from pathlib import Path
+
+from rastile_jit import machine
+from rastile_jit.cache import DiskCache
+from rastile_jit.keys import TileKey
+from rastile_proto.scene import MAX_KERNELS, MAX_SEGMENTS, Process
+
+from .binner import Binner, SceneMemory
+from .compilers import Compilers
+from .kernels import Kernels
+from .numbers import Numbers
+from .settings import Settings
+from .storage import Account, Segments
+from .tracing import Tracer
+from .variants import Variants
+from .workers import Workers
+
+_SPARE_SCENES = 6
+_MOST_COMPILERS_FOR_A_CLIENT = 4
+
+
+class Engine:
+    def __init__(self, settings: Settings, workers: Workers, tracer: Tracer) -> None:
+        self.settings, self.workers, self.tracer = settings, workers, tracer
+        self.account = Account(settings.max_memory, "max_memory")
+        self.frames = 0
+        self.observe: Callable[[float, bool], None] | None = None  # each submission's latency
+
+        process = Process.from_buffer(mmap.mmap(-1, ctypes.sizeof(Process), mmap.MAP_PRIVATE))
+        segment_numbers = Numbers("large resources", MAX_SEGMENTS, workers.forget_segment)
+        self.segments = Segments(process, segment_numbers)
+        self.compilers_for_a_client = min(max(len(workers), 2), _MOST_COMPILERS_FOR_A_CLIENT)
+        self.compilers = Compilers(self.compilers_for_a_client + 2, settings.compile_timeout)
+        cache = DiskCache(Path(settings.cache_dir), repr(machine.target()))
+        kernel_numbers = Numbers("kernels", MAX_KERNELS, workers.forget_kernel)
+        self.kernels = Kernels(process, kernel_numbers, self.compilers, cache, tracer)
+        self.variants = Variants(self.kernels)
+
+        scenes = len(workers) + _SPARE_SCENES
+        self.binner = Binner(process, self.kernels, tracer, len(workers), scenes)
+        self.tile_kernel = self.kernels.get(TileKey())
+        self.core_kernels = {*self.binner.kernels, self.tile_kernel}
+        self._scene_turns = asyncio.Semaphore(scenes)  # first come, first served
+        self._free_scenes: list[SceneMemory] = []
+
+    async def take_scene(self) -> SceneMemory:
+        """The one used last, whose pages are mapped and perhaps still in the caches."""
+        await self._scene_turns.acquire()
+        try:
+            return self._free_scenes.pop() if self._free_scenes else SceneMemory(self.segments)
+        except BaseException:
+            self._scene_turns.release()
+            raise
+
+    def return_scene(self, scene: SceneMemory) -> None:
+        self._free_scenes.append(scene)
+        self._scene_turns.release()

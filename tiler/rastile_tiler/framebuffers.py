@@ -1,0 +1,101 @@
+"""A framebuffer in the dispatcher: its shared memory, and how scenes are aimed at it."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from rastile_jit.keys import TransferKey
+from rastile_proto import framebuffers
+from rastile_proto import rastile_pb2 as pb
+from rastile_proto.descriptors import Descriptor
+from rastile_proto.rules import check_attachment, check_clear, check_size
+from rastile_proto.scene import TILE, Scene, Target, location
+
+from .kernels import Kernels
+from .resources import Texels
+from .storage import Heap
+
+_DEPTH_BIAS_UNITS = {"d16_unorm": 2.0**-15, "x8_d24_unorm_pack32": 2.0**-23}
+
+
+class Signature(NamedTuple):
+    """What kernels have to know of a framebuffer."""
+
+    names: tuple[str, ...]  # of the colour attachments
+    formats: tuple[str, ...]
+    depth_format: str
+    has_stencil: bool
+    samples: int
+
+
+class Framebuffer:
+    def __init__(self, request: pb.CreateFramebuffer, heap: Heap, kernels: Kernels) -> None:
+        self.planes = framebuffers.planes_of(request)
+        self.width, self.height = request.width, request.height
+        self.layout = framebuffers.lay_out(request, self.planes)
+        names = tuple(attachment.name for attachment in request.color)
+        depth = self.planes["depth"].name if "depth" in self.planes else ""
+        formats = tuple(self.planes[name].name for name in names)
+        self.signature = Signature(names, formats, depth, "stencil" in self.planes, request.samples)
+
+        tiles_x, tiles_y = -(-self.width // TILE), -(-self.height // TILE)
+        self.tile_count = tiles_x * tiles_y
+        tag_bytes = 4 * self.tile_count
+        self.segment = heap.create(self.layout.size + tag_bytes * len(self.planes))
+        self.kernels = [
+            kernels.get(TransferKey(f.name, request.samples)) for f in self.planes.values()
+        ]
+        self._target = target = Target(
+            self.width, self.height, self.layout.pitch, request.samples, tiles_x, self.tile_count,
+            len(self.planes), _DEPTH_BIAS_UNITS.get(depth, 0),
+        )  # fmt: skip
+        start, tile_words = location(self.segment.number), 0
+        for k, (format, laid) in enumerate(
+            zip(self.planes.values(), self.layout.planes, strict=True)
+        ):
+            plane = target.planes[k]
+            plane.memory, plane.resolved = start + laid.offset, start + laid.resolved_offset
+            plane.image_size, plane.clean_tags = (
+                laid.image_size,
+                start + self.layout.size + k * tag_bytes,
+            )
+            plane.kernel, plane.tile_offset = self.kernels[k].number, tile_words
+            tile_words += TILE * TILE * request.samples * format.words
+        self._numbers = {name: k for k, name in enumerate(self.planes)}
+        self._last_clears: list[tuple[tuple[int, ...], int]] = [((), 0)] * len(self.planes)
+
+    def clear_value(self, name: str, values: Sequence[float]) -> tuple[int, tuple[int, ...]]:
+        """An attachment's plane number, and a clear value as four words."""
+        check_attachment(name, self.planes)
+        format = self.planes[name]
+        check_clear(name, format, values)
+        if format.is_integer:
+            return self._numbers[name], tuple(int(value) & 0xFFFFFFFF for value in values)
+        floats = (value if abs(value) < 3.4028235e38 else value * float("inf") for value in values)
+        return self._numbers[name], struct.unpack("4I", struct.pack("4f", *floats))
+
+    def aim(self, scene: Scene, clears: Mapping[int, tuple[int, ...]], box: Sequence[int]) -> None:
+        scene.target = self._target
+        if not clears:
+            return
+        target = scene.target
+        target.clear_box[:] = box
+        for number, words in clears.items():
+            last, tag = self._last_clears[number]
+            if words != last:
+                tag = tag % 0xFFFFFFFF + 1
+                self._last_clears[number] = words, tag
+            plane = target.planes[number]
+            plane.clear_tag, plane.clear_value[:] = tag, words
+
+    def texels(self, name: str) -> Texels:
+        """An attachment as an image, with its samples resolved."""
+        check_attachment(name, self.planes)
+        number = self._numbers[name]
+        check_size(self.layout.planes[number].image_size)
+        memory = self._target.planes[number].resolved
+        return Texels(
+            self.planes[name], Descriptor(memory, 0, self.width, self.height, self.layout.pitch, 1)
+        )

@@ -1,0 +1,183 @@
+"""Primitive assembly and restart for one stretch of one instance (spec: drawing)."""
+
+from __future__ import annotations
+
+from rastile_jit.linkage import run_kernel
+from rastile_jit.simd import (
+    LANES,
+    U32,
+    U64,
+    Pointer,
+    Record,
+    Value,
+    Var,
+    const,
+    deinterleave,
+    if_,
+    lane_index,
+    loop,
+    maximum,
+    minimum,
+    reduce_max,
+    reduce_min,
+    return_if,
+    trailing_zeros,
+    where,
+    while_,
+)
+
+from .topology import LOOK_BACK, Indices, Topology
+from .workspace import BATCH, allocate, column
+
+
+class Assembler:
+    """Takes the primitives whose last vertex lies from `cursor` up to `end` through culling.
+
+    Positions count from `self._first`, the earliest that those primitives can use.
+    """
+
+    def __init__(
+        self, process: Record, scene: Record, draw: Record, work: Record, cursor: Record, end: Value
+    ) -> None:
+        self._stage = process, scene, draw, work
+        self._process, self._scene, self._draw, self._work = self._stage
+        self._cursor = cursor
+        self._topology, self._indices = Topology(draw), Indices(process, draw)
+        self._indexed = draw.call.indexed != 0
+        self._first = maximum(cursor.run_start, maximum(cursor.position, LOOK_BACK) - LOOK_BACK)
+        self._length = end - self._first
+        self._pending = Var(const(0, U32))
+
+    def run(self, chunk: Record) -> None:
+        """Returns from the kernel if the scene has no room for the vertices."""
+        self._source = self._widened_indices()
+        self._choose_slots()
+        with if_(self._draw.kernels.vertex != 0):
+            self._shade()
+        self._assemble_runs(chunk)
+
+    def _widened_indices(self) -> Pointer:
+        indices, scratch = self._indices, self._work.indices
+        narrow = self._indexed & (indices.size < 4)
+        with if_(narrow), loop(0, self._length, LANES) as done:
+            scratch.store(done, indices.load(self._first + done))
+        in_place = (indices.memory.cast(U32) + self._first).address
+        return Pointer.at(where(narrow, scratch.address, in_place), U32)
+
+    def _choose_slots(self) -> None:
+        """Shade the indices' whole range once if it is compact, else a vertex for each position."""
+        low, high = Var(const(-1, U32.vector())), Var(const(0, U32.vector()))
+        with if_(self._indexed), loop(0, self._length, LANES) as done:
+            index = self._source.load(done)
+            restart = (index == self._indices.restart_index) & self._indices.restarts
+            counts = (lane_index(U32) < self._length - done) & ~restart
+            low.value = where(counts, minimum(low.value, index), low.value)
+            high.value = where(counts, maximum(high.value, index), high.value)
+        self._lowest = reduce_min(low.value)
+        spread = reduce_max(high.value) - self._lowest
+        self._ranged = self._indexed & (spread < 2 * self._length)
+        self._slots = where(self._ranged, spread + 1, self._length)
+        self._extra_slot = self._slots + LANES - 1 & -LANES
+
+    def _shade(self) -> None:
+        call, work, cursor = self._draw.call, self._work, self._cursor
+        centre_is_earlier = self._topology.is_fan & (cursor.run_start < self._first)
+        slots = self._extra_slot + where(centre_is_earlier, const(LANES, U32), 0)
+        work.vertex_base = allocate(self._scene, work, slots * self._draw.kernels.vertex_rows)
+        return_if(work.out_of_memory != 0)
+
+        offset = call.vertex_offset.to(U32)
+        listed = where(self._indexed & ~self._ranged, self._source.address, 0)
+        base = where(self._ranged, self._lowest + offset, offset)
+        base = where(self._indexed, base, call.first + self._first)
+        self._run_vertex_kernel(listed, base, self._slots, const(0, U32))
+        with if_(centre_is_earlier):
+            centre = Var(call.first + cursor.run_start)
+            with if_(self._indexed):
+                centre.value = self._indices.load(cursor.run_start)[0] + offset
+            self._run_vertex_kernel(const(0, U64), centre.value, const(1, U32), self._extra_slot)
+
+    def _run_vertex_kernel(self, *arguments: Value) -> None:
+        run_kernel(self._process, self._draw.kernels.vertex, *self._stage, *arguments)
+
+    def _assemble_runs(self, chunk: Record) -> None:
+        cursor, topology = self._cursor, self._topology
+        position = Var(cursor.position - self._first)
+        run_start = Var(cursor.run_start - self._first)  # it wraps if the run began earlier
+        first_id = Var(cursor.run_primitive)
+        with while_(lambda: position.value < self._length):
+            run_end = self._next_restart(position.value)
+            done = topology.primitives(position.value - run_start.value)
+            total = topology.primitives(run_end - run_start.value)
+            chunk.vertices += (run_end - position.value).to(U64)
+            chunk.primitives += (total - done).to(U64)
+            with if_(self._draw.kernels.vertex != 0):
+                self._assemble_run(chunk, run_start.value, done, total, first_id.value)
+            first_id.value += total
+            position.value = run_start.value = run_end + 1
+        with if_(self._pending.value > 0):
+            self._cull(chunk)
+
+    def _next_restart(self, position: Value) -> Value:
+        found = Var(where(self._indices.restarts, position, self._length))
+        with while_(lambda: found.value < self._length) as search:
+            restarts = (self._source.load(found.value) == self._indices.restart_index).bitmask()
+            found.value += trailing_zeros(restarts | 1 << LANES)
+            search.break_if(restarts != 0)
+        return minimum(found.value, self._length)
+
+    def _assemble_run(
+        self, chunk: Record, start: Value, done: Value, total: Value, first_id: Value
+    ) -> None:
+        topology, work = self._topology, self._work
+        provokes_last = self._draw.provoking_vertex_mode != 0
+        centre = Var(where(start < self._length, start, self._extra_slot))
+        with if_(self._ranged & (start < self._length)):
+            centre.value = self._source[start] - self._lowest
+
+        with loop(0, total - done, LANES) as taken:
+            number = lane_index(U32) + (done + taken)
+            a, b, c = self._corner_slots(start + (done + taken) * topology.step)
+            a = where(topology.is_fan, centre.value, a)
+            # Two swaps put the provoking vertex in its place and keep the winding.
+            odd = (number & 1 == 1) & topology.alternates
+            rotates = topology.is_fan & ~provokes_last
+            a, b = _swapped(odd & provokes_last | rotates, a, b)
+            b, c = _swapped(odd & ~provokes_last | rotates, b, c)
+            pending = self._pending.value
+            for corner, slots in enumerate((a, b, c)):
+                column(work.slots, corner, BATCH + LANES).store(pending, slots)
+            work.primitive_ids.store(pending, number + first_id)
+            work.continues.store(pending, where(topology.is_line_strip, number, 0))
+            self._pending.value += minimum(total - done - taken, LANES)
+            with if_(self._pending.value >= BATCH):
+                self._cull(chunk)
+
+    def _corner_slots(self, position: Value) -> list[Value]:
+        """For 16 primitives, of which the first starts at `position`."""
+        topology, source = self._topology, self._source
+        starts = lane_index(U32) * topology.step + position
+        slots = [Var(starts + offset) for offset in topology.offsets]
+
+        def look_up(indices: list[Value]) -> None:
+            for slot, index in zip(slots, indices, strict=True):
+                slot.value = index - self._lowest
+
+        with if_(self._ranged), if_(topology.step == 3) as triangle_list:
+            look_up(deinterleave(source.load(position, 3 * LANES), 3))
+            triangle_list.otherwise()
+            with if_(topology.step == 1) as strip:
+                look_up([source.load(position + offset) for offset in topology.offsets])
+                strip.otherwise()
+                look_up([source.gather(minimum(s.value, self._length - 1)) for s in slots])
+        return [slot.value for slot in slots]
+
+    def _cull(self, chunk: Record) -> None:
+        kernel = self._draw.kernels.cull
+        unclipped = run_kernel(self._process, kernel, *self._stage, self._pending.value)
+        chunk.clipped_primitives += unclipped.to(U64)
+        self._pending.value = 0
+
+
+def _swapped(condition: Value, a: Value, b: Value) -> tuple[Value, Value]:
+    return where(condition, b, a), where(condition, a, b)

@@ -1,0 +1,147 @@
+"""Takes chunks through the geometry stages, and sorts their surviving primitives by tile."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from ctypes import sizeof
+
+from rastile_jit.keys import BinKey
+from rastile_jit.linkage import locate, row
+from rastile_jit.simd import (
+    LANES,
+    U8,
+    U32,
+    Record,
+    Value,
+    Var,
+    columns_to_rows,
+    const,
+    if_,
+    local,
+    loop,
+    minimum,
+    return_if,
+    trace,
+    where,
+    while_,
+)
+from rastile_proto.registers import Draw
+from rastile_proto.scene import (
+    ADDRESS_BITS,
+    INHERITS_PHASE,
+    ROW,
+    SCENE_BYTES,
+    Cursor,
+    Process,
+    Scene,
+)
+
+from .assembly import Assembler
+from .chunking import next_instance
+from .workspace import MAX_SURVIVORS, Workspace, allocate, column
+
+_MAX_CHUNK_ENTRIES = SCENE_BYTES * 3 // 8 // ROW
+
+
+def build(key: BinKey) -> str:
+    return trace(_bin_chunks, [Process, Scene, Workspace])
+
+
+def _bin_chunks(process: Record, scene: Record, work: Record) -> None:
+    """Claim and bin chunks until none is left or the scene is full. Many threads run this."""
+    work.page = work.page_end = work.out_of_memory = 0
+    with while_(lambda: scene.field("full").atomic_load() == 0):
+        number = scene.field("next_chunk").fetch_add(1)
+        return_if(number >= scene.chunk_count)
+        chunk = scene.chunks[number]
+        _assemble(process, scene, work, chunk)
+        _sort_by_tile(scene, work, chunk)
+        with if_(chunk.complete == 0):
+            scene.field("full").atomic_store(1)
+
+
+def _assemble(process: Record, scene: Record, work: Record, chunk: Record) -> None:
+    work.survivors = work.phase = work.phase_period = 0
+    work.inherits_phase = INHERITS_PHASE
+    chunk.vertices = chunk.primitives = chunk.clipped_primitives = 0
+    draws = Record(Draw, locate(process, scene.draws))
+    cursor, end = Record(Cursor, local(U8, sizeof(Cursor))), chunk.end
+    cursor.pointer.store(0, chunk.begin.pointer.load(0, sizeof(Cursor)))
+    with while_() as instances:
+        is_last = (cursor.draw == end.draw) & (cursor.instance == end.instance)
+        instances.break_if(is_last & (cursor.position == end.position))
+        return_if(scene.field("fault").atomic_load() != 0)
+        draw = draws[cursor.draw]
+        work.tag = cursor.draw - chunk.begin.draw << ADDRESS_BITS
+        work.instance = cursor.instance
+        stop = where(is_last, end.position, draw.call.count)
+        Assembler(process, scene, draw, work, cursor, stop).run(chunk)
+        instances.break_if(is_last)
+        next_instance(cursor, draw)
+    chunk.final_phase, chunk.phase_period = work.phase, work.phase_period
+    chunk.continues_strip = work.inherits_phase
+
+
+def _sort_by_tile(scene: Record, work: Record, chunk: Record) -> None:
+    """A counting sort, which keeps each tile's entries in order and side by side."""
+    tile_count, tiles_x = scene.target.tile_count.to(U32), scene.target.tiles_x.to(U32)
+    ends, survivors, first = work.bin_ends, work.survivors, chunk.binned
+    with loop(0, tile_count, LANES) as tile:
+        ends.store(tile, const(0, U32.vector()))
+
+    def count(tile: Value) -> None:
+        ends[tile] += 1
+
+    # Stop where the entries would overflow the scene. The next scene goes on from there.
+    stop, repeats = Var(first), Var(const(0, U32))
+    with while_(lambda: stop.value < survivors) as counting:
+        tiles = work.tiles[stop.value]
+        stop.value += 1
+        with if_(tiles < 1 << 16) as single:
+            count(tiles)
+            single.otherwise()
+            _each_tile(tiles, tiles_x, count)
+            repeats.value += ((tiles >> 16 & 255) + 1) * ((tiles >> 24) + 1) - 1
+            counting.break_if(repeats.value > _MAX_CHUNK_ENTRIES - MAX_SURVIVORS)
+
+    table_rows = tile_count // 4 + 1
+    table = allocate(scene, work, table_rows + stop.value - first + repeats.value + 3 & -4)
+    return_if(work.out_of_memory != 0)
+    starts, address = row(scene, table), Var(table + table_rows)
+    with loop(0, tile_count) as tile:
+        size = ends[tile]
+        starts[tile] = ends[tile] = address.value
+        address.value += size
+    starts[tile_count] = address.value
+
+    _scatter(scene, work, first, stop.value)
+    chunk.starts, chunk.binned = table, stop.value
+    chunk.complete = (stop.value == survivors).to(U32)
+
+
+def _scatter(scene: Record, work: Record, first: Value, stop: Value) -> None:
+    ends, tiles_x = work.bin_ends, scene.target.tiles_x.to(U32)
+    rows = local(U32, 4 * LANES)
+    with loop(first, stop, LANES) as batch:
+        words = [column(work.entries, word, MAX_SURVIVORS).load(batch) for word in range(4)]
+        for lane, entry in enumerate(columns_to_rows(words)):
+            rows.store(4 * lane, entry)
+        with loop(0, minimum(stop - batch, LANES)) as index:
+            entry, tiles = rows.load(index * 4, 4), work.tiles[batch + index]
+
+            def append(tile: Value) -> None:
+                address = ends[tile]
+                ends[tile] = address + 1
+                row(scene, address).store(0, entry)
+
+            with if_(tiles < 1 << 16) as single:
+                append(tiles)
+                single.otherwise()
+                _each_tile(tiles, tiles_x, append)
+
+
+def _each_tile(tiles: Value, tiles_x: Value, visit: Callable[[Value], None]) -> None:
+    with loop(0, (tiles >> 24) + 1) as down:
+        left = (tiles & 0xFFFF) + down * tiles_x
+        with loop(left, left + (tiles >> 16 & 255) + 1) as tile:
+            visit(tile)

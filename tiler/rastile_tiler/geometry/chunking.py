@@ -1,0 +1,110 @@
+"""Cuts the stream of vertices into chunks that threads can bin independently.
+
+Each chunk begins with all that assembly needs to know of the stream before it, so where the cuts
+fall changes no result.
+"""
+
+from __future__ import annotations
+
+from rastile_jit.keys import PlanKey
+from rastile_jit.linkage import locate
+from rastile_jit.simd import (
+    BOOL,
+    LANES,
+    U32,
+    U64,
+    Record,
+    Value,
+    Var,
+    const,
+    each_lane,
+    if_,
+    lane_index,
+    loop,
+    minimum,
+    trace,
+    while_,
+)
+from rastile_proto.registers import Draw
+from rastile_proto.scene import DRAWS_PER_CHUNK, ROW, SCENE_BYTES, Cursor, Process, Scene
+
+from .topology import Indices, Topology
+
+INSTANCE_COST = 48
+"""What it costs to start on a draw's instance, in positions."""
+
+# Whatever a chunk holds, its vertices and clipped primitives must leave room for its bins.
+_MAX_CHUNK_BYTES = SCENE_BYTES * 7 // 16
+_CLIPPED_PRIMITIVE_BYTES = 192
+_FIELDS = [field[0] for field in Cursor._fields_]
+
+
+def build(key: PlanKey) -> str:
+    return trace(_plan, [Process, Scene, Cursor, U32, U32, U32])
+
+
+def _plan(
+    process: Record, scene: Record, cursor: Record, end_draw: Value, size: Value, most: Value
+) -> Value:
+    """From `cursor`, make at most `most` chunks of about `size` positions. Returns how many."""
+    count = Var(const(0, U32))
+    with while_(lambda: (cursor.draw < end_draw) & (count.value < most)):
+        chunk = scene.chunks[count.value]
+        _copy(cursor, chunk.begin)
+        _take_chunk(process, scene, cursor, minimum(end_draw, cursor.draw + DRAWS_PER_CHUNK), size)
+        _copy(cursor, chunk.end)
+        chunk.binned = chunk.complete = chunk.starts = 0
+        count.value += 1
+    return count.value
+
+
+def _take_chunk(
+    process: Record, scene: Record, cursor: Record, end_draw: Value, size: Value
+) -> None:
+    draws = Record(Draw, locate(process, scene.draws))
+    positions, memory = Var(size), Var(const(_MAX_CHUNK_BYTES, U32))
+    with while_(lambda: cursor.draw < end_draw) as filling:
+        draw = draws[cursor.draw]
+        topology = Topology(draw)
+        worst_bytes = draw.kernels.vertex_rows * 2 * ROW
+        worst_bytes += const(_CLIPPED_PRIMITIVE_BYTES, U32) // topology.step
+        room = minimum(positions.value, memory.value // worst_bytes)
+        left = draw.call.count - cursor.position
+        with if_(left.to(U64) + INSTANCE_COST > room.to(U64)) as too_long:
+            # Splitting costs vertices that are shaded twice, so it has to fill a good part.
+            with if_(
+                (positions.value == size) | (left > size) & (room > size // 4 + INSTANCE_COST)
+            ):
+                _advance(process, draw, topology, cursor, cursor.position + room - INSTANCE_COST)
+            filling.break_if(const(True, BOOL))
+            too_long.otherwise()
+            positions.value -= left + INSTANCE_COST
+            memory.value -= (left + INSTANCE_COST) * worst_bytes
+            next_instance(cursor, draw)
+
+
+def next_instance(cursor: Record, draw: Record) -> None:
+    cursor.position = cursor.run_start = cursor.run_primitive = 0
+    cursor.instance += 1
+    with if_(cursor.instance >= draw.call.instance_count):
+        cursor.instance = 0
+        cursor.draw += 1
+
+
+def _advance(process: Record, draw: Record, topology: Topology, cursor: Record, end: Value) -> None:
+    """Move on within an instance, noting the restarts on the way."""
+    indices = Indices(process, draw)
+    with if_(indices.restarts):
+        start = cursor.position
+        with loop(0, end - start, LANES) as done:
+            first = start + done
+            restarts = indices.load(first) == indices.restart_index
+            with each_lane(restarts & (lane_index(U32) < end - first)) as lane:
+                position = first + lane.to(U32)
+                cursor.run_primitive += topology.primitives(position - cursor.run_start)
+                cursor.run_start = position + 1
+    cursor.position = end
+
+
+def _copy(source: Record, target: Record) -> None:
+    target.pointer.cast(U32).store(0, source.pointer.cast(U32).load(0, len(_FIELDS)))

@@ -1,0 +1,214 @@
+"""Clipping, one primitive at a time and in doubles (spec: vertexpostproc-clipping).
+
+Only a primitive that crosses a depth plane or leaves the guard band comes here. No vertex is made:
+a clipped primitive is a new outline over the old vertices, so it keeps their values exactly.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rastile_jit import linkage
+from rastile_jit.simd import (
+    F32,
+    F64,
+    I32,
+    U32,
+    Pointer,
+    Record,
+    Value,
+    Var,
+    clamp,
+    const,
+    if_,
+    local,
+    loop,
+    maximum,
+    minimum,
+    round_even,
+    where,
+)
+from rastile_jit.view import View
+from rastile_proto.scene import GUARD_BAND, MAX_POLYGON_CORNERS, PIXEL
+
+from .workspace import clip_coordinates
+
+_PLANES = 6
+_CORNER = 8  # doubles for each corner: x, y, z, w, and the vertex that it is, or -1
+# Wider than the band by which vertices are flagged. So an edge between two unflagged vertices is
+# never cut, and a clipped triangle meets an unclipped neighbour without a crack.
+_MARGIN = 1.005
+
+
+class End(NamedTuple):
+    """An end of a clipped line."""
+
+    x: Value
+    y: Value
+    depth: Value
+    inverse_w: Value
+    weight: Value  # the second vertex's, over w
+
+
+class Clipper:
+    def __init__(self, view: View, scene: Record, draw: Record, work: Record) -> None:
+        self._view, self._scene, self._draw, self._work = view, scene, draw, work
+
+    def vertex_address(self, slot: Value) -> Value:
+        address: Value = self._work.vertex_base + slot * self._draw.kernels.vertex_rows
+        return address
+
+    def vertex(self, slot: Value) -> Pointer:
+        return linkage.row(self._scene, self.vertex_address(slot))
+
+    def line(self, first: Value, second: Value) -> tuple[Value, End, End]:
+        """Whether any of the line between two slots is left, and that part's ends."""
+        a, b = self._position(first), self._position(second)
+        start, stop = Var(const(0, F64)), Var(const(1, F64))
+        with loop(0, _PLANES) as plane:
+            from_a, from_b = self._distance(plane, a), self._distance(plane, b)
+            crossing = where((from_a < 0.0) & (from_b < 0.0), -1.0, from_a / (from_a - from_b))
+            start.value = where(from_a < 0.0, maximum(start.value, crossing), start.value)
+            stop.value = where(from_b < 0.0, minimum(stop.value, crossing), stop.value)
+
+        def end(t: Value, slot: Value, uncut_at: float) -> End:
+            point = a + (b - a) * t
+            x, y = self._snap(point)
+            inverse_w = 1.0 / point[3]
+            cut = End(x, y, self._depth(point), inverse_w.to(F32), (t * inverse_w).to(F32))
+            ints, floats = self.vertex(slot).cast(I32), self.vertex(slot).cast(F32)
+            whole = End(ints[0], ints[1], floats[2], floats[3], floats[3] * uncut_at)
+            return End(*(where(t == uncut_at, *pair) for pair in zip(whole, cut, strict=True)))
+
+        head, tail = end(start.value, first, 0.0), end(stop.value, second, 1.0)
+        visible = (start.value < stop.value) & _in_front(head) & _in_front(tail)
+        return visible, head, tail
+
+    def triangle(self, slots: Sequence[Value], polygon: Record) -> None:
+        """Fill `polygon`, which has no corners if nothing is left."""
+        positions = [self._position(slot) for slot in slots]
+        corners, count = self._cut_by_planes(positions, slots)
+        largest_depth, in_front = Var(const(0, F32)), Var(count >= 3)
+        with loop(0, count) as k:
+            point, slot = corners.load(k * _CORNER, 4), corners[k * _CORNER + 4].to(I32)
+            vertex = self.vertex(maximum(slot, 0).to(U32)).cast(I32)
+            x, y = self._snap(point)
+            polygon.x[k], polygon.y[k] = (
+                where(slot < 0, x, vertex[0]),
+                where(slot < 0, y, vertex[1]),
+            )
+            largest_depth.value = maximum(largest_depth.value, abs(self._depth(point)))
+            in_front.value &= point[3] > 2.0**-100
+        polygon.corners = where(in_front.value, count, 0)
+        for k, slot in enumerate(slots):
+            polygon.vertices[k] = self.vertex_address(slot)
+        self._set_planes(positions, polygon)
+        slopes = [(polygon.planes[k] * float(PIXEL)).to(F32) for k in range(2)]
+        polygon.depth_bias = self._view.depth_bias(*slopes, largest_depth=largest_depth.value)
+
+    def _cut_by_planes(
+        self, positions: Sequence[Value], slots: Sequence[Value]
+    ) -> tuple[Pointer, Value]:
+        """Sutherland and Hodgman's method, back and forth between two lists of corners."""
+        size = (MAX_POLYGON_CORNERS + 1) * _CORNER
+        lists, count = local(F64, 2 * size), Var(const(3, I32))
+        for k, (position, slot) in enumerate(zip(positions, slots, strict=True)):
+            lists.store(k * _CORNER, position)
+            lists[k * _CORNER + 4] = slot.to(F64)
+        with loop(0, _PLANES) as plane:
+            source, target = lists + (plane & 1) * size, lists + (~plane & 1) * size
+            kept = Var(const(0, I32))
+
+            def keep(point: Value, slot: Value | float) -> None:
+                target.store(kept.value * _CORNER, point)
+                target[kept.value * _CORNER + 4] = slot
+                kept.value = minimum(kept.value + 1, MAX_POLYGON_CORNERS)
+
+            with loop(0, count.value) as k:
+                a = source.load(k * _CORNER, 4)
+                b = source.load(where(k + 1 == count.value, 0, k + 1) * _CORNER, 4)
+                from_a, from_b = self._distance(plane, a), self._distance(plane, b)
+                with if_(from_a >= 0.0):
+                    keep(a, source[k * _CORNER + 4])
+                with if_((minimum(from_a, from_b) < 0.0) & (maximum(from_a, from_b) > 0.0)):
+                    # From the inner end outwards, so that both triangles at an edge agree.
+                    inner, outer = where(from_a > 0.0, a, b), where(from_a > 0.0, b, a)
+                    t = maximum(from_a, from_b) / abs(from_a - from_b)
+                    keep(self._onto_side(plane, inner + (outer - inner) * t), -1.0)
+            count.value = kept.value
+        return lists, count.value
+
+    def _set_planes(self, positions: Sequence[Value], polygon: Record) -> None:
+        """Interpolation in homogeneous coordinates, which holds for any signs of w."""
+        view = self._view
+        scale, centre = ([v.to(F64) for v in pair] for pair in (view.scale, view.centre))
+        rows = [[p[k] * scale[k] + p[3] * centre[k] for k in range(2)] + [p[3]] for p in positions]
+        crosses = [_cross(rows[k - 2], rows[k - 1]) for k in range(3)]
+        determinant = _dot(rows[0], crosses[0])
+        polygon.front_facing = view.faces_front(determinant).to(I32)
+        depths = [
+            p[2] * view.depth_scale.to(F64) + p[3] * view.depth_offset.to(F64) for p in positions
+        ]
+
+        # With no area, every fragment takes the provoking vertex's values.
+        last = self._draw.provoking_vertex_mode != 0
+        own_q = 1.0 / where(last, positions[2][3], positions[0][3])
+        own_depth = where(last, depths[2], depths[0]) * own_q
+        constants = [own_depth, own_q, const(0, F64), where(last, own_q, 0.0)]
+        for k in range(3):
+            weights = [cross[k] / determinant for cross in crosses]
+            planes = [_dot(weights, depths), weights[0] + weights[1] + weights[2], *weights[1:]]
+            for number, (value, constant) in enumerate(zip(planes, constants, strict=True)):
+                level = constant if k == 2 else 0.0
+                polygon.planes[3 * number + k] = where(determinant == 0.0, level, value)
+
+    def _position(self, slot: Value) -> Value:
+        coordinates = local(F64, 4)
+        for axis, value in enumerate(clip_coordinates(self._work, slot)):
+            coordinates[axis] = value.to(F64)
+        return coordinates.load(0, 4)
+
+    def _reach(self, plane: Value) -> Value:
+        """A plane keeps the points whose coordinate on its axis is within `w` times this."""
+        view = self._view
+        bands = [where(band > 1.0, band * _MARGIN, band) for band in view.guard_band()]
+        depth = where((plane == 1) | view.symmetric_depth, const(1, F32), 0.0)
+        return where(plane < 2, depth, where(plane < 4, *bands)).to(F64)
+
+    def _distance(self, plane: Value, point: Value) -> Value:
+        """Planes are near, far, left, right, top and bottom."""
+        coordinate = where(plane < 2, point[2], where(plane < 4, point[0], point[1]))
+        distance = self._reach(plane) * point[3] + where(plane & 1 == 0, coordinate, -coordinate)
+        return where((plane < 2) & ~self._view.clips_depth, 1.0, distance)
+
+    def _onto_side(self, plane: Value, point: Value) -> Value:
+        """Put a cut exactly on its side plane: from a huge vertex, rounding may miss it by far."""
+        coordinates = local(F64, 4)
+        coordinates.store(0, point)
+        with if_(plane >= 2):
+            bound = self._reach(plane) * point[3]
+            coordinates[plane // 2 - 1] = where(plane & 1 == 0, -bound, bound)
+        return coordinates.load(0, 4)
+
+    def _snap(self, point: Value) -> list[Value]:
+        view, limit = self._view, GUARD_BAND * PIXEL * _MARGIN * 1.001
+        offsets = [point[k] / point[3] * view.scale[k].to(F64) for k in range(2)]
+        places = [clamp(offsets[k], -limit, limit) + view.centre[k].to(F64) for k in range(2)]
+        return [round_even(place).to(I32) for place in places]
+
+    def _depth(self, point: Value) -> Value:
+        view = self._view
+        return (point[2] / point[3] * view.depth_scale.to(F64) + view.depth_offset.to(F64)).to(F32)
+
+
+def _in_front(end: End) -> Value:
+    return (end.inverse_w > 0.0) & (end.inverse_w <= 2.0**100)
+
+
+def _dot(a: Sequence[Value], b: Sequence[Value]) -> Value:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def _cross(a: Sequence[Value], b: Sequence[Value]) -> list[Value]:
+    return [a[k - 2] * b[k - 1] - a[k - 1] * b[k - 2] for k in range(3)]

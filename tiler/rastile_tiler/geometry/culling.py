@@ -1,0 +1,259 @@
+"""Drops the assembled primitives that can cover no sample, and finds the others' tiles.
+
+Sixteen primitives are judged at once, from eight bytes a vertex, before anything is stored.
+"""
+
+from __future__ import annotations
+
+import functools
+import operator
+from collections.abc import Callable
+from ctypes import sizeof
+
+from rastile_jit import linkage
+from rastile_jit.keys import CullKey
+from rastile_jit.simd import (
+    BOOL,
+    F32,
+    I32,
+    LANES,
+    U8,
+    U32,
+    U64,
+    Pointer,
+    Record,
+    Value,
+    Var,
+    concatenate,
+    const,
+    cross,
+    deinterleave,
+    each_lane,
+    from_bitmask,
+    if_,
+    lane_index,
+    local,
+    loop,
+    maximum,
+    minimum,
+    popcount,
+    rows_to_columns,
+    spill,
+    trace,
+    where,
+)
+from rastile_jit.view import View, half_point_size
+from rastile_proto.scene import EXTENDED, PIXEL, ROW, Polygon
+
+from .clipping import Clipper
+from .pieces import Pieces, Source
+from .stipple_phase import StippleCounter, entry_words
+from .workspace import (
+    BATCH,
+    FLAG_BITS,
+    INVALID,
+    NEEDS_CLIPPING,
+    OUTSIDE,
+    SCREEN_BIAS,
+    STAGE_PARAMETERS,
+    Survivors,
+    allocate,
+    column,
+)
+
+_Patch = Callable[[Value, list[Pointer]], Value]
+
+
+def build(key: CullKey) -> str:
+    def cull(process: Record, scene: Record, draw: Record, work: Record, count: Value) -> Value:
+        return _Culler(key, scene, draw, work).run(count)
+
+    return trace(cull, [*STAGE_PARAMETERS, U32])
+
+
+class _Batch:
+    """Sixteen assembled primitives."""
+
+    def __init__(self, work: Record, corners: int, first: Value, count: Value) -> None:
+        self.first, self.count = first, minimum(count - first, LANES)
+        self.slot_lists = [column(work.slots, k, BATCH + LANES) + first for k in range(corners)]
+        self.slots = [slots.load() for slots in self.slot_lists]
+        self.ids = work.primitive_ids.load(first)
+        screen = work.screen.cast(U32)
+        packed = [
+            deinterleave(concatenate([screen.load(slots[k] * 2, 2) for k in range(LANES)]), 2)
+            for slots in self.slot_lists
+        ]
+        xs, ys = zip(*packed, strict=True)
+        self.x, self.y = ([(p >> FLAG_BITS).to(I32) - SCREEN_BIAS for p in ps] for ps in (xs, ys))
+        any_flags = functools.reduce(operator.or_, xs)
+        outside = functools.reduce(operator.and_, xs) & OUTSIDE
+        cut_away = functools.reduce(operator.and_, ys) & (1 << FLAG_BITS) - 1
+        rejected = outside | cut_away | any_flags & INVALID != 0
+        self.alive = ~rejected & (lane_index(U32) < self.count)
+        self.needs_clipping = any_flags & NEEDS_CLIPPING != 0
+
+
+class _Culler:
+    def __init__(self, key: CullKey, scene: Record, draw: Record, work: Record) -> None:
+        self._key, self._scene, self._draw, self._work = key, scene, draw, work
+        self._view = view = View(draw, scene.target)
+        self._window = view.window(key.shape)
+        self._clipper = Clipper(view, scene, draw, work)
+        self._counter = StippleCounter(key.stipple, view, draw, work) if key.stipple else None
+        self._survivors = Survivors(scene, work)
+        self._pieces = Pieces(view, scene, draw, work, self._clipper, self._counter)
+        self._tag, self._base, self._rows = work.tag, work.vertex_base, draw.kernels.vertex_rows
+        self._keeps_front, self._keeps_back = (draw.cull_mode & bit == 0 for bit in (1, 2))
+
+    def run(self, count: Value) -> Value:
+        """Returns how many primitives are not wholly outside the view volume."""
+        key, unclipped = self._key, Var(const(0, U32))
+        for corner in range(key.corners):  # the lanes past the end must hold a real slot
+            column(self._work.slots, corner, BATCH + LANES).store(count, const(0, U32.vector()))
+        with loop(0, count, LANES) as first:
+            batch = _Batch(self._work, key.corners, first, count)
+            unclipped.value += popcount(batch.alive.bitmask())
+            if key.corners < 3:
+                self._points(batch) if key.corners == 1 else self._lines(batch)
+            else:
+                self._triangles(batch) if key.shape == "triangle" else self._outlines(batch)
+        self._survivors.close()
+        return unclipped.value
+
+    def _addresses(self, batch: _Batch) -> list[Value]:
+        return [self._base + slots * self._rows for slots in batch.slots]
+
+    def _is_kept(self, front_facing: Value) -> Value:
+        return front_facing & self._keeps_front | ~front_facing & self._keeps_back
+
+    def _points(self, batch: _Batch) -> None:
+        (address,) = self._addresses(batch)
+        size, size_word = Var(self._draw.point_size.splat()), self._draw.kernels.point_size_word
+        with if_(size_word != 0):
+            size.value = self._scene.pointer.cast(F32).gather((address * 4 + size_word).to(I32))
+        box = self._view.box(batch.x, batch.y, half_point_size(size.value)).within(self._window)
+        live = batch.alive & ~batch.needs_clipping & box.has_pixels()
+        entry = (address | self._tag, address, address, batch.ids)
+        self._survivors.append_lanes(live, entry, self._survivors.tiles_of(box))
+
+    def _lines(self, batch: _Batch) -> None:
+        view, (start, end) = self._view, self._addresses(batch)
+        phases = const(0, U64.vector())
+        if self._counter:
+            a, b = (self._unpacked_ends(slots) for slots in batch.slot_lists)
+            lengths = self._counter.distance(a, b, (b[0] - a[0], b[1] - a[1]))
+            continues = self._work.continues.load(batch.first)
+            phases = self._counter.run_through(lengths, continues, batch.count)
+        low, high = entry_words(phases)
+        box = view.box(batch.x, batch.y, view.line_reach).within(self._window)
+
+        def clip(lane: Value, columns: list[Pointer]) -> Value:
+            slots = [slots[lane] for slots in batch.slot_lists]
+            provoking = where(self._draw.provoking_vertex_mode != 0, slots[1], slots[0])
+            source = Source(provoking, const(0, U32), const(0, F32))
+            piece = self._pieces.line(*slots, source=source, phase=spill(phases)[lane])
+            for word, value in enumerate(piece.words):
+                columns[word][lane] = value
+            columns[4][lane] = self._survivors.tiles_of(piece.box)
+            return piece.visible
+
+        entry = [start | self._tag, end | low, high, batch.ids, self._survivors.tiles_of(box)]
+        self._append(batch, batch.alive & box.has_pixels(), entry, clip)
+
+    def _unpacked_ends(self, slots: Pointer) -> list[Value]:
+        """X and Y from the vertices themselves, which hold them even beyond the guard band."""
+        rows = [self._clipper.vertex(slots[lane]).cast(I32).load(0, 4) for lane in range(LANES)]
+        return rows_to_columns(rows)[:2]
+
+    def _triangles(self, batch: _Batch) -> None:
+        view, area = self._view, _area(batch.x, batch.y)
+        box = view.box(batch.x, batch.y).within(self._window)
+        has_area = (area != 0.0) | view.overestimates
+        live = batch.alive & has_area & self._is_kept(view.faces_front(area)) & box.has_pixels()
+
+        def clip(lane: Value, columns: list[Pointer]) -> Value:
+            visible = Var(const(False, BOOL))
+            address = allocate(self._scene, self._work, sizeof(Polygon) // ROW)
+            with if_(self._work.out_of_memory == 0):
+                polygon = Record(Polygon, linkage.row(self._scene, address))
+                self._clipper.triangle([slots[lane] for slots in batch.slot_lists], polygon)
+                box = view.box(*_extremes(polygon)).within(self._window)
+                kept = self._is_kept(polygon.front_facing != 0)
+                visible.value = (polygon.corners > 0) & kept & box.has_pixels()
+                columns[0][lane] = address | self._tag | EXTENDED
+                columns[4][lane] = self._survivors.tiles_of(box)
+            return visible.value
+
+        a, b, c = self._addresses(batch)
+        self._append(
+            batch, live, [a | self._tag, b, c, batch.ids, self._survivors.tiles_of(box)], clip
+        )
+
+    def _append(self, batch: _Batch, live: Value, entry: list[Value], clip: _Patch) -> None:
+        """Clipping rewrites its lanes in place, so that primitives stay in their order."""
+        bits, words = Var((live & ~batch.needs_clipping).bitmask()), [Var(word) for word in entry]
+        clipped = batch.alive & batch.needs_clipping
+        with if_(clipped.any(), rarely=True):
+            columns = [spill(word) for word in entry]
+            with each_lane(clipped) as lane:
+                bits.value |= clip(lane, columns).to(U32) << lane.to(U32)
+            for word, patched in zip(words, columns, strict=True):
+                word.value = patched.load()
+        with if_(bits.value != 0):
+            *values, tiles = (word.value for word in words)
+            self._survivors.append_lanes(from_bitmask(bits.value), values, tiles)
+
+    def _outlines(self, batch: _Batch) -> None:
+        """Polygon modes: a triangle that survives culling becomes three lines or three points."""
+        clipped = batch.needs_clipping.bitmask()
+        kept = self._is_kept(self._view.faces_front(_area(batch.x, batch.y)))
+        with each_lane(batch.alive & (kept | batch.needs_clipping)) as lane:
+            slots = [slots[lane] for slots in batch.slot_lists]
+            visible, front, bias = self._facing_and_bias(slots, clipped >> lane.to(U32) & 1 != 0)
+            provoking = where(self._draw.provoking_vertex_mode != 0, slots[2], slots[0])
+            with if_(visible & self._is_kept(front)), loop(const(0, U32), 3) as corner:
+                start = where(corner == 0, slots[0], where(corner == 1, slots[1], slots[2]))
+                end = where(corner == 0, slots[1], where(corner == 1, slots[2], slots[0]))
+                source = Source(provoking, corner | (~front).to(U32) << 2, bias)
+                if self._key.shape == "line":
+                    piece = self._pieces.line(start, end, source, const(0, U64))
+                else:
+                    piece = self._pieces.point(start, source)
+                with if_(piece.visible):
+                    entry = [*piece.words, self._work.primitive_ids[batch.first + lane.to(U32)]]
+                    self._survivors.append(entry, self._survivors.tiles_of(piece.box))
+
+    def _facing_and_bias(self, slots: list[Value], clipped: Value) -> tuple[Value, Value, Value]:
+        vertices = [self._clipper.vertex(slot) for slot in slots]
+        x, y = ([vertex.cast(I32)[axis] for vertex in vertices] for axis in range(2))
+        z = [vertex.cast(F32)[2] for vertex in vertices]
+        dx, dy = ([(axis[k] - axis[0]).to(F32) for k in (1, 2)] for axis in (x, y))
+        area, dz = _area(x, y), [z[1] - z[0], z[2] - z[0]]
+        scale = where(area == 0.0, 0.0, float(PIXEL) / area)
+        slopes = (
+            cross(dz[0], dy[1], dz[1], dy[0]) * scale,
+            cross(dz[1], dx[0], dz[0], dx[1]) * scale,
+        )
+        bias = Var(self._view.depth_bias(*slopes, maximum(*map(abs, z))))
+        visible, front = Var(~clipped), Var(self._view.faces_front(area))
+        with if_(clipped):
+            polygon = Record(Polygon, local(U8, sizeof(Polygon)))
+            self._clipper.triangle(slots, polygon)
+            visible.value, front.value = polygon.corners > 0, polygon.front_facing != 0
+            bias.value = polygon.depth_bias
+        return visible.value, front.value, bias.value
+
+
+def _area(x: list[Value], y: list[Value]) -> Value:
+    """Twice the area, with the exact sign: the differences fit a float's 24 bits."""
+    (dx1, dx2), (dy1, dy2) = ([(axis[k] - axis[0]).to(F32) for k in (1, 2)] for axis in (x, y))
+    return cross(dx1, dy2, dx2, dy1)
+
+
+def _extremes(polygon: Record) -> tuple[list[Value], list[Value]]:
+    low_x, high_x, low_y, high_y = (Var(axis[0]) for axis in [polygon.x] * 2 + [polygon.y] * 2)
+    with loop(1, polygon.corners) as k:
+        for low, high, axis in ((low_x, high_x, polygon.x), (low_y, high_y, polygon.y)):
+            low.value, high.value = minimum(low.value, axis[k]), maximum(high.value, axis[k])
+    return [low_x.value, high_x.value], [low_y.value, high_y.value]

@@ -1,0 +1,112 @@
+"""Lines and points that their vertices alone do not describe: see `scene.Piece`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from ctypes import sizeof
+from typing import NamedTuple
+
+from rastile_jit import linkage
+from rastile_jit.simd import F32, I32, U32, U64, Record, Value, const, if_, where
+from rastile_jit.view import Box, View, half_point_size
+from rastile_proto.scene import EXTENDED, ROW, Piece
+
+from .clipping import Clipper, End
+from .stipple_phase import StippleCounter, entry_words
+from .vertex_shading import FARTHEST
+from .workspace import NEEDS_CLIPPING, OUTSIDE, allocate
+
+
+class Source(NamedTuple):
+    """What a piece keeps of the primitive that it comes from."""
+
+    provoking: Value  # a slot
+    role: Value
+    depth_bias: Value
+
+
+class Made(NamedTuple):
+    visible: Value
+    words: list[Value]  # the first three of its entry
+    box: Box
+
+
+class Pieces:
+    def __init__(
+        self,
+        view: View,
+        scene: Record,
+        draw: Record,
+        work: Record,
+        clipper: Clipper,
+        counter: StippleCounter | None,
+    ) -> None:
+        self._view, self._scene, self._draw, self._work = view, scene, draw, work
+        self._clipper, self._counter = clipper, counter
+
+    def line(self, first: Value, second: Value, source: Source, phase: Value) -> Made:
+        view = self._view
+        visible, head, tail = self._clipper.line(first, second)
+        visible &= self._flags(first) & self._flags(second) & OUTSIDE == 0
+        # A cut changes neither the line's direction nor its dashes, unless an end has no place.
+        (a, has_a), (b, has_b) = self._place(first), self._place(second)
+        start = [where(has_a & has_b, whole, cut) for whole, cut in zip(a, head, strict=False)]
+        end = [where(has_a & has_b, whole, cut) for whole, cut in zip(b, tail, strict=False)]
+        direction = [end[0] - start[0], end[1] - start[1]]
+        cut_to_nothing = (
+            (head.x == tail.x) & (head.y == tail.y) & (direction[0] | direction[1] != 0)
+        )
+        if self._counter:
+            phase = self._counter.moved(phase, self._counter.distance(start, head[:2], direction))
+        box = view.box((head.x, tail.x), (head.y, tail.y), view.line_reach)
+        box = box.within(view.window("line"))
+        visible &= ~cut_to_nothing & box.has_pixels()
+        return self._store(visible, box, (head, tail), (first, second), direction, source, phase)
+
+    def point(self, slot: Value, source: Source) -> Made:
+        view, vertex = self._view, self._clipper.vertex(slot)
+        ints, floats = vertex.cast(I32), vertex.cast(F32)
+        end = End(ints[0], ints[1], floats[2], floats[3], const(0, F32))
+        size_word = self._draw.kernels.point_size_word
+        half = half_point_size(where(size_word == 0, self._draw.point_size, floats[size_word]))
+        box = view.box([end.x], [end.y], half).within(view.window("point"))
+        visible = (self._flags(slot) & (OUTSIDE | NEEDS_CLIPPING) == 0) & box.has_pixels()
+        still = [const(0, I32)] * 2
+        return self._store(visible, box, (end, end), (slot, slot), still, source, const(0, U64))
+
+    def _flags(self, slot: Value) -> Value:
+        flags: Value = self._work.screen[slot].to(U32)
+        return flags
+
+    def _place(self, slot: Value) -> tuple[list[Value], Value]:
+        """A vertex's X and Y, and whether they mean anything."""
+        vertex = self._clipper.vertex(slot)
+        x, y = vertex.cast(I32)[0], vertex.cast(I32)[1]
+        return [x, y], (vertex.cast(F32)[3] > 0.0) & (abs(x) | abs(y) < int(FARTHEST))
+
+    def _store(
+        self,
+        visible: Value,
+        box: Box,
+        ends: Sequence[End],
+        slots: Sequence[Value],
+        direction: Sequence[Value],
+        source: Source,
+        phase: Value,
+    ) -> Made:
+        work = self._work
+        address = allocate(self._scene, work, where(visible, const(sizeof(Piece) // ROW, U32), 0))
+        visible &= work.out_of_memory == 0
+        with if_(visible):
+            piece = Record(Piece, linkage.row(self._scene, address))
+            for k, end in enumerate(ends):
+                row = (end.x, end.y, end.depth + source.depth_bias, end.inverse_w)
+                for word, value in enumerate(row):
+                    piece.ends[4 * k + word] = value.bitcast(U32)
+                piece.weights[k], piece.direction[k] = end.weight, direction[k]
+                piece.vertices[k] = self._clipper.vertex_address(slots[k])
+            piece.provoking, piece.role = (
+                self._clipper.vertex_address(source.provoking),
+                source.role,
+            )
+        return Made(visible, [address | work.tag | EXTENDED, *entry_words(phase)], box)

@@ -1,0 +1,206 @@
+"""Vertex fetch, the vertex program, and the viewport transform (spec: fxvertex, vertexpostproc)."""
+
+from __future__ import annotations
+
+import functools
+import operator
+
+from rastile_jit import linkage, texel
+from rastile_jit.keys import CLIP_DISTANCE_SLOT, POINT_SIZE_SLOT, AttributeKey, VertexKey
+from rastile_jit.program import VertexOutputs
+from rastile_jit.simd import (
+    F32,
+    I32,
+    LANES,
+    U32,
+    U64,
+    Pointer,
+    Record,
+    Value,
+    Var,
+    clamp,
+    columns_to_rows,
+    concatenate,
+    const,
+    deinterleave,
+    fma,
+    if_,
+    interleave,
+    lane_index,
+    loop,
+    maximum,
+    round_to_int,
+    rows_to_columns,
+    trace,
+    where,
+)
+from rastile_jit.view import View
+from rastile_proto.formats import FORMATS
+from rastile_proto.registers import Attribute
+
+from .workspace import FLAG_BITS, INVALID, NEEDS_CLIPPING, SCREEN_BIAS, STAGE_PARAMETERS
+
+FARTHEST = 2.0**28
+"""Snapped coordinates are clamped to this many subpixels, so that their differences fit 32 bits."""
+
+_SMALLEST_W = 2.0**-100  # below this, 1 / w and what follows from it may overflow
+
+
+def build(key: VertexKey) -> str:
+    return trace(functools.partial(_shade, key), [*STAGE_PARAMETERS, U64, U32, U32, U32])
+
+
+def _shade(
+    key: VertexKey,
+    process: Record,
+    scene: Record,
+    draw: Record,
+    work: Record,
+    listed: Value,
+    base: Value,
+    count: Value,
+    first_slot: Value,
+) -> None:
+    """Shade `count` vertices from `base` on; or those at the address `listed`, plus `base`."""
+    view, program = View(draw, scene.target), linkage.vertex_program(key.program)
+    guard_band = view.guard_band()
+    inputs = _Inputs(key, process, scene, draw, work.instance)
+    rows = 1 + (len(key.slots) + 3) // 4
+    vertices = linkage.row(scene, work.vertex_base)
+    with loop(0, count, LANES) as done:
+        inputs.start(listed, base, done, count)
+        outputs = program(inputs)
+        x, y, z, w = clip = [value.splat() for value in outputs.position]
+        inverse_w = 1.0 / w
+        snapped = [
+            round_to_int(clamp(fma(value * inverse_w, scale, centre), -FARTHEST, FARTHEST))
+            for value, scale, centre in zip((x, y), view.scale, view.centre, strict=True)
+        ]
+        depth = fma(z / w, view.depth_scale, view.depth_offset)
+        slot = first_slot + done
+        words = [*snapped, depth, inverse_w, *_varyings(key, outputs)]
+        _store_vertices(vertices + slot * (4 * rows), words, rows)
+
+        flags = _flags(view, guard_band, clip), _negative_distances(outputs)
+        packed = [p + SCREEN_BIAS << FLAG_BITS | f for p, f in zip(snapped, flags, strict=True)]
+        work.screen.cast(I32).store(slot * 2, interleave(packed))
+        for axis, value in enumerate(clip):
+            work.clip.store(slot * 4 + axis * LANES, value)
+
+
+def _varyings(key: VertexKey, outputs: VertexOutputs) -> list[Value]:
+    written = {**outputs.varyings, **dict(enumerate(outputs.clip_distances, CLIP_DISTANCE_SLOT))}
+    if outputs.point_size is not None:
+        written[POINT_SIZE_SLOT] = outputs.point_size
+    return [written.get(slot, const(0, F32)) for slot in key.slots]
+
+
+def _store_vertices(target: Pointer, words: list[Value], rows: int) -> None:
+    columns = [word.splat().bitcast(U32) for word in words]
+    columns += [const(0, U32.vector())] * (4 * rows - len(columns))
+    groups = [columns_to_rows(columns[first : first + 4]) for first in range(0, 4 * rows, 4)]
+    in_order = [group[vertex] for vertex in range(LANES) for group in groups]
+    for first in range(0, len(in_order), 4):
+        target.store(4 * first, concatenate(in_order[first : first + 4]))
+
+
+def _flags(view: View, guard_band: list[Value], clip: list[Value]) -> Value:
+    x, y, z, w = clip
+    near = where(view.symmetric_depth, -w, 0.0)
+    flags = Var(const(0, I32.vector()))
+    # Any NaN fails one of these, and any other infinity makes `w` infinite or fails too.
+    inside = (abs(x) <= w) & (abs(y) <= w) & (z >= near) & (z <= w)
+    with if_(~(inside & (w >= _SMALLEST_W) & (w < float("inf"))).all()):
+        cut = [(z < near) & view.clips_depth, (z > w) & view.clips_depth]
+        far_out = [abs(value) > band * w for value, band in zip((x, y), guard_band, strict=True)]
+        not_finite = fma(x, 0.0, fma(y, 0.0, fma(z, 0.0, w * 0.0))) != 0.0
+        conditions = {1 << bit: c for bit, c in enumerate([x < -w, x > w, y < -w, y > w, *cut])}
+        conditions[NEEDS_CLIPPING] = functools.reduce(
+            operator.or_, [*cut, *far_out, w < _SMALLEST_W]
+        )
+        conditions[INVALID] = not_finite | (maximum(abs(x), abs(y), abs(w)) == 0.0)
+        for bit, condition in conditions.items():
+            flags.value |= where(condition, const(bit, I32), 0)
+    return flags.value
+
+
+def _negative_distances(outputs: VertexOutputs) -> Value:
+    bits = const(0, I32.vector())
+    for bit, distance in enumerate((*outputs.clip_distances, *outputs.cull_distances)):
+        bits |= (distance < 0.0).to(I32) << bit
+    return bits
+
+
+class _Inputs:
+    """`program.VertexInputs`."""
+
+    def __init__(
+        self, key: VertexKey, process: Record, scene: Record, draw: Record, instance: Value
+    ) -> None:
+        self.resources = linkage.DrawResources(
+            process, scene, draw, key.program, key.descriptors, draw.bindings.vertex_descriptors
+        )
+        self._call, self._instance = draw.call, instance
+        self._keys = {attribute.location: attribute for attribute in key.attributes}
+        table = linkage.locate(process, scene.tables) + draw.bindings.attributes
+        self._bound = {location: Record(Attribute, table)[location] for location in self._keys}
+        self._memory = {at: linkage.locate(process, b.memory) for at, b in self._bound.items()}
+
+    def start(self, listed: Value, base: Value, done: Value, count: Value) -> None:
+        self.resources.start_invocation()
+        self.active = lane_index(U32) < count - done
+        self._consecutive, self._first = listed == 0, base + done
+        vertex = Var(lane_index(U32) + self._first)
+        with if_(~self._consecutive):
+            vertex.value = Pointer.at(listed, U32).load(done) + base
+        self._vertex = vertex.value
+
+    def built_in(self, name: str) -> Value:
+        call = self._call
+        values: dict[str, Value] = {
+            "VertexIndex": self._vertex,
+            "InstanceIndex": call.first_instance + self._instance,
+            "BaseVertex": where(call.indexed != 0, call.vertex_offset.to(U32), call.first),
+            "BaseInstance": call.first_instance,
+            "DrawIndex": call.draw_index,
+        }
+        return values[name].to(I32)
+
+    def attribute(self, location: int) -> list[Value]:
+        key = self._keys[location]
+        format = FORMATS[key.format]
+        if key.per_instance:
+            return texel.decode(format, self._fetch_instance(key))
+        if not key.tight or format.size % 4:
+            return texel.decode(format, self._fetch_each(key))
+        words = [Var(const(0, U32.vector())) for _ in range(format.words)]
+        in_bounds = self._first.to(U64) + LANES <= self._bound[location].count.to(U64)
+        with if_(self._consecutive & in_bounds) as whole:
+            start = self._memory[location] + self._first.to(U64) * format.size
+            _assign(words, deinterleave(start.cast(U32).load(0, LANES * len(words)), len(words)))
+            whole.otherwise()
+            _assign(words, self._fetch_each(key))
+        return texel.decode(format, [word.value for word in words])
+
+    def _fetch_each(self, key: AttributeKey) -> list[Value]:
+        """Past the end of its buffer, a vertex reads as zeros."""
+        bound, memory = self._bound[key.location], self._memory[key.location]
+        exists = self._vertex < bound.count
+        offsets = where(exists, self._vertex, 0) * bound.stride
+        rows = [(memory + offsets[lane]).cast(U32).load(0, 4) for lane in range(LANES)]
+        return [
+            where(exists, word, 0) for word in rows_to_columns(rows)[: FORMATS[key.format].words]
+        ]
+
+    def _fetch_instance(self, key: AttributeKey) -> list[Value]:
+        bound, memory = self._bound[key.location], self._memory[key.location]
+        steps = where(bound.divisor == 0, 0, self._instance // maximum(bound.divisor, 1))
+        element = self._call.first_instance + steps
+        exists = element < bound.count
+        words = (memory + where(exists, element, 0) * bound.stride).cast(U32)
+        return [where(exists, words[k], 0).splat() for k in range(FORMATS[key.format].words)]
+
+
+def _assign(variables: list[Var], values: list[Value]) -> None:
+    for variable, value in zip(variables, values, strict=True):
+        variable.value = value

@@ -1,0 +1,129 @@
+"""One binning thread's private memory, and what every geometry kernel does with it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from ctypes import Structure, c_float, c_uint32, c_uint64
+
+from rastile_jit.simd import (
+    F32,
+    I32,
+    LANES,
+    U32,
+    U64,
+    Compactor,
+    Pointer,
+    Record,
+    Value,
+    Var,
+    const,
+    if_,
+    maximum,
+)
+from rastile_jit.view import Box
+from rastile_proto.registers import Draw
+from rastile_proto.scene import MAX_TILES, ROW, SCENE_BYTES, TILE_BITS, Process, Scene
+
+MAX_POSITIONS = 1 << 18
+"""The most vertices of the stream in one chunk."""
+MAX_SLOTS = 2 * MAX_POSITIONS + 8 * LANES
+MAX_SURVIVORS = 3 * MAX_POSITIONS + 2 * LANES  # a strip's wireframe has three lines for each vertex
+BATCH = 256
+"""Assembled primitives are culled once there are this many, while they are still in L1."""
+
+_PAGE_ROWS = 1024
+
+# A shaded vertex's flags: the planes that it is outside of, and whether it needs care.
+OUTSIDE = 0x3F
+NEEDS_CLIPPING = 0x40
+INVALID = 0x80
+FLAG_BITS = 8
+SCREEN_BIAS = 24576 * 256  # makes any place within a visible viewport's guard band fit 24 bits
+
+
+class Workspace(Structure):
+    """A *slot* numbers a shaded vertex of the current draw, instance and chunk."""
+
+    _fields_ = (
+        ("slots", c_uint32 * (BATCH + LANES) * 3),  # of the assembled primitives' corners
+        ("primitive_ids", c_uint32 * (BATCH + LANES)),
+        ("continues", c_uint32 * (BATCH + LANES)),  # not 0 if it continues a strip
+        ("indices", c_uint32 * (MAX_POSITIONS + 8 * LANES)),
+        # By slot: X and Y, each biased and above 8 bits of flags. Y's are its negative distances.
+        ("screen", c_uint64 * MAX_SLOTS),
+        ("clip", c_float * (4 * MAX_SLOTS)),  # 16 x, then 16 y, 16 z and 16 w
+        ("entries", c_uint32 * MAX_SURVIVORS * 4),  # a column for each word
+        (
+            "tiles",
+            c_uint32 * MAX_SURVIVORS,
+        ),  # the first tile, then a byte each for more across, down
+        ("bin_ends", c_uint32 * (MAX_TILES + LANES)),
+        ("survivors", c_uint32),
+        ("vertex_base", c_uint32),  # the address of slot 0
+        ("instance", c_uint32),
+        ("tag", c_uint32),
+        ("page", c_uint32),
+        ("page_end", c_uint32),
+        ("out_of_memory", c_uint32),
+        ("inherits_phase", c_uint32),
+        ("phase", c_uint64),
+        ("phase_period", c_uint64),
+    )
+
+
+STAGE_PARAMETERS = [Process, Scene, Draw, Workspace]
+
+
+def column(pointer: Pointer, number: int, length: int) -> Pointer:
+    return pointer + number * length
+
+
+def clip_coordinates(work: Record, slot: Value) -> list[Value]:
+    first = (slot & -LANES) * 4 + (slot & LANES - 1)
+    return [work.clip[first + LANES * axis].to(F32) for axis in range(4)]
+
+
+def allocate(scene: Record, work: Record, rows: Value | int) -> Value:
+    """The address of so many rows, a multiple of 4. If the scene is full, it sets `out_of_memory`.
+
+    Small requests come from a page that is this thread's alone.
+    """
+    with if_(work.page + rows > work.page_end, rarely=True):
+        size = maximum(rows, const(_PAGE_ROWS, U32))
+        with if_(work.out_of_memory == 0):
+            start = scene.field("used_rows").fetch_add(size)
+            work.page, work.page_end = start, start + size
+            work.out_of_memory = (start.to(U64) + size.to(U64) > SCENE_BYTES // ROW - 64).to(U32)
+    address: Value = work.page
+    work.page = address + rows
+    return address
+
+
+class Survivors:
+    """Appends primitives to the chunk's list, in order. Call `close` when done."""
+
+    def __init__(self, scene: Record, work: Record) -> None:
+        self._work, self._tiles_x = work, scene.target.tiles_x
+        self._count = Var(work.survivors.to(I32))
+
+    def tiles_of(self, box: Box) -> Value:
+        left, top, right, bottom = (bound >> TILE_BITS for bound in box)
+        return (top * self._tiles_x + left | right - left << 16 | bottom - top << 24).to(U32)
+
+    def append_lanes(self, live: Value, entry: Sequence[Value], tiles: Value) -> None:
+        compactor = Compactor(live)
+        for target, value in zip(self._ends(), (*entry, tiles), strict=True):
+            compactor.store(target, value)
+        self._count.value += compactor.count
+
+    def append(self, entry: Sequence[Value], tiles: Value) -> None:
+        for target, value in zip(self._ends(), (*entry, tiles), strict=True):
+            target[0] = value
+        self._count.value += 1
+
+    def close(self) -> None:
+        self._work.survivors = self._count.value.to(U32)
+
+    def _ends(self) -> list[Pointer]:
+        words = [column(self._work.entries, word, MAX_SURVIVORS) for word in range(4)]
+        return [start + self._count.value for start in (*words, self._work.tiles)]

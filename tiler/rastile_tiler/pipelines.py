@@ -1,0 +1,120 @@
+"""Pipelines, and Vulkan's rules on which state a bind invalidates and a draw needs.
+
+A set of states is an integer with a bit for each state, or for each of its faces or attachments.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable
+from types import SimpleNamespace
+
+from rastile_proto import commands, registers, rules
+from rastile_proto.enums import PrimitiveTopology
+from rastile_proto.errors import ValidationError
+from rastile_proto.operands import Command
+from rastile_proto.state import STATES, State
+
+from .command_lists import CommandList
+from .resources import Resources, Shader
+from .vertex_input import VertexInput
+
+_SLOTS = [(state, slot) for state in STATES.values() for slot in range(state.slots)]
+BITS = {pair: 1 << place for place, pair in enumerate(_SLOTS)}
+VERTEX_INPUT_BIT = 1 << len(_SLOTS)
+_PATCH_LIST = list(PrimitiveTopology).index(PrimitiveTopology.PATCH_LIST)
+
+
+def bits_of(state: State, slots: int | None = None) -> int:
+    return sum(BITS[state, slot] for slot in range(state.slots if slots is None else slots))
+
+
+_STATIC_BY_DEFAULT = sum(bits_of(state) for state in STATES.values() if state.unset)
+
+
+def needed_by(state: SimpleNamespace, attachments: int) -> int:
+    """The states that a draw needs, given those that affect code."""
+    rows = (row for row in STATES.values() if row.unset and row.needed(state))
+    return sum(bits_of(row, registers.used_slots(row, attachments)) for row in rows)
+
+
+def copy_state(target: bytearray, source: bytes | bytearray, bits: int) -> None:
+    mask = _byte_mask(bits)
+    merged = int.from_bytes(target) & ~mask | int.from_bytes(source) & mask
+    target[:] = merged.to_bytes(len(target))
+
+
+@functools.lru_cache(1024)
+def _byte_mask(bits: int) -> int:
+    mask = bytearray(len(registers.DEFAULTS))
+    for (state, slot), bit in BITS.items():
+        if bits & bit:
+            mask[registers.span(state, slot)] = b"\xff" * 4 * len(state.values)
+    return int.from_bytes(mask)
+
+
+def set_state(target: bytearray, state: State, operands: bytes, start: int) -> int:
+    """Carry out a `set_` command whose operands lie at `start`, and return its bit."""
+    skipped = 4 * (state.slots > 1)
+    slot = operands[start] if skipped else 0
+    target[registers.span(state, slot)] = operands[start + skipped : start + state.layout.size]
+    return BITS[state, slot]
+
+
+def find_shaders(resources: Resources, *numbers: int) -> tuple[Shader | None, Shader | None]:
+    vertex, fragment = (resources.get(number, Shader) if number else None for number in numbers)
+    for shader, stage in ((vertex, "vertex"), (fragment, "fragment")):
+        if shader and shader.key.stage != stage:
+            raise rules.WRONG_STAGE.error(actual=shader.key.stage, wanted=stage)
+    return vertex, fragment
+
+
+class Pipeline:
+    def __init__(self, given: CommandList, dynamic: Iterable[int], resources: Resources) -> None:
+        self.registers = bytearray(registers.DEFAULTS)
+        self.vertex_input = VertexInput()
+        self.shaders: tuple[Shader | None, Shader | None] = (None, None)
+        self.static, self.dynamic = _STATIC_BY_DEFAULT, 0
+        for opcode, start in zip(given.opcodes.tolist(), given.starts.tolist(), strict=True):
+            command = commands.COMMANDS[opcode]
+            values = command.layout.unpack_from(given.operands, start)
+            command.check_rules(values)
+            if isinstance(command, State):
+                self.static |= set_state(self.registers, command, given.operands, start)
+            else:
+                self._take(command, values, resources)
+        for opcode in dynamic:
+            listed = commands.COMMANDS.get(opcode)
+            if not isinstance(listed, State) and listed is not commands.SET_VERTEX_INPUT:
+                raise ValidationError(f"opcode {opcode} is no state that a pipeline has")
+            self.dynamic |= bits_of(listed) if isinstance(listed, State) else VERTEX_INPUT_BIT
+        self.static &= ~self.dynamic
+        topology = registers.Registers.from_buffer_copy(self.registers).primitive_topology
+        if topology == _PATCH_LIST and self.static & bits_of(STATES["primitive_topology"]):
+            raise rules.STATIC_PATCH_LIST.error()
+
+    def check_draw(self, draw: Command, assigned: int, needed: int) -> None:
+        """`assigned` is the state that commands have set, and that no bind has invalidated since."""
+        if wrong := assigned & self.static:
+            key = "vertex_input" if wrong == VERTEX_INPUT_BIT else _first_state(wrong).key
+            raise rules.STATIC_STATE_SET.error(draw, key=key)
+        if missing := needed & self.dynamic & ~assigned:
+            state = _first_state(missing)
+            raise rules.STATE_UNSET.error(draw, key=state.key, number=state.unset)
+
+    def _take(self, command: Command, values: tuple[int, ...], resources: Resources) -> None:
+        match command:
+            case commands.BIND_SHADERS:
+                self.shaders = find_shaders(resources, *values)
+            case commands.SET_VERTEX_INPUT:
+                self.static |= VERTEX_INPUT_BIT
+            case commands.VERTEX_BINDING:
+                self.vertex_input.add_binding(*values)
+            case commands.VERTEX_ATTRIBUTE:
+                self.vertex_input.add_attribute(*values)
+            case _:
+                raise ValidationError(f"{command.name} is no state that a pipeline has")
+
+
+def _first_state(bits: int) -> State:
+    return _SLOTS[(bits & -bits).bit_length() - 1][0]

@@ -1,0 +1,71 @@
+"""A command buffer with its state resolved: a table of draw records, and passes over it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from .framebuffers import Framebuffer
+from .kernels import Kernel
+from .resources import Buffer, QueryPool
+from .storage import Segment, Storage
+
+
+class Query(NamedTuple):
+    pool: QueryPool
+    number: int
+
+
+class QueryReset(NamedTuple):
+    pool: QueryPool
+    queries: slice
+
+
+@dataclass(slots=True)
+class Pass:
+    """A clear of one rectangle, then a range of draws, all under the same queries."""
+
+    framebuffer: Framebuffer
+    first_draw: int
+    queries: tuple[Query, ...]
+    clears: dict[int, tuple[int, ...]] = field(default_factory=dict)  # by plane
+    clear_box: tuple[int, ...] = ()
+    end_draw: int = 0
+    positions: int = 0  # a measure of its geometry: see `chunking`
+    runs_shaders: bool = False
+    samples: set[Framebuffer] = field(default_factory=set)
+
+
+class Plan:
+    """It keeps alive all that its draws use, and serves again until one of its buffers is written."""
+
+    def __init__(self) -> None:
+        self.steps: list[Pass | QueryReset] = []
+        self.records = bytearray()
+        self.tables = bytearray()
+        self.kernels: set[Kernel] = set()
+        self.buffers: dict[Buffer, Storage] = {}
+        self.storages: set[Storage] = set()
+        self.worker_segments: set[Segment] = set()
+        # Set once the records and tables are in shared memory.
+        self.draws_location = self.tables_location = 0
+        self.worker_kernels: list[Kernel] = []
+
+    @property
+    def is_current(self) -> bool:
+        return all(buffer.storage is storage for buffer, storage in self.buffers.items())
+
+    def add_table(self, data: bytes | bytearray) -> int:
+        offset = len(self.tables)
+        self.tables += data.ljust(-(-len(data) // 8) * 8, b"\0")
+        return offset
+
+    def publish(self, storage: Storage) -> None:
+        """`storage` has room for the records and the tables."""
+        split = len(self.records)
+        storage.bytes[:split], storage.bytes[split:] = self.records, self.tables
+        self.draws_location, self.tables_location = storage.location, storage.location + split
+        self.records, self.tables = bytearray(), bytearray()
+        self.storages.add(storage)
+        self.worker_segments.add(storage.segment)
+        self.worker_kernels = [kernel for kernel in self.kernels if kernel.in_workers]

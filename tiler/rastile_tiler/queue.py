@@ -1,0 +1,196 @@
+"""One client's queue: its submissions, scene by scene, overlapped as far as their order allows."""
+
+from __future__ import annotations
+
+import asyncio
+import ctypes
+from collections import deque
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from rastile_proto import scene as layout
+from rastile_proto.errors import Error, LimitError, ShaderError
+from rastile_proto.limits import MAX_LOOP_ITERATIONS
+
+from .binner import Progress, SceneMemory
+from .engine import Engine
+from .plans import Pass, Plan, QueryReset
+from .workers import Job
+
+_TILES_FOR_A_WORKER = 4
+_SMALL_FRAME_TILES = 64
+
+
+class Submission:
+    def __init__(self, label: dict[str, object]) -> None:
+        self.label = label
+        self.error: Error | None = None
+        self.scenes: set[SceneMemory] = set()
+
+    def fail(self, error: Error) -> None:
+        self.error = self.error or error
+        for scene in self.scenes:
+            scene.header.fault = scene.header.fault or layout.FAULT_ABORTED
+
+
+class _Scene:
+    def __init__(self, submission: Submission, progress: Progress, memory: SceneMemory) -> None:
+        self.submission, self.memory = submission, memory
+        self.plan, self.step, self.statistics = progress.plan, progress.step, progress.statistics
+        self.started = self.done = False
+
+    def must_wait_for(self, earlier: _Scene) -> bool:
+        target = self.step.framebuffer
+        conflicts = target is earlier.step.framebuffer or target in earlier.step.samples
+        return conflicts and not earlier.done
+
+
+class Queue:
+    """The next scene is binned while this one is rasterized, and scenes for different
+    framebuffers are rasterized at once. All else happens in order, as scenes retire.
+    """
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self._loop = engine, asyncio.get_running_loop()
+        self._items: deque[_Scene | Callable[[], object]] = deque()
+        self._scene_turns = asyncio.Semaphore(len(engine.workers) + 1)
+        self._running: set[Submission] = set()
+
+    async def run(
+        self, submission: Submission, plans: Sequence[Plan], on_done: Callable[[], None]
+    ) -> None:
+        """Returns once all is binned. `on_done` is called once all is drawn, or has failed."""
+        limit = self._engine.settings.submission_timeout
+        timer = self._loop.call_later(limit, _time_out, submission, limit)
+        self._running.add(submission)
+
+        def finish() -> None:
+            timer.cancel()
+            self._running.discard(submission)
+            on_done()
+
+        try:
+            for plan in plans:
+                for step in plan.steps:
+                    if isinstance(step, QueryReset):
+                        self.then(step.pool.counters[step.queries].fill, 0)
+                    elif not submission.error:
+                        await self._run_pass(submission, plan, step)
+        except Error as error:
+            submission.fail(error)
+        except Exception as error:
+            submission.fail(Error(f"the server failed: {error!r}"))
+            self._loop.call_exception_handler(
+                {"message": "a submission failed", "exception": error}
+            )
+        self.then(finish)
+
+    def then(self, function: Callable[..., object], *arguments: object) -> None:
+        """Call a function after all that is in the queue."""
+        self._items.append(lambda: function(*arguments))
+        if len(self._items) == 1:
+            self._advance()
+
+    async def drain(self) -> None:
+        if self._items:
+            drained = asyncio.Event()
+            self.then(drained.set)
+            await drained.wait()
+
+    def abort(self, error: Error) -> None:
+        for submission in self._running:
+            submission.fail(error)
+
+    async def _run_pass(self, submission: Submission, plan: Plan, step: Pass) -> None:
+        engine, clears = self._engine, step.clears
+        if step.samples:
+            await self.drain()
+        progress = Progress(plan, step, engine.binner.threads)
+        while (clears or not progress.is_complete) and not submission.error:
+            await self._scene_turns.acquire()
+            try:
+                memory = await engine.take_scene()
+            except Error:
+                self._scene_turns.release()
+                raise
+            header = memory.header
+            header.fault, header.counting = 0, bool(step.queries)
+            submission.scenes.add(memory)
+            try:
+                step.framebuffer.aim(header, clears, step.clear_box)
+                await engine.binner.fill(memory, progress, submission.label)
+            except BaseException:
+                self._release(submission, memory)
+                raise
+            _note_fault(submission, header)
+            self._items.append(_Scene(submission, progress, memory))
+            self._advance()
+            clears = {}
+
+    def _advance(self) -> None:
+        earlier: list[_Scene] = []
+        for item in self._items:
+            if isinstance(item, _Scene):
+                if not item.started and not any(map(item.must_wait_for, earlier)):
+                    self._start(item)
+                earlier.append(item)
+        while self._items and (not isinstance(first := self._items[0], _Scene) or first.done):
+            self._items.popleft()
+            self._retire(first) if isinstance(first, _Scene) else first()
+
+    def _start(self, scene: _Scene) -> None:
+        scene.started = True
+        if scene.submission.error:
+            scene.done = True
+            return
+        engine, header, framebuffer = self._engine, scene.memory.header, scene.step.framebuffer
+        tiles, header.next_tile = framebuffer.tile_count, 0
+        ctypes.memset(scene.memory.tile_words, layout.TILE_FREE, 4 * tiles)
+        if scene.step.queries:
+            ctypes.memset(header.tile_counts, 0, 16 * tiles)
+        segments = {*scene.plan.worker_segments, framebuffer.segment}
+        kernels, label = scene.plan.worker_kernels, scene.submission.label
+        job = Job(scene.memory.segment, header, segments, kernels, engine.tile_kernel, label)
+
+        def on_done() -> None:
+            scene.done = True
+            if job.error:
+                scene.submission.fail(job.error)
+            _note_fault(scene.submission, header)
+            self._advance()
+
+        job.on_done = on_done
+        most = -(-tiles // _TILES_FOR_A_WORKER)
+        if tiles <= _SMALL_FRAME_TILES:  # among other frames, it goes whole to one worker
+            most = most if engine.workers.idle == len(engine.workers) else 1
+        engine.workers.start(job, most)
+
+    def _retire(self, scene: _Scene) -> None:
+        if scene.step.queries and not scene.submission.error:
+            counts = np.ctypeslib.as_array(scene.memory.header.tile_counts)
+            samples, fragments = counts[: scene.step.framebuffer.tile_count].sum(axis=0).tolist()
+            vertices, primitives, in_view = scene.statistics
+            statistics = [vertices, primitives, vertices, primitives, in_view, fragments]
+            for pool, number in scene.step.queries:
+                counted = [samples] if pool.type == "occlusion" else statistics
+                pool.counters[number] += np.array(counted, np.uint64)
+        self._release(scene.submission, scene.memory)
+
+    def _release(self, submission: Submission, memory: SceneMemory) -> None:
+        submission.scenes.discard(memory)
+        self._engine.return_scene(memory)
+        self._scene_turns.release()
+
+
+def _note_fault(submission: Submission, header: layout.Scene) -> None:
+    if header.fault == layout.FAULT_ENDLESS_LOOP:
+        message = f"a shader's loops turned more than the limit of {MAX_LOOP_ITERATIONS:,} times"
+        submission.fail(ShaderError(message))
+
+
+def _time_out(submission: Submission, limit: float) -> None:
+    message = (
+        f"the submission ran for more than {limit:g} s (the server's setting submission_timeout)"
+    )
+    submission.fail(LimitError(message))

@@ -1,0 +1,199 @@
+"""What each request does. A method has the name of its field in `Request.action`."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+import time
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+from rastile_jit.program import ShaderKey
+from rastile_proto import rastile_pb2 as pb
+from rastile_proto.errors import Error, ShaderError, ValidationError
+from rastile_proto.limits import MAX_SHADER_BYTES
+from rastile_proto.rules import check_size
+from rastile_proto.state import as_static
+
+from .command_lists import CommandList
+from .engine import Engine
+from .framebuffers import Framebuffer
+from .pipelines import Pipeline
+from .plans import Plan
+from .queue import Queue, Submission
+from .resolver import CommandBuffer, Resolver
+from .resources import Buffer, Image, QueryPool, Resources, Sampler, Shader
+from .sharing import Link
+from .storage import Account, Heap, Storage, out_of_memory
+
+T = TypeVar("T")
+_MOST_STATIC_COMMANDS = 4096
+_LARGE = 1 << 20  # bytes, from which work on them leaves the event loop
+
+
+class Call(NamedTuple):
+    """A request's payload, and its reply, which a method fills in."""
+
+    payload: list[memoryview]
+    reply: pb.Reply
+
+
+class Client:
+    """One client's resources and queue."""
+
+    def __init__(self, engine: Engine, number: int) -> None:
+        self._engine, self._number = engine, number
+        self.account = Account(
+            engine.settings.max_client_memory, "max_client_memory", engine.account
+        )
+        self.resources, self.queue = Resources(self.account), Queue(engine)
+        self.link: Link | None = None
+        self._heap = Heap(engine.segments, self.account)
+        self._compiler_turns = asyncio.Semaphore(engine.compilers_for_a_client)
+        self._abandoned = False
+
+    def abandon(self, why: Error) -> None:
+        """Stop its work as soon as can be."""
+        self._abandoned = True
+        self.queue.abort(why)
+
+    async def write_buffer(self, request: pb.WriteBuffer, call: Call) -> None:
+        storage = await self._receive(request.data, call.payload)
+        if request.buffer in self.resources:
+            self.resources.get(request.buffer, Buffer).storage = storage
+        else:
+            self.resources.add(request.buffer, Buffer(storage))
+
+    async def create_image(self, request: pb.CreateImage, call: Call) -> None:
+        storage = await self._receive(request.data, call.payload)
+        self.resources.add(request.image, Image(request, storage))
+
+    async def create_sampler(self, request: pb.CreateSampler, call: Call) -> None:
+        self.resources.add(request.sampler, Sampler(request))
+
+    async def create_framebuffer(self, request: pb.CreateFramebuffer, call: Call) -> None:
+        framebuffer = Framebuffer(request, self._heap, self._engine.kernels)
+        descriptor, size = framebuffer.segment.descriptor, len(framebuffer.segment.bytes)
+        if hasattr(os, "posix_fallocate"):
+            try:  # now, while a refusal is an error and not a fault in a worker
+                await _off_loop(size, os.posix_fallocate, descriptor, 0, size)
+            except OSError as error:
+                raise out_of_memory(size, error) from None
+        self.resources.add(request.framebuffer, framebuffer)
+        if self.link:
+            self.link.send(descriptor)
+        call.reply.framebuffer_layout.CopyFrom(framebuffer.layout)
+
+    async def read_framebuffer(self, request: pb.ReadFramebuffer, call: Call) -> memoryview:
+        framebuffer = self.resources.get(request.framebuffer, Framebuffer)
+        end, size = request.offset + request.size, framebuffer.layout.size
+        if end > size:
+            raise ValidationError(f"byte {end} is past the framebuffer's {size}")
+        await self.queue.drain()
+        return framebuffer.segment.bytes[request.offset : end]
+
+    async def create_shader(self, request: pb.CreateShader, call: Call) -> None:
+        if (
+            len(request.spirv) > MAX_SHADER_BYTES
+            or len(request.specialization) > MAX_SHADER_BYTES // 16
+        ):
+            raise ShaderError(f"the shader is larger than the limit of {MAX_SHADER_BYTES:,} bytes")
+        if request.stage not in ("", "vertex", "fragment"):
+            raise ValidationError(f'stage is {request.stage[:40]!r}; use "vertex" or "fragment"')
+        constants = tuple(sorted(request.specialization.items()))
+        key = ShaderKey(
+            request.spirv, request.stage, request.entry_point[:1024] or "main", constants
+        )
+        stage, interface = await self._engine.kernels.reflect(key, self._compiler_turns)
+        self.resources.add(
+            request.shader, Shader(key._replace(stage=stage), interface), len(key.code)
+        )
+
+    async def create_pipeline(self, request: pb.CreatePipeline, call: Call) -> None:
+        try:
+            state = CommandList(request.static_state, _MOST_STATIC_COMMANDS)
+        except ValidationError as error:
+            raise as_static(error) from None
+        self.resources.add(
+            request.pipeline, Pipeline(state, set(request.dynamic_state), self.resources)
+        )
+
+    async def create_query_pool(self, request: pb.CreateQueryPool, call: Call) -> None:
+        pool = QueryPool(request)
+        self.resources.add(request.query_pool, pool, pool.counters.nbytes)
+
+    async def read_query_pool(self, request: pb.ReadQueryPool, call: Call) -> None:
+        pool = self.resources.get(request.query_pool, QueryPool)
+        await self.queue.drain()
+        call.reply.query_results.counters.extend(pool.counters.ravel().tolist())
+
+    async def submit(
+        self, request: pb.Submit, number: int, on_done: Callable[[Error | None], None]
+    ) -> None:
+        """Nothing is drawn until all of it has been checked and compiled."""
+        engine, start = self._engine, time.monotonic_ns()
+        submission = Submission({"client": self._number, "submission": number})
+        for definition in request.define:
+            if definition.command_buffer not in self.resources:
+                await self._define(definition)
+        plans = []
+        for command_buffer in request.command_buffers:
+            plans.append(await self._plan(self.resources.get(command_buffer, CommandBuffer)))
+            if len(plans) % 64 == 0:
+                await asyncio.sleep(0)
+        engine.tracer.span(
+            "resolve", start, time.monotonic_ns(), f"client {self._number}", **submission.label
+        )  # type: ignore[arg-type]
+        kernels = engine.core_kernels.union(*(plan.kernels for plan in set(plans)))
+        await engine.kernels.prepare(kernels, self._compiler_turns)
+        self._check_wanted()
+        await self.queue.run(submission, plans, lambda: on_done(submission.error))
+
+    async def _define(self, definition: pb.Submit.Definition) -> None:
+        message, limit = definition.commands, self._engine.settings.max_commands
+        size = message.ByteSize()
+        self.account.check(size)
+        commands = await _off_loop(size, CommandList, message, limit)
+        data = await self._store([memoryview(message.data)]) if message.data else None
+        buffer = CommandBuffer(commands, data, definition.secondary)
+        self.resources.add(definition.command_buffer, buffer, size + 10 * len(commands))
+
+    async def _plan(self, buffer: CommandBuffer) -> Plan:
+        if not buffer.plan or not buffer.plan.is_current:
+            buffer.plan, engine = None, self._engine
+            resolver = Resolver(
+                self.resources, self._heap, engine.variants, engine.settings.max_commands
+            )
+            for _ in resolver.resolve(buffer):
+                await asyncio.sleep(0)
+                self._check_wanted()
+            buffer.plan = resolver.plan
+        return buffer.plan
+
+    def _check_wanted(self) -> None:
+        if self._abandoned:
+            raise Error("the session has ended")
+
+    async def _receive(self, data: pb.Bytes, payload: list[memoryview]) -> Storage:
+        if data.in_descriptor:
+            if not self.link:
+                raise Error("the session has no socket for descriptors")
+            storage = self._heap.adopt(self.link.receive(), data.size)
+            check_size(data.size)
+            return storage
+        if data.size != (size := sum(map(len, payload))):
+            raise ValidationError(f"the payload has {size} bytes, not {data.size}")
+        check_size(data.size)
+        return await self._store(payload)
+
+    async def _store(self, parts: list[memoryview]) -> Storage:
+        storage = self._heap.allocate(sum(map(len, parts)))
+        try:
+            await _off_loop(storage.size, storage.fill, parts)
+        except OSError as error:
+            raise out_of_memory(storage.size, error) from None
+        return storage
+
+
+async def _off_loop(size: int, function: Callable[..., T], *arguments: object) -> T:
+    return await asyncio.to_thread(function, *arguments) if size >= _LARGE else function(*arguments)

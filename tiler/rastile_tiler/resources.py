@@ -1,0 +1,141 @@
+"""A client's buffers, images, samplers, shaders and query pools, and the table of all it owns."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from rastile_jit.program import DescriptorKey, Interface, SamplerKey, ShaderKey
+from rastile_proto import enums
+from rastile_proto import rastile_pb2 as pb
+from rastile_proto.descriptors import Descriptor
+from rastile_proto.errors import ValidationError
+from rastile_proto.formats import Format, format_numbered
+from rastile_proto.framebuffers import check_extent
+from rastile_proto.limits import MAX_QUERIES
+
+from .storage import Account, Charge, Storage
+
+T = TypeVar("T")
+STATISTICS = 6
+_OVERHEAD = 1024  # what the smallest resource is charged, which bounds their number
+
+
+class Resources:
+    def __init__(self, account: Account) -> None:
+        self._account = account
+        self._owned: dict[int, tuple[Any, Charge]] = {}
+
+    def __contains__(self, number: int) -> bool:
+        return number in self._owned
+
+    def add(self, number: int, resource: object, size: int = 0) -> None:
+        """`size` is what it takes of the dispatcher's own memory."""
+        if not number or number in self._owned:
+            raise ValidationError(
+                f"resource number {number} is {'in use' if number else 'reserved'}"
+            )
+        self._owned[number] = resource, Charge(self._account, size + _OVERHEAD)
+
+    def get(self, number: int, kind: type[T]) -> T:
+        resource = self.find(number)
+        if not isinstance(resource, kind):
+            raise ValidationError(f"resource {number} is no {kind.__name__} of this device")
+        return resource
+
+    def find(self, number: int) -> object:
+        return self._owned[number][0] if number in self._owned else None
+
+    def remove(self, number: int) -> None:
+        self._owned.pop(number, None)
+
+    def clear(self) -> None:
+        self._owned.clear()
+
+
+class Buffer:
+    def __init__(self, storage: Storage) -> None:
+        self.storage = storage  # a write replaces it, so earlier submissions keep the old one
+
+
+class Texels(NamedTuple):
+    """What a shader samples: an image, or an attachment."""
+
+    format: Format
+    descriptor: Descriptor
+
+
+class Image:
+    def __init__(self, request: pb.CreateImage, storage: Storage) -> None:
+        width, height, levels = request.width, request.height, request.mip_levels
+        format = format_numbered(request.format)
+        check_extent("an image", width, height)
+        if format.depth and format.stencil:
+            raise ValidationError(f"an image of {format.name} would be two; use {format.depth}")
+        most = max(width, height).bit_length()
+        if not 1 <= levels <= most:
+            raise ValidationError(f"mip_levels is {levels}; use 1 to {most} for {width}x{height}")
+        descriptor = Descriptor(storage.location, 0, width, height, width, levels)
+        texels = 0
+        for level in range(levels):
+            descriptor.level_start[level] = texels
+            texels += max(width >> level, 1) * max(height >> level, 1)
+        if texels * format.size != storage.size:
+            raise ValidationError(
+                f"the image takes {texels * format.size} bytes, not {storage.size}"
+            )
+        self.storage, self.texels = storage, Texels(format, descriptor)
+
+
+class Sampler:
+    def __init__(self, request: pb.CreateSampler) -> None:
+        def name(field: str, enum: Any) -> str:
+            members, number = list(enum), getattr(request, field)
+            if number >= len(members):
+                raise ValidationError(f"{field} is {number}; use 0 to {len(members) - 1}")
+            return str(members[number].value)
+
+        self.key = SamplerKey(
+            name("mag_filter", enums.Filter),
+            name("min_filter", enums.Filter),
+            name("mipmap_mode", enums.SamplerMipmapMode),
+            name("address_mode_u", enums.SamplerAddressMode),
+            name("address_mode_v", enums.SamplerAddressMode),
+            name("border_color", enums.BorderColor),
+            name("compare_op", enums.CompareOp) if request.compare_enable else "",
+            request.unnormalized_coordinates,
+        )
+        self.lod = bias, low, high = request.mip_lod_bias, request.min_lod, request.max_lod
+        if not low <= high:
+            message = f"max_lod {high} is not at least min_lod {low}"
+            raise ValidationError(message, "VUID-VkSamplerCreateInfo-maxLod-01973")
+        if not abs(bias) <= 16:
+            message = f"mip_lod_bias is {bias}; use -16 to 16"
+            raise ValidationError(message, "VUID-VkSamplerCreateInfo-mipLodBias-01069")
+
+
+def describe(texels: Texels | None, sampler: Sampler | None) -> tuple[DescriptorKey, bytes]:
+    descriptor = Descriptor.from_buffer_copy(texels.descriptor) if texels else Descriptor()
+    if sampler:
+        descriptor.mip_lod_bias, descriptor.min_lod, descriptor.max_lod = sampler.lod
+    format = texels.format.name if texels else ""
+    return DescriptorKey(format, descriptor.levels > 1, sampler.key if sampler else None), bytes(
+        descriptor
+    )
+
+
+class Shader(NamedTuple):
+    key: ShaderKey
+    interface: Interface
+
+
+class QueryPool:
+    def __init__(self, request: pb.CreateQueryPool) -> None:
+        if request.query_type >= len(enums.QueryType):
+            raise ValidationError(f"query_type is {request.query_type}; use 0 or 1")
+        if not 1 <= request.query_count <= MAX_QUERIES:
+            raise ValidationError(f"query_count is {request.query_count}; use 1 to {MAX_QUERIES}")
+        self.type = list(enums.QueryType)[request.query_type]
+        counters = 1 if self.type == "occlusion" else STATISTICS
+        self.counters = np.zeros((request.query_count, counters), np.uint64)

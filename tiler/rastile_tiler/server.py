@@ -1,0 +1,154 @@
+"""The dispatcher's front door: it turns messages into sessions, and ends them."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import itertools
+import logging
+import os
+import secrets
+import socket
+import time
+
+import zmq
+from google.protobuf.message import DecodeError
+
+from rastile_jit import machine
+from rastile_proto import __version__
+from rastile_proto import rastile_pb2 as pb
+from rastile_proto.errors import Error, LimitError, message_too_large
+from rastile_proto.limits import PROTOCOL_VERSION
+from rastile_proto.processes import TOKEN_BYTES
+
+from .endpoints import Endpoint
+from .engine import Engine
+from .session import WINDOW, Session, failure
+from .sharing import Link
+
+_PROBE_SECONDS = 1.0
+
+log = logging.getLogger("rastile.server")
+
+
+class Server:
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self._settings = engine, engine.settings
+        self._sessions: dict[tuple[Endpoint, bytes], Session] = {}
+        self._tokens: dict[bytes, Session] = {}  # of sessions that have no link
+        self._numbers = itertools.count(1)
+        self._started = time.monotonic()
+        self._probing = self._closing = False
+        self.endpoints: list[Endpoint] = []
+
+    def bind(self) -> None:
+        for address in self._settings.bind:
+            self.endpoints.append(
+                Endpoint(address, self._settings, self._on_message, self._on_token)
+            )
+
+    def status(self) -> pb.Status:
+        engine = self._engine
+        status = pb.Status(
+            pid=os.getpid(), version=__version__, cpu=machine.target().cpu,
+            uptime=time.monotonic() - self._started, memory=engine.account.used,
+            frames=engine.frames, compiles=engine.kernels.compiles,
+        )  # fmt: skip
+        for worker in engine.workers.describe():
+            status.workers.add(**worker)
+        for session in list(self._sessions.values()):
+            memory, queued = session.client.account.used, session.unanswered
+            status.clients.add(
+                number=session.number, name=session.name, memory=memory, queued=queued
+            )
+        return status
+
+    async def finish_accepted_work(self) -> None:
+        self._closing = True
+        deadline = time.monotonic() + self._settings.shutdown_timeout
+        while not all(session.is_idle for session in self._sessions.values()):
+            if time.monotonic() > deadline:
+                log.warning("some work is not finished after shutdown_timeout, and is given up")
+                return
+            await asyncio.sleep(0.01)
+
+    def close(self, linger_ms: int) -> None:
+        for endpoint in self.endpoints:
+            endpoint.channel.close(linger_ms)
+            endpoint.remove_files()
+
+    def _on_message(self, endpoint: Endpoint, frames: list[zmq.Frame]) -> None:
+        identity, request = frames[0].bytes, pb.Request()
+        session, size = self._sessions.get((endpoint, identity)), sum(map(len, frames[1:]))
+        try:
+            request.ParseFromString(frames[1].buffer)  # type: ignore[arg-type]
+            if size > self._settings.max_message_size:
+                raise message_too_large(size, self._settings.max_message_size)
+            if self._closing and request.WhichOneof("action") in ("hello", "submit"):
+                raise Error("the server is shutting down")
+            if not session:
+                self._welcome(endpoint, identity, request)
+                return
+            session.receive(request, [frame.buffer for frame in frames[2:]], size)
+            return
+        except DecodeError:
+            reply = failure(0, Error("a message was not a rastile.v1.Request"))
+        except Error as error:
+            reply = failure(request.id, error)
+        if session and reply.id:
+            session.refuse(reply)
+            return
+        with contextlib.suppress(zmq.ZMQError):
+            endpoint.channel.send([identity, reply.SerializeToString()])
+
+    def _welcome(self, endpoint: Endpoint, identity: bytes, request: pb.Request) -> None:
+        settings, hello = self._settings, request.hello
+        if not request.HasField("hello"):
+            raise Error("there is no session; a client starts with Hello")
+        if hello.protocol_version != PROTOCOL_VERSION:
+            raise Error(
+                f"the client speaks protocol version {hello.protocol_version}, "
+                f"but this server (Rastile {__version__}) speaks version {PROTOCOL_VERSION}"
+            )
+        if len(self._sessions) >= settings.max_clients:
+            raise LimitError(
+                f"the server has its limit of {settings.max_clients} clients (its setting max_clients)"
+            )
+        token = secrets.token_bytes(TOKEN_BYTES)
+
+        def on_end(session: Session) -> None:
+            del self._sessions[endpoint, identity]
+            self._tokens.pop(token, None)
+            log.debug("client %d left", session.number)
+
+        number, name = next(self._numbers), hello.name[:100]
+        session = Session(
+            self._engine, endpoint.channel, identity, number, name, self.status, on_end
+        )
+        self._sessions[endpoint, identity] = self._tokens[token] = session
+        log.debug("client %d (%r) came to %s", number, name, endpoint.address)
+        welcome = pb.Welcome(
+            protocol_version=PROTOCOL_VERSION, token=token, window=WINDOW,
+            max_message_size=settings.max_message_size, max_commands=settings.max_commands,
+            max_client_memory=settings.max_client_memory,
+        )  # fmt: skip
+        session.send(pb.Reply(id=request.id, welcome=welcome))
+        self._probe_later()
+
+    def _on_token(self, token: bytes, connection: socket.socket) -> bool:
+        session = self._tokens.pop(token, None)
+        if session:
+            session.client.link = Link(connection, session.end)
+        return bool(session)
+
+    def _probe_later(self) -> None:
+        """A link tells when its client is gone. The other clients have to be probed."""
+        if self._tokens and not self._probing:
+            self._probing = True
+            asyncio.get_running_loop().call_later(_PROBE_SECONDS, self._probe)
+
+    def _probe(self) -> None:
+        self._probing = False
+        for session in list(self._tokens.values()):
+            session.probe()
+        self._probe_later()

@@ -1,0 +1,206 @@
+"""One client's connection: its requests in order, and its replies without loss."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import zmq
+
+from rastile_proto import rastile_pb2 as pb
+from rastile_proto.errors import FAILURE_KINDS, Error, LimitError, ValidationError
+
+from .channel import Channel
+from .engine import Engine
+from .requests import Call, Client
+
+WINDOW = 64
+_MOST_QUEUED = 1 << 15  # for a client that ignores the window
+_RETRY_SECONDS = (0.001, 0.1)
+
+log = logging.getLogger("rastile.session")
+
+
+def failure(request_id: int, error: Error) -> pb.Reply:
+    reply = pb.Reply(id=request_id)
+    reply.failure.kind = FAILURE_KINDS.index(type(error))  # type: ignore[assignment]
+    reply.failure.message = error.message if isinstance(error, ValidationError) else str(error)
+    reply.failure.vuid = getattr(error, "vuid", None) or ""
+    return reply
+
+
+def _too_far_ahead() -> LimitError:
+    return LimitError(f"the client ran too far ahead of its window of {WINDOW} requests")
+
+
+class _Incoming(NamedTuple):
+    request: pb.Request
+    payload: list[memoryview]
+    size: int
+    arrival: float
+
+
+class Session:
+    def __init__(
+        self,
+        engine: Engine,
+        channel: Channel,
+        identity: bytes,
+        number: int,
+        name: str,
+        status: Callable[[], pb.Status],
+        on_end: Callable[[Session], None],
+    ) -> None:
+        self.identity, self.number, self.name = identity, number, name
+        self.client = Client(engine, number)
+        self.unanswered = 0
+        self._engine, self._channel, self._status, self._on_end = engine, channel, status, on_end
+        self._inbox: deque[_Incoming] = deque()
+        self._inbox_bytes = 0
+        self._outbox: deque[list[bytes | zmq.Frame]] = deque()
+        self._ended = False
+        self._task: asyncio.Task[None] | None = None
+
+    @property
+    def is_idle(self) -> bool:
+        return not (self.unanswered or self._outbox)
+
+    def receive(self, request: pb.Request, payload: list[memoryview], size: int) -> None:
+        most_bytes = 2 * self._engine.settings.max_message_size + (64 << 20)
+        if len(self._inbox) >= _MOST_QUEUED or self._inbox_bytes + size > most_bytes:
+            self.end(_too_far_ahead())
+            return
+        self._inbox.append(_Incoming(request, payload, size, time.monotonic()))
+        self._inbox_bytes += size
+        self.unanswered += 1
+        self._task = self._task or asyncio.create_task(self._serve())
+
+    def send(self, reply: pb.Reply, payload: zmq.Frame | None = None) -> None:
+        frames: list[bytes | zmq.Frame] = [self.identity, reply.SerializeToString()]
+        self._outbox.append(frames if payload is None else [*frames, payload])
+        if len(self._outbox) == 1:
+            self._flush(_RETRY_SECONDS[0])
+
+    def refuse(self, reply: pb.Reply) -> None:
+        """Answer a request that never entered the queue."""
+        if len(self._outbox) >= _MOST_QUEUED:
+            self.end(_too_far_ahead())
+        else:
+            self.send(reply)
+
+    def probe(self) -> None:
+        """ZeroMQ tells of a lost peer only when it is sent something."""
+        if not self._outbox:
+            self.send(pb.Reply())
+
+    def end(self, why: Error | None = None) -> None:
+        if self._ended:
+            return
+        self._ended = True
+        self._inbox.clear()
+        self._outbox.clear()
+        if why:
+            log.warning("client %d is dropped: %s", self.number, why)
+            self.send(failure(0, why))
+        self.client.abandon(Error("the session has ended"))
+        self.client.resources.clear()
+        if self.client.link:
+            self.client.link.close()
+        self._on_end(self)
+
+    def _flush(self, retry: float) -> None:
+        while self._outbox:
+            try:
+                self._channel.send(self._outbox[0])
+            except zmq.Again:
+                if not self._ended:
+                    later = min(2 * retry, _RETRY_SECONDS[1])
+                    asyncio.get_running_loop().call_later(retry, self._flush, later)
+                    return
+            except zmq.ZMQError:
+                self._outbox.clear()
+                self.end()
+                return
+            self._outbox.popleft()
+
+    async def _serve(self) -> None:
+        while self._inbox:
+            await self._wait_while(lambda: bool(self._outbox))  # it is not reading: hold it back
+            if self._inbox:
+                self._inbox_bytes -= self._inbox[0].size
+                await self._handle(self._inbox.popleft())
+            if self._inbox:
+                await asyncio.sleep(0)
+        if self._ended:
+            self.client.resources.clear()
+        self._task = None
+
+    async def _handle(self, incoming: _Incoming) -> None:
+        request, action = incoming.request, incoming.request.WhichOneof("action")
+        for number in request.destroy:
+            self.client.resources.remove(number)
+        try:
+            if action == "submit":
+                await self.client.submit(request.submit, request.id, self._submitted(incoming))
+            else:
+                await self._answer(request, action, incoming.payload)
+            return
+        except Error as refusal:
+            error = type(refusal)(*refusal.args)  # without the frames, which hold resources
+            vars(error).update(vars(refusal))
+        except MemoryError:
+            error = LimitError("the server is out of memory")
+        except Exception as fault:
+            log.exception("request %s of client %d failed", action, self.number)
+            error = Error(f"the server failed: {fault!r}")
+        if action == "submit":
+            self.client.queue.then(self._submitted(incoming), error)
+        else:
+            self._reply(failure(request.id, error))
+
+    async def _answer(
+        self, request: pb.Request, action: str | None, payload: list[memoryview]
+    ) -> None:
+        reply, pixels = pb.Reply(id=request.id), None
+        if action == "get_status":
+            reply.status.CopyFrom(self._status())
+        elif action == "hello":
+            raise Error("the session has begun already")
+        elif action and action != "goodbye":
+            pixels = await getattr(self.client, action)(
+                getattr(request, action), Call(payload, reply)
+            )
+        # Pixels go out from the framebuffer itself, so no later request may run until they have.
+        frame = None if pixels is None else zmq.Frame(pixels, track=True, copy=False)
+        self._reply(reply, frame)
+        if frame is not None:
+            tracker, frame = frame.tracker, None
+            await self._wait_while(lambda: not tracker.done)
+        if action == "goodbye":
+            self.end()
+
+    def _submitted(self, incoming: _Incoming) -> Callable[[Error | None], None]:
+        request_id, arrival, engine = incoming.request.id, incoming.arrival, self._engine
+
+        def on_done(error: Error | None) -> None:
+            self._reply(failure(request_id, error) if error else pb.Reply(id=request_id))
+            engine.frames += not error
+            if engine.observe:
+                engine.observe(time.monotonic() - arrival, bool(error))
+
+        return on_done
+
+    def _reply(self, reply: pb.Reply, payload: zmq.Frame | None = None) -> None:
+        self.unanswered -= 1
+        if not self._ended:
+            self.send(reply, payload)
+
+    async def _wait_while(self, condition: Callable[[], bool]) -> None:
+        pause, longest = _RETRY_SECONDS
+        while condition() and not self._ended:
+            await asyncio.sleep(pause)
+            pause = min(1.25 * pause, longest)

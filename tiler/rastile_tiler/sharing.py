@@ -1,0 +1,102 @@
+"""The Unix socket beside an `ipc://` address, which carries the descriptors of shared memory."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import os
+import socket
+from collections import deque
+from collections.abc import Callable
+
+from rastile_proto.errors import Error
+from rastile_proto.processes import TOKEN_BYTES
+
+_MOST_WAITING = 256
+_GREETING_SECONDS = 10
+
+log = logging.getLogger("rastile.sharing")
+
+
+class Link:
+    """One client's connection. When it closes, the client is gone."""
+
+    def __init__(self, connection: socket.socket, on_closed: Callable[[], None]) -> None:
+        self._socket, self._on_closed = connection, on_closed
+        self._waiting: deque[int | None] = deque()
+        self._loop = asyncio.get_running_loop()
+        self._loop.add_reader(connection, self._read)
+
+    def send(self, descriptor: int) -> None:
+        try:
+            socket.send_fds(self._socket, [b"\0"], [descriptor])
+        except OSError as error:
+            raise Error(f"shared memory could not be handed over: {error.strerror}") from None
+
+    def receive(self) -> int:
+        """The next descriptor. It was sent before its request, so there is no waiting."""
+        if not self._waiting:
+            self._read()
+        descriptor = self._waiting.popleft() if self._waiting else None
+        if descriptor is None:
+            raise Error("the shared memory did not arrive; the server may be out of descriptors")
+        return descriptor
+
+    def close(self) -> None:
+        if self._socket.fileno() >= 0:
+            self._loop.remove_reader(self._socket)
+            self._socket.close()
+        while self._waiting:
+            if (descriptor := self._waiting.pop()) is not None:
+                os.close(descriptor)
+
+    def _read(self) -> None:
+        try:
+            data, descriptors, _, _ = socket.recv_fds(self._socket, 1, 1)
+        except BlockingIOError:
+            return
+        except OSError:
+            data, descriptors = b"", []
+        self._waiting.extend(descriptors[:1] or [None])
+        for extra in descriptors[1:]:
+            os.close(extra)
+        if not data or len(self._waiting) > _MOST_WAITING:
+            self.close()
+            self._on_closed()
+
+
+class Doorway:
+    """Accepts connections, and passes each on with the token that it presents."""
+
+    def __init__(self, path: str, on_token: Callable[[bytes, socket.socket], bool]) -> None:
+        self._on_token, self._loop = on_token, asyncio.get_running_loop()
+        self._socket = socket.socket(socket.AF_UNIX)
+        self._socket.bind(path)
+        self._socket.listen(socket.SOMAXCONN)
+        self._socket.setblocking(False)
+        self._greetings: set[asyncio.Task[None]] = set()
+        self._task = asyncio.create_task(self._accept())
+
+    async def _accept(self) -> None:
+        while True:
+            try:
+                connection, _ = await self._loop.sock_accept(self._socket)
+            except OSError as error:
+                log.warning("cannot accept a connection: %s", error.strerror)
+                await asyncio.sleep(1)
+                continue
+            greeting = asyncio.create_task(self._greet(connection))
+            self._greetings.add(greeting)
+            greeting.add_done_callback(self._greetings.discard)
+
+    async def _greet(self, connection: socket.socket) -> None:
+        try:
+            async with asyncio.timeout(_GREETING_SECONDS):
+                token = await self._loop.sock_recv(connection, TOKEN_BYTES)
+            if self._on_token(token, connection):
+                connection.send(b"\0")
+                return
+        except OSError:
+            if connection.fileno() >= 0:
+                self._loop.remove_reader(connection)
+        connection.close()

@@ -1,0 +1,52 @@
+"""A trace of each stage of each submission, in the JSON format that Perfetto opens."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Hashable
+
+from rastile_proto.errors import Error
+
+
+class Tracer:
+    """Events are written as they end. The format needs no closing bracket, so a cut file opens."""
+
+    def __init__(self, path: str) -> None:
+        self._named: set[int] = set()
+        self._rows: dict[Hashable, int] = {}
+        try:
+            self._file = open(path, "w") if path else None  # noqa: SIM115
+        except OSError as error:
+            raise Error(f"cannot write the trace to {path}: {error.strerror}") from None
+        if self._file:
+            self._file.write("[\n" + json.dumps(_name("process", os.getpid(), 0, "dispatcher")))
+            self._named.add(os.getpid())
+
+    def span(
+        self, name: str, start_ns: int, end_ns: int, row: str, pid: int = 0, **details: object
+    ) -> None:
+        """Spans in one `row` must not overlap. `pid` is a worker's; by default it is ours."""
+        if not self._file:
+            return
+        pid, events = pid or os.getpid(), []
+        if pid not in self._named:
+            self._named.add(pid)
+            events.append(_name("process", pid, 0, "worker"))
+        if (pid, row) not in self._rows:
+            self._rows[pid, row] = len(self._rows) + 1
+            events.append(_name("thread", pid, self._rows[pid, row], row))
+        times = {"ts": start_ns / 1000, "dur": (end_ns - start_ns) / 1000}
+        place = {"pid": pid, "tid": self._rows[pid, row]}
+        events.append({"name": name, "ph": "X", **times, **place, "args": details})
+        self._file.write("".join(",\n" + json.dumps(event) for event in events))
+
+    def close(self) -> None:
+        if self._file:
+            self._file.write("\n]\n")
+            self._file.close()
+            self._file = None
+
+
+def _name(kind: str, pid: int, tid: int, name: str) -> dict[str, object]:
+    return {"name": f"{kind}_name", "ph": "M", "pid": pid, "tid": tid, "args": {"name": name}}

@@ -1,0 +1,191 @@
+"""From a draw's programs and state to its kernels. Each combination is worked out once."""
+
+from __future__ import annotations
+
+from collections import OrderedDict
+from types import SimpleNamespace
+from typing import NamedTuple
+
+from rastile_jit import builtin, keys
+from rastile_jit.program import DescriptorKey, Interface
+from rastile_jit.simd import LANES
+from rastile_proto import registers, rules
+from rastile_proto.formats import FORMATS
+from rastile_proto.operands import Command
+
+from .framebuffers import Signature
+from .kernels import Kernel, Kernels
+from .pipelines import needed_by
+from .resources import Shader
+
+_MOST_VARIANTS = 4096
+_CORNERS = {"point": 1, "line": 2, "triangle": 3}
+_REPLACES = ("one", "zero", "add") * 2
+
+
+class Setting(NamedTuple):
+    """All that picks a draw's kernels, besides its state."""
+
+    target: Signature
+    vertex_shader: Shader | None
+    fragment_shader: Shader | None
+    attributes: tuple[keys.AttributeKey, ...]
+    vertex_descriptors: tuple[DescriptorKey, ...]
+    fragment_descriptors: tuple[DescriptorKey, ...]
+
+
+class Variant:
+    def __init__(self, needed: int, kernels: list[Kernel], numbers: registers.Kernels) -> None:
+        self.needed = needed  # the states that have to be set
+        self.kernels, self.record = kernels, bytes(numbers)
+
+
+class _Programs(NamedTuple):
+    vertex: keys.ProgramKey
+    vertex_interface: Interface
+    fragment: keys.ProgramKey | None
+    fragment_interface: Interface
+
+
+def _programs(setting: Setting, flat: bool = False) -> _Programs:
+    if setting.vertex_shader:
+        return _Programs(*setting.vertex_shader, *(setting.fragment_shader or (None, Interface())))
+    stored = {a.location: len(FORMATS[a.format].channels) for a in setting.attributes}
+    key = builtin.key_for(setting.target.names, stored, flat)
+    vertex, fragment = builtin.interfaces(key)
+    return _Programs(key._replace(flat=False), vertex, key, fragment)
+
+
+class Family:
+    """The variants of one setting, by the bytes of the state that affects code."""
+
+    def __init__(self, setting: Setting, draw: Command) -> None:
+        self.setting = setting
+        self.variants: dict[bytes, Variant] = {}
+        self.locations = _programs(setting).vertex_interface.inputs
+        described = {attribute.location for attribute in setting.attributes}
+        if not setting.vertex_shader and setting.fragment_shader:
+            raise rules.NO_VERTEX_SHADER.error(draw)
+        if not setting.vertex_shader and 0 not in described:
+            raise rules.NO_POSITION.error(draw)
+        if missing := set(self.locations) - described:
+            raise rules.NO_ATTRIBUTE.error(draw, location=min(missing))
+
+
+class Variants:
+    """Keeps the most recently used, and with them their kernels."""
+
+    def __init__(self, kernels: Kernels) -> None:
+        self._kernels = kernels
+        self._families: OrderedDict[Setting, Family] = OrderedDict()
+        self._count = 0
+
+    def family(self, setting: Setting, draw: Command) -> Family:
+        family = self._families.get(setting)
+        if family:
+            self._families.move_to_end(setting)
+            return family
+        family = self._families[setting] = Family(setting, draw)
+        self._note_growth()
+        return family
+
+    def add(self, family: Family, state_bytes: bytes, draw: Command) -> Variant:
+        target = family.setting.target
+        state = registers.decode(state_bytes, len(target.names))
+        _check(state, target, draw)
+        wanted = {} if state.rasterizer_discard_enable else _kernel_keys(family.setting, state)
+        kernels = {role: self._kernels.get(key) for role, key in wanted.items()}
+        numbers = registers.Kernels(**{role: kernel.number for role, kernel in kernels.items()})
+        if isinstance(vertex := wanted.get("vertex"), keys.VertexKey):
+            numbers.vertex_rows = 1 + (len(vertex.slots) + 3) // 4
+            if keys.POINT_SIZE_SLOT in vertex.slots:
+                numbers.point_size_word = 4 + vertex.slots.index(keys.POINT_SIZE_SLOT)
+        numbers.extended_batch = 1 if _shape(state) == "triangle" else LANES
+        variant = Variant(needed_by(state, len(target.names)), list(kernels.values()), numbers)
+        family.variants[state_bytes] = variant
+        self._note_growth()
+        return variant
+
+    def _note_growth(self) -> None:
+        self._count += 1
+        while self._count > _MOST_VARIANTS and self._families:
+            self._count -= 1 + len(self._families.popitem(last=False)[1].variants)
+
+
+def _assembled(state: SimpleNamespace) -> str:
+    return str(state.primitive_topology.partition("_")[0])
+
+
+def _shape(state: SimpleNamespace) -> str:
+    outlined = _assembled(state) == "triangle" and state.polygon_mode != "fill"
+    return str(state.polygon_mode) if outlined else _assembled(state)
+
+
+def _check(state: SimpleNamespace, target: Signature, draw: Command) -> None:
+    if state.primitive_topology == "patch_list":
+        raise rules.PATCH_LIST.error(draw)
+    if state.rasterizer_discard_enable:
+        return
+    for name, format, blends in zip(
+        target.names, target.formats, state.color_blend_enable, strict=True
+    ):
+        if blends and FORMATS[format].is_integer:
+            raise rules.INTEGER_BLEND.error(draw, name=name, format=format)
+    mode = state.line_rasterization_mode
+    if _shape(state) == "line" and state.alpha_to_coverage_enable:
+        if mode in ("bresenham", "rectangular_smooth"):
+            raise rules.LINE_ALPHA_TO_COVERAGE.error(draw, mode=mode)
+
+
+def _kernel_keys(setting: Setting, state: SimpleNamespace) -> dict[str, keys.KernelKey]:
+    """By their field in `registers.Kernels`. What cannot matter is left out, to share kernels."""
+    target, programs = setting.target, _programs(setting, state.shade_model == "flat")
+    vertex, fragment = programs.vertex_interface, programs.fragment_interface
+    corners, drawn_as = _CORNERS[_assembled(state)], _shape(state)
+    conservative = state.conservative_rasterization_mode.removeprefix("disabled")
+    shape, stipple = drawn_as, ""
+    if drawn_as == "line":
+        plain = conservative or state.line_rasterization_mode == "default"
+        shape = "rectangular" if plain else state.line_rasterization_mode
+        if state.line_stipple_enable:
+            stipple = "fragments" if shape == "bresenham" else "length"
+
+    slots = (*fragment.inputs, *(keys.CLIP_DISTANCE_SLOT + k for k in range(vertex.clip_distances)))
+    slots += (keys.POINT_SIZE_SLOT,) * (vertex.writes_point_size and drawn_as == "point")
+    attributes = tuple(a for a in setting.attributes if a.location in vertex.inputs)
+    reports_full = bool(conservative) and fragment.reads_fully_covered
+    cover = keys.CoverKey(shape, target.samples, conservative, bool(stipple), reports_full)
+    found: dict[str, keys.KernelKey] = {
+        "vertex": keys.VertexKey(programs.vertex, setting.vertex_descriptors, attributes, slots),
+        "cull": keys.CullKey(corners, drawn_as, stipple),
+        "fragment": keys.FragmentKey(
+            shape, target.samples, bool(conservative),
+            biased=drawn_as == "triangle" and bool(state.depth_bias_enable),
+            program=programs.fragment, interface=fragment,
+            descriptors=setting.fragment_descriptors, slots=slots,
+            outputs=_outputs(target, state), tests=_tests(target, state),
+            alpha_to_coverage=bool(state.alpha_to_coverage_enable),
+        ),
+    }  # fmt: skip
+    if corners == _CORNERS[drawn_as]:
+        found["cover"] = cover
+    if corners > 1:  # a point is never clipped
+        extended = {"shape": "polygon"} if drawn_as == "triangle" else {"pieces": True}
+        found["cover_extended"] = cover._replace(**extended)  # type: ignore[arg-type]
+    return found
+
+
+def _outputs(target: Signature, state: SimpleNamespace) -> tuple[keys.OutputKey, ...]:
+    columns = state.color_write_mask, state.color_blend_enable, state.color_blend_equation
+    return tuple(
+        keys.OutputKey(format, mask, equation if blends and equation != _REPLACES else ())
+        for format, mask, blends, equation in zip(target.formats, *columns, strict=True)
+    )
+
+
+def _tests(target: Signature, state: SimpleNamespace) -> keys.DepthStencilKey:
+    stencil = state.stencil_op if state.stencil_test_enable and target.has_stencil else ()
+    if not (state.depth_test_enable and target.depth_format):
+        return keys.DepthStencilKey(stencil_ops=stencil)
+    writes = bool(state.depth_write_enable)
+    return keys.DepthStencilKey(target.depth_format, state.depth_compare_op, writes, stencil)

@@ -1,0 +1,74 @@
+"""Vertex input state, and the vertex buffers that it reads (spec: fxvertex-input)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from ctypes import sizeof
+from typing import NamedTuple
+
+from rastile_jit.keys import AttributeKey
+from rastile_proto import rules
+from rastile_proto.formats import Format, format_numbered
+from rastile_proto.operands import Command
+from rastile_proto.registers import Attribute
+
+
+class Span(NamedTuple):
+    """Bytes of a buffer, from the offset at which it was bound."""
+
+    location: int
+    size: int
+
+
+class _Binding(NamedTuple):
+    stride: int
+    per_instance: bool
+    divisor: int
+
+
+class _Attribute(NamedTuple):
+    binding: int
+    format: Format
+    offset: int
+
+
+class VertexInput:
+    def __init__(self, other: VertexInput | None = None) -> None:
+        self._bindings: dict[int, _Binding] = dict(other._bindings) if other else {}
+        self._attributes: dict[int, _Attribute] = dict(other._attributes) if other else {}
+
+    def add_binding(self, binding: int, stride: int, input_rate: int, divisor: int) -> None:
+        self._bindings[binding] = _Binding(stride, bool(input_rate), divisor)
+
+    def add_attribute(self, location: int, binding: int, format_number: int, offset: int) -> None:
+        format = format_numbered(format_number)
+        if not format.is_color:
+            raise rules.VERTEX_FORMAT.error(format=format.name)
+        if binding not in self._bindings:
+            raise rules.NO_VERTEX_BINDING.error(location=location, binding=binding)
+        self._attributes[location] = _Attribute(binding, format, offset)
+
+    def set_stride(self, binding: int, stride: int) -> None:
+        if binding in self._bindings:
+            self._bindings[binding] = self._bindings[binding]._replace(stride=stride)
+
+    def keys(self) -> tuple[AttributeKey, ...]:
+        found = []
+        for location, (binding, format, _) in sorted(self._attributes.items()):
+            stride, per_instance, _ = self._bindings[binding]
+            found.append(AttributeKey(location, format.name, stride == format.size, per_instance))
+        return tuple(found)
+
+    def table(self, locations: Iterable[int], buffers: Mapping[int, Span], draw: Command) -> bytes:
+        """An `Attribute` for each location, up to the last of these."""
+        table = b""
+        for location in sorted(locations):
+            binding, format, offset = self._attributes[location]
+            if binding not in buffers:
+                raise rules.NO_VERTEX_BUFFER.error(draw, binding=binding, location=location)
+            (start, size), (stride, _, divisor) = buffers[binding], self._bindings[binding]
+            spare = size - offset - format.size
+            count = 0 if spare < 0 else spare // stride + 1 if stride else 0xFFFFFFFF
+            attribute = Attribute(start + min(offset, size), count, stride, divisor)
+            table = table.ljust(location * sizeof(Attribute), b"\0") + bytes(attribute)
+        return table
