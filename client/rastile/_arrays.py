@@ -1,0 +1,72 @@
+"""Users' arrays as the bytes that the server stores, which has no 64-bit types."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rastile_proto.errors import ValidationError
+from rastile_proto.formats import FORMATS, Format
+
+Array: TypeAlias = NDArray[Any]
+
+
+class Contents(NamedTuple):
+    """What a command needs to know of stored data."""
+
+    dtype: np.dtype[Any]
+    shape: tuple[int, ...]
+    nbytes: int
+    holds_indices: bool
+
+
+def as_array(data: ArrayLike) -> Array:
+    if isinstance(data, bytes):
+        return np.frombuffer(data, np.uint8)
+    try:
+        array = np.asarray(data)
+    except (TypeError, ValueError) as error:
+        raise ValidationError(f"the data is no array of numbers: {error}") from None
+    if array.dtype.kind not in "biufV" or array.dtype.hasobject:
+        raise ValidationError(f"the dtype is {array.dtype}; use real numbers, or a record of them")
+    return array
+
+
+def stored(array: Array) -> Array:
+    """Contiguous and little-endian, with 64-bit numbers narrowed to 32."""
+    dtype = array.dtype
+    if dtype.kind == "f" and dtype.itemsize > 4:
+        dtype = np.dtype(np.float32)
+    elif dtype.kind in "iu" and dtype.itemsize > 4:
+        low, high = (int(array.min()), int(array.max())) if array.size else (0, 0)
+        if low < -(2**31) or high >= (2**31 if low < -1 else 2**32):
+            raise ValidationError(f"the integers run from {low} to {high}, and do not fit 32 bits")
+        dtype = np.dtype(np.int32 if dtype.kind == "i" and high < 2**31 else np.uint32)
+    with np.errstate(over="ignore"):
+        return np.asarray(array, dtype.newbyteorder("<"), order="C")
+
+
+def contents_of(array: Array) -> Contents:
+    """Of a stored array."""
+    kind = array.dtype.kind
+    holds_indices = kind == "u" or (kind == "i" and (not array.size or int(array.min()) >= -1))
+    return Contents(array.dtype, array.shape, array.nbytes, holds_indices)
+
+
+def raw(array: Array) -> memoryview:
+    return array.reshape(-1).view(np.uint8).data
+
+
+def is_narrow_signed(dtype: np.dtype[Any]) -> bool:
+    """As indices, these become `uint32`, so that -1 is all ones."""
+    return dtype.kind == "i" and dtype.itemsize < 4
+
+
+def format_for(dtype: np.dtype[Any], channels: int, *, normalized: bool) -> Format | None:
+    """`normalized` says how to take 8 and 16-bit integers."""
+    fixed = normalized and dtype.itemsize < 4
+    numerics = {"f": "sfloat", "u": "unorm" if fixed else "uint", "i": "snorm" if fixed else "sint"}
+    layout = "".join(f"{letter}{8 * dtype.itemsize}" for letter in "rgba"[:channels])
+    return FORMATS.get(f"{layout}_{numerics.get(dtype.kind)}") if channels <= 4 else None

@@ -1,0 +1,76 @@
+"""Opening a device."""
+
+from __future__ import annotations
+
+import os
+
+from rastile_proto.errors import ValidationError
+
+from ._connection import Connection
+from ._device import Device
+from ._private_server import PrivateServer
+from ._resource import whole_number
+from ._transport import Keys, Transport
+
+_PRIVATE_TIMEOUT = 60.0  # it is known to be coming
+
+
+def connect(
+    address: str | None = None,
+    *,
+    workers: int | None = None,
+    timeout: float = 10.0,
+    server_key: str | os.PathLike[str] | None = None,
+    client_key: str | os.PathLike[str] | None = None,
+    trace: str | os.PathLike[str] | None = None,
+) -> Device:
+    """Connect to a daemon, or start a private server that ends with the device.
+
+    Args:
+        address: `ipc://PATH` or `tcp://HOST:PORT`. Without one, `RASTILE_ADDRESS` is used if it is
+            set, and else a private server starts.
+        workers: A private server's worker processes. Default: the CPUs that this process may use.
+        timeout: Seconds to wait for a daemon that is not yet bound, or for a silent `tcp://` link.
+        server_key: The file of the server's public key. Default: `RASTILE_SERVER_KEY`.
+        client_key: The file of this client's secret key. Default: `RASTILE_CLIENT_KEY`.
+        trace: A file for a private server to write a Perfetto trace to.
+
+    Raises:
+        Error: No server answered, or it refused this client.
+    """
+    if workers is not None:
+        whole_number("workers", workers, 1, 4096)
+    if not isinstance(timeout, int | float) or not timeout > 0:
+        raise ValidationError(f"timeout is {timeout!r}; use a number of seconds above 0")
+    address = os.environ.get("RASTILE_ADDRESS") or None if address is None else str(address)
+    if address is not None:
+        return _open(Transport(address, timeout, _keys(server_key, client_key)), timeout, None)
+    server = PrivateServer(workers, trace)
+    try:
+        server.wait_until_bound()
+        device = _open(Transport(server.address, timeout, None), _PRIVATE_TIMEOUT, server)
+    except BaseException:
+        server.stop()
+        raise
+    server.remove_sockets()
+    return device
+
+
+def _open(transport: Transport, timeout: float, server: PrivateServer | None) -> Device:
+    connection = Connection(transport, server)
+    try:
+        connection.greet(timeout)
+    except BaseException:
+        connection.close(finish=False)
+        raise
+    return Device(connection)
+
+
+def _keys(
+    server: str | os.PathLike[str] | None, client: str | os.PathLike[str] | None
+) -> Keys | None:
+    server = server or os.environ.get("RASTILE_SERVER_KEY")
+    client = client or os.environ.get("RASTILE_CLIENT_KEY")
+    if bool(server) != bool(client):
+        raise ValidationError("a server key and a client key go together; give both or neither")
+    return Keys(server, client) if server and client else None

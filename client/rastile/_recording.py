@@ -1,0 +1,130 @@
+"""Recording: each command is an append to two flat columns, which are the wire's own."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from rastile_proto import rastile_pb2 as pb
+from rastile_proto import rules
+from rastile_proto.commands import INLINE_BUFFER
+from rastile_proto.errors import ValidationError
+from rastile_proto.operands import CONTINUES, Command, in_command
+
+from . import _arrays
+from ._buffer import Buffer
+from ._framebuffer import Framebuffer
+from ._resource import LARGE, Handle, Resource, Session
+
+Data: TypeAlias = Buffer | ArrayLike
+_MOST_INLINE_BYTES = 64 << 20
+
+
+class Recording:
+    """One recording's commands, and all that they keep alive."""
+
+    def __init__(self, session: Session, secondary: bool) -> None:
+        self.handle, self.secondary = Handle(session, promptly=False), secondary
+        self.opcodes, self.operands, self.data = array("H"), bytearray(), bytearray()
+        self.names: dict[str, int] = {}
+        self.handles: set[Handle] = set()
+        self.framebuffers: set[Framebuffer] = set()
+        self.secondaries: set[Recording] = set()
+        self.on_server = False
+
+    def write_to(self, message: pb.Commands) -> None:
+        message.opcodes, message.operands = self.opcodes.tobytes(), bytes(self.operands)
+        message.data = bytes(self.data)
+        message.names.extend(self.names)
+
+    def calls(self) -> int:
+        return sum(opcode < CONTINUES for opcode in self.opcodes)
+
+
+class Call:
+    """An API call that takes several commands, or checks. It is recorded whole or not at all."""
+
+    def __init__(self, session: Session, recording: Recording) -> None:
+        self._session, self._recording = session, recording
+        self.opcodes: list[int] = []
+        self.operands = bytearray()
+
+    def add(self, command: Command, *values: Any) -> None:
+        self.operands += command.encode(*values)
+        self.opcodes.append(command.opcode | CONTINUES if self.opcodes else command.opcode)
+
+    def number(self, resource: object, kind: type[Resource]) -> int:
+        """The number of a resource, which now lives as long as the recording."""
+        handle = kind._of(self._session, resource)._live_handle()
+        self._recording.handles.add(handle)
+        return handle.number
+
+    def name(self, name: str) -> int:
+        if not isinstance(name, str):
+            raise ValidationError(f"{name!r} is not the name of an attachment")
+        return self._recording.names.setdefault(name, len(self._recording.names))
+
+    def range(self, data: Data) -> tuple[tuple[int, int, int], _arrays.Contents]:
+        """The buffer, start and size of a `Buffer`, or of a copy of an array."""
+        inline = self._recording.data
+        if not isinstance(data, Buffer):
+            data = _arrays.stored(_arrays.as_array(data))
+            most = min(_MOST_INLINE_BYTES, self._session.connection.welcome.max_message_size // 2)
+            if data.nbytes < LARGE and len(inline) + data.nbytes < most:
+                inline += bytes(-len(inline) % 16)
+                start = len(inline)
+                inline += _arrays.raw(data)
+                return (INLINE_BUFFER, start, data.nbytes), _arrays.contents_of(data)
+            data = Buffer(self._session, data)
+        return (self.number(data, Buffer), 0, data._contents.nbytes), data._contents
+
+
+class Recorder:
+    """The base of `CommandBuffer`."""
+
+    def __init__(self, session: Session, secondary: bool) -> None:
+        self._session, self._secondary = session, secondary
+        self._recording: Recording | None = Recording(session, secondary)
+        self._open: Recording | None = self._recording  # None once it has ended
+
+    def _record(self, command: Command, *values: Any) -> None:
+        recording = self._open or self._refuse(command)
+        try:
+            recording.operands += command.encode(*values)
+        except ValidationError as error:
+            raise self._blame(error, command) from None
+        recording.opcodes.append(command.opcode)
+
+    def _choose(self, command: Command, value: object) -> None:
+        """The quick way for a command that takes one enumeration or flag."""
+        recording = self._open or self._refuse(command)
+        try:
+            recording.operands += command.choices[value]
+        except (KeyError, TypeError):
+            raise self._blame(command.operands[0].refusal(value), command) from None
+        recording.opcodes.append(command.opcode)
+
+    @contextmanager
+    def _call(self, command: Command) -> Iterator[Call]:
+        recording = self._open or self._refuse(command)
+        call = Call(self._session, recording)
+        try:
+            yield call
+        except ValidationError as error:
+            raise self._blame(error, command) from None
+        except (TypeError, ValueError, AttributeError) as error:
+            malformed = ValidationError(f"an argument has the wrong form: {error}")
+            raise self._blame(malformed, command) from error
+        recording.operands += call.operands
+        recording.opcodes.extend(call.opcodes)
+
+    def _refuse(self, command: Command) -> Recording:
+        rule = rules.NOT_RECORDING if self._recording else rules.DESTROYED
+        raise self._blame(rule.error(command), command)
+
+    def _blame(self, error: ValidationError, command: Command) -> ValidationError:
+        return in_command(error, self._recording.calls() if self._recording else 0, command)

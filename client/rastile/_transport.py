@@ -1,0 +1,156 @@
+"""The sockets to a server: ZeroMQ for messages, and beside it a Unix socket for shared memory."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import socket
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from rastile_proto import memory
+from rastile_proto.curve import load_public_key, load_secret_key
+from rastile_proto.errors import Error
+from rastile_proto.processes import DESCRIPTOR_SOCKET_SUFFIX
+
+_EVENTS, _POLLIN, _MORE = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.SNDMORE)
+_WATCHED = (
+    zmq.EVENT_DISCONNECTED
+    | zmq.EVENT_HANDSHAKE_SUCCEEDED
+    | zmq.EVENT_HANDSHAKE_FAILED_AUTH
+    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+    | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+)
+_LINGER_MS = 200
+
+
+class Keys(NamedTuple):
+    server: str | os.PathLike[str]
+    client: str | os.PathLike[str]
+
+
+class Transport:
+    """Not for two threads at once."""
+
+    def __init__(self, address: str, timeout: float, keys: Keys | None) -> None:
+        if not address.startswith(("ipc://", "tcp://")):
+            raise Error(f"cannot connect to {address!r}: an address starts with ipc:// or tcp://")
+        self.address, self._timeout = address, min(timeout, 86400)
+        self._keys = keys if address.startswith("tcp://") else None
+        self._shook_hands = False
+        self._side: socket.socket | None = None
+        self._context = zmq.Context()
+        try:
+            self._socket = self._context.socket(zmq.DEALER)
+            self._monitor = self._socket.get_monitor_socket(_WATCHED)
+            self._connect()
+        except BaseException as error:
+            self._context.destroy(0)
+            if isinstance(error, zmq.ZMQError):
+                raise Error(
+                    f"cannot connect to {address}: {os.strerror(error.errno or 0)}"
+                ) from None
+            raise
+        self.descriptors = self._socket.fileno(), self._monitor.fileno()
+
+    @property
+    def shares_memory(self) -> bool:
+        return self._side is not None
+
+    def open_side_socket(self, token: bytes) -> None:
+        """If this fails, as through a proxy, arrays travel as messages instead."""
+        if not self.address.startswith("ipc://"):
+            return
+        side = socket.socket(socket.AF_UNIX)
+        try:
+            side.settimeout(max(self._timeout, 10))
+            side.connect(self.address.removeprefix("ipc://") + DESCRIPTOR_SOCKET_SUFFIX)
+            side.sendall(token)
+            self._side = side if side.recv(1) else None
+        except OSError:
+            pass
+        if not self._side:
+            side.close()
+
+    def send(
+        self, message: bytes, payload: Sequence[memoryview] = (), descriptor: int = -1
+    ) -> None:
+        if descriptor >= 0 and self._side:
+            socket.send_fds(self._side, [b"\0"], [descriptor])
+        frames = [message, *payload]
+        for frame in frames[:-1]:
+            self._socket.send(frame, _MORE)
+        self._socket.send(frames[-1])
+
+    def has_message(self) -> bool:
+        """It also rearms the socket's descriptor, which signals only edges."""
+        return bool(self._socket.get(_EVENTS) & _POLLIN)  # type: ignore[operator]
+
+    def receive(self) -> list[zmq.Frame]:
+        frames = [self._socket.recv(copy=False)]
+        while frames[-1].more:
+            frames.append(self._socket.recv(copy=False))
+        return frames
+
+    def receive_memory(self) -> memory.Mapping | None:
+        """None if it cannot be mapped: the pixels can still be asked for."""
+        try:
+            descriptors = socket.recv_fds(self._side, 1, 1)[1] if self._side else []
+        except OSError:
+            return None
+        for descriptor in descriptors:
+            try:
+                return memory.Mapping(descriptor, writable=False)
+            except OSError:
+                return None
+            finally:
+                os.close(descriptor)
+        return None
+
+    def trouble(self) -> Error | None:
+        """Why the connection is of no more use, if it is not."""
+        while self._monitor.get(_EVENTS) & _POLLIN:  # type: ignore[operator]
+            event = recv_monitor_message(self._monitor)["event"]
+            refused = f"the server at {self.address} refused the connection: "
+            if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                self._shook_hands = True
+            elif self._shook_hands:
+                return Error(f"the server at {self.address} was lost")
+            elif event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
+                return Error(refused + "this client's key is not among its allowed clients")
+            elif self._keys and event != zmq.EVENT_DISCONNECTED:
+                return Error(refused + "the server key is wrong, or the server uses no keys")
+            elif event == zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL:
+                return Error(refused + "it wants a client key and a server key, or is not Rastile")
+        return None
+
+    def close_side_socket(self) -> None:
+        if self._side:
+            self._side.close()
+
+    def close(self, *, flush: bool) -> None:
+        self.close_side_socket()
+        self._socket.disable_monitor()
+        self._monitor.close(0)
+        self._socket.close(_LINGER_MS * flush)
+        self._context.term()
+
+    def _connect(self) -> None:
+        dealer = self._socket
+        dealer.routing_id = b"r" + secrets.token_bytes(16)
+        dealer.sndhwm = dealer.rcvhwm = 0  # the window bounds both queues
+        dealer.reconnect_ivl = 20
+        if self.address.startswith("tcp://"):
+            patience = max(self._timeout, 1.0)
+            dealer.ipv6 = "[" in self.address
+            dealer.heartbeat_ivl, dealer.heartbeat_timeout = (
+                int(patience * 200),
+                int(patience * 700),
+            )
+        if self._keys:
+            dealer.curve_serverkey = load_public_key(self._keys.server)
+            dealer.curve_publickey, dealer.curve_secretkey = load_secret_key(self._keys.client)
+        dealer.connect(self.address)
