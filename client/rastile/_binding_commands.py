@@ -108,7 +108,7 @@ class BindingCommands(StateCommands):
             self._index_count = (size - int(offset)) // dtype.itemsize
 
     def bind_shaders(self, vertex: Shader | None = None, fragment: Shader | None = None) -> None:
-        """Bind shaders, under which all state is dynamic. With neither, the built-in program runs."""
+        """Bind shaders, under which all state is dynamic. With none, the built-in one runs."""
         with self._call(commands.BIND_SHADERS) as call:
             numbers = (0 if s is None else call.number(s, Shader) for s in (vertex, fragment))
             call.add(commands.BIND_SHADERS, *numbers)
@@ -128,9 +128,7 @@ class BindingCommands(StateCommands):
         """
         with self._call(commands.PUSH_BUFFER_DESCRIPTOR) as call:
             for binding, given in resources.items():
-                for element, resource in enumerate(
-                    given if _is_descriptor_list(given) else [given]
-                ):  # type: ignore[arg-type]
+                for element, resource in enumerate(_elements(given)):
                     _push(call, (set, binding, element), resource)
 
 
@@ -152,9 +150,12 @@ def _part(call: Call, data: Data, offset: Any, size: Any) -> tuple[int, int, int
     return buffer, start, min(end, whole), offset
 
 
-def _is_descriptor_list(given: object) -> bool:
-    kinds = Buffer | Image | Sampler | tuple | np.ndarray | bytes
-    return isinstance(given, list) and all(isinstance(item, kinds) for item in given)
+def _elements(given: object) -> list[object]:
+    """A list of resources is an array of descriptors; a list of numbers is one buffer's data."""
+    kinds = Buffer, Image, Sampler, tuple, np.ndarray, bytes
+    if isinstance(given, list) and all(isinstance(item, kinds) for item in given):
+        return given
+    return [given]
 
 
 def _push(call: Call, place: tuple[int, int, int], resource: Any) -> None:

@@ -41,7 +41,7 @@ class CommandBuffer(BindingCommands):
     def reset(self) -> None:
         """Forget all commands and record again. Earlier submissions are not affected."""
         if not self._recording:
-            raise rules.DESTROYED.error(vulkan="vkResetCommandBuffer")
+            raise rules.DESTROYED.error("vkResetCommandBuffer")
         self._recording = self._open = Recording(self._session, self._secondary)
         self._scope, self._framebuffer, self._index_count = rules.Scope(), None, -1
 
@@ -150,7 +150,7 @@ class CommandBuffer(BindingCommands):
         self._indirect(commands.DRAW_INDEXED_INDIRECT, buffer, offset, draw_count, stride)
 
     def execute_commands(self, secondaries: Iterable[CommandBuffer]) -> None:
-        """Run ended secondaries. Each starts from default state, and so does this one afterwards."""
+        """Run ended secondaries. Each starts from default state, as does this one afterwards."""
         command = commands.EXECUTE_COMMANDS
         with self._call(command) as call:
             if self._secondary:
@@ -210,7 +210,7 @@ class CommandBuffer(BindingCommands):
 
     def _check_can_end(self) -> None:
         if not self._recording:
-            raise rules.DESTROYED.error(vulkan="vkEndCommandBuffer")
+            raise rules.DESTROYED.error("vkEndCommandBuffer")
         if not self._open:
             raise rules.ENDED_TWICE.error()
         self._scope.end()

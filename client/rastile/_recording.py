@@ -13,7 +13,7 @@ from rastile_proto import rastile_pb2 as pb
 from rastile_proto import rules
 from rastile_proto.commands import INLINE_BUFFER
 from rastile_proto.errors import ValidationError
-from rastile_proto.operands import CONTINUES, Command, in_command
+from rastile_proto.operands import CONTINUES, UNPACKABLE, Command, in_command
 
 from . import _arrays
 from ._buffer import Buffer
@@ -54,7 +54,10 @@ class Call:
         self.operands = bytearray()
 
     def add(self, command: Command, *values: Any) -> None:
-        self.operands += command.encode(*values)
+        try:
+            self.operands += command.pack(*values)
+        except UNPACKABLE:
+            raise command.refusal(values) from None
         self.opcodes.append(command.opcode | CONTINUES if self.opcodes else command.opcode)
 
     def number(self, resource: object, kind: type[Resource]) -> int:
@@ -94,7 +97,9 @@ class Recorder:
     def _record(self, command: Command, *values: Any) -> None:
         recording = self._open or self._refuse(command)
         try:
-            recording.operands += command.encode(*values)
+            recording.operands += command.pack(*values)
+        except UNPACKABLE:
+            raise self._blame(command.refusal(values), command) from None
         except ValidationError as error:
             raise self._blame(error, command) from None
         recording.opcodes.append(command.opcode)

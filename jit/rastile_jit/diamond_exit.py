@@ -5,6 +5,8 @@ The dispatcher counts a line's fragments for the stipple, and a worker draws the
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from rastile_proto.scene import HALF, PIXEL, SUBPIXEL_BITS
 
 from .simd import I32, Value, const, round_to_int, where
@@ -13,7 +15,8 @@ from .simd import I32, Value, const, round_to_int, where
 class Walk:
     """A line's way along its major axis, cell by cell. Places are in subpixels."""
 
-    def __init__(self, dx: Value, dy: Value, width: Value) -> None:
+    def __init__(self, direction: Sequence[Value], width: Value) -> None:
+        dx, dy = direction
         self.x_major = abs(dx) >= abs(dy)
         self.forwards = self.major(dx, dy) > 0
         self.step = where(self.forwards, const(1, I32), -1)

@@ -96,6 +96,16 @@ class FragmentKey(NamedTuple):
     tests: DepthStencilKey
     alpha_to_coverage: bool
 
+    @property
+    def drops_samples(self) -> bool:
+        """Whether the program has a say in coverage."""
+        program = self.interface
+        return program.discards or program.writes_sample_mask or self.alpha_to_coverage
+
+    @property
+    def clip_planes(self) -> list[int]:
+        return [k for k in range(MAX_DISTANCES) if CLIP_DISTANCE_SLOT + k in self.slots]
+
 
 KernelKey: TypeAlias = (
     PlanKey | BinKey | VertexKey | CullKey | TileKey | TransferKey | CoverKey | FragmentKey

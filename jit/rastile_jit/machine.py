@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 import functools
 import itertools
@@ -78,6 +79,8 @@ def assembly(ir: str) -> str:
 
 @functools.cache
 def _linker() -> Any:
+    with contextlib.suppress(OSError):  # it converts half floats on a CPU that cannot
+        ctypes.CDLL("libgcc_s.so.1", ctypes.RTLD_GLOBAL)
     return llvm.create_lljit_compiler(_target_machine())
 
 

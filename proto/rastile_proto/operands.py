@@ -16,6 +16,7 @@ from .rastile_pb2 import Opcode
 CONTINUES = 0x8000
 """Added to the opcode of a command that belongs to the same API call as the one before."""
 
+UNPACKABLE = (struct.error, OverflowError, TypeError)
 Choices = type[StrEnum]
 TYPE_RANGES = {"I": (0, 2**32 - 1), "i": (-(2**31), 2**31 - 1)}
 
@@ -52,7 +53,7 @@ class Operand(NamedTuple):
     def accepts(self, value: Any) -> bool:
         try:
             struct.pack("<" + self.type, value)
-        except (struct.error, OverflowError, TypeError):
+        except UNPACKABLE:
             return False
         return self.valid is None or bool(self.valid[0] <= value <= self.valid[1])
 
@@ -64,10 +65,8 @@ class Rule(NamedTuple):
     message: str
     holds: Callable[[Any], bool] | None = None  # over a command's operands, where they decide it
 
-    def error(
-        self, command: Command | None = None, vulkan: str = "", **values: object
-    ) -> ValidationError:
-        name = command.vulkan if command else vulkan
+    def error(self, command: Command | str = "", /, **values: object) -> ValidationError:
+        name = command if isinstance(command, str) else command.vulkan
         vuid = self.vuid and "VUID-" + self.vuid.format(command=name, **values)
         return ValidationError(self.message.format(**values), vuid)
 
@@ -79,7 +78,10 @@ class Command:
         self.name, self.vulkan, self.operands, self.rules = name, vulkan, operands, rules
         self.opcode: int = Opcode.Value(name.upper())
         self.layout = struct.Struct("<" + "".join(operand.type for operand in operands))
+        self._names = [operand.name for operand in operands]
         self._ranges = [(k, *operand.valid) for k, operand in enumerate(operands) if operand.valid]
+        # The operands as they go on the wire. It raises `ValidationError` or one of `UNPACKABLE`.
+        self.pack = self._pack_checked if self._ranges or rules else self.layout.pack
 
     @functools.cached_property
     def choices(self) -> dict[object, bytes]:
@@ -87,12 +89,8 @@ class Command:
         names = self.operands[0].enum or (False, True)
         return {name: self.layout.pack(number) for number, name in enumerate(names)}
 
-    def encode(self, *values: Any) -> bytes:
-        """The operands as they go on the wire, if they are valid."""
-        try:
-            encoded = self.layout.pack(*values)
-        except (struct.error, OverflowError, TypeError):
-            raise self.refusal(values) from None
+    def _pack_checked(self, *values: Any) -> bytes:
+        encoded = self.layout.pack(*values)
         for k, low, high in self._ranges:
             if not low <= values[k] <= high:
                 raise self.refusal(values)
@@ -109,7 +107,7 @@ class Command:
         return ValidationError(f"it takes {len(self.operands)} numbers, not {len(values)}")
 
     def check_rules(self, values: Sequence[Any]) -> None:
-        named = {operand.name: value for operand, value in zip(self.operands, values, strict=True)}
+        named = dict(zip(self._names, values, strict=True))
         arguments = SimpleNamespace(**named)
         for rule in self.rules:
             if rule.holds and not rule.holds(arguments):

@@ -52,7 +52,7 @@ class Bindings(Structure):
 
 
 class Kernels(Structure):
-    """A draw's kernels, by number, and the shape of the vertices that they pass on."""
+    """A draw's kernels, by number, and what they have to know of each other."""
 
     _fields_ = (
         ("vertex", c_uint32),
@@ -61,6 +61,8 @@ class Kernels(Structure):
         ("cover_extended", c_uint32),
         ("extended_batch", c_uint32),  # how many entries that kernel takes at once
         ("fragment", c_uint32),
+        ("depth_order", c_int32),  # 1 if only lesser depths can pass, -1 if only greater, else 0
+        ("occludes", c_uint32),  # every sample that it covers ends up at its depth, or nearer
         ("vertex_rows", c_uint32),
         ("point_size_word", c_uint32),  # in the vertex; 0 if the state gives the size
     )

@@ -38,7 +38,11 @@ class Pushed(NamedTuple):
     framebuffer: Framebuffer | None = None  # if the texels are an attachment
 
     def serves_as(self, kind: str) -> bool:
-        parts = {"buffer": [self.buffer], "image": [self.texels], "sampler": [self.sampler]}
+        parts: dict[str, list[object]] = {
+            "buffer": [self.buffer],
+            "image": [self.texels],
+            "sampler": [self.sampler],
+        }
         return all(parts.get(kind, [self.texels, self.sampler]))
 
 
@@ -59,6 +63,10 @@ class Bound:
         self.push_constants = bytearray(MAX_PUSH_CONSTANTS_SIZE)
         self.descriptors: dict[tuple[int, int, int], Pushed] = {}
         self.record = b""
+
+    @property
+    def restart_index_fits(self) -> bool:
+        return not self.restart_index >> 8 * self.index_size
 
     def bind_pipeline(self, pipeline: Pipeline | None) -> None:
         if self.pipeline:

@@ -94,7 +94,7 @@ class Pipeline:
             raise rules.STATIC_PATCH_LIST.error()
 
     def check_draw(self, draw: Command, assigned: int, needed: int) -> None:
-        """`assigned` is the state that commands have set, and that no bind has invalidated since."""
+        """`assigned` is the state that commands have set and no bind has invalidated since."""
         if wrong := assigned & self.static:
             key = "vertex_input" if wrong == VERTEX_INPUT_BIT else _first_state(wrong).key
             raise rules.STATIC_STATE_SET.error(draw, key=key)

@@ -37,7 +37,7 @@ class Pass:
 
 
 class Plan:
-    """It keeps alive all that its draws use, and serves again until one of its buffers is written."""
+    """It keeps alive all that its draws use, and serves until one of its buffers is written."""
 
     def __init__(self) -> None:
         self.steps: list[Pass | QueryReset] = []

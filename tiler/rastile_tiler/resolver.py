@@ -9,29 +9,25 @@ from ctypes import sizeof
 from rastile_proto import commands, registers, rules
 from rastile_proto.errors import ValidationError, too_many_commands
 from rastile_proto.operands import Command
-from rastile_proto.state import STATES, State
+from rastile_proto.state import State
 
 from .bindings import Bound, Pushed
 from .command_lists import CommandList
+from .draw_runs import PLAIN_STATE, DrawRun, stretches
 from .framebuffers import Framebuffer
 from .geometry.chunking import INSTANCE_COST
-from .pipelines import BITS, VERTEX_INPUT_BIT, Pipeline, find_shaders, set_state
+from .pipelines import VERTEX_INPUT_BIT, Pipeline, find_shaders, set_state
 from .plans import Pass, Plan, Query, QueryReset
 from .resources import Buffer, Image, QueryPool, Resources, Sampler
 from .storage import Heap, Storage
 from .variants import Family, Variant, Variants
 from .vertex_input import Span, VertexInput
 
-_SLICE = 2048  # commands between two chances for other clients
+# Commands between two chances for other clients: one by one, and in bulk.
+_SLICE, _LONGEST_RUN = 1024, 32768
 _CALL = struct.Struct("<3Ii3I")  # `registers.Call`
 _RECORD_BYTES = sizeof(registers.Draw)
 _INDIRECT = {commands.DRAW_INDIRECT: "<4I", commands.DRAW_INDEXED_INDIRECT: "<3IiI"}
-# The setters that are nothing but a copy into the registers: where to, how much, and their bit.
-_PLAIN_STATE = {
-    state.opcode: (registers.span(state), state.layout.size, BITS[state, 0])
-    for state in STATES.values()
-    if state.slots == 1 and not state.rules
-}
 
 Pauses = Iterator[None]
 """A long task, which yields wherever others may run."""
@@ -69,35 +65,53 @@ class Resolver:
 
     def _run(self, buffer: CommandBuffer) -> Pauses:
         self._buffer, listed, outer_queries = buffer, buffer.commands, dict(self._queries)
-        operands, plain_state = listed.operands, _PLAIN_STATE.get
-        for first in range(0, len(listed), _SLICE):
-            opcodes = listed.opcodes[first : first + _SLICE].tolist()
-            starts = listed.starts[first : first + _SLICE].tolist()
-            yield from self._count(len(opcodes))
-            bound = self._bound
-            for place, opcode in enumerate(opcodes):
-                start, plain = starts[place], plain_state(opcode)
-                if plain:
-                    span, size, bit = plain
-                    bound.registers[span] = operands[start : start + size]
-                    bound.assigned |= bit
-                    continue
-                command, handler = _HANDLERS[opcode]
-                try:
-                    values = command.layout.unpack_from(operands, start)
-                    if command.rules:
-                        command.check_rules(values)
-                    if not handler:
-                        assert isinstance(command, State)
-                        bound.assigned |= set_state(bound.registers, command, operands, start)
-                    elif task := handler(self, *values):
-                        yield from task
-                        bound = self._bound
-                except ValidationError as error:
-                    raise listed.blame(error, first + place) from None
+        for stretch, is_run in stretches(listed, _LONGEST_RUN):
+            if is_run and self._run_in_bulk(DrawRun(listed, stretch)):
+                yield from self._count(stretch.stop - stretch.start)
+                continue
+            for first in range(stretch.start, stretch.stop, _SLICE):
+                yield from self._run_one_by_one(listed, first, min(first + _SLICE, stretch.stop))
         self._scope.end()
         if self._queries != outer_queries:
             raise rules.END_IN_QUERY.error()
+
+    def _run_one_by_one(self, listed: CommandList, first: int, end: int) -> Pauses:
+        yield from self._count(end - first)
+        bound, operands, starts = self._bound, listed.operands, listed.starts[first:end].tolist()
+        for place, opcode in enumerate(listed.opcodes[first:end].tolist()):
+            start = starts[place]
+            if plain := PLAIN_STATE.get(opcode):
+                span, size, bit = plain
+                bound.registers[span] = operands[start : start + size]
+                bound.assigned |= bit
+                continue
+            command, handler = _HANDLERS[opcode]
+            try:
+                values = command.layout.unpack_from(operands, start)
+                if command.rules:
+                    command.check_rules(values)
+                if not handler:
+                    assert isinstance(command, State)
+                    bound.assigned |= set_state(bound.registers, command, operands, start)
+                elif task := handler(self, *values):
+                    yield from task
+                    bound = self._bound
+            except ValidationError as error:
+                raise listed.blame(error, first + place) from None
+
+    def _run_in_bulk(self, run: DrawRun) -> bool:
+        if not self._pass or self._skipping:
+            return False
+        try:
+            self._prepare(commands.DRAW, self._pass)
+            resolved = run.resolve(self._bound, lambda key: self._variant(commands.DRAW, key))
+        except ValidationError:
+            return False
+        if resolved:
+            self.plan.records += resolved.records.data
+            self._used.update(resolved.variants)
+            self._pass.positions += resolved.positions
+        return bool(resolved)
 
     def _count(self, commands: int) -> Pauses:
         before, self._commands_run = self._commands_run, self._commands_run + commands
@@ -251,21 +265,26 @@ class Resolver:
         if indexed:
             if first + count > bound.index_count:
                 raise rules.index_range_error(command, first, count, bound.index_count)
-            if bound.restart_index >> 8 * bound.index_size:
+            if not bound.restart_index_fits:
                 details = {"index": bound.restart_index, "largest": 256**bound.index_size - 1}
                 raise rules.RESTART_INDEX_TOO_LARGE.error(command, **details)
-        if not bound.record:
-            self._family = bound.prepare(command, self.plan, current, self._variants)
-        key = bound.key.tobytes()
-        variant = self._family.variants.get(key) or self._variants.add(self._family, key, command)
+        self._prepare(command, current)
+        variant = self._variant(command, bound.key.tobytes())
         if bound.pipeline:
             bound.pipeline.check_draw(command, bound.assigned, variant.needed)
-        if count and instances and not self._skipping and (variant.kernels or current.queries):
+        if count and instances and not self._skipping:
             self.plan.records += b"".join(
                 (bound.head, bound.record, variant.record, _CALL.pack(*call))
             )
             self._used.add(variant)
             current.positions += (count + INSTANCE_COST) * instances
+
+    def _prepare(self, draw: Command, current: Pass) -> None:
+        if not self._bound.record:
+            self._family = self._bound.prepare(draw, self.plan, current, self._variants)
+
+    def _variant(self, draw: Command, key: bytes) -> Variant:
+        return self._family.variants.get(key) or self._variants.add(self._family, key, draw)
 
     # Bindings
 

@@ -20,6 +20,7 @@ from .resources import Shader
 
 _MOST_VARIANTS = 4096
 _CORNERS = {"point": 1, "line": 2, "triangle": 3}
+_DEPTH_ORDERS = {"less": 1, "less_or_equal": 1, "greater": -1, "greater_or_equal": -1}
 _REPLACES = ("one", "zero", "add") * 2
 
 
@@ -100,6 +101,8 @@ class Variants:
             numbers.vertex_rows = 1 + (len(vertex.slots) + 3) // 4
             if keys.POINT_SIZE_SLOT in vertex.slots:
                 numbers.point_size_word = 4 + vertex.slots.index(keys.POINT_SIZE_SLOT)
+        if isinstance(fragment := wanted.get("fragment"), keys.FragmentKey):
+            numbers.depth_order, numbers.occludes = _depth_order(fragment), _occludes(fragment)
         numbers.extended_batch = 1 if _shape(state) == "triangle" else LANES
         variant = Variant(needed_by(state, len(target.names)), list(kernels.values()), numbers)
         family.variants[state_bytes] = variant
@@ -132,9 +135,9 @@ def _check(state: SimpleNamespace, target: Signature, draw: Command) -> None:
         if blends and FORMATS[format].is_integer:
             raise rules.INTEGER_BLEND.error(draw, name=name, format=format)
     mode = state.line_rasterization_mode
-    if _shape(state) == "line" and state.alpha_to_coverage_enable:
-        if mode in ("bresenham", "rectangular_smooth"):
-            raise rules.LINE_ALPHA_TO_COVERAGE.error(draw, mode=mode)
+    by_whole_pixels = _shape(state) == "line" and mode in ("bresenham", "rectangular_smooth")
+    if by_whole_pixels and state.alpha_to_coverage_enable:
+        raise rules.LINE_ALPHA_TO_COVERAGE.error(draw, mode=mode)
 
 
 def _kernel_keys(setting: Setting, state: SimpleNamespace) -> dict[str, keys.KernelKey]:
@@ -170,9 +173,20 @@ def _kernel_keys(setting: Setting, state: SimpleNamespace) -> dict[str, keys.Ker
     if corners == _CORNERS[drawn_as]:
         found["cover"] = cover
     if corners > 1:  # a point is never clipped
-        extended = {"shape": "polygon"} if drawn_as == "triangle" else {"pieces": True}
-        found["cover_extended"] = cover._replace(**extended)  # type: ignore[arg-type]
+        polygons, pieces = cover._replace(shape="polygon"), cover._replace(pieces=True)
+        found["cover_extended"] = polygons if drawn_as == "triangle" else pieces
     return found
+
+
+def _depth_order(key: keys.FragmentKey) -> int:
+    """Not 0 only if a sample that fails the depth test leaves no trace."""
+    if key.tests.stencil_ops or key.interface.writes_depth:
+        return 0
+    return _DEPTH_ORDERS.get(key.tests.depth_compare_op, 0)
+
+
+def _occludes(key: keys.FragmentKey) -> bool:
+    return key.tests.depth_write and not (key.drops_samples or key.clip_planes)
 
 
 def _outputs(target: Signature, state: SimpleNamespace) -> tuple[keys.OutputKey, ...]:

@@ -16,10 +16,10 @@ from rastile_proto.limits import MAX_DISTANCES, MAX_VARYING_LOCATIONS
 from rastile_proto.scene import TILE
 
 BLOCK = 4
+REGION = 4 * BLOCK
 BLOCKS_ACROSS = TILE // BLOCK
 BLOCKS = BLOCKS_ACROSS**2
 MAX_BLOCKS = LANES * BLOCKS
-MAX_EDGES = 4
 MAX_PROBES = 17  # sixteen samples, and full coverage
 MAX_VARYING_WORDS = 4 * MAX_VARYING_LOCATIONS + MAX_DISTANCES + 4
 BACK_FACING = 4  # in a role
@@ -46,6 +46,8 @@ class Batch(Structure):
         ("varyings", c_float * MAX_VARYING_WORDS * 3 * LANES),
         ("blocks", c_uint16 * (MAX_BLOCKS + 2 * LANES)),  # primitive << 8 | row << 4 | column
         ("masks", c_uint16 * (MAX_BLOCKS * MAX_PROBES + 2 * LANES)),
+        ("depth_bounds", c_float * LANES),
+        ("depth_order", c_int32),
         ("tile_x", c_int32),  # of the tile's first pixel
         ("tile_y", c_int32),
         ("inherited_phase", c_uint64),
@@ -70,6 +72,10 @@ def store_plane(batch: Record, number: int, *terms: Value) -> None:
         batch.planes.store((3 * number + k) * LANES, term.splat())
 
 
+def load_plane(batch: Record, number: int, primitive: Value) -> Plane:
+    return Plane(*((batch.planes + primitive)[(3 * number + k) * LANES] for k in range(3)))
+
+
 class Block:
     """An item of the list of blocks. Lane `4 * y + x` is its pixel (x, y)."""
 
@@ -80,8 +86,7 @@ class Block:
         self.y = _coordinates(LANE_Y, self.code >> 4 & BLOCKS_ACROSS - 1)
 
     def plane(self, number: int) -> Plane:
-        planes = self._batch.planes + self.primitive
-        return Plane(*(planes[(3 * number + k) * LANES] for k in range(3)))
+        return load_plane(self._batch, number, self.primitive)
 
 
 def _coordinates(lanes: list[int], block: Value) -> Value:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import operator
+from collections.abc import Callable
 
 from rastile_jit.keys import CoverKey
 from rastile_jit.simd import (
@@ -13,14 +14,12 @@ from rastile_jit.simd import (
     LANES,
     U16,
     U32,
-    Compactor,
     Pointer,
     Record,
     Value,
     Var,
     const,
     if_,
-    lane_index,
     local,
     loop,
     return_if,
@@ -29,10 +28,10 @@ from rastile_jit.simd import (
     where,
 )
 from rastile_proto.registers import Draw
-from rastile_proto.scene import HALF, TILE, Scene
+from rastile_proto.scene import HALF, Scene
 
-from . import lines, points, triangles
-from .batch import BLOCKS, Batch, Block
+from . import depth_bounds, lines, points, small_shapes, triangles
+from .batch import BLOCK, BLOCKS, Batch, Block
 from .edges import underestimate
 from .setup import Entries, Shapes
 from .traversal import Traversal, Visit
@@ -58,8 +57,8 @@ def _cover(
     shapes = _SET_UP.get(key.shape, lines.set_up)(entries)
     shapes.live &= shapes.box.has_pixels()
     blocks = _BlockList(key, draw, batch)
-    if key.shape == "point" and key.samples == 1 and not key.conservative:
-        _return_if_single_pixels(shapes, draw, batch)
+    if key.shape == "point" and not key.conservative:
+        _return_if_small(entries, shapes, 1, lambda: small_shapes.list_single_pixels(shapes, batch))
     if key.shape == "polygon":
         _cover_polygon(entries, shapes, blocks)
     else:
@@ -83,15 +82,13 @@ class _BlockList:
         self.count.value = count + (functools.reduce(operator.or_, masks) != 0).to(I32)
 
 
-def _return_if_single_pixels(shapes: Shapes, draw: Record, batch: Record) -> None:
-    """The usual point covers one pixel, which needs no edges: a point for each lane."""
-    left, top, right, bottom = shapes.box
-    single = (~shapes.live | (left == right) & (top == bottom)).all()
-    with if_(single):
-        compactor = Compactor(shapes.live & (draw.sample_mask.mask & 1 != 0))
-        compactor.store(batch.blocks, (lane_index() << 8 | top >> 2 << 4 | left >> 2).to(U16))
-        compactor.store(batch.masks, (1 << ((top & 3) << 2 | left & 3)).to(U16))
-        return_if(single, compactor.count)
+def _return_if_small(
+    entries: Entries, shapes: Shapes, side: int, list_blocks: Callable[[], Value]
+) -> None:
+    if entries.key.samples == 1 and not (shapes.filters or entries.key.fully_covered):
+        small = small_shapes.all_within(shapes, side) & (entries.draw.sample_mask.mask & 1 != 0)
+        with if_(small):
+            return_if(small, list_blocks())
 
 
 def _cover_convex(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None:
@@ -104,6 +101,9 @@ def _cover_convex(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None:
     else:
         each = [edge.at_samples(key.samples if by_sample else 1) for edge in shapes.edges]
         probes = [list(probe) for probe in zip(*each, strict=True)]
+
+    list_small = functools.partial(small_shapes.list_block_sized, shapes, probes[0], entries.batch)
+    _return_if_small(entries, shapes, BLOCK, list_small)
 
     def append(code: Value, passed: list[Value]) -> None:
         block, covered = Block(entries.batch, code), passed if by_sample else passed[:1]
@@ -158,7 +158,10 @@ def _overestimate(entries: Entries, shapes: Shapes) -> list[Value]:
 
 def _traverse(entries: Entries, shapes: Shapes, traversal: Traversal, visit: Visit) -> None:
     """Masking by the box costs time, so it is done only where the box cuts into shapes."""
-    count, bounds = traversal.find_candidates(), [spill(bound.to(F32)) for bound in shapes.box]
+    count, bounds = (
+        _find_candidates(entries, traversal),
+        [spill(bound.to(F32)) for bound in shapes.box],
+    )
 
     def visit_within_box(code: Value, passed: list[Value]) -> None:
         block = Block(entries.batch, code)
@@ -169,8 +172,24 @@ def _traverse(entries: Entries, shapes: Shapes, traversal: Traversal, visit: Vis
     if shapes.boxed or entries.key.conservative == "overestimate":
         traversal.visit(count, visit_within_box)
         return
-    left, top, right, bottom = entries.window.moved(-entries.batch.tile_x, -entries.batch.tile_y)
-    with if_((left > 0) | (top > 0) | (right < TILE - 1) | (bottom < TILE - 1)) as cut:
+    with if_(entries.window_cuts_tile()) as cut:
         traversal.visit(count, visit_within_box)
         cut.otherwise()
         traversal.visit(count, visit)
+
+
+def _find_candidates(entries: Entries, traversal: Traversal) -> Value:
+    shape = entries.key.shape
+    if shape not in ("triangle", "polygon") or entries.key.conservative:
+        return traversal.find_candidates()
+
+    def visible(lane: Value, covered: Value) -> Value:
+        surely = covered & ~entries.window_cuts_tile() & (shape == "triangle")
+        return depth_bounds.visible_regions(entries, lane, surely)
+
+    count = Var(const(0, I32))
+    with if_(traversal.has_large_shape & (entries.draw.kernels.depth_order != 0)) as large:
+        count.value = traversal.find_candidates_by_region(visible)
+        large.otherwise()
+        count.value = traversal.find_candidates()
+    return count.value

@@ -6,7 +6,7 @@ import functools
 from collections.abc import Callable
 
 from rastile_jit import linkage
-from rastile_jit.keys import CLIP_DISTANCE_SLOT, FragmentKey
+from rastile_jit.keys import FragmentKey
 from rastile_jit.program import FragmentOutputs
 from rastile_jit.simd import (
     F32,
@@ -26,7 +26,6 @@ from rastile_jit.simd import (
 )
 from rastile_jit.view import View
 from rastile_proto.formats import FORMATS
-from rastile_proto.limits import MAX_DISTANCES
 from rastile_proto.registers import Draw
 from rastile_proto.scene import Desk, Process, Scene
 
@@ -38,9 +37,10 @@ from .tile_memory import TilePlane
 
 
 def build(key: FragmentKey) -> str:
-    def run(*arguments: Record | Value) -> None:
-        *records, count = arguments
-        _FragmentStage(key, *records).run(count)  # type: ignore[arg-type]
+    def run(
+        process: Record, scene: Record, draw: Record, batch: Record, desk: Record, count: Value
+    ) -> None:
+        _FragmentStage(key, process, scene, draw, batch, desk).run(count)
 
     return trace(run, [Process, Scene, Draw, Batch, Desk, I32])
 
@@ -75,14 +75,12 @@ class _FragmentStage:
             for k, output in enumerate(key.outputs)
         ]
         program = key.interface
-        decides_coverage = program.discards or program.writes_sample_mask or key.alpha_to_coverage
-        self._early = program.early_tests or not (decides_coverage or program.writes_depth)
-        self._clip_planes = [k for k in range(MAX_DISTANCES) if CLIP_DISTANCE_SLOT + k in key.slots]
+        self._early = program.early_tests or not (key.drops_samples or program.writes_depth)
         self._passed, self._shaded = Var(const(0, U32)), Var(const(0, U32))
 
     def run(self, count: Value) -> None:
         key, batch = self._key, self._batch
-        if self._clip_planes:
+        if key.clip_planes:
             prepare_varyings(key, self._scene, batch, const((1 << LANES) - 1, U32))
         count, winners = self._thin_out(count)
         if key.program is not None and (key.interface.outputs or not self._early):
@@ -102,7 +100,7 @@ class _FragmentStage:
 
             def test(sample: Value) -> None:
                 covered = fragments.covered(sample)
-                for plane in self._clip_planes:
+                for plane in key.clip_planes:
                     covered &= fragments.clip_distance(plane, fragments.sample(sample)) >= 0.0
                 if self._early:
                     covered = self._test(fragments, sample, covered)

@@ -125,7 +125,7 @@ class _Lines:
     def bresenham(self) -> Shapes:
         """The pixels between two parallel edges, in the cells that the diamond-exit rule gives."""
         entries, a, b = self._entries, self._a, self._b
-        walk = Walk(*self._direction, width=self._view.line_width)
+        walk = Walk(self._direction, self._view.line_width)
         first, stop = walk.first_cell(a.x, a.y), walk.first_cell(b.x, b.y)
         low, high = where(walk.forwards, first, stop + 1), where(walk.forwards, stop - 1, first)
         around = self._view.box([a.x, b.x], [a.y, b.y], self._view.line_reach)
@@ -186,7 +186,8 @@ class _Lines:
         self._store_distance(DASH, unit, phase + offset)
         start = round_even(phase).to(I32)
         first, last = spill(start), spill(maximum(round_even(phase + length).to(I32) - 1, start))
-        earlier, pattern, per_bit = spill(backwards), stipple.pattern, 1.0 / stipple.factor.to(F32)
+        earlier, per_bit = spill(backwards), 1.0 / stipple.factor.to(F32)
+        pattern: Value = stipple.pattern
         positions = SAMPLE_POSITIONS[self._entries.key.samples]
 
         def in_dash(block: Block, sample: int | None) -> Value:
@@ -195,7 +196,7 @@ class _Lines:
                 x, y = x + (positions[sample][0] - 8) / 16, y + (positions[sample][1] - 8) / 16
             distance = round_to_int(block.plane(DASH).at(x, y)) - earlier[line]
             counter = minimum(maximum(distance, first[line]), last[line]) >> SUBPIXEL_BITS
-            bit = ((counter.to(F32) + 0.5) * per_bit).to(I32) & 15
+            bit: Value = ((counter.to(F32) + 0.5) * per_bit).to(I32) & 15
             return pattern >> bit.to(U32) & 1 != 0
 
         shapes.filters.append(in_dash)

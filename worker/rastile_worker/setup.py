@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from rastile_jit import linkage
 from rastile_jit.keys import CoverKey
 from rastile_jit.simd import (
     F32,
@@ -23,7 +22,7 @@ from rastile_jit.simd import (
     where,
 )
 from rastile_jit.view import Box, View
-from rastile_proto.scene import ADDRESS_MASK, HALF, PIXEL, TILE, Piece
+from rastile_proto.scene import ADDRESS_MASK, HALF, PIXEL, ROW, TILE, Piece
 
 from .batch import Block
 from .edges import Edge
@@ -72,9 +71,8 @@ class Entries:
 
     def rows(self, addresses: Value, offset: int = 0) -> list[Value]:
         """The four words of the row at each address."""
-        listed = spill(addresses)
-        starts = [linkage.row(self.scene, listed[lane]) for lane in range(LANES)]
-        return rows_to_columns([start.load(offset // 4, 4) for start in starts])
+        starts, memory = spill(addresses * ROW), self.scene.pointer + offset
+        return rows_to_columns([(memory + starts[k]).cast(U32).load(0, 4) for k in range(LANES)])
 
     def vertex(self, addresses: Value, offset: int = 0) -> Vertex:
         x, y, depth, inverse_w = self.rows(addresses, offset)
@@ -97,6 +95,10 @@ class Entries:
     def in_tile(self, box: Box) -> Box:
         visible = box.within(self.window).moved(-self.batch.tile_x, -self.batch.tile_y)
         return visible.within((0, 0, TILE - 1, TILE - 1))
+
+    def window_cuts_tile(self) -> Value:
+        left, top, right, bottom = self.window.moved(-self.batch.tile_x, -self.batch.tile_y)
+        return (left > 0) | (top > 0) | (right < TILE - 1) | (bottom < TILE - 1)
 
     def place(self, x: Value, y: Value) -> list[Value]:
         """From the centre of the tile's first pixel."""

@@ -32,6 +32,7 @@ from rastile_proto import scene as layout
 from rastile_proto.registers import Draw
 from rastile_proto.scene import ADDRESS_BITS, EXTENDED, TILE, Desk, Process, Scene
 
+from . import depth_bounds
 from .batch import BLOCKS, Batch
 from .transfer import CLEAR, CLEAR_BOX, LOAD, STORE
 
@@ -74,8 +75,8 @@ class _Tile:
         target, box = scene.target, scene.target.clear_box
         self._x, self._y = x, y = number % target.tiles_x * TILE, number // target.tiles_x * TILE
         right, bottom = minimum(x + TILE, target.width), minimum(y + TILE, target.height)
-        self._in_box = (x >= box[0]) & (y >= box[1]) & (right <= box[2]) & (bottom <= box[3])
-        self._meets_box = (right > box[0]) & (bottom > box[1]) & (x < box[2]) & (y < box[3])
+        self._in_box: Value = (x >= box[0]) & (y >= box[1]) & (right <= box[2]) & (bottom <= box[3])
+        self._meets_box: Value = (right > box[0]) & (bottom > box[1]) & (x < box[2]) & (y < box[3])
 
     def has_entries(self) -> Value:
         found = Var(const(False, BOOL))
@@ -113,6 +114,7 @@ class _Tile:
     def _begin(self, drawn: Value) -> None:
         batch = self._batch
         batch.tile_x, batch.tile_y = self._x, self._y
+        depth_bounds.forget(batch)
         batch.samples_passed = batch.fragments_shaded = 0
         with self._each_plane() as plane, if_(drawn | self._clear_changes(plane)):
             cleared = plane.clear_tag != 0
@@ -134,6 +136,7 @@ class _Tile:
                 count = minimum(
                     trailing_zeros((tags != tag).bitmask() | 1 << LANES), end - address.value
                 )
+                depth_bounds.follow(batch, draw)
                 extended = entries[0] >= EXTENDED
                 count = where(extended, minimum(count, draw.kernels.extended_batch), count)
                 cover = where(extended, draw.kernels.cover_extended, draw.kernels.cover)
@@ -150,7 +153,7 @@ class _Tile:
 
     def _clear_changes(self, plane: Record) -> Value:
         """A tile that still holds nothing but the same clear value need not be written again."""
-        tag = plane.clear_tag
+        tag: Value = plane.clear_tag
         return (tag != 0) & self._meets_box & (self._clean_tag(plane)[0] != tag)
 
     def _clean_tag(self, plane: Record) -> Pointer:

@@ -131,8 +131,8 @@ class _Mover:
                 ):
                     total.value += value
             means = texel.encode(self._format, [t.value * (1 / self._samples) for t in totals])
-            for word, mean in zip(result, means, strict=True):
-                word.value = where(differs.value != 0, mean, word.value)
+            for average, mean in zip(result, means, strict=True):
+                average.value = where(differs.value != 0, mean, average.value)
         return [word.value for word in result]
 
     def _store_blocks(self, blocks: list[list[Value]], rows: list[Pointer]) -> None:

@@ -29,11 +29,14 @@ from rastile_jit.simd import (
 )
 from rastile_jit.view import Box
 
-from .batch import BLOCK, BLOCKS_ACROSS, LANE_X, LANE_Y, MAX_BLOCKS
+from .batch import BLOCK, BLOCKS_ACROSS, LANE_X, LANE_Y, MAX_BLOCKS, REGION
 from .edges import Edge
 
 Visit = Callable[[Value, list[Value]], None]
 """Takes a block's code and, for each probe, the pixels that pass all edges."""
+
+_LARGE = 10  # blocks a side, from which a shape may well cover a whole region
+_IN_REGION = [x + BLOCKS_ACROSS * y for x, y in zip(LANE_X, LANE_Y, strict=True)]
 
 
 def _inside(values: Sequence[Value]) -> Value:
@@ -41,27 +44,25 @@ def _inside(values: Sequence[Value]) -> Value:
 
 
 class Traversal:
-    """A *region* is 4 by 4 blocks, so that one vector judges them all.
+    """The first pass lists *candidates*: the blocks in which each edge has some pixel inside.
 
-    Regions start at a shape's first block, so a small shape has only one. `probes` holds, for each
-    test that a pixel gets, a value for each edge: see `Edge`.
+    It judges a *region* of 4 by 4 blocks at a time, with a block in each lane. `probes` holds, for
+    each test that a pixel gets, a value for each edge: see `Edge`.
     """
 
     def __init__(
         self, live: Value, box: Box, edges: Sequence[Edge], probes: Sequence[Sequence[Value]]
     ) -> None:
-        self._edges = edges
-        loosest = [maximum(*values) for values in zip(*probes, strict=True)]
+        self._edges, self._probes = edges, probes
+        self._loosest = [maximum(*values) for values in zip(*probes, strict=True)]
         self._shortfalls = [
-            [spill(value - most) for value, most in zip(probe, loosest, strict=True)]
+            [spill(value - most) for value, most in zip(probe, self._loosest, strict=True)]
             for probe in probes
             if len(probes) > 1
         ]
-        left, top, right, bottom = (bound >> 2 for bound in box)
-        self._first_block = spill(lane_index() << 8 | top << 4 | left)
-        self._last_column, self._last_row = spill(right - left), spill(bottom - top)
+        self._blocks = left, top, right, bottom = Box(*(bound >> 2 for bound in box))
         self._reach, self._first = [], []
-        for edge, most in zip(edges, loosest, strict=True):
+        for edge, most in zip(edges, self._loosest, strict=True):
             up_x, up_y = maximum(edge.per_x, 0), maximum(edge.per_y, 0)
             reach = (up_x + up_y) * (BLOCK - 1)  # from a block's first pixel to its best one
             first = most + (edge.per_x * left + edge.per_y * top) * BLOCK + reach
@@ -69,54 +70,82 @@ class Traversal:
             self._reach.append(spill(reach))
             self._first.append(spill(first))
         self.live = live
+        self.has_large_shape = (live & (minimum(right - left, bottom - top) >= _LARGE)).any()
 
+        self._per_x, self._per_y = ([spill(edge[axis]) for edge in edges] for axis in range(2))
         self._pixel_steps = local(I32, LANES * len(edges) * LANES)
         self._best = [local(I32, MAX_BLOCKS) for _ in edges]
         self._region_codes = local(I32, MAX_BLOCKS // LANES)
         self._candidates = local(U16, MAX_BLOCKS + LANES)
+        self._count, self._regions = Var(const(0, I32)), Var(const(0, I32))
 
     def find_candidates(self) -> Value:
-        """List the blocks in which each edge has some pixel inside, and return their number."""
-        steps_x, steps_y = ([spill(edge[axis]) for edge in self._edges] for axis in range(2))
+        """Returns their number. Regions start at a shape's first block, so a small one has one."""
+        left, top, right, bottom = self._blocks
+        first_block = spill(lane_index() << 8 | top << 4 | left)
+        last_column, last_row = spill(right - left), spill(bottom - top)
         columns = table([0x1111, 0x3333, 0x7777, 0xFFFF], U32)
         rows = table([0x000F, 0x00FF, 0x0FFF, 0xFFFF], U32)
-        count, region = Var(const(0, I32)), Var(const(0, I32))
         with each_lane(self.live) as shape:
-            row_start = []
-            for k, (per_x, per_y) in enumerate(zip(steps_x, steps_y, strict=True)):
-                steps = vector(LANE_X, I32) * per_x[shape] + vector(LANE_Y, I32) * per_y[shape]
-                self._pixel_steps.store(self._steps_at(shape, k), steps - self._reach[k][shape])
-                row_start.append(Var(steps * BLOCK + self._first[k][shape]))
-            rows_left, row_code = Var(self._last_row[shape]), Var(self._first_block[shape])
+            pairs = zip(self._prepare_steps(shape), self._first, strict=True)
+            row_start = [Var(steps * BLOCK + first[shape]) for steps, first in pairs]
+            rows_left, row_code = Var(last_row[shape]), Var(first_block[shape])
             with while_() as down:
                 best = [Var(start.value) for start in row_start]
-                columns_left, code = Var(self._last_column[shape]), Var(row_code.value)
+                columns_left, code = Var(last_column[shape]), Var(row_code.value)
                 with while_() as across:
-                    found = _inside([value.value for value in best]).bitmask()
-                    found &= columns[minimum(columns_left.value, 3)]
-                    found &= rows[minimum(rows_left.value, 3)]
-                    for stored, value in zip(self._best, best, strict=True):
-                        stored.store(region.value * LANES, value.value)
-                    self._region_codes[region.value] = code.value
-                    compactor = Compactor(found)
-                    compactor.store_lanes(self._candidates + count.value, region.value * LANES)
-                    count.value += compactor.count
-                    region.value += 1
+                    in_box = (
+                        columns[minimum(columns_left.value, 3)] & rows[minimum(rows_left.value, 3)]
+                    )
+                    self._add_region(code.value, [value.value for value in best], in_box)
                     across.break_if(columns_left.value < 4)
                     columns_left.value -= 4
                     code.value += 4
-                    for value, per_x in zip(best, steps_x, strict=True):
-                        value.value += per_x[shape] * (4 * BLOCK)
+                    for value, per_x in zip(best, self._per_x, strict=True):
+                        value.value += per_x[shape] * REGION
                 down.break_if(rows_left.value < 4)
                 rows_left.value -= 4
                 row_code.value += 4 * BLOCKS_ACROSS
-                for value, per_y in zip(row_start, steps_y, strict=True):
-                    value.value += per_y[shape] * (4 * BLOCK)
-        return count.value
+                for value, per_y in zip(row_start, self._per_y, strict=True):
+                    value.value += per_y[shape] * REGION
+        return self._count.value
+
+    def find_candidates_by_region(self, wanted: Callable[[Value, Value], Value]) -> Value:
+        """Likewise, but first judging the tile's own 16 regions, with a region in each lane.
+
+        `wanted` takes a shape and the regions that it covers wholly, and gives those to look at.
+        """
+        origins, best, worst = [], [], []
+        for edge, most, values in zip(
+            self._edges, self._loosest, zip(*self._probes, strict=True), strict=True
+        ):
+            up = maximum(edge.per_x, 0) + maximum(edge.per_y, 0)
+            origins.append(spill(most + up * (BLOCK - 1)))
+            best.append(spill(most + up * (REGION - 1)))
+            worst.append(spill(minimum(*values) + (edge.per_x + edge.per_y - up) * (REGION - 1)))
+        left, top, right, bottom = (spill(bound >> 2) for bound in self._blocks)
+        x, y, first_blocks = vector(LANE_X, I32), vector(LANE_Y, I32), table(_IN_REGION, U8)
+        with each_lane(self.live) as shape:
+            steps = self._prepare_steps(shape)
+            touched, covered, starts = (
+                [step * REGION + offset[shape] for step, offset in zip(steps, offsets, strict=True)]
+                for offsets in (best, worst, origins)
+            )
+            in_box = (
+                (x >= left[shape]) & (x <= right[shape]) & (y >= top[shape]) & (y <= bottom[shape])
+            )
+            listed = [spill(start) for start in starts]
+            with each_lane(_inside(touched) & in_box & wanted(shape, _inside(covered))) as region:
+                values = [
+                    step * BLOCK + start[region] for step, start in zip(steps, listed, strict=True)
+                ]
+                code = shape << 8 | first_blocks[region].to(I32) * 4
+                self._add_region(code, values, const(0xFFFF, U32))
+        return self._count.value
 
     def visit(self, count: Value, visit: Visit) -> None:
-        """Test each pixel of each candidate."""
-        in_region = table([x + BLOCKS_ACROSS * y for x, y in zip(LANE_X, LANE_Y, strict=True)], U8)
+        """The second pass tests each pixel of each candidate."""
+        in_region = table(_IN_REGION, U8)
         with loop(0, count) as index:
             candidate = self._candidates[index].to(I32)
             code = self._region_codes[candidate >> 4] + in_region[candidate & 15].to(I32)
@@ -130,6 +159,27 @@ class Traversal:
                 for probe in self._shortfalls
             ]
             visit(code, passed or [_inside(values)])
+
+    def _prepare_steps(self, shape: Value) -> list[Value]:
+        """How each edge's value changes from a block's first pixel to each of the others."""
+        all_steps = [
+            vector(LANE_X, I32) * per_x[shape] + vector(LANE_Y, I32) * per_y[shape]
+            for per_x, per_y in zip(self._per_x, self._per_y, strict=True)
+        ]
+        for k, steps in enumerate(all_steps):
+            self._pixel_steps.store(self._steps_at(shape, k), steps - self._reach[k][shape])
+        return all_steps
+
+    def _add_region(self, code: Value, best: Sequence[Value], in_box: Value) -> None:
+        """`best` holds each edge's value at the best pixel of each block."""
+        first = self._regions.value * LANES
+        for stored, value in zip(self._best, best, strict=True):
+            stored.store(first, value)
+        self._region_codes[self._regions.value] = code
+        compactor = Compactor(_inside(best).bitmask() & in_box)
+        compactor.store_lanes(self._candidates + self._count.value, first)
+        self._count.value += compactor.count
+        self._regions.value += 1
 
     def _steps_at(self, shape: Value, edge: int) -> Value:
         return (shape * len(self._edges) + edge) * LANES

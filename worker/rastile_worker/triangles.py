@@ -70,7 +70,7 @@ def set_up_polygon(entries: Entries) -> Shapes:
     polygon = Record(Polygon, linkage.row(entries.scene, entries.address(0)[0]))
     role = (polygon.front_facing == 0).to(U32) * BACK_FACING
     entries.name_vertices([polygon.vertices[k] for k in range(3)], role)
-    batch.depth_bias[0] = polygon.depth_bias
+    batch.depth_bias.store(0, polygon.depth_bias.splat())
     x, y = ((first * PIXEL + HALF).to(F64) for first in (batch.tile_x, batch.tile_y))
     for number in (DEPTH, INVERSE_W, U, V):
         per_x, per_y, constant = (polygon.planes[3 * number + k] for k in range(3))

@@ -172,7 +172,8 @@ def local(element: Type, count: int) -> Pointer:
 def spill(value: Value) -> Pointer:
     """Put a vector on the stack, to read its lanes by a run-time index."""
     array = local(value.type.scalar, value.type.lanes)
-    array.store(0, value)
+    # Volatile, or LLVM would replace each load by an extraction, which costs more.
+    current().emit(f"store volatile {value.typed}, {array.typed}, align 64")
     return array
 
 

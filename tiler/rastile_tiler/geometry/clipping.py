@@ -101,11 +101,11 @@ class Clipper:
             largest_depth.value = maximum(largest_depth.value, abs(self._depth(point)))
             in_front.value &= point[3] > 2.0**-100
         polygon.corners = where(in_front.value, count, 0)
-        for k, slot in enumerate(slots):
-            polygon.vertices[k] = self.vertex_address(slot)
+        for corner, slot in enumerate(slots):
+            polygon.vertices[corner] = self.vertex_address(slot)
         self._set_planes(positions, polygon)
-        slopes = [(polygon.planes[k] * float(PIXEL)).to(F32) for k in range(2)]
-        polygon.depth_bias = self._view.depth_bias(*slopes, largest_depth=largest_depth.value)
+        per_x, per_y = ((polygon.planes[axis] * float(PIXEL)).to(F32) for axis in range(2))
+        polygon.depth_bias = self._view.depth_bias(per_x, per_y, largest_depth.value)
 
     def _cut_by_planes(
         self, positions: Sequence[Value], slots: Sequence[Value]
@@ -113,9 +113,9 @@ class Clipper:
         """Sutherland and Hodgman's method, back and forth between two lists of corners."""
         size = (MAX_POLYGON_CORNERS + 1) * _CORNER
         lists, count = local(F64, 2 * size), Var(const(3, I32))
-        for k, (position, slot) in enumerate(zip(positions, slots, strict=True)):
-            lists.store(k * _CORNER, position)
-            lists[k * _CORNER + 4] = slot.to(F64)
+        for corner, (position, slot) in enumerate(zip(positions, slots, strict=True)):
+            lists.store(corner * _CORNER, position)
+            lists[corner * _CORNER + 4] = slot.to(F64)
         with loop(0, _PLANES) as plane:
             source, target = lists + (plane & 1) * size, lists + (~plane & 1) * size
             kept = Var(const(0, I32))

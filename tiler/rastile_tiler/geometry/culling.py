@@ -104,7 +104,8 @@ class _Culler:
         self._survivors = Survivors(scene, work)
         self._pieces = Pieces(view, scene, draw, work, self._clipper, self._counter)
         self._tag, self._base, self._rows = work.tag, work.vertex_base, draw.kernels.vertex_rows
-        self._keeps_front, self._keeps_back = (draw.cull_mode & bit == 0 for bit in (1, 2))
+        cull_mode: Value = draw.cull_mode
+        self._keeps_front, self._keeps_back = (cull_mode & bit == 0 for bit in (1, 2))
 
     def run(self, count: Value) -> Value:
         """Returns how many primitives are not wholly outside the view volume."""
@@ -149,10 +150,10 @@ class _Culler:
         box = view.box(batch.x, batch.y, view.line_reach).within(self._window)
 
         def clip(lane: Value, columns: list[Pointer]) -> Value:
-            slots = [slots[lane] for slots in batch.slot_lists]
-            provoking = where(self._draw.provoking_vertex_mode != 0, slots[1], slots[0])
+            first, second = (slots[lane] for slots in batch.slot_lists)
+            provoking = where(self._draw.provoking_vertex_mode != 0, second, first)
             source = Source(provoking, const(0, U32), const(0, F32))
-            piece = self._pieces.line(*slots, source=source, phase=spill(phases)[lane])
+            piece = self._pieces.line(first, second, source, spill(phases)[lane])
             for word, value in enumerate(piece.words):
                 columns[word][lane] = value
             columns[4][lane] = self._survivors.tiles_of(piece.box)
@@ -180,7 +181,7 @@ class _Culler:
                 self._clipper.triangle([slots[lane] for slots in batch.slot_lists], polygon)
                 box = view.box(*_extremes(polygon)).within(self._window)
                 kept = self._is_kept(polygon.front_facing != 0)
-                visible.value = (polygon.corners > 0) & kept & box.has_pixels()
+                visible.value = kept & (polygon.corners > 0) & box.has_pixels()
                 columns[0][lane] = address | self._tag | EXTENDED
                 columns[4][lane] = self._survivors.tiles_of(box)
             return visible.value

@@ -41,12 +41,12 @@ class StippleCounter:
 
     def __init__(self, counts: str, view: View, draw: Record, work: Record) -> None:
         self._by_fragments, self._view, self._work = counts == "fragments", view, work
-        self._period = draw.line_stipple.factor.to(U64) * (16 * PIXEL << PHASE_BITS)
+        self._period: Value = draw.line_stipple.factor.to(U64) * (16 * PIXEL << PHASE_BITS)
 
     def distance(self, start: Point, end: Point, direction: Point) -> Value:
         """How far the pattern moves between two places on a line of this direction."""
         if self._by_fragments:
-            walk = Walk(*direction, width=self._view.line_width)
+            walk = Walk(direction, self._view.line_width)
             cells = (walk.first_cell(*end) - walk.first_cell(*start)) * walk.step
             return maximum(cells, 0).to(U64) << SUBPIXEL_BITS + PHASE_BITS
         dx, dy = (value.to(F64) for value in direction)

@@ -103,7 +103,8 @@ class Survivors:
     """Appends primitives to the chunk's list, in order. Call `close` when done."""
 
     def __init__(self, scene: Record, work: Record) -> None:
-        self._work, self._tiles_x = work, scene.target.tiles_x
+        self._work = work
+        self._tiles_x: Value = scene.target.tiles_x
         self._count = Var(work.survivors.to(I32))
 
     def tiles_of(self, box: Box) -> Value:

@@ -1,0 +1,86 @@
+"""Fast paths for batches of small shapes, with one shape in each lane.
+
+A block is mostly empty for them, so testing a block at a time wastes most of its lanes. Both paths
+give just the list that `traversal` would, and both are for one sample.
+"""
+
+from __future__ import annotations
+
+import functools
+import operator
+from collections.abc import Sequence
+
+from rastile_jit.simd import (
+    I32,
+    LANES,
+    U16,
+    U32,
+    Compactor,
+    Record,
+    Value,
+    const,
+    interleave,
+    lane_index,
+    where,
+)
+
+from .batch import BLOCK, BLOCKS_ACROSS
+from .setup import Shapes
+
+
+def all_within(shapes: Shapes, side: int) -> Value:
+    """Whether no shape's box is more than `side` pixels wide or high."""
+    left, top, right, bottom = shapes.box
+    return ~(shapes.live & ((right - left >= side) | (bottom - top >= side))).any()
+
+
+def list_single_pixels(shapes: Shapes, batch: Record) -> Value:
+    """For shapes that fill their box of one pixel. Returns the number of blocks."""
+    left, top, _, _ = shapes.box
+    compactor = Compactor(shapes.live)
+    compactor.store(batch.blocks, _first_block(shapes).to(U16))
+    compactor.store(batch.masks, (1 << ((top & 3) << 2 | left & 3)).to(U16))
+    return compactor.count
+
+
+def list_block_sized(shapes: Shapes, probe: Sequence[Value], batch: Record) -> Value:
+    """For shapes whose box is at most 4 by 4 pixels. Returns the number of blocks."""
+    left, top, right, bottom = (bound.to(U32) for bound in shapes.box)
+    in_box = ((2 << (right - left & 3)) - 1) * 0x1111 & (16 << 4 * (bottom - top & 3)) - 1
+    covered = where(shapes.live, in_box & ~_outside(shapes, probe), 0)
+
+    # The box lies across up to four blocks: two above each other in each of these words.
+    moved, shift = covered << 4 * (top & 3), left & 3
+    stays = (15 >> shift) * 0x11111111
+    masks = interleave([(moved & stays) << shift, (moved & ~stays) >> BLOCK - shift]).bitcast(U16)
+    first = _first_block(shapes).to(U32) & 0xFFF
+    pair = first | first + BLOCKS_ACROSS << 16
+    codes = interleave([pair, pair + 0x10001]).bitcast(U16)
+
+    count = const(0, I32)
+    for start in range(0, 4 * LANES, LANES):
+        part = range(start, start + LANES)
+        compactor = Compactor(masks.shuffle(part) != 0)
+        compactor.store(batch.blocks + count, codes.shuffle(part))
+        compactor.store(batch.masks + count, masks.shuffle(part))
+        count += compactor.count
+    return count
+
+
+def _outside(shapes: Shapes, probe: Sequence[Value]) -> Value:
+    """A bit for each of the 4 by 4 pixels from the box's corner that fails an edge."""
+    edges, bits = shapes.edges, const(0, U32.vector())
+    left, top, _, _ = shapes.box
+    row = [p + edge.per_x * left + edge.per_y * top for p, edge in zip(probe, edges, strict=True)]
+    for y in range(BLOCK):
+        values = row
+        for x in range(BLOCK):
+            fails = functools.reduce(operator.or_, values).to(U32)
+            bits |= fails >> 31 - (BLOCK * y + x) & 1 << BLOCK * y + x
+            values = [value + edge.per_x for value, edge in zip(values, edges, strict=True)]
+        row = [value + edge.per_y for value, edge in zip(row, edges, strict=True)]
+    return bits
+
+
+def _first_block(shapes: Shapes) -> Value:
+    return lane_index() << 8 | shapes.box.top >> 2 << 4 | shapes.box.left >> 2
