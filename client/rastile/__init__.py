@@ -37,6 +37,9 @@ from ._mesh import Material, Mesh
 from ._meshfiles import load_mesh
 from ._pipeline import Pipeline
 from ._query_pool import QueryPool
+from ._rendering.frame import Frame
+from ._rendering.options import RenderOptions
+from ._sample import sample_mesh
 from ._shader import Shader
 from ._status import ClientStatus, Status, WorkerStatus
 
@@ -55,6 +58,7 @@ __all__ = [
     "Device",
     "Error",
     "Filter",
+    "Frame",
     "Framebuffer",
     "FrontFace",
     "Image",
@@ -69,6 +73,7 @@ __all__ = [
     "ProvokingVertexMode",
     "QueryPool",
     "QueryType",
+    "RenderOptions",
     "Sampler",
     "SamplerAddressMode",
     "SamplerMipmapMode",
@@ -84,4 +89,5 @@ __all__ = [
     "__version__",
     "connect",
     "load_mesh",
+    "sample_mesh",
 ]

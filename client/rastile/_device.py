@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -19,18 +19,25 @@ from rastile_proto.operands import choice
 
 from ._arrays import Array
 from ._buffer import Buffer
+from ._camera import Camera
 from ._command_buffer import CommandBuffer, own_command_buffer
 from ._connection import Connection, Pending
 from ._framebuffer import Framebuffer
 from ._image import Image, Sampler, create_image
+from ._mesh import Meshes
 from ._pipeline import Pipeline
 from ._query_pool import QueryPool
 from ._recording import Recording
+from ._rendering.cache import RenderCache
+from ._rendering.frame import Frame
+from ._rendering.options import RenderOptions
+from ._rendering.views import Views
 from ._resource import Session
 from ._shader import Shader
 from ._status import Status, status_from
 
 _LEVEL = choice("level", CommandBufferLevel)
+_OUTPUTS = ("color", "depth", "face_id")
 
 
 class Device:
@@ -41,6 +48,7 @@ class Device:
 
     def __init__(self, connection: Connection) -> None:
         self._session, self._connection = Session(connection), connection
+        self._render_cache = RenderCache()
 
     def __enter__(self) -> Self:
         return self
@@ -202,6 +210,37 @@ class Device:
         if new:
             pending.add_done_callback(_note_definitions(new))
         return pending
+
+    def render(
+        self,
+        meshes: Meshes,
+        camera: Camera,
+        outputs: Iterable[str] = _OUTPUTS,
+        **options: Unpack[RenderOptions],
+    ) -> Frame:
+        """Draw meshes, and return a frame of arrays. A mesh is uploaded once, and freed with it.
+
+        Args:
+            meshes: A `Mesh` or a trimesh object, or a list of them.
+            camera: It also gives the size.
+            outputs: Any of `"color"`, `"depth"`, `"face_id"`, `"object_id"`, `"mask"`, `"normal"`,
+                `"position"`, `"uv"`, `"barycentric"` and the names in `Mesh.attributes`.
+            **options: See `RenderOptions`.
+        """
+        return Views(self, self._render_cache, meshes, outputs, options).frame(camera)
+
+    def render_views(
+        self,
+        meshes: Meshes,
+        cameras: Iterable[Camera],
+        outputs: Iterable[str] = _OUTPUTS,
+        **options: Unpack[RenderOptions],
+    ) -> Iterator[Frame]:
+        """Yield what `render` would give for each camera, in order, and much sooner.
+
+        Up to eight frames are drawn ahead, so `cameras` is read ahead too. It may be endless.
+        """
+        return Views(self, self._render_cache, meshes, outputs, options).frames(cameras)
 
     def _ended(self, command_buffers: Sequence[CommandBuffer]) -> list[Recording]:
         for given in command_buffers:

@@ -2,17 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property, partial
+from types import MappingProxyType
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rastile_proto.errors import ValidationError
 
-__all__ = ["Material", "Mesh", "as_mesh", "numbers", "smooth_normals"]
+__all__ = [
+    "Material",
+    "Mesh",
+    "Meshes",
+    "as_mesh",
+    "numbers",
+    "rgba",
+    "same_contents",
+    "smooth_normals",
+]
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -33,14 +43,14 @@ class Material:
     def __init__(
         self, base_color: ArrayLike = (1.0, 1.0, 1.0, 1.0), texture: Any = None, name: str = ""
     ) -> None:
-        color = numbers("base_color", base_color)
-        if color.shape not in ((3,), (4,)):
-            raise ValidationError(f"base_color must have 3 or 4 components, not {color.shape}")
         vars(self).update(
-            base_color=tuple(_rgba("base_color", color).tolist()),
+            base_color=rgba("base_color", base_color),
             texture=None if texture is None else _texels(texture),
             name=name,
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Material, (self.base_color, self.texture, self.name)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -101,7 +111,9 @@ class Mesh:
             colors=None if colors is None else _frozen(colors, np.float32),
             normals=None if normals is None else _frozen(normals, np.float32),
             uv=None if uv is None else _frozen(uv, np.float32),
-            attributes={k: _attribute(k, v, count) for k, v in (attributes or {}).items()},
+            attributes=MappingProxyType(
+                {k: _attribute(k, v, count) for k, v in (attributes or {}).items()}
+            ),
             face_materials=_face_materials(face_materials, materials, len(triangles)),
             materials=tuple(materials),
         )
@@ -118,10 +130,40 @@ class Mesh:
         used[self.faces] = used[self.edges] = True
         return self.vertices.compress(used & np.isfinite(self.vertices).all(axis=1), axis=0)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Through the constructor, or the copy's arrays would be writeable."""
+        arguments = {field.name: getattr(self, field.name) for field in fields(self)}
+        return partial(Mesh, **{**arguments, "attributes": dict(self.attributes)}), ()
+
     def __repr__(self) -> str:
         parts = {name: getattr(self, name) for name in ("faces", "edges", "materials")}
         counts = "".join(f", {len(part)} {name}" for name, part in parts.items() if len(part))
         return f"<rastile.Mesh: {len(self.vertices)} vertices{counts}>"
+
+
+class MeshLike(Protocol):
+    """A `Mesh`, or a trimesh object, whose classes are not imported to say so."""
+
+    @property
+    def bounds(self) -> Any: ...
+
+
+Meshes: TypeAlias = MeshLike | Iterable[MeshLike]
+
+
+def same_contents(a: Any, b: Any) -> bool:
+    """Whether two meshes, or like parts of them, hold the same bits."""
+    if type(a) is not type(b):
+        return False
+    if isinstance(a, Mesh | Material):
+        return all(same_contents(getattr(a, f.name), getattr(b, f.name)) for f in fields(a))
+    if isinstance(a, Mapping):
+        return same_contents(tuple(a.items()), tuple(b.items()))
+    if isinstance(a, tuple):
+        return len(a) == len(b) and all(map(same_contents, a, b))
+    if isinstance(a, np.ndarray):
+        return (a.dtype, a.shape, a.tobytes()) == (b.dtype, b.shape, b.tobytes())
+    return bool(a == b)
 
 
 def as_mesh(source: Any) -> Mesh:
@@ -160,10 +202,19 @@ def numbers(name: str, value: Any) -> NDArray[Any]:
     return array
 
 
+def rgba(name: str, value: ArrayLike) -> tuple[float, ...]:
+    """One colour, from 0 to 1 and with alpha."""
+    color = numbers(name, value)
+    if color.shape not in ((3,), (4,)):
+        raise ValidationError(f"{name} must have 3 or 4 components, not {color.shape}")
+    return tuple(_rgba(name, color).tolist())
+
+
 def _frozen(values: ArrayLike, dtype: Any) -> NDArray[Any]:
-    array = np.array(values, dtype, order="C")
-    array.flags.writeable = False
-    return array
+    """A view of `bytes`, which nobody can make writeable: devices rely on it to keep uploads."""
+    array = np.asarray(values, dtype)
+    whole = isinstance(array.base, bytes) and array.flags.c_contiguous
+    return array if whole else np.ndarray(array.shape, array.dtype, array.tobytes())
 
 
 def _table(

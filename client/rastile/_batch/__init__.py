@@ -1,0 +1,1 @@
+"""Datasets: many meshes from many cameras, as files."""

@@ -1,0 +1,96 @@
+"""Output files: their encodings, and writing them whole or not at all."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import os
+import secrets
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rastile_proto.errors import Error
+
+_UNFINISHED = ".rastile-{}.part"
+
+
+def png(pixels: NDArray[Any]) -> bytes:
+    from PIL import Image
+
+    file = io.BytesIO()
+    Image.fromarray(pixels).save(file, "PNG", compress_level=3)
+    return file.getvalue()
+
+
+def npy(array: NDArray[Any]) -> bytes:
+    file = io.BytesIO()
+    np.save(file, array)
+    return file.getvalue()
+
+
+def depth_png(depth: NDArray[np.float32], scale: float) -> bytes:
+    """16 bits of `depth * scale`. Depth that would be cut off, or taken for background, is refused."""
+    steps = np.rint(depth.astype(np.float64) * scale)
+    lost = (depth != 0) & ~((steps >= 1) & (steps <= 65535))
+    if lost.any():
+        raise Error(
+            f"a depth of {depth[lost][0]:g} does not fit a 16-bit PNG at the depth scale {scale:g}, "
+            f"which holds {1 / scale:g} to {65535 / scale:g}; choose another scale, or NPY"
+        )
+    return png(steps.astype(np.uint16))
+
+
+def check_writable(path: Path) -> None:
+    """Raise now what `write` would raise after all the work."""
+    if path.is_dir():
+        raise Error(f"cannot write {path}: it is a folder")
+    if _is_stream(path):
+        return
+    try:
+        _stage(path.resolve(), b"").unlink()
+    except OSError as error:
+        raise Error(f"cannot write {path}: {error.strerror}") from None
+
+
+def write(contents: Mapping[Path, bytes]) -> None:
+    """No file gets its name until all have been written in full."""
+    staged: dict[Path, Path] = {}
+    try:
+        for path, data in contents.items():
+            if _is_stream(path):
+                path.write_bytes(data)
+            else:
+                staged[path] = _stage(path.resolve(), data)
+        for path, unfinished in staged.items():
+            unfinished.replace(path.resolve())
+    except OSError as error:
+        raise Error(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        for unfinished in staged.values():
+            unfinished.unlink(missing_ok=True)
+
+
+def remove_unfinished(folder: Path) -> None:
+    """What a process that was killed in `write` has left."""
+    for path in folder.glob(_UNFINISHED.format("*")):
+        path.unlink(missing_ok=True)
+
+
+def _is_stream(path: Path) -> bool:
+    """Such as /dev/null or a pipe, which a rename would replace."""
+    return path.exists() and not path.is_file()
+
+
+def _stage(path: Path, data: bytes) -> Path:
+    unfinished = path.with_name(_UNFINISHED.format(secrets.token_hex(8)))
+    try:
+        unfinished.write_bytes(data)
+    except BaseException:
+        with contextlib.suppress(OSError):
+            os.unlink(unfinished)
+        raise
+    return unfinished

@@ -1,0 +1,74 @@
+"""What a device keeps from one rendering of meshes to the next."""
+
+from __future__ import annotations
+
+import threading
+import weakref
+from collections import deque
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+from rastile._framebuffer import Framebuffer
+from rastile._mesh import Mesh, as_mesh, same_contents
+from rastile_proto.formats import FORMATS
+
+_MOST_IDLE_BYTES = 256 << 20
+_MOST_IDLE_FRAMEBUFFERS = 32
+
+
+class Layout(NamedTuple):
+    """The arguments of `Device.create_framebuffer`."""
+
+    width: int
+    height: int
+    color: tuple[tuple[str, str], ...]
+    samples: int
+
+    @property
+    def nbytes(self) -> int:
+        pixel = 4 + sum(FORMATS[format].size for _, format in self.color)
+        return self.width * self.height * self.samples * pixel
+
+
+class RenderCache:
+    """It does not refer to the device, which has to close as soon as the user drops it."""
+
+    def __init__(self) -> None:
+        self.resources: dict[Hashable, Any] = {}
+        self._uploads = weakref.WeakKeyDictionary[Mesh, dict[Hashable, Any]]()
+        self._converted: dict[int, tuple[Mesh, weakref.ref[Any]]] = {}
+        self._idle: deque[tuple[Layout, int, Framebuffer]] = deque()
+        self._idle_bytes = 0
+        self._lock = threading.Lock()
+
+    def mesh_of(self, source: Any) -> Mesh:
+        """A trimesh object can change, so it is read again, and keeps its `Mesh` if it has not."""
+        mesh = as_mesh(source)
+        if mesh is source:
+            return mesh
+        key, converted = id(source), self._converted
+        if key in converted and same_contents(converted[key][0], mesh):
+            return converted[key][0]
+        converted[key] = mesh, weakref.ref(source, lambda _: converted.pop(key, None))
+        return mesh
+
+    def uploads_of(self, mesh: Mesh) -> dict[Hashable, Any]:
+        """They are freed with the mesh."""
+        return self._uploads.setdefault(mesh, {})
+
+    def take(self, layout: Layout) -> Framebuffer | None:
+        with self._lock:
+            for index, (other, size, framebuffer) in enumerate(self._idle):
+                if other == layout:
+                    del self._idle[index]
+                    self._idle_bytes -= size
+                    return framebuffer
+        return None
+
+    def give_back(self, layout: Layout, framebuffer: Framebuffer) -> None:
+        size = layout.nbytes
+        with self._lock:
+            self._idle.appendleft((layout, size, framebuffer))
+            self._idle_bytes += size
+            while self._idle_bytes > _MOST_IDLE_BYTES or len(self._idle) > _MOST_IDLE_FRAMEBUFFERS:
+                self._idle_bytes -= self._idle.pop()[1]

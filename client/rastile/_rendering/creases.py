@@ -1,0 +1,105 @@
+"""Where a surface is smooth and where it is creased: normals for shading, and edges to outline."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rastile._portable import Floats, dot, unit
+
+Indices = NDArray[Any]
+
+_CREASE = 0.766  # The cosine of 40 degrees: faces that turn by more meet in a crease.
+_HALF_CREASE = 0.9397
+_MOST_FACES_AT_A_CREASE = 24  # Comparing every pair is quadratic; beyond this, faces stay flat.
+_CORNERS_AT_ONCE = 1 << 16
+
+
+class Surface(NamedTuple):
+    """A mesh's vertices, then copies of those whose corners need other normals."""
+
+    origins: Indices  # for each vertex, the mesh's own
+    faces: Indices
+    normals: Floats
+
+
+def faceted(vertices: Floats, faces: Indices) -> Surface:
+    corners = np.arange(faces.size)
+    normals = unit(_areas(vertices, faces)).repeat(3, axis=0)
+    return _split(faces, np.zeros_like(vertices), corners, normals)
+
+
+def smoothed(vertices: Floats, faces: Indices) -> Surface:
+    """Each corner's normal averages the faces round it that do not lie across a crease."""
+    areas = _areas(vertices, faces)
+    directions = unit(areas)
+    places = _places(vertices)
+    at = places[faces.ravel()]
+    sums = [np.bincount(at, column.repeat(3), len(vertices)) for column in areas.T]
+    normals = unit(np.column_stack(sums))
+    agreement = dot(normals[at].reshape(-1, 3, 3), directions[:, None])
+    astray = (agreement < _HALF_CREASE) & directions.any(axis=1)[:, None]
+    creased = np.zeros(len(vertices), bool)
+    creased[at[astray.ravel()]] = True
+    corners = np.flatnonzero(creased[at])
+    corners = corners[np.argsort(at[corners], kind="stable")]
+    own = _corner_normals(at[corners], areas[corners // 3], directions[corners // 3])
+    return _split(faces, normals[places], corners, own)
+
+
+def outline(vertices: Floats, faces: Indices, *, sharp_only: bool) -> Indices:
+    """Each edge once, so that two faces' dashes cannot fill each other's gaps."""
+    directions = unit(_areas(vertices, faces))
+    has_area = directions.any(axis=1)
+    ends = faces[has_area][:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+    start, end = _places(vertices)[ends].T
+    keys = np.minimum(start, end) * len(vertices) + np.maximum(start, end)
+    _, first, edge_of, uses = np.unique(keys, True, True, True)
+    if sharp_only:
+        # However they are wound, two faces in one plane have these opposite.
+        signed = directions[has_area].repeat(3, axis=0) * np.where(start < end, 1, -1)[:, None]
+        continues = dot(signed, signed[first[edge_of]]) <= -_CREASE
+        first = first[2 * np.bincount(edge_of, continues, len(first)) != uses]
+    edges: Indices = ends[first]
+    return edges
+
+
+def _areas(vertices: Floats, faces: Indices) -> Floats:
+    """Each face's normal, as long as twice its area."""
+    a, b, c = vertices[faces.T]
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(np.cross(b - a, c - a), posinf=0, neginf=0)
+
+
+def _places(vertices: Floats) -> Indices:
+    """A number for each vertex, shared by those that a seam or a file format has doubled."""
+    order = np.lexsort(vertices.T)
+    ranked = vertices[order]
+    places = np.zeros(len(vertices), np.int64)
+    places[order[1:]] = np.cumsum((ranked[1:] != ranked[:-1]).any(axis=1))
+    return places
+
+
+def _corner_normals(places: Indices, areas: Floats, directions: Floats) -> Floats:
+    """The corners come sorted by place. Those with equally many neighbours form one table."""
+    _, starts, counts = np.unique(places, return_index=True, return_counts=True)
+    normals = directions.copy()
+    for count in np.unique(counts[counts <= _MOST_FACES_AT_A_CREASE]):
+        table = starts[counts == count][:, None] + np.arange(count)
+        for rows in np.array_split(table, table.size // _CORNERS_AT_ONCE + 1):
+            facing, total = directions[rows], np.zeros((*rows.shape, 3))
+            for other in rows.T:
+                alike = dot(facing, directions[other][:, None]) >= _CREASE
+                total += alike[..., None] * areas[other][:, None]
+            normals[rows] = unit(total)
+    return normals
+
+
+def _split(faces: Indices, normals: Floats, corners: Indices, own_normals: Floats) -> Surface:
+    """Give each of `corners` a vertex of its own."""
+    indices, count = faces.flatten(), len(normals)
+    origins = np.concatenate([np.arange(count), indices[corners]])
+    indices[corners] = np.arange(count, len(origins))
+    return Surface(origins, indices.reshape(-1, 3), np.concatenate([normals, own_normals]))

@@ -1,0 +1,68 @@
+"""The shaders of `shaders/`, and what they are given."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Callable, Hashable, Sequence
+from importlib import resources
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rastile._buffer import Buffer
+from rastile._command_buffer import CommandBuffer
+from rastile._image import Image, Sampler
+from rastile._portable import Floats
+from rastile._rendering.geometry import Part
+from rastile._shader import Shader
+
+if TYPE_CHECKING:
+    from rastile._device import Device
+
+_PART = struct.Struct("4f2f2i")
+_ABSENT = np.zeros((1, 4), np.float32)  # Vertices past a buffer's end read as zeros too.
+
+
+class Programs:
+    def __init__(self, device: Device, kept: dict[Hashable, Any]) -> None:
+        self._device, self._kept = device, kept
+
+    def shaders(self, fragment: str, constants: Sequence[int]) -> tuple[Shader, Shader]:
+        return self._shader("surface.vert", ()), self._shader(fragment, tuple(constants))
+
+    def texture(self, image: Image | None) -> tuple[Image, Sampler]:
+        device, filters = self._device, ("mag_filter", "min_filter", "mipmap_mode")
+        linear = dict.fromkeys(filters, "linear")
+        sampler = self._once("sampler", lambda: device.create_sampler(**linear))
+        white = np.full((1, 1, 4), 255, np.uint8)
+        return image or self._once("white", lambda: device.create_image(white)), sampler
+
+    def _shader(self, name: str, constants: tuple[int, ...]) -> Shader:
+        def create() -> Shader:
+            code = (resources.files("rastile._rendering") / "shaders" / f"{name}.spv").read_bytes()
+            return self._device.create_shader(code, specialization=dict(enumerate(constants)))
+
+        shader: Shader = self._once((name, constants), create)
+        return shader
+
+    def _once(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        if key not in self._kept:
+            self._kept[key] = make()
+        return self._kept[key]
+
+
+def bind_vertices(cmd: CommandBuffer, vertices: Sequence[Buffer | None]) -> None:
+    cmd.bind_attributes(*(_ABSENT if buffer is None else buffer for buffer in vertices))
+
+
+def matrices(to_clip: Floats, to_place: Floats, to_normal: Floats, to_depth: Floats) -> bytes:
+    """The first part of `Draw` in draw.glsl."""
+    rows = np.zeros((11, 4), np.float32)
+    with np.errstate(over="ignore"):
+        rows[:4], rows[4:7], rows[7:10, :3], rows[10] = to_clip, to_place[:3], to_normal, to_depth
+    return rows.tobytes()
+
+
+def settings(part: Part, point_size: float, perspective: bool, object_id: int) -> bytes:
+    """The rest of it."""
+    return _PART.pack(*part.color, 1, point_size, perspective, object_id, part.first_face_id)

@@ -1,0 +1,104 @@
+"""Meshes placed in the world."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rastile._mesh import numbers
+from rastile._portable import Floats, cofactors, product
+from rastile._poses import finite, transformed
+from rastile._rendering.cache import RenderCache
+from rastile._rendering.geometry import Geometry
+from rastile_proto.errors import ValidationError
+
+if TYPE_CHECKING:
+    from rastile._device import Device
+
+
+class Instance:
+    """One mesh in one place."""
+
+    def __init__(self, geometry: Geometry, transform: Floats, object_id: int) -> None:
+        self.geometry, self.object_id = geometry, object_id
+        self.model = transform.copy()  # from the uploaded positions to the world
+        self.model[:3, 3] = transformed(transform, geometry.anchor)
+        self._cofactors, determinant = cofactors(transform[:3, :3])
+        self.mirrored = determinant < 0
+        ends = geometry.mesh.bounds[:, None] * transform[:3, :3]
+        self.bounds = np.array([ends.min(axis=0), ends.max(axis=0)]).sum(axis=2) + transform[:3, 3]
+
+    @cached_property
+    def normal_matrix(self) -> Floats:
+        scale = np.abs(self._cofactors).max() or 1.0
+        matrix: Floats = self._cofactors / (-scale if self.mirrored else scale)
+        return matrix
+
+    def seen_from(self, world_to_camera: Floats) -> Floats:
+        return product(world_to_camera, self.model)
+
+
+class Scene:
+    def __init__(
+        self, device: Device, cache: RenderCache, meshes: Any, transforms: Any, object_ids: Any
+    ) -> None:
+        sources = listed(meshes)
+        distinct = {id(source): source for source in sources}
+        by_source = {key: cache.mesh_of(source) for key, source in distinct.items()}
+        self.meshes = [by_source[id(source)] for source in sources]
+        count = len(sources)
+        rows = zip(
+            self.meshes, _transforms(transforms, count), _ids(object_ids, count), strict=True
+        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            self.instances = [
+                Instance(Geometry(device, mesh, cache.uploads_of(mesh)), transform, object_id)
+                for mesh, transform, object_id in rows
+                if len(mesh.vertices)
+            ]
+        corners = np.concatenate([i.bounds for i in self.instances] or [np.zeros((1, 3))])
+        self.bounds = np.array([corners.min(axis=0), corners.max(axis=0)])
+
+
+def listed(meshes: Any) -> list[Any]:
+    """One mesh stands for a list of one."""
+    several = isinstance(meshes, Iterable) and not isinstance(meshes, str | bytes)
+    return list(meshes) if several and not hasattr(meshes, "bounds") else [meshes]
+
+
+def _transforms(given: Any, count: int) -> list[Floats]:
+    if given is None:
+        return [np.eye(4)] * count
+    matrices = list(given) if np.iterable(given) else []
+    if len(matrices) != count:
+        raise ValidationError(
+            f"transforms must be a list of {count} 4x4 matrices, one for each mesh"
+        )
+    return [
+        np.eye(4) if m is None else _affine(f"transforms[{k}]", m) for k, m in enumerate(matrices)
+    ]
+
+
+def _affine(name: str, value: Any) -> Floats:
+    matrix = finite(name, value, (4, 4))
+    if np.abs(matrix[3] - [0, 0, 0, 1]).max() > 1e-6:
+        raise ValidationError(
+            f"the last row of {name} must be [0, 0, 0, 1], not {matrix[3].tolist()}; "
+            "is it transposed?"
+        )
+    matrix[3] = [0, 0, 0, 1]
+    return matrix
+
+
+def _ids(given: Any, count: int) -> list[int]:
+    if given is None:
+        return list(range(count))
+    ids = numbers("object_ids", given)
+    if ids.shape != (count,):
+        raise ValidationError(f"object_ids must be a list of {count} numbers, one for each mesh")
+    if count and (ids.dtype.kind not in "iu" or ids.min() < 0 or ids.max() >= 2**31):
+        raise ValidationError("object_ids must be whole numbers from 0 to 2,147,483,647")
+    return [int(number) for number in ids]

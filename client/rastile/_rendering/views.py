@@ -1,0 +1,148 @@
+"""Frames of one scene from many cameras, several of them in flight at a time."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from rastile._camera import Camera
+from rastile._framebuffer import Framebuffer
+from rastile._rendering.cache import Layout, RenderCache
+from rastile._rendering.color_pass import ColorPass
+from rastile._rendering.frame import Frame
+from rastile._rendering.options import Style
+from rastile._rendering.passes import (
+    LABELS,
+    Arrays,
+    AttributePass,
+    BuiltInPass,
+    ConservativePass,
+    Pass,
+    ShaderPass,
+)
+from rastile._rendering.programs import Programs
+from rastile._rendering.scene import Scene
+from rastile_proto.errors import ValidationError
+
+if TYPE_CHECKING:
+    from rastile._device import Device
+
+OUTPUTS = ("color", *LABELS)
+_MOST_FRAMES_IN_FLIGHT = 8
+_MOST_BYTES_IN_FLIGHT = 128 << 20
+
+
+class _Flight(NamedTuple):
+    camera: Camera
+    done: Future[None]
+    targets: list[tuple[Pass, Layout, Framebuffer]]
+
+
+class Views:
+    def __init__(
+        self,
+        device: Device,
+        cache: RenderCache,
+        meshes: Any,
+        outputs: Iterable[str],
+        options: Mapping[str, Any],
+    ) -> None:
+        self._device, self._cache, rest = device, cache, dict(options)
+        placement = rest.pop("transforms", None), rest.pop("object_ids", None)
+        self._style = Style.of(rest)
+        self._scene = Scene(device, cache, meshes, *placement)
+        self._outputs = output_names(outputs)
+        self._attributes = {
+            name: _row_shape(self._scene, name) for name in self._outputs if name not in OUTPUTS
+        }
+        self._passes: dict[str, list[Pass]] = {}
+
+    def frame(self, camera: Camera) -> Frame:
+        return self._land(self._launch(camera))
+
+    def frames(self, cameras: Iterable[Camera]) -> Iterator[Frame]:
+        if not isinstance(cameras, Iterable):
+            raise ValidationError(f"cameras must be a list, not a {type(cameras).__name__}")
+        return self._stream(cameras)
+
+    def _stream(self, cameras: Iterable[Camera]) -> Iterator[Frame]:
+        flights: deque[tuple[_Flight, int]] = deque()
+        held = 0
+        for camera in cameras:
+            flight = self._launch(camera)
+            size = sum(layout.nbytes for _, layout, _ in flight.targets)
+            flights.append((flight, size))
+            held += size
+            while len(flights) >= _MOST_FRAMES_IN_FLIGHT or held > _MOST_BYTES_IN_FLIGHT:
+                flight, size = flights.popleft()
+                held -= size
+                yield self._land(flight)
+        while flights:
+            yield self._land(flights.popleft()[0])
+
+    def _launch(self, camera: Camera) -> _Flight:
+        if not isinstance(camera, Camera):
+            raise ValidationError(f"expected a rastile.Camera, not {type(camera).__name__}")
+        if camera.projection not in self._passes:
+            self._passes[camera.projection] = self._plan(camera.projection == "perspective")
+        device, scene = self._device, self._scene
+        clips = [camera._clip_matrix(instance.model, scene.bounds) for instance in scene.instances]
+        targets, commands = [], []
+        for one in self._passes[camera.projection]:
+            layout = Layout(camera.width, camera.height, one.attachments, one.samples)
+            target = self._cache.take(layout) or device.create_framebuffer(
+                camera.width, camera.height, dict(one.attachments),
+                depth="d32_sfloat", samples=one.samples,
+            )  # fmt: skip
+            targets.append((one, layout, target))
+            commands.append(device.create_command_buffer())
+            one.record(commands[-1], target, camera, clips)
+        return _Flight(camera, device.submit(*commands), targets)
+
+    def _land(self, flight: _Flight) -> Frame:
+        flight.done.result()
+        arrays: Arrays = {}
+        for one, layout, target in flight.targets:
+            one.read(target, arrays)
+            self._cache.give_back(layout, target)
+        return Frame({name: arrays[name] for name in self._outputs}, flight.camera)
+
+    def _plan(self, perspective: bool) -> list[Pass]:
+        scene, style = self._scene, self._style
+        library = Programs(self._device, self._cache.resources)
+        passes: list[Pass] = [ColorPass(scene, style, library)] if "color" in self._outputs else []
+        labels = [name for name in LABELS if name in self._outputs]
+        if style.conservative and "mask" in labels:
+            labels.remove("mask")
+            passes.append(ConservativePass(scene, style))
+        if labels and BuiltInPass.serves(scene, labels, perspective):
+            passes.append(BuiltInPass.of_labels(scene, style, labels))
+        elif labels:
+            passes.append(ShaderPass(scene, style, library, labels))
+        for name, shape in self._attributes.items():
+            firsts = range(0, shape[0] if shape else 1, 4)
+            passes += [AttributePass(scene, style, name, shape, first) for first in firsts]
+        return passes
+
+
+def output_names(outputs: str | Iterable[str]) -> Sequence[str]:
+    names = (
+        [outputs] if isinstance(outputs, str) or not isinstance(outputs, Iterable) else [*outputs]
+    )
+    if not names or not all(isinstance(name, str) for name in names):
+        raise ValidationError(f"outputs is {outputs!r}; name one or more of {', '.join(OUTPUTS)}")
+    return list(dict.fromkeys(names))
+
+
+def _row_shape(scene: Scene, name: str) -> tuple[int, ...]:
+    shapes = {mesh.attributes[name].shape[1:] for mesh in scene.meshes if name in mesh.attributes}
+    if not shapes:
+        known = dict.fromkeys([*OUTPUTS, *(key for m in scene.meshes for key in m.attributes)])
+        raise ValidationError(f"there is no output {name!r}; the outputs are {', '.join(known)}")
+    if len(shapes) > 1 or shapes == {(0,)}:
+        raise ValidationError(
+            f"the attribute {name!r} must have the same channels, at least one, in every mesh"
+        )
+    return shapes.pop()

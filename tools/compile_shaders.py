@@ -1,0 +1,37 @@
+"""Compile the GLSL of `device.render` to the SPIR-V that ships. With --check, only compare."""
+
+import re
+import sys
+from pathlib import Path
+
+from rastile._toolchain import compile_glsl
+
+FOLDER = Path(__file__).resolve().parent.parent / "client/rastile/_rendering/shaders"
+STAGES = {".vert": "vertex", ".frag": "fragment"}
+GENERATOR_WORD = slice(8, 12)  # the compiler's version, which changes no instruction
+
+
+def compiled(source: Path) -> bytes:
+    text = re.sub(r'#include "(.+)"', lambda m: (FOLDER / m[1]).read_text(), source.read_text())
+    code = bytearray(compile_glsl(text, STAGES[source.suffix]))
+    code[GENERATOR_WORD] = bytes(4)
+    return bytes(code)
+
+
+def main() -> int:
+    sources = [path for path in sorted(FOLDER.iterdir()) if path.suffix in STAGES]
+    wanted = {FOLDER / f"{source.name}.spv": compiled(source) for source in sources}
+    stale = [
+        path for path, code in wanted.items() if not path.exists() or path.read_bytes() != code
+    ]
+    if "--check" in sys.argv:
+        for path in stale:
+            print(f"{path} is stale: run tools/compile_shaders.py")
+        return bool(stale)
+    for path in stale:
+        path.write_bytes(wanted[path])
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
