@@ -8,51 +8,19 @@ import functools
 import itertools
 import os
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import llvmlite.binding as llvm
 
 from .simd import ENTRY_POINT
+from .simd.cpu import target as target
+from .simd.cpu import target_machine
 
-CPU_VARIABLE = "RASTILE_CPU"
 PERF_MAP_VARIABLE = "RASTILE_PERF_MAP"
 
 
-class Target(NamedTuple):
-    """All that object code depends on, besides its source."""
-
-    triple: str
-    cpu: str
-    features: str
-    llvm_version: str
-
-
-@functools.cache
-def target() -> Target:
-    """This machine, or the LLVM CPU name in `RASTILE_CPU`, such as `haswell` for AVX2."""
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    cpu, features = os.environ.get(CPU_VARIABLE), ""
-    if not cpu:
-        cpu = llvm.get_host_cpu_name()
-        try:
-            features = llvm.get_host_cpu_features().flatten()
-        except RuntimeError:  # LLVM cannot list them on every platform
-            features = ""
-    version = ".".join(map(str, llvm.llvm_version_info))
-    return Target(llvm.get_process_triple(), cpu, features, version)
-
-
-@functools.cache
-def _target_machine() -> Any:
-    triple, cpu, features, _ = target()
-    return llvm.Target.from_triple(triple).create_target_machine(
-        cpu=cpu, features=features, opt=2, reloc="pic", codemodel="small"
-    )
-
-
 def _optimised(ir: str) -> Any:
-    machine = _target_machine()
+    machine = target_machine()
     module = llvm.parse_assembly(ir, llvm.create_context())
     module.triple, module.data_layout = target().triple, str(machine.target_data)
     module.verify()
@@ -70,18 +38,18 @@ def dump_folder() -> str | None:
 
 
 def object_code(ir: str) -> bytes:
-    return bytes(_target_machine().emit_object(_optimised(ir)))
+    return bytes(target_machine().emit_object(_optimised(ir)))
 
 
 def assembly(ir: str) -> str:
-    return str(_target_machine().emit_assembly(_optimised(ir)))
+    return str(target_machine().emit_assembly(_optimised(ir)))
 
 
 @functools.cache
 def _linker() -> Any:
     with contextlib.suppress(OSError):  # it converts half floats on a CPU that cannot
         ctypes.CDLL("libgcc_s.so.1", ctypes.RTLD_GLOBAL)
-    return llvm.create_lljit_compiler(_target_machine())
+    return llvm.create_lljit_compiler(target_machine())
 
 
 class LoadedKernel:

@@ -18,7 +18,7 @@ from .kernels import Kernel, Kernels
 from .pipelines import needed_by
 from .resources import Shader
 
-_MOST_VARIANTS = 4096
+_MOST_WEIGHT = 4096  # in variants; a shader weighs as much as one for each 16 KiB of its code
 _CORNERS = {"point": 1, "line": 2, "triangle": 3}
 _DEPTH_ORDERS = {"less": 1, "less_or_equal": 1, "greater": -1, "greater_or_equal": -1}
 _REPLACES = ("one", "zero", "add") * 2
@@ -72,6 +72,11 @@ class Family:
         if missing := set(self.locations) - described:
             raise rules.NO_ATTRIBUTE.error(draw, location=min(missing))
 
+    @property
+    def weight(self) -> int:
+        shaders = self.setting.vertex_shader, self.setting.fragment_shader
+        return 1 + len(self.variants) + sum(len(s.key.code) >> 14 for s in shaders if s)
+
 
 class Variants:
     """Keeps the most recently used, and with them their kernels."""
@@ -79,7 +84,7 @@ class Variants:
     def __init__(self, kernels: Kernels) -> None:
         self._kernels = kernels
         self._families: OrderedDict[Setting, Family] = OrderedDict()
-        self._count = 0
+        self._weight = 0
 
     def family(self, setting: Setting, draw: Command) -> Family:
         family = self._families.get(setting)
@@ -87,7 +92,7 @@ class Variants:
             self._families.move_to_end(setting)
             return family
         family = self._families[setting] = Family(setting, draw)
-        self._note_growth()
+        self._note_growth(family.weight)
         return family
 
     def add(self, family: Family, state_bytes: bytes, draw: Command) -> Variant:
@@ -106,13 +111,15 @@ class Variants:
         numbers.extended_batch = 1 if _shape(state) == "triangle" else LANES
         variant = Variant(needed_by(state, len(target.names)), list(kernels.values()), numbers)
         family.variants[state_bytes] = variant
-        self._note_growth()
+        self._note_growth(1)
         return variant
 
-    def _note_growth(self) -> None:
-        self._count += 1
-        while self._count > _MOST_VARIANTS and self._families:
-            self._count -= 1 + len(self._families.popitem(last=False)[1].variants)
+    def _note_growth(self, weight: int) -> None:
+        self._weight += weight
+        if self._weight > _MOST_WEIGHT:
+            self._weight = sum(family.weight for family in self._families.values())
+            while self._weight > _MOST_WEIGHT * 3 // 4:
+                self._weight -= self._families.popitem(last=False)[1].weight
 
 
 def _assembled(state: SimpleNamespace) -> str:

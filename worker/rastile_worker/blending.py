@@ -39,7 +39,7 @@ class ColorOutput:
         for k, new in enumerate(texel.encode(self.format, color)):
             if written[k] != everything[k]:
                 new = new & written[k] | old[k] & ~written[k]
-            memory[k].store(0, where(covered, new, old[k]))
+            memory[k].overwrite(where(covered, new, old[k]))
 
     def _clamped(self, color: Iterable[Value]) -> list[Value]:
         limits = _RANGES.get(self.format.numeric)

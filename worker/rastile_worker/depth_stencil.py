@@ -73,7 +73,7 @@ class DepthStencil:
         passed = self._test_depth(fragments, sample, covered & stencil_passed, depth)
         new = where(passed, updated(1), where(stencil_passed, updated(2), updated(0)))
         written = draw.stencil_write_mask[face] & 255
-        memory.store(0, where(covered, old & ~written | new & written, old))
+        memory.overwrite(where(covered, old & ~written | new & written, old))
         return passed
 
     def _test_depth(
@@ -90,5 +90,5 @@ class DepthStencil:
         old = memory.load()
         passed = covered & _COMPARE[self._key.depth_compare_op](new, old)
         if self._key.depth_write:
-            memory.store(0, where(passed, new, old))
+            memory.overwrite(where(passed, new, old))
         return passed

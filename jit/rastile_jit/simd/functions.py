@@ -5,7 +5,8 @@ from __future__ import annotations
 import functools
 from collections.abc import Sequence
 
-from .types import BOOL, I32, LANES, Type
+from .module import current
+from .types import BOOL, F32, I32, LANES, U16, U32, Type
 from .value import Operand, Value, call_intrinsic, const, instruction, intrinsic, unify, vector
 
 
@@ -28,6 +29,13 @@ def maximum(first: Operand, *others: Operand) -> Value:
 
 def _extreme(which: str, a: Value, b: Value) -> Value:
     if a.type.is_float:
+        if (
+            b.type.scalar == F32
+            and b.ref == const(0, b.type).ref
+            and not current().has_mask_registers
+        ):
+            # Seeing a zero, LLVM would use two instructions in place of one.
+            b = Value(current().hidden_zero, F32).splat(b.type.lanes)
         return where(a < b if which == "min" else a > b, a, b)
     return intrinsic(_signedness(a) + which, a, b)
 
@@ -109,9 +117,12 @@ def lane_index(element: Type = I32) -> Value:
     return vector(range(LANES), element)
 
 
-def from_bitmask(bits: Value, lanes: int = LANES) -> Value:
+def from_bitmask(bits: Value) -> Value:
     """The inverse of `Value.bitmask`."""
-    return bits.to(Type("uint", lanes)).bitcast(BOOL)
+    if current().has_mask_registers:
+        return bits.to(U16).bitcast(BOOL)
+    each = vector([1 << lane for lane in range(LANES)], U32)
+    return bits.to(U32) & each == each
 
 
 def concatenate(parts: Sequence[Value]) -> Value:

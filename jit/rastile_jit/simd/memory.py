@@ -65,6 +65,13 @@ class Pointer:
     def store(self, index: Value | int, value: Value) -> None:
         current().emit(f"store {self._element(value).typed}, {(self + index).typed}, align 1")
 
+    def overwrite(self, value: Value) -> None:
+        """Store all lanes, even if `value` is a selection between what is there and something new.
+
+        LLVM would turn that into a masked store, which is very slow on AMD's AVX2 processors.
+        """
+        current().emit(f"store volatile {self._element(value).typed}, {self.typed}, align 1")
+
     def stream(self, index: Value | int, value: Value) -> None:
         """Store past the caches, at a multiple of 64 bytes. `fence()` publishes such stores."""
         target = (self + index).typed

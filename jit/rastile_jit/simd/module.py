@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,7 +19,8 @@ class KernelTooLarge(Exception):
 class Module:
     """One function as IR text. Text is many times quicker to build than `llvmlite.ir` objects."""
 
-    def __init__(self) -> None:
+    def __init__(self, has_mask_registers: bool) -> None:
+        self.has_mask_registers = has_mask_registers  # it changes speed, and never a result
         self._numbers = itertools.count()
         self._globals: dict[str, str] = {}
         self._allocations: list[str] = []
@@ -44,6 +46,13 @@ class Module:
         self._allocations.append(f"{result} = alloca {type_ir}, align {alignment}")
         return result
 
+    @functools.cached_property
+    def hidden_zero(self) -> str:
+        """A float zero that the optimiser cannot see to be one."""
+        self._allocations.append('%zero.bits = call i32 asm "", "=r,0"(i32 0)')
+        self._allocations.append("%zero = bitcast i32 %zero.bits to float")
+        return "%zero"
+
     def declare(self, name: str, returns: str, parameters: list[str]) -> None:
         self._globals[name] = f"declare {returns} @{name}({', '.join(parameters)})"
 
@@ -62,8 +71,8 @@ current = _current.get
 
 
 @contextmanager
-def building() -> Iterator[Module]:
-    module = Module()
+def building(has_mask_registers: bool) -> Iterator[Module]:
+    module = Module(has_mask_registers)
     token = _current.set(module)
     try:
         yield module

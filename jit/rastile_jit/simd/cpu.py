@@ -1,0 +1,56 @@
+"""The CPU that kernels are compiled for."""
+
+from __future__ import annotations
+
+import functools
+import os
+from typing import Any, NamedTuple
+
+import llvmlite.binding as llvm
+
+CPU_VARIABLE = "RASTILE_CPU"
+_MASKED_SELECTION = """
+define <16 x i32> @probe(i16 %bits, <16 x i32> %a, <16 x i32> %b) {
+  %mask = bitcast i16 %bits to <16 x i1>
+  %result = select <16 x i1> %mask, <16 x i32> %a, <16 x i32> %b
+  ret <16 x i32> %result
+}"""
+
+
+class Target(NamedTuple):
+    """All that object code depends on, besides its source."""
+
+    triple: str
+    cpu: str
+    features: str
+    llvm_version: str
+
+
+@functools.cache
+def target() -> Target:
+    """This machine, or the LLVM CPU name in `RASTILE_CPU`, such as `haswell` for AVX2."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    cpu, features = os.environ.get(CPU_VARIABLE), ""
+    if not cpu:
+        cpu = llvm.get_host_cpu_name()
+        try:
+            features = llvm.get_host_cpu_features().flatten()
+        except RuntimeError:  # LLVM cannot list them on every platform
+            features = ""
+    version = ".".join(map(str, llvm.llvm_version_info))
+    return Target(llvm.get_process_triple(), cpu, features, version)
+
+
+@functools.cache
+def target_machine() -> Any:
+    triple, cpu, features, _ = target()
+    return llvm.Target.from_triple(triple).create_target_machine(
+        cpu=cpu, features=features, opt=2, reloc="pic", codemodel="small"
+    )
+
+
+@functools.cache
+def has_mask_registers() -> bool:
+    """As AVX-512 has. LLVM lists no features for a CPU given by name, so see what it emits."""
+    return "%k" in target_machine().emit_assembly(llvm.parse_assembly(_MASKED_SELECTION))
