@@ -1,0 +1,119 @@
+"""Where each scene's frame time goes, from Rastile's own trace, beside two floors.
+
+A stage's time is how long at least one thread or worker was in it. Stages can overlap, so they may
+add up to more than the frame. The rest is the time in no stage: messages, wake-ups, scheduling and
+tracing itself. Only `draws` and `views` record in each frame; the others resubmit their commands.
+"""
+
+import bisect
+import json
+import math
+import statistics
+import tempfile
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from harness import program
+from harness.scenes import SCENES
+from harness.workload import Frame, Options, Scene
+
+import rastile
+
+STAGES = ("resolve", "bin", "rasterize")
+
+
+class Span(NamedTuple):
+    start: float  # ns
+    end: float
+    stage: str
+
+
+def read_spans(trace: Path) -> list[Span]:
+    return sorted(
+        Span(event["ts"] * 1e3, (event["ts"] + event["dur"]) * 1e3, event["name"])
+        for event in json.loads(trace.read_text())
+        if event["name"] in STAGES
+    )
+
+
+def covered(spans: Iterable[Span]) -> float:
+    """The length of the union of sorted spans."""
+    total, reached = 0.0, -math.inf
+    for start, end, _ in spans:
+        total += max(end - max(start, reached), 0)
+        reached = max(reached, end)
+    return total
+
+
+def break_down(frame: Frame, spans: list[Span]) -> dict[str, float]:
+    """Nanoseconds by stage. Frames do not overlap, so a span belongs to the one it starts in."""
+    first, last = (bisect.bisect(spans, (t,)) for t in (frame.recorded, frame.finished))
+    own = spans[first:last]
+    return {
+        "frame": frame.finished - frame.started,
+        "record": frame.recorded - frame.started,
+        **{stage: covered(span for span in own if span.stage == stage) for stage in STAGES},
+        "rest": frame.finished - frame.recorded - covered(own),
+    }
+
+
+def draw_frames(device: rastile.Device, scene: Scene, seconds: float) -> list[Frame]:
+    renderer = scene.load(device)
+    for number in range(2):  # compiles the kernels, and sends both recordings
+        renderer.render(number)
+    frames: list[Frame] = []
+    end = time.monotonic() + seconds
+    while not frames or time.monotonic() < end:
+        frames.append(renderer.render(len(frames))._replace(picture={}))
+    renderer.destroy()
+    return frames
+
+
+def median_ms(action: Callable[[], object], count: int) -> float:
+    times = []
+    for _ in range(count):
+        start = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times) * 1e3
+
+
+def floors(device: rastile.Device, count: int) -> dict[str, float]:
+    empty = device.create_command_buffer()
+    plane = np.ones(Scene.size[::-1], np.uint32)
+    return {
+        "an empty submission's round trip": median_ms(lambda: device.submit(empty).result(), count),
+        "one thread fills one 1080p plane": median_ms(lambda: plane.fill(0xFF336699), count),
+    }
+
+
+def main() -> None:
+    arguments = program.parser(__doc__, scenes=True).parse_args()
+    document = program.begin(arguments)
+    options = Options(arguments.seed, arguments.mesh)
+    with tempfile.TemporaryDirectory() as folder:
+        trace = Path(folder, "trace.json")
+        with rastile.connect(trace=trace) as device:
+            frames = {
+                name: draw_frames(device, SCENES[name](options), 0 if arguments.quick else 1)
+                for name in arguments.scene or SCENES
+            }
+            document["floors_ms"] = floors(device, 3 if arguments.quick else 500)
+        spans = read_spans(trace)
+
+    scenes = document["scenes_ms"] = {}
+    for name, drawn in frames.items():
+        parts = [break_down(frame, spans) for frame in drawn]
+        scenes[name] = {key: statistics.median(p[key] for p in parts) / 1e6 for key in parts[0]}
+    rows = [[name, *(f"{ms:.2f}" for ms in row.values())] for name, row in scenes.items()]
+    program.print_table("median ms", ["scene", "frame", "record", *STAGES, "rest"], rows)
+    rows = [[name, f"{ms:.3f}"] for name, ms in document["floors_ms"].items()]
+    program.print_table("floors", ["", "median ms"], rows)
+    program.save(arguments, document)
+
+
+if __name__ == "__main__":
+    main()
