@@ -1,0 +1,8 @@
+import pytest
+
+from commands.rig import Rig
+
+
+@pytest.fixture
+def rig(device):
+    return Rig(device)
