@@ -69,7 +69,7 @@ def create_image(
     levels += mip_chain(levels[-1], format, count - len(levels))
     image = Image(session)
     fields = {"width": width, "height": height, "format": format.number, "mip_levels": len(levels)}
-    request = pb.Request(create_image=pb.CreateImage(image=image._number, **fields))  # type: ignore[arg-type]
+    request = pb.Request(create_image=pb.CreateImage(image=image._number, **fields))
     data = b"".join(map(_arrays.raw, levels))
     session.upload(request, request.create_image.data, memoryview(data))
     return image

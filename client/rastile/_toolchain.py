@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import re
 import shutil
@@ -17,12 +18,18 @@ _SECONDS = 60
 _STAGES = {"vertex": "vert", "fragment": "frag"}
 
 
+class MissingTool(ShaderError):
+    """The extra is not installed."""
+
+
+@functools.lru_cache(maxsize=16)
 def compile_glsl(text: str, stage: str, target: str = "vulkan1.2") -> bytes:
     """`target` is a `--target-env` of glslang."""
     options = ["-V", "--quiet", "--target-env", target, "-S", _STAGES[stage]]
     return _run(("glslang", "glslangValidator"), options, text, "GLSL text")
 
 
+@functools.lru_cache(maxsize=16)
 def assemble(text: str, target: str = "spv1.0") -> bytes:
     """`target` is a `--target-env` of spirv-as."""
     return _run(("spirv-as",), ["--target-env", target], text, "SPIR-V assembly")
@@ -39,7 +46,7 @@ def _find(names: tuple[str, ...], what: str) -> str:
         for name in names:
             if found := shutil.which(name, path=path):
                 return found
-    raise ShaderError(f"{what} needs {names[0]}: install the extra rastile[glsl], or give SPIR-V")
+    raise MissingTool(f"{what} needs {names[0]}: install the extra rastile[glsl], or give SPIR-V")
 
 
 def _run(names: tuple[str, ...], options: list[str], text: str, what: str) -> bytes:

@@ -1,0 +1,30 @@
+"""Runs AmberScript and VkScript through the public API.
+
+| step | modules |
+| --- | --- |
+| text to a `Script` | `tokens`, `layouts`, `amberscript` with `amber_*`, `vkscript` |
+| what a device must have | `features` |
+| clears and draws | `executor`, `shaders`, `targets`, `state` |
+| expectations | `probes`, `texels` |
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from .amberscript import parse_amberscript
+from .executor import execute
+from .script import Failure, Script, Unsupported, read_file
+from .vkscript import parse_vkscript
+
+__all__ = ["Failure", "Script", "Unsupported", "execute", "load", "parse"]
+
+
+def load(path: Path) -> Script:
+    return parse(read_file(path).decode(errors="replace"), path.parent)
+
+
+def parse(text: str, folder: Path) -> Script:
+    """The first line tells the format. The files that a script names are in `folder`."""
+    text = text.removeprefix("\ufeff").replace("\r\n", "\n")
+    return parse_amberscript(text, folder) if text.startswith("#!amber") else parse_vkscript(text)

@@ -1,0 +1,190 @@
+"""The types of buffers' elements: where std140 and std430 put each number."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rastile_proto.formats import FORMATS, Format
+
+from .script import Failure, Number, Unsupported, checked_size
+
+_MOST_FIELDS = 4096
+_FORMAT_NAME = re.compile(r"(?:[RGBAXDSE][0-9]+_?)+_[A-Z0-9_]+")
+_SCALARS = {"float": "f4", "double": "f8", "float16": "f2", "half": "f2"} | {
+    f"{sign}int{8 * size}": f"{sign or 'i'}{size}" for sign in ("", "u") for size in (1, 2, 4, 8)
+}
+_GL_SCALARS = {"byte": "int8", "short": "int16", "int": "int32"}
+_VECTOR_PREFIXES = {"": "float", "d": "double", "i": "int32", "u": "uint32"} | {
+    f"{sign}{bits}": f"{name}{bits}"
+    for sign, name in (("i", "int"), ("u", "uint"), ("f", "float"))
+    for bits in (8, 16, 64)
+}
+
+
+class Layout(NamedTuple):
+    """Of one element."""
+
+    fields: tuple[tuple[int, str], ...]  # the offset and the NumPy type of each number
+    extent: int  # without the padding at the end
+    alignment: int
+    format: Format | None = None
+
+    @property
+    def size(self) -> int:
+        return _round_up(self.extent, self.alignment)
+
+    def columns(self, data: bytes | bytearray, offset: int, count: int) -> list[NDArray[Any]]:
+        """For each field, its values among the first `count` numbers from `offset` on."""
+        fields = len(self.fields)
+        return [
+            np.ndarray(len(range(k, count, fields)), type, data, offset + start, (self.size,))
+            for k, (start, type) in enumerate(self.fields[:count])
+        ]
+
+    def bytes_for(self, count: int) -> int:
+        return checked_size(-(-count // len(self.fields)) * self.size)
+
+    def pack(self, numbers: Sequence[Number]) -> bytes:
+        """Integers wrap around, as in C."""
+        data = bytearray(self.bytes_for(len(numbers)))
+        for k, column in enumerate(self.columns(data, 0, len(numbers))):
+            given = numbers[k :: len(self.fields)]
+            if column.dtype.kind == "f":
+                with np.errstate(over="ignore"):
+                    column[:] = np.array(given, np.float64)
+            elif all(isinstance(number, int) for number in given):
+                column[:] = np.array([number % 2**64 for number in given], np.uint64)
+            else:
+                wrong = next(number for number in given if isinstance(number, float))
+                raise Failure(f"the data is of integers, so it cannot hold {wrong}")
+        return bytes(data)
+
+
+class Numbers(NamedTuple):
+    """A scalar, a vector or a matrix, or an array of them."""
+
+    scalar: str
+    rows: int = 1
+    columns: int = 1
+    length: int | None = None  # 0 if it is as long as its buffer
+
+
+class Member(NamedTuple):
+    type: Type
+    offset: int | None = None
+    array_stride: int | None = None
+    matrix_stride: int | None = None
+
+
+class Struct:
+    """Laid out once, both ways, so that nesting costs nothing."""
+
+    def __init__(self, members: Sequence[Member], stride: int | None) -> None:
+        if not members:
+            raise Failure("a struct needs a member")
+        self.layouts = {std140: _of_struct(members, stride, std140) for std140 in (False, True)}
+
+
+Type: TypeAlias = Numbers | Struct | Format
+
+
+def format_named(name: str) -> Format:
+    if name.isupper() and name.lower() in FORMATS:
+        return FORMATS[name.lower()]
+    if _FORMAT_NAME.fullmatch(name[:80]):
+        raise Unsupported(f"the format {name[:80]}")
+    raise Failure(f"{name[:80]!r} is not a known type or format")
+
+
+def amber_type(name: str) -> Type:
+    """Such as `vec2<float>[]`."""
+    shape = r"(?:(?:vec|mat([2-4])x)([2-4])<(\w+)>|(\w+))(?:\[([0-9]{0,9})\])?"
+    found = re.fullmatch(shape, name)
+    if not found or (scalar := found[3] or found[4]) not in _SCALARS:
+        return format_named(name)
+    length = None if found[5] is None else int(found[5] or 0)
+    return Numbers(_SCALARS[scalar], int(found[2] or 1), int(found[1] or 1), length)
+
+
+def glsl_type(name: str) -> Numbers:
+    """Such as `uint8_t`, `ivec2` or `mat3x2`."""
+    if found := re.fullmatch(r"(\w*?)(vec|mat)([2-4])?(?:x([2-4]))?", name):
+        scalar, first = _VECTOR_PREFIXES.get(found[1], ""), int(found[3] or 4)
+        rows, columns = (first, 1) if found[2] == "vec" else (int(found[4] or first), first)
+    else:
+        signed = name.removesuffix("_t").removeprefix("u")
+        scalar = "u" * name.startswith("u") + _GL_SCALARS.get(signed, signed)
+        rows = columns = 1
+    if scalar not in _SCALARS:
+        raise Failure(f"{name[:80]!r} is not a known type")
+    return Numbers(_SCALARS[scalar], rows, columns)
+
+
+def layout_of(type: Type, std140: bool = False) -> Layout:
+    return _of_member(Member(type), std140)
+
+
+def _of_member(member: Member, std140: bool) -> Layout:
+    type = member.type
+    if isinstance(type, Struct):
+        return type.layouts[std140]
+    if isinstance(type, Format):
+        return _vector(type.dtype, type.shape[0] if type.shape else 1)._replace(format=type)
+    layout = _vector(type.scalar, type.rows)
+    if type.columns > 1:
+        layout = _array(layout, type.columns, member.matrix_stride, std140)
+    if type.length is not None:
+        layout = _array(layout, type.length or 1, member.array_stride, std140)
+    return layout
+
+
+def _vector(scalar: str, rows: int) -> Layout:
+    size, kind = np.dtype(scalar).itemsize, np.dtype(scalar).kind
+    channels = "".join(f"{letter}{8 * size}" for letter in "rgba"[:rows])
+    numeric = {"f": "sfloat", "i": "sint", "u": "uint"}[kind]
+    fields = tuple((k * size, scalar) for k in range(rows))
+    alignment = size * (4 if rows == 3 else rows)
+    return Layout(fields, rows * size, alignment, FORMATS.get(f"{channels}_{numeric}"))
+
+
+def _array(element: Layout, length: int, stride: int | None, std140: bool) -> Layout:
+    _check_fields(length * len(element.fields))
+    alignment = _round_up(element.alignment, 16 if std140 else 1)
+    stride = _round_up(element.extent, alignment) if stride is None else stride
+    if stride < element.extent:
+        raise Failure(f"a stride of {stride} is less than the element's {element.extent} bytes")
+    fields = [(k * stride + at, type) for k in range(length) for at, type in element.fields]
+    return Layout(
+        tuple(fields), length * stride, alignment, element.format if length == 1 else None
+    )
+
+
+def _of_struct(members: Sequence[Member], stride: int | None, std140: bool) -> Layout:
+    fields: list[tuple[int, str]] = []
+    end, alignment = 0, 16 if std140 else 1
+    for member in members:
+        layout = _of_member(member, std140)
+        start = _round_up(end, layout.alignment) if member.offset is None else member.offset
+        fields += [(start + at, type) for at, type in layout.fields]
+        _check_fields(len(fields))
+        end, alignment = max(end, start + layout.extent), max(alignment, layout.alignment)
+    if stride is None:
+        return Layout(tuple(fields), checked_size(_round_up(end, alignment)), alignment)
+    if stride < end and not std140:
+        raise Failure(f"a stride of {stride} is less than the struct's {end} bytes")
+    stride = checked_size(max(stride, end))
+    return Layout(tuple(fields), stride, min(alignment, stride & -stride))
+
+
+def _check_fields(count: int) -> None:
+    if count > _MOST_FIELDS:
+        raise Unsupported(f"a type of more than {_MOST_FIELDS} numbers")
+
+
+def _round_up(size: int, step: int) -> int:
+    return -(-size // step) * step

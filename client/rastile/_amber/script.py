@@ -1,0 +1,242 @@
+"""What both formats are parsed into, and the two ways in which a script does not pass."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+from rastile_proto.formats import Format
+
+if TYPE_CHECKING:
+    from .layouts import Layout
+
+MAX_BYTES = 256 << 20
+"""In a file or a buffer."""
+
+Number: TypeAlias = int | float
+
+
+class Problem(Exception):
+    line = 0
+
+    def __str__(self) -> str:
+        return f"line {self.line}: {self.args[0]}" if self.line else str(self.args[0])
+
+
+class Failure(Problem):
+    """A script that is wrong, or an expectation that is not met."""
+
+
+class Unsupported(Problem):
+    """A script that needs what Rastile lacks."""
+
+
+@contextmanager
+def at_line(line: int) -> Iterator[None]:
+    try:
+        yield
+    except Problem as problem:
+        problem.line = problem.line or line
+        raise
+
+
+def checked_size(size: int) -> int:
+    if size > MAX_BYTES:
+        raise Unsupported(f"{size:,} bytes are past the limit of {MAX_BYTES:,}")
+    return size
+
+
+def read_file(path: Path) -> bytes:
+    try:
+        if not path.is_file():
+            raise Failure(f"{path} is not a file")
+        checked_size(path.stat().st_size)
+        return path.read_bytes()
+    except OSError as error:
+        raise Failure(f"{path} cannot be read: {error.strerror}") from None
+
+
+@dataclass(eq=False)
+class Buffer:
+    """Numbers or pixels. A depth and stencil image holds one plane after the other."""
+
+    name: str
+    layout: Layout
+    levels: dict[int, bytes] = field(default_factory=dict)  # what is missing is zeros
+    extent: tuple[int, int] | None = None
+    mip_levels: int = 1
+    samples: int = 1
+
+    @property
+    def format(self) -> Format:
+        if not self.layout.format:
+            raise Unsupported(f"the type of {self.name} is no format that Rastile has")
+        return self.layout.format
+
+    def level_extent(self, level: int) -> tuple[int, int]:
+        if not self.extent:
+            raise Failure(f"{self.name} has no width and height")
+        return max(self.extent[0] >> level, 1), max(self.extent[1] >> level, 1)
+
+    def contents(self, level: int = 0) -> bytes:
+        data = self.levels.get(level, b"")
+        if not self.extent:
+            return data
+        width, height = self.level_extent(level)
+        format = self.layout.format
+        stencil = bool(format and format.depth and format.stencil)
+        size = checked_size(width * height * (self.layout.size + stencil))
+        return data[:size].ljust(size, b"\0")
+
+    def write(self, offset: int, data: bytes) -> None:
+        end = checked_size(offset + len(data))
+        old = self.contents().ljust(end, b"\0")
+        self.levels[0] = old[:offset] + data + old[end:]
+
+
+class Source(NamedTuple):
+    line: int
+    stage: str  # "multi" if it has several
+    language: str  # GLSL, SPIRV-ASM, SPIRV-HEX, SPIRV-BIN or PASSTHROUGH
+    code: bytes
+    target: str | None = None
+
+
+class Stage(NamedTuple):
+    source: Source
+    entry_point: str = "main"
+    specialization: tuple[tuple[int, Number], ...] = ()
+
+
+class View(NamedTuple):
+    """An image, from one of its levels on."""
+
+    buffer: Buffer
+    level: int = 0
+
+
+class Range(NamedTuple):
+    buffer: Buffer
+    offset: int = 0
+    size: int | None = None
+
+
+SamplerFields: TypeAlias = dict[str, Any]
+Descriptor: TypeAlias = Range | View | SamplerFields | tuple[View, SamplerFields]
+
+
+class Attribute(NamedTuple):
+    buffer: Buffer
+    format: Format
+    stride: int
+    offset: int = 0
+    rate: str = "vertex"
+
+
+@dataclass(eq=False)
+class Pipeline:
+    state: dict[str, Any]
+    stages: dict[str, Stage] = field(default_factory=dict)
+    extent: tuple[int, int] = (250, 250)
+    viewport: tuple[float, ...] | None = None
+    colors: dict[int, View] = field(default_factory=dict)
+    depth_stencil: Buffer | None = None
+    resolves: list[Buffer] = field(default_factory=list)
+    attributes: dict[int, Attribute] = field(default_factory=dict)
+    indices: Buffer | None = None
+    push_constants: Buffer | None = None
+    descriptors: dict[tuple[int, int], list[Descriptor]] = field(default_factory=dict)
+
+    def copy(self) -> Pipeline:
+        """One that shares the buffers, and nothing else."""
+        owned = {k: v.copy() for k, v in vars(self).items() if isinstance(v, dict | list)}
+        return dataclasses.replace(self, **owned)  # type: ignore[arg-type]
+
+
+class Tolerance(NamedTuple):
+    value: float
+    percent: bool = False
+
+
+class SetClearValue(NamedTuple):
+    pipeline: Pipeline
+    aspect: str  # color, depth or stencil
+    value: tuple[float, ...]
+
+
+class Clear(NamedTuple):
+    pipeline: Pipeline
+
+
+class DrawRectangle(NamedTuple):
+    pipeline: Pipeline
+    rectangle: Sequence[float]
+    in_pixels: bool
+    cells: tuple[int, int] | None = None
+
+
+class DrawArrays(NamedTuple):
+    pipeline: Pipeline
+    topology: str
+    indexed: bool
+    first: int
+    vertices: int
+    first_instance: int = 0
+    instances: int = 1
+
+
+class Write(NamedTuple):
+    buffer: Buffer
+    offset: int
+    data: bytes
+
+
+class Copy(NamedTuple):
+    source: Buffer
+    destination: Buffer
+
+
+class ProbePixels(NamedTuple):
+    buffer: Buffer
+    rectangle: Sequence[int]
+    color: Sequence[float]
+    tolerances: Sequence[Tolerance]
+
+
+class ProbeValues(NamedTuple):
+    buffer: Buffer
+    layout: Layout
+    offset: int
+    comparison: str  # ==, ~=, !=, <, <=, > or >=
+    values: Sequence[Number]
+    tolerances: Sequence[Tolerance]
+
+
+class CompareBuffers(NamedTuple):
+    left: Buffer
+    right: Buffer
+    measure: str  # as AmberScript names it
+    tolerance: float
+
+
+class Repeat(NamedTuple):
+    times: int
+    steps: list[Step]
+
+
+Command: TypeAlias = (
+    SetClearValue | Clear | DrawRectangle | DrawArrays | Write | Copy
+    | ProbePixels | ProbeValues | CompareBuffers | Repeat
+)  # fmt: skip
+Step: TypeAlias = tuple[int, Command]  # with its line
+
+
+@dataclass
+class Script:
+    steps: list[Step] = field(default_factory=list)
+    sources: list[Source] = field(default_factory=list)
+    requirements: set[str] = field(default_factory=set)

@@ -1,0 +1,119 @@
+"""Framebuffers for attachments, which are buffers that any command may read or change."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+import numpy as np
+
+import rastile
+from rastile_proto.formats import FORMATS, Format
+
+from .script import Buffer, Failure, Pipeline, Unsupported, View
+from .texels import Array, decode, first_plane
+
+_UNUSED_LOCATION = "r8_unorm"
+
+
+class Target:
+    """The framebuffer for one set of attachments. Between renderings the buffers hold the truth."""
+
+    def __init__(self, device: rastile.Device, pipeline: Pipeline) -> None:
+        self._device = device
+        self._colors = {str(location): view for location, view in sorted(pipeline.colors.items())}
+        depth_stencil = pipeline.depth_stencil
+        self._views = dict(self._colors)
+        formats = {str(location): _UNUSED_LOCATION for location in range(max(pipeline.colors))}
+        for name, view in self._colors.items():
+            if not view.buffer.format.is_renderable:
+                raise Unsupported(f"rendering to {view.buffer.format.name}")
+            formats[name] = view.buffer.format.name
+        if depth_stencil:
+            self._views["depth" if depth_stencil.format.depth else "stencil"] = View(depth_stencil)
+        self._held = {  # a new framebuffer holds zeros
+            name: bytes(len(buffer.contents(level)))
+            for name, (buffer, level) in self._views.items()
+        }
+        self._framebuffer = device.create_framebuffer(
+            *pipeline.extent,
+            formats,
+            depth=depth_stencil.format.name if depth_stencil else None,
+            samples=max(view.buffer.samples for view in self._views.values()),
+        )
+
+    @contextmanager
+    def rendering(self, resolves: list[Buffer]) -> Iterator[rastile.CommandBuffer]:
+        cmd = self._device.create_command_buffer()
+        cmd.begin_rendering(self._framebuffer)
+        for name, view in self._views.items():
+            if view.buffer.contents(view.level) != self._held[name]:
+                self._load(cmd, name, view)
+        yield cmd
+        cmd.end_rendering()
+        self._device.submit(cmd).result()
+        self._store(resolves)
+
+    def clear(self, cmd: rastile.CommandBuffer, values: Mapping[str, tuple[float, ...]]) -> None:
+        for name, view in self._colors.items():
+            cmd.clear_attachments({name: _clear_color(values["color"], view.buffer.format)})
+        for name in self._framebuffer.attachments.keys() & {"depth", "stencil"}:
+            cmd.clear_attachments({name: values[name][0]})
+
+    def _has_second_plane(self, name: str) -> bool:
+        return name == "depth" and "stencil" in self._framebuffer.attachments
+
+    def _load(self, cmd: rastile.CommandBuffer, name: str, view: View) -> None:
+        format, texels = first_plane(view)
+        _paint(cmd, name, texels, format)
+        if self._has_second_plane(name):
+            stencil = np.frombuffer(view.buffer.contents(), np.uint8)[-texels.size :]
+            _paint(cmd, "stencil", stencil.reshape(texels.shape), FORMATS["s8_uint"])
+
+    def _store(self, resolves: list[Buffer]) -> None:
+        for name, (buffer, level) in self._views.items():
+            planes = [name, "stencil"] if self._has_second_plane(name) else [name]
+            data = b"".join(_padded(self._framebuffer.view(plane)) for plane in planes)
+            self._held[name] = buffer.levels[level] = data
+        multisampled = [view for view in self._colors.values() if view.buffer.samples > 1]
+        for (source, level), destination in zip(multisampled, resolves, strict=False):
+            if source.layout != destination.layout:
+                raise Failure(f"{source.name} and {destination.name} differ in format")
+            destination.levels[0] = source.levels[level]
+
+
+def _padded(texels: Array) -> bytes:
+    """A buffer gives three channels the room of four."""
+    if texels.shape[2:] == (3,):
+        texels = np.pad(texels, ((0, 0), (0, 0), (0, 1)))
+    return texels.tobytes()
+
+
+def _clear_color(color: tuple[float, ...], format: Format) -> tuple[float, ...]:
+    """Amber hands Vulkan floats, whose bits an integer attachment takes as its value."""
+    if not format.is_integer:
+        return color
+    with np.errstate(over="ignore"):
+        bits = np.array(color, np.float32).view(np.int32 if format.numeric == "sint" else np.uint32)
+    values = bits.tolist()
+    for component, _, width in format.channels:
+        least = -(1 << width - 1) if format.numeric == "sint" else 0
+        values[component] = min(max(values[component], least), least + (1 << width) - 1)
+    return tuple(values)
+
+
+def _paint(cmd: rastile.CommandBuffer, name: str, texels: Array, format: Format) -> None:
+    """Give an attachment these contents, by clearing each rectangle of one value."""
+    height, width = texels.shape[:2]
+    raw = np.ascontiguousarray(texels).view(np.uint8).reshape(height, width, -1)
+    components = decode(texels, format)
+    for top, rows in _runs(raw.reshape(height, -1)):
+        for left, columns in _runs(raw[top]):
+            value = [components[k][top, left] for k in sorted(components)]
+            cmd.clear_attachments({name: value}, [(left, top, columns, rows)])
+
+
+def _runs(items: Array) -> Iterator[tuple[int, int]]:
+    """The start and the length of each run of equal rows."""
+    starts = np.flatnonzero(np.r_[True, (items[1:] != items[:-1]).any(axis=1)])
+    return zip(starts.tolist(), np.diff(starts, append=len(items)).tolist(), strict=True)

@@ -1,0 +1,44 @@
+"""`rastile amber`."""
+
+from __future__ import annotations
+
+import argparse
+from collections import Counter
+from pathlib import Path
+
+from rastile import Device, connect
+
+from .._amber import Failure, Unsupported, execute, load
+from . import printable
+
+EXAMPLE = "rastile amber tests/*.amber draw.vkscript"
+
+_VERDICTS = ("passed", "failed", "unsupported")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("scripts", nargs="+", type=Path, metavar="SCRIPT", help="an AmberScript or VkScript file")
+    add("--connect", metavar="ADDRESS", help="a daemon (default: a private server)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    verdicts: Counter[str] = Counter()
+    with connect(arguments.connect) as device:
+        for path in arguments.scripts:
+            verdict, reason = _judge(path, device)
+            verdicts[verdict] += 1
+            print(printable(f"{path}: {verdict}{reason and ': '}{reason}"), flush=True)
+    if verdicts.total() > 1:
+        print(", ".join(f"{verdicts[name]} {name}" for name in _VERDICTS if verdicts[name]))
+    return int(verdicts["passed"] < verdicts.total())
+
+
+def _judge(path: Path, device: Device) -> tuple[str, str]:
+    try:
+        execute(load(path), device)
+    except Failure as failure:
+        return "failed", str(failure)
+    except Unsupported as lack:
+        return "unsupported", str(lack)
+    return "passed", ""
