@@ -24,9 +24,10 @@ def draw_chart(document: dict[str, Any], path: Path) -> None:
     with matplotlib.rc_context(style):
         figure = Figure(figsize=(7.5, 1.3 + 0.3 * len(rows)), layout="constrained")
         axes = figure.subplots()
-        drawn = axes.barh(rows, ratios, height=0.68, color=[_BAR] * len(bars) + [_MEAN])
-        labels = [f"{ratio:.1f}{_TIMES}" if ratio else "failed" for ratio in ratios]
-        axes.bar_label(drawn, labels, padding=5, color=_INK, weight="bold")
+        axes.barh(rows, ratios, height=0.68, color=[_BAR] * len(bars) + [_MEAN])
+        for row, ratio in zip(rows, ratios, strict=True):
+            label = f" {ratio:.1f}{_TIMES}" if ratio else " failed"
+            axes.text(max(ratio, 1), row, label, va="center", color=_INK, weight="bold")
         axes.axvline(1, color=_INK, linewidth=1, linestyle=(0, (3, 3)), zorder=0)
         axes.set_xticks([1], [f"Mesa = 1{_TIMES}"])
         axes.set_yticks(rows, names)

@@ -1,0 +1,123 @@
+"""The benchmarks run, and count and check rightly. No test needs Mesa or asserts a speed."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
+
+# Only for these imports, lest the programs' names hide other tests' modules.
+with pytest.MonkeyPatch.context() as patch:
+    patch.syspath_prepend(BENCHMARKS)
+    from compare import geometric_mean, ratio
+    from growth import amdahl_speedup, serial_share
+    from harness.check import check
+    from harness.geometry import bumpy_surface
+    from harness.measure import Result
+    from harness.scenes import SCENES
+    from harness.view_batch import ViewBatch
+    from harness.workload import Frame, Options
+    from stages import Span, break_down
+
+
+def run(program, *arguments, **environment):
+    command = [sys.executable, BENCHMARKS / program, "--quick", *arguments]
+    return subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+
+
+def test_compare_leaves_out_missing_peers_and_says_what_to_install(tmp_path):
+    for module in ("vulkan", "moderngl"):
+        (tmp_path / f"{module}.py").write_text(f"raise ImportError('no {module}')")
+    out = tmp_path / "out.json"
+    done = run("compare.py", "--scene", "views", "--json", out, PYTHONPATH=str(tmp_path))
+    assert done.returncode == 0, done.stderr
+    for peer, package in (("lavapipe", "mesa-vulkan-drivers"), ("llvmpipe", "libegl-mesa0")):
+        (line,) = (line for line in done.stdout.splitlines() if line.startswith(peer))
+        assert "left out" in line and package in line
+    scene = json.loads(out.read_text())["scenes"]["views"]
+    assert scene["ratio"] is None
+    assert scene["results"]["rastile"]["status"] == "unchecked"
+    assert scene["results"]["rastile"]["frame_seconds"]
+
+
+def test_stages_finds_every_stage_in_the_trace(tmp_path):
+    done = run("stages.py", "--scene", "views", "--json", tmp_path / "out.json")
+    assert done.returncode == 0, done.stderr
+    row = json.loads((tmp_path / "out.json").read_text())["scenes_ms"]["views"]
+    assert all(0 < row[stage] < row["frame"] for stage in ("record", "resolve", "bin", "rasterize"))
+
+
+@pytest.mark.parametrize("option", ["--mesh", "--json", "--redraw", "--seed"])
+def test_a_bad_argument_is_refused_before_measuring(option, tmp_path):
+    done = run("compare.py", option, tmp_path / "missing" / "file.obj")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert option in done.stderr.splitlines()[-1] and "file.obj" in done.stderr
+
+
+def test_a_chart_is_redrawn_from_json(tmp_path):
+    pytest.importorskip("matplotlib")
+    scenes = {n: {"ratio": r, "results": {}} for n, r in (("fill", 2.5), ("conservative", None))}
+    machine = {"cpu": "$a_^$ <CPU>", "cpus": 2, "drivers": {"rastile": "", "lavapipe": "Mesa 1"}}
+    saved, chart = tmp_path / "saved.json", tmp_path / "chart.svg"
+    saved.write_text(json.dumps({"scenes": scenes, "geometric_mean": 2.5, **machine}))
+    done = run("compare.py", "--redraw", saved, "--chart", chart)
+    assert done.returncode == 0, done.stderr
+    assert "fill" in chart.read_text() and "conservative" not in chart.read_text()
+
+
+def test_a_batch_of_views_ends_on_another_picture_each_time(device):
+    renderer = ViewBatch(Options(), 3).load(device)
+    first, second = (renderer.render(frame).picture for frame in range(2))
+    hit = first["primitive_id"] >= 0
+    assert 0.2 < hit.mean() < 0.8
+    assert np.all(abs(first["metric_depth"][hit] - 3) <= 1)
+    assert not np.array_equal(first["primitive_id"], second["primitive_id"])
+
+
+@pytest.mark.parametrize("count", [6_000, 70_000])
+def test_the_generated_surface_is_closed_and_faces_outwards(count):
+    positions, triangles = bumpy_surface(count, seed=1)
+    assert len(triangles) == pytest.approx(count, rel=0.05)
+    edges = set(zip(triangles.flat, np.roll(triangles, 1, axis=1).flat, strict=True))
+    assert len(edges) == triangles.size
+    assert edges == {(b, a) for a, b in edges}
+    assert np.linalg.det(positions[triangles]).sum() > 0
+
+
+def result(seconds, wrong_pixels=0):
+    pixels = np.full((100, 100, 4), 200, np.uint8)
+    pixels[0, :wrong_pixels, 1] = 100
+    return Result("", frame_seconds=[seconds], pictures=[{"color": pixels}])
+
+
+@pytest.mark.parametrize(("ours", "llvmpipes", "expected"), [(20, 0, 3), (21, 0, 0), (0, 21, 4)])
+def test_a_wrong_picture_cannot_win(ours, llvmpipes, expected):
+    row = {"rastile": result(1, ours), "lavapipe": result(4), "llvmpipe": result(3, llvmpipes)}
+    check(SCENES["fill"](Options()), row, {})
+    assert ratio(row) == expected
+    assert geometric_mean({"fill": row}) == pytest.approx(expected)
+
+
+def test_overlapping_spans_count_once():
+    spans = [
+        Span(1, 5, "rasterize"),  # the frame before
+        Span(22, 25, "resolve"),
+        Span(30, 50, "bin"),
+        Span(32, 40, "bin"),
+        Span(45, 70, "rasterize"),
+        Span(60, 90, "rasterize"),
+        Span(105, 110, "resolve"),  # the frame after
+    ]
+    expected = {"frame": 90, "record": 10, "resolve": 3, "bin": 20, "rasterize": 45, "rest": 17}
+    assert break_down(Frame(10, 20, 100, {}), spans) == expected
+
+
+def test_amdahls_law():
+    assert serial_share(1.6, 2) == pytest.approx(0.25)
+    assert (serial_share(2.1, 2), serial_share(0.9, 2)) == (0, 1)
+    assert amdahl_speedup(0.2, 16) == pytest.approx(4)
