@@ -14,6 +14,7 @@ from rastile_proto.limits import (
     MAX_VERTEX_ATTRIBUTES,
 )
 
+from ..keys import POINT_SIZE_SLOT
 from ..program import FragmentOutputs, Interpolation, Offset, VertexOutputs
 from ..simd import F32, I32, U32, Value, const
 from . import grammar_generated as grammar
@@ -27,6 +28,7 @@ from .variables import Private, Variable, select
 
 _BUILT_INS = Names(grammar.BUILT_IN)
 _MOST_SCALARS = 256
+_CULL_DISTANCE_SLOT = POINT_SIZE_SLOT + 1  # they reach a fragment shader as plain varyings
 
 # The kind of a built-in's scalars, and how many it may have.
 _ZERO_INPUTS = dict.fromkeys(("ViewIndex", "DeviceIndex", "Layer", "ViewportIndex"), ("int", 1))
@@ -45,6 +47,7 @@ _SHAPES = {
         "SamplePosition": ("float", 2),
         "BaryCoordKHR": ("float", 3),
         "ClipDistance": ("float", MAX_DISTANCES),
+        "CullDistance": ("float", MAX_DISTANCES),
         **dict.fromkeys(("PrimitiveId", "SampleId", "SampleMask"), ("int", 1)),
         **dict.fromkeys(("FrontFacing", "FullyCoveredEXT", "HelperInvocation"), ("bool", 1)),
         **_ZERO_INPUTS,
@@ -123,6 +126,8 @@ class Input(Variable):
         def scalar(number: int) -> Value:
             wire = self._wires[number]
             wire.check(state.stage, "Input")
+            if wire.built_in == "CullDistance":
+                wire = wire._replace(built_in="", number=_CULL_DISTANCE_SLOT + wire.number)
             if wire.built_in:
                 return self._built_in(wire.built_in, wire.number, once)
             if state.stage == "fragment":
@@ -151,6 +156,8 @@ class Input(Variable):
     def _varying(self, wire: _Wire, at: Offset | None, once: Callable[..., Offset]) -> Value:
         inputs, facts, decorations = self._state.fragment, self._state.facts, wire.decorations
         facts.inputs.add(wire.number)
+        most = 4 * MAX_VARYING_LOCATIONS
+        require(len(facts.inputs) <= most, f"it reads more than {most} input components")
         facts.per_sample |= "Sample" in decorations
         if wire.kind != "float" or "Flat" in decorations:
             return inputs.varying(wire.number, "flat").bitcast(F32 if wire.kind == "float" else I32)
@@ -208,9 +215,10 @@ def vertex_outputs(outputs: Sequence[Output]) -> VertexOutputs:
     clip, cull = (_dense(found.get(name, {})) for name in ("ClipDistance", "CullDistance"))
     too_many = len(clip) + len(cull) > MAX_DISTANCES
     require(not too_many, f"there are more than {MAX_DISTANCES} clip and cull distances")
+    varyings = found.get("", {}) | dict(enumerate(cull, _CULL_DISTANCE_SLOT))
     return VertexOutputs(
         position=_dense(found.get("Position", {}), 4),
-        varyings={slot: value.bitcast(F32) for slot, value in found.get("", {}).items()},
+        varyings={slot: value.bitcast(F32) for slot, value in varyings.items()},
         point_size=found.get("PointSize", {}).get(0),
         clip_distances=clip,
         cull_distances=cull,
