@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 
 from rastile_proto.errors import ValidationError
+from rastile_proto.processes import MAX_WORKERS
 
 from ._connection import Connection
 from ._device import Device
@@ -39,7 +40,7 @@ def connect(
         Error: No server answered, or it refused this client.
     """
     if workers is not None:
-        whole_number("workers", workers, 1, 4096)
+        whole_number("workers", workers, 1, MAX_WORKERS)
     if not isinstance(timeout, int | float) or not timeout > 0:
         raise ValidationError(f"timeout is {timeout!r}; use a number of seconds above 0")
     address = os.environ.get("RASTILE_ADDRESS") or None if address is None else str(address)

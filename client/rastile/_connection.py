@@ -11,6 +11,7 @@ import select
 import socket
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -38,18 +39,19 @@ class Answer(NamedTuple):
 class Pending(concurrent.futures.Future[Any]):
     """Gives None for a submission, and else an `Answer`."""
 
-    def __init__(self, connection: Connection, is_submission: bool) -> None:
+    def __init__(self, connection: Connection, is_submission: bool, size: int) -> None:
         super().__init__()
-        self._connection, self.is_submission = connection, is_submission
+        self._connection, self.is_submission, self.size = connection, is_submission, size
         self.set_running_or_notify_cancel()  # what has been sent cannot be taken back
 
     def result(self, timeout: float | None = None) -> Any:
-        self._connection.prepare_to_wait(self)
-        return super().result(timeout)
+        try:
+            return super().result(self._connection.prepare_to_wait(self, timeout))
+        finally:
+            del self  # or else its exception would hold it, and with it the caller's resources
 
     def exception(self, timeout: float | None = None) -> BaseException | None:
-        self._connection.prepare_to_wait(self)
-        return super().exception(timeout)
+        return super().exception(self._connection.prepare_to_wait(self, timeout))
 
 
 class Connection:
@@ -61,6 +63,7 @@ class Connection:
         self._forked = False
         self._ids = itertools.count(1)
         self._pending: dict[int, Pending] = {}
+        self._pending_bytes = 0
         self._dropped: deque[int] = deque()
         self._flush_wanted = False
         self._lock = threading.Lock()
@@ -75,14 +78,18 @@ class Connection:
 
     def greet(self, timeout: float) -> None:
         name = f"{os.path.basename(sys.argv[0] if sys.argv else '')} (pid {os.getpid()})"
-        hello = pb.Hello(protocol_version=PROTOCOL_VERSION, name=ascii(name)[1:-1])
+        hello = pb.Hello(protocol_version=PROTOCOL_VERSION, name=ascii(name)[1:-1][-100:])
+        address = self.transport.address
         try:
-            self.welcome = (
-                self.send(pb.Request(hello=hello)).result(min(timeout, 1e9)).reply.welcome
-            )
+            welcome = self.send(pb.Request(hello=hello)).result(min(timeout, 1e9)).reply.welcome
         except TimeoutError:
-            address = self.transport.address
             raise Error(f"no server answered at {address} within {timeout:g} s") from None
+        if welcome.protocol_version != PROTOCOL_VERSION:
+            raise Error(
+                f"this client speaks protocol version {PROTOCOL_VERSION}, "
+                f"but the server at {address} speaks version {welcome.protocol_version}"
+            )
+        self.welcome = welcome
         self.transport.open_side_socket(self.welcome.token)
 
     def check(self) -> None:
@@ -107,22 +114,25 @@ class Connection:
         size = request.ByteSize() + sum(map(len, payload)) + 16
         if size > self.welcome.max_message_size:
             raise message_too_large(size, self.welcome.max_message_size)
-        pending = Pending(self, request.HasField("submit"))
+        pending = Pending(self, request.HasField("submit"), size)
         with self._lock:
-            while len(self._pending) >= self.welcome.window and not (
-                self.error or self._is_taker()
-            ):
+            while self._is_full(size) and not (self.error or self._is_taker()):
                 self._window.wait()
             self.check()
             for _ in range(min(len(self._dropped), (self.welcome.max_message_size - size) // 6)):
                 request.destroy.append(self._dropped.popleft())
             request.id = next(self._ids)
-            self._transmit(request.SerializeToString(), payload, descriptor)
-            self._pending[request.id] = pending
-            if on_sent:
-                on_sent(pending)
-            if self.transport.has_message():
+            try:
+                self._transmit(request.SerializeToString(), payload, descriptor)
+                self._pending[request.id] = pending
+                self._pending_bytes += size
+                if on_sent:
+                    on_sent(pending)
+                if self.transport.has_message():
+                    self._waker.wake()
+            except BaseException:  # Ctrl-C: sending may have used up the signal of a reply
                 self._waker.wake()
+                raise
         return pending
 
     def drop(self, number: int, *, promptly: bool) -> None:
@@ -133,12 +143,20 @@ class Connection:
                 self._flush_wanted = True
                 self._waker.wake()
 
-    def prepare_to_wait(self, pending: Pending) -> None:
-        """A callback runs on the thread that takes replies, so if it waits it has to take them."""
+    def prepare_to_wait(self, pending: Pending, timeout: float | None) -> float | None:
+        """A callback runs on the thread that takes replies, so if it waits it has to take them.
+
+        Returns what is left of the timeout.
+        """
         if self._forked:
             self.check()
-        while self._is_taker() and not pending.done():
-            self._take_some()
+        if not self._is_taker():
+            return timeout
+        start, left = time.monotonic(), timeout
+        while not pending.done() and (left is None or left > 0):
+            self._take_some(left)
+            left = None if timeout is None else timeout - (time.monotonic() - start)
+        return 0
 
     def close(self, *, finish: bool) -> None:
         """With `finish`, submissions under way get a few seconds to end."""
@@ -166,6 +184,12 @@ class Connection:
         if self._server:
             self._server.let_go()
 
+    def _is_full(self, size: int) -> bool:
+        """A server holds only so many requests of a client, and so many bytes of them."""
+        return len(self._pending) >= self.welcome.window or (
+            self._pending_bytes + size > 2 * self.welcome.max_message_size and bool(self._pending)
+        )
+
     def _is_taker(self) -> bool:
         return threading.get_ident() == self._thread.ident
 
@@ -187,7 +211,7 @@ class Connection:
 
     def _take_replies(self) -> None:
         try:
-            self._take_some(wait=False)
+            self._take_some(0)
             while not self.error:
                 self._take_some()
         finally:
@@ -195,16 +219,15 @@ class Connection:
             self._fail_pending()
             self._tear_down()
 
-    def _take_some(self, wait: bool = True) -> None:
+    def _take_some(self, timeout: float | None = None) -> None:
         if self.error:
             self._fail_pending()
             return
-        ready = dict(self._poller.poll()) if wait else {}
+        ready = dict(self._poller.poll(timeout and min(timeout, 86400) * 1000))
         if self._waker.descriptor in ready:
             self._waker.clear()
-        trouble = (
-            self.transport.trouble() if not wait or self.transport.descriptors[1] in ready else None
-        )
+        monitored = timeout == 0 or self.transport.descriptors[1] in ready
+        trouble = self.transport.trouble() if monitored else None
         while self._take_one():  # the last replies of a lost server count too
             pass
         if trouble:
@@ -225,16 +248,21 @@ class Connection:
             except DecodeError:
                 reply = pb.Reply(failure=pb.Failure(message="the server's reply makes no sense"))
             pending = self._pending.pop(reply.id, None)
-            self._window.notify()
+            self._pending_bytes -= pending.size if pending else 0
+            self._window.notify_all()
             if self.transport.has_message():
                 self._waker.wake()  # a callback below may wait for that one
         result = reply.WhichOneof("result")
-        if result == "failure":
-            (pending.set_exception if pending else self._fail)(_error_of(reply.failure))
-        elif pending and pending.is_submission:
+        # A request that was interrupted has no future, but its descriptor still has to be taken.
+        shared = self.transport.receive_memory() if result == "framebuffer_layout" else None
+        if not pending:
+            if result == "failure" and not reply.id:
+                self._fail(_error_of(reply.failure))
+        elif result == "failure":
+            pending.set_exception(_error_of(reply.failure))
+        elif pending.is_submission:
             pending.set_result(None)
-        elif pending:
-            shared = self.transport.receive_memory() if result == "framebuffer_layout" else None
+        else:
             data = payload[0].buffer if len(payload) == 1 else memoryview(b"".join(payload))  # type: ignore[arg-type]
             pending.set_result(Answer(reply, data, shared))
         return True
@@ -242,9 +270,9 @@ class Connection:
     def _fail_pending(self) -> None:
         assert self.error
         with self._lock:
-            waiting, self._pending = list(self._pending.values()), {}
-            self._window.notify_all()
-        for pending in waiting:
+            self._window.notify_all()  # from here on, nothing more is sent
+        while self._pending:  # one by one, since a callback may wait for the next
+            pending = self._pending.pop(next(iter(self._pending)))
             pending.set_exception(type(self.error)(*self.error.args))
 
     def _tear_down(self) -> None:

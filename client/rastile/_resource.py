@@ -44,7 +44,7 @@ class Session:
             return
         place.in_descriptor, descriptor = True, -1
         try:
-            descriptor = memory.create(len(data) + PADDING)
+            descriptor = memory.create(len(data) + PADDING, freezable=True)
             memory.write(descriptor, data)
             memory.freeze(descriptor)
             connection.call(request, descriptor=descriptor)

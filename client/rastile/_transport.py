@@ -17,6 +17,7 @@ from rastile_proto.errors import Error
 from rastile_proto.processes import DESCRIPTOR_SOCKET_SUFFIX
 
 _EVENTS, _POLLIN, _MORE = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.SNDMORE)
+_DONTWAIT = int(zmq.DONTWAIT)
 _WATCHED = (
     zmq.EVENT_DISCONNECTED
     | zmq.EVENT_HANDSHAKE_SUCCEEDED
@@ -80,10 +81,13 @@ class Transport:
     ) -> None:
         if descriptor >= 0 and self._side:
             socket.send_fds(self._side, [b"\0"], [descriptor])
-        frames = [message, *payload]
-        for frame in frames[:-1]:
-            self._socket.send(frame, _MORE)
-        self._socket.send(frames[-1])
+        frames: list[bytes | memoryview] = [message, *payload]
+        try:
+            for frame in frames[:-1]:
+                self._socket.send(frame, _DONTWAIT | _MORE)
+            self._socket.send(frames[-1], _DONTWAIT)
+        except zmq.Again:
+            pass  # ZeroMQ has given the connection up, and `trouble` will say why
 
     def has_message(self) -> bool:
         """It also rearms the socket's descriptor, which signals only edges."""

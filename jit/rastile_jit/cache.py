@@ -53,7 +53,7 @@ class DiskCache:
                 # It will run as our code, so nobody else may have written it.
                 if status.st_uid not in (0, os.geteuid()) or not stat.S_ISREG(status.st_mode):
                     return None
-                stored = file.read(self._max_bytes)
+                stored = file.read(min(status.st_size, self._max_bytes))
         except OSError:
             return None
         if stored[:_DIGEST_SIZE] != _checksum(path, stored[_DIGEST_SIZE:]):

@@ -19,8 +19,11 @@ _libc.munmap.argtypes = (ctypes.c_void_p, ctypes.c_size_t)
 _MAP_FAILED = ctypes.c_void_p(-1).value
 
 
-def create(size: int) -> int:
-    """A descriptor for `size` zero bytes. It cannot be shrunk, so no mapping of it can fault."""
+def create(size: int, *, freezable: bool = False) -> int:
+    """A descriptor for `size` zero bytes. It cannot be shrunk, so no mapping of it can fault.
+
+    Unless it is `freezable`, nobody who is handed it can seal it against the others' writing.
+    """
     if SEALABLE:
         descriptor = os.memfd_create("rastile", os.MFD_CLOEXEC | os.MFD_ALLOW_SEALING)
     else:
@@ -29,7 +32,8 @@ def create(size: int) -> int:
     try:
         os.ftruncate(descriptor, size)
         if SEALABLE:
-            fcntl.fcntl(descriptor, fcntl.F_ADD_SEALS, fcntl.F_SEAL_SHRINK | fcntl.F_SEAL_GROW)
+            seals = fcntl.F_SEAL_SHRINK | fcntl.F_SEAL_GROW | fcntl.F_SEAL_SEAL * (not freezable)
+            fcntl.fcntl(descriptor, fcntl.F_ADD_SEALS, seals)
     except OSError:
         os.close(descriptor)
         raise

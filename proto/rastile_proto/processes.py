@@ -11,6 +11,7 @@ import tempfile
 DESCRIPTORS_PER_MESSAGE = 250  # Linux takes 253
 DESCRIPTOR_SOCKET_SUFFIX = ".fd"
 TOKEN_BYTES = 16
+MAX_WORKERS = 512
 
 _PR_SET_PDEATHSIG = 1
 _LONGEST_SOCKET_FOLDER = 60  # a Unix socket's whole path must fit about 100 bytes

@@ -75,7 +75,8 @@ async def serve(settings: Settings, private: bool) -> None:
         if not private:
             log.info("finishing accepted work")
             _notify_systemd(b"STOPPING=1")
-            await server.finish_accepted_work()
+            stop.clear()  # a second signal ends the wait
+            await _first_of(server.finish_accepted_work(), stop.wait(), workers.broken)
     zmq.Context.instance().term()  # sends the last replies
 
 
@@ -112,7 +113,7 @@ def main() -> int:
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     try:
         asyncio.new_event_loop().run_until_complete(serve(settings, private))
-    except (Error, OSError) as error:
+    except (Error, OSError, zmq.ZMQError) as error:
         return _fail(error, 1)
     return 0
 

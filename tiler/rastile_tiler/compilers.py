@@ -25,9 +25,14 @@ class _Compiler:
         with theirs:
             command = python_command("rastile_jit.compiler", os.getpid())
             self._process = subprocess.Popen(
-                command, stdin=theirs.fileno(), stdout=theirs.fileno(), env=child_environment()
-            )
+                command, stdin=theirs.fileno(), stdout=theirs.fileno(),
+                env=child_environment(), process_group=0,
+            )  # fmt: skip
         self.expiry: asyncio.TimerHandle | None = None
+
+    @property
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
 
     async def ask(self, request: str) -> tuple[int, bytes]:
         await asyncio.get_running_loop().sock_sendall(self._socket, request.encode() + b"\n")
@@ -75,6 +80,8 @@ class Compilers:
             self._retire(compiler)
 
     async def _ask(self, request: str) -> tuple[int, bytes]:
+        for dead in [compiler for compiler in self._idle if not compiler.is_alive]:
+            self._retire(dead)
         compiler = self._idle.pop() if self._idle else _Compiler()
         self._all.add(compiler)
         if compiler.expiry:

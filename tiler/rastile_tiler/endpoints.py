@@ -36,7 +36,7 @@ class Endpoint:
         on_token: Callable[[bytes, socket.socket], bool],
     ) -> None:
         self._files: list[str] = []
-        router = zmq.Context.instance().socket(zmq.ROUTER)
+        router: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.ROUTER)
         router.router_mandatory = True  # or else a full queue would drop replies without a word
         router.sndhwm, router.rcvhwm = _REPLIES_IN_FLIGHT, _REQUESTS_IN_FLIGHT
         router.maxmsgsize, router.backlog = settings.max_message_size, socket.SOMAXCONN

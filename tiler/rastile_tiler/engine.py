@@ -13,12 +13,14 @@ from rastile_jit.cache import DiskCache
 from rastile_jit.keys import TileKey
 from rastile_proto.scene import MAX_KERNELS, MAX_SEGMENTS, Process
 
+from . import host
+from .accounts import Account
 from .binner import Binner, SceneMemory
 from .compilers import Compilers
 from .kernels import Kernels
 from .numbers import Numbers
 from .settings import Settings
-from .storage import Account, Segments
+from .storage import Segments
 from .tracing import Tracer
 from .variants import Variants
 from .workers import Workers
@@ -35,7 +37,11 @@ class Engine:
         self.observe: Callable[[float, bool], None] | None = None  # each submission's latency
 
         process = Process.from_buffer(mmap.mmap(-1, ctypes.sizeof(Process), mmap.MAP_PRIVATE))
-        segment_numbers = Numbers("large resources", MAX_SEGMENTS, workers.forget_segment)
+        # Clients' memory must never take the descriptors that a new worker or client needs.
+        most = host.usable_mappings(8 * len(workers) + 2 * settings.max_clients + 128)
+        segment_numbers = Numbers(
+            "framebuffers and large arrays", min(most, MAX_SEGMENTS), workers.forget_segment
+        )
         self.segments = Segments(process, segment_numbers)
         self.compilers_for_a_client = min(max(len(workers), 2), _MOST_COMPILERS_FOR_A_CLIENT)
         self.compilers = Compilers(self.compilers_for_a_client + 2, settings.compile_timeout)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 import os
+import resource
 from collections.abc import Iterator
 from pathlib import Path
 
 _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
+_MAP_COUNT = Path("/proc/sys/vm/max_map_count")
 
 
 def usable_cpus(root: Path = _CGROUPS, membership: Path = _MEMBERSHIP) -> int:
@@ -27,6 +29,13 @@ def usable_memory(root: Path = _CGROUPS, membership: Path = _MEMBERSHIP) -> int:
     for group in _groups(root, membership, "memory"):
         limits += _numbers(group / "memory.max") + _numbers(group / "memory.limit_in_bytes")
     return min(limits)
+
+
+def usable_mappings(spare_descriptors: int) -> int:
+    """How many files may be open and mapped, leaving some descriptors and mappings for all else."""
+    descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)[0] % (1 << 63)  # -1 is no limit
+    mappings = [count * 3 // 4 for count in _numbers(_MAP_COUNT)]
+    return min([max(descriptors - spare_descriptors, descriptors // 2), *mappings])
 
 
 def _groups(root: Path, membership: Path, controller: str) -> Iterator[Path]:

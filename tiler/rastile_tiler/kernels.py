@@ -48,6 +48,7 @@ class Kernels:
         self._process, self._numbers, self._compilers = process, numbers, compilers
         self._cache, self._tracer = cache, tracer
         self._known: weakref.WeakValueDictionary[object, Kernel] = weakref.WeakValueDictionary()
+        self._kept: list[Kernel] = []
         self.compiles = 0
 
     def get(self, key: keys.KernelKey) -> Kernel:
@@ -55,6 +56,8 @@ class Kernels:
         kernel = self._known.get(identity)
         if kernel is None:
             kernel = self._known[identity] = Kernel(key, self._numbers)
+            if isinstance(key, keys.TransferKey):  # they are few, and framebuffers come and go
+                self._kept.append(kernel)
         return kernel
 
     async def prepare(self, kernels: Iterable[Kernel], turns: asyncio.Semaphore) -> None:
@@ -90,6 +93,6 @@ class Kernels:
                 start = time.monotonic_ns()
                 result = await self._compilers.run(request)
             self.compiles += not isinstance(key, ShaderKey)
-            self._tracer.span("compile", start, time.monotonic_ns(), name)
+            self._tracer.span("compile", start, time.monotonic_ns(), name, {})
             self._cache.put(request, result)
         return result

@@ -12,7 +12,7 @@ class Numbers:
     """A number is used again only after the workers have been told to forget what it meant."""
 
     def __init__(self, what: str, limit: int, forget: Callable[[int], None]) -> None:
-        self._what, self._limit, self._forget = what, limit, forget
+        self._what, self.limit, self._forget = what, limit, forget
         self._loop = asyncio.get_running_loop()
         self._free: list[int] = []
         self._highest = 0  # 0 itself means none
@@ -20,10 +20,8 @@ class Numbers:
     def take(self) -> int:
         if self._free:
             return self._free.pop()
-        if self._highest + 1 == self._limit:
-            raise LimitError(
-                f"the server has reached its fixed limit of {self._limit} {self._what}"
-            )
+        if self._highest + 1 == self.limit:
+            raise LimitError(f"the server has reached its limit of {self.limit:,} {self._what}")
         self._highest += 1
         return self._highest
 

@@ -15,11 +15,13 @@ from rastile_proto.limits import MAX_LOOP_ITERATIONS
 
 from .binner import Progress, SceneMemory
 from .engine import Engine
+from .failures import explain
 from .plans import Pass, Plan, QueryReset
 from .workers import Job
 
 _TILES_FOR_A_WORKER = 4
 _SMALL_FRAME_TILES = 64
+_STEPS_IN_A_TURN = 1024
 
 
 class Submission:
@@ -71,19 +73,19 @@ class Queue:
             on_done()
 
         try:
-            for plan in plans:
-                for step in plan.steps:
-                    if isinstance(step, QueryReset):
-                        self.then(step.pool.counters[step.queries].fill, 0)
-                    elif not submission.error:
-                        await self._run_pass(submission, plan, step)
-        except Error as error:
-            submission.fail(error)
-        except Exception as error:
-            submission.fail(Error(f"the server failed: {error!r}"))
-            self._loop.call_exception_handler(
-                {"message": "a submission failed", "exception": error}
-            )
+            steps = ((plan, step) for plan in plans for step in plan.steps)
+            for count, (plan, step) in enumerate(steps, 1):
+                if submission.error:
+                    break
+                if isinstance(step, QueryReset):
+                    self.then(step.pool.counters[step.queries].fill, 0)
+                else:
+                    await self._run_pass(submission, plan, step)
+                if count % _STEPS_IN_A_TURN == 0:  # resets wait for nothing by themselves
+                    await self.drain()
+                    await asyncio.sleep(0)
+        except Exception as exception:
+            submission.fail(explain(exception))
         self.then(finish)
 
     def then(self, function: Callable[..., object], *arguments: object) -> None:
@@ -111,7 +113,7 @@ class Queue:
             await self._scene_turns.acquire()
             try:
                 memory = await engine.take_scene()
-            except Error:
+            except BaseException:
                 self._scene_turns.release()
                 raise
             header = memory.header
@@ -190,7 +192,10 @@ def _note_fault(submission: Submission, header: layout.Scene) -> None:
 
 
 def _time_out(submission: Submission, limit: float) -> None:
-    message = (
+    submission.fail(took_too_long(limit))
+
+
+def took_too_long(limit: float) -> LimitError:
+    return LimitError(
         f"the submission ran for more than {limit:g} s (the server's setting submission_timeout)"
     )
-    submission.fail(LimitError(message))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import os
 import time
+import weakref
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
@@ -15,20 +16,27 @@ from rastile_proto.limits import MAX_SHADER_BYTES
 from rastile_proto.rules import check_size
 from rastile_proto.state import as_static
 
+from .accounts import Account, Charge
 from .command_lists import CommandList
 from .engine import Engine
 from .framebuffers import Framebuffer
+from .kernels import Kernel
 from .pipelines import Pipeline
 from .plans import Plan
-from .queue import Queue, Submission
+from .queue import Queue, Submission, took_too_long
 from .resolver import CommandBuffer, Resolver
 from .resources import Buffer, Image, QueryPool, Resources, Sampler, Shader
 from .sharing import Link
-from .storage import Account, Heap, Storage, out_of_memory
+from .storage import Heap, Storage, out_of_memory
 
 T = TypeVar("T")
 _MOST_STATIC_COMMANDS = 4096
 _LARGE = 1 << 20  # bytes, from which work on them leaves the event loop
+_IN_A_TURN = 64  # command buffers, before other clients are served
+_KERNELS_AT_ONCE = 16
+_CHECKING_FACTOR = 10  # the memory that it takes to check operands, over their size
+_NAME_BYTES, _STEP_BYTES = 64, 768  # as Python objects
+_UNCHARGED_STEPS = 2  # which every resource's overhead covers
 
 
 class Call(NamedTuple):
@@ -50,12 +58,17 @@ class Client:
         self.link: Link | None = None
         self._heap = Heap(engine.segments, self.account)
         self._compiler_turns = asyncio.Semaphore(engine.compilers_for_a_client)
+        self._plan_charges: weakref.WeakKeyDictionary[Plan, Charge] = weakref.WeakKeyDictionary()
         self._abandoned = False
 
     def abandon(self, why: Error) -> None:
-        """Stop its work as soon as can be."""
+        """Stop its work as soon as can be, and free all that it owns."""
         self._abandoned = True
         self.queue.abort(why)
+        self.resources.clear()
+        link, self.link = self.link, None
+        if link:
+            link.close()
 
     async def write_buffer(self, request: pb.WriteBuffer, call: Call) -> None:
         storage = await self._receive(request.data, call.payload)
@@ -114,9 +127,8 @@ class Client:
             state = CommandList(request.static_state, _MOST_STATIC_COMMANDS)
         except ValidationError as error:
             raise as_static(error) from None
-        self.resources.add(
-            request.pipeline, Pipeline(state, set(request.dynamic_state), self.resources)
-        )
+        pipeline = Pipeline(state, set(request.dynamic_state), self.resources)
+        self.resources.add(request.pipeline, pipeline)
 
     async def create_query_pool(self, request: pb.CreateQueryPool, call: Call) -> None:
         pool = QueryPool(request)
@@ -133,42 +145,66 @@ class Client:
         """Nothing is drawn until all of it has been checked and compiled."""
         engine, start = self._engine, time.monotonic_ns()
         submission = Submission({"client": self._number, "submission": number})
-        for definition in request.define:
+        for count, definition in enumerate(request.define, 1):
             if definition.command_buffer not in self.resources:
                 await self._define(definition)
+            if count % _IN_A_TURN == 0:
+                await self._pause(start)
         plans = []
         for command_buffer in request.command_buffers:
-            plans.append(await self._plan(self.resources.get(command_buffer, CommandBuffer)))
-            if len(plans) % 64 == 0:
-                await asyncio.sleep(0)
-        engine.tracer.span(
-            "resolve", start, time.monotonic_ns(), f"client {self._number}", **submission.label
-        )  # type: ignore[arg-type]
+            plans.append(await self._plan(self.resources.get(command_buffer, CommandBuffer), start))
+            if len(plans) % _IN_A_TURN == 0:
+                self.account.check(8 * len(plans))
+                await self._pause(start)
+        row = f"client {self._number}"
+        engine.tracer.span("resolve", start, time.monotonic_ns(), row, submission.label)
         kernels = engine.core_kernels.union(*(plan.kernels for plan in set(plans)))
-        await engine.kernels.prepare(kernels, self._compiler_turns)
+        if missing := [kernel for kernel in kernels if not kernel.code]:
+            await self._compile(missing, start)
         self._check_wanted()
         await self.queue.run(submission, plans, lambda: on_done(submission.error))
 
     async def _define(self, definition: pb.Submit.Definition) -> None:
         message, limit = definition.commands, self._engine.settings.max_commands
         size = message.ByteSize()
-        self.account.check(size)
+        size += _NAME_BYTES * len(message.names)
+        if size >= _LARGE and len(message.opcodes) <= 2 * limit:
+            self.account.check(size + _CHECKING_FACTOR * len(message.operands))
         commands = await _off_loop(size, CommandList, message, limit)
         data = await self._store([memoryview(message.data)]) if message.data else None
         buffer = CommandBuffer(commands, data, definition.secondary)
         self.resources.add(definition.command_buffer, buffer, size + 10 * len(commands))
 
-    async def _plan(self, buffer: CommandBuffer) -> Plan:
+    async def _plan(self, buffer: CommandBuffer, start: int) -> Plan:
         if not buffer.plan or not buffer.plan.is_current:
             buffer.plan, engine = None, self._engine
             resolver = Resolver(
                 self.resources, self._heap, engine.variants, engine.settings.max_commands
             )
+            plan = resolver.plan
             for _ in resolver.resolve(buffer):
-                await asyncio.sleep(0)
-                self._check_wanted()
-            buffer.plan = resolver.plan
+                self.account.check(_STEP_BYTES * len(plan.steps))
+                await self._pause(start)
+            if len(plan.steps) > _UNCHARGED_STEPS:
+                self._plan_charges[plan] = Charge(self.account, _STEP_BYTES * len(plan.steps))
+            buffer.plan = plan
         return buffer.plan
+
+    async def _compile(self, kernels: list[Kernel], start: int) -> None:
+        """A few at a time, so that a client that is gone leaves no long queue of compiles."""
+        for first in range(0, len(kernels), _KERNELS_AT_ONCE):
+            if first:
+                await self._pause(start)
+            some = kernels[first : first + _KERNELS_AT_ONCE]
+            await self._engine.kernels.prepare(some, self._compiler_turns)
+
+    async def _pause(self, start: int) -> None:
+        """Let others run in the long preparation of a submission, and end it if need be."""
+        await asyncio.sleep(0)
+        self._check_wanted()
+        limit = self._engine.settings.submission_timeout
+        if time.monotonic_ns() - start > limit * 1e9:
+            raise took_too_long(limit)
 
     def _check_wanted(self) -> None:
         if self._abandoned:

@@ -15,11 +15,12 @@ from rastile_proto.formats import Format, format_numbered
 from rastile_proto.framebuffers import check_extent
 from rastile_proto.limits import MAX_QUERIES
 
-from .storage import Account, Charge, Storage
+from .accounts import Account, Charge
+from .storage import Storage
 
 T = TypeVar("T")
 STATISTICS = 6
-_OVERHEAD = 1024  # what the smallest resource is charged, which bounds their number
+_OVERHEAD = 4096  # what the smallest resource is charged, which bounds their number
 
 
 class Resources:

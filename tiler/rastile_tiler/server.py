@@ -23,10 +23,12 @@ from rastile_proto.processes import TOKEN_BYTES
 
 from .endpoints import Endpoint
 from .engine import Engine
-from .session import WINDOW, Session, failure
+from .failures import failure
+from .session import WINDOW, Session
 from .sharing import Link
 
 _PROBE_SECONDS = 1.0
+_LARGEST_HELLO = 1 << 16
 
 log = logging.getLogger("rastile.server")
 
@@ -81,30 +83,36 @@ class Server:
         identity, request = frames[0].bytes, pb.Request()
         session, size = self._sessions.get((endpoint, identity)), sum(map(len, frames[1:]))
         try:
-            request.ParseFromString(frames[1].buffer)  # type: ignore[arg-type]
-            if size > self._settings.max_message_size:
-                raise message_too_large(size, self._settings.max_message_size)
-            if self._closing and request.WhichOneof("action") in ("hello", "submit"):
-                raise Error("the server is shutting down")
-            if not session:
-                self._welcome(endpoint, identity, request)
-                return
-            session.receive(request, [frame.buffer for frame in frames[2:]], size)
-            return
+            if session or len(frames[1]) <= _LARGEST_HELLO:
+                request.ParseFromString(frames[1].buffer)  # type: ignore[arg-type]
         except DecodeError:
-            reply = failure(0, Error("a message was not a rastile.v1.Request"))
-        except Error as error:
-            reply = failure(request.id, error)
-        if session and reply.id:
-            session.refuse(reply)
-            return
-        with contextlib.suppress(zmq.ZMQError):
-            endpoint.channel.send([identity, reply.SerializeToString()])
+            request.Clear()
+        if session and request.id:
+            payload = [frame.buffer for frame in frames[2:]]
+            session.receive(request, payload, size, self._refusal(request, size))
+        elif session:  # there is no telling which request goes unanswered
+            session.end(Error("a message was not a rastile.v1.Request with an ID"))
+        else:
+            try:
+                self._welcome(endpoint, identity, request)
+            except Error as error:
+                with contextlib.suppress(zmq.ZMQError):
+                    reply = failure(request.id, error)
+                    endpoint.channel.send([identity, reply.SerializeToString()])
+
+    def _refusal(self, request: pb.Request, size: int) -> Error | None:
+        if size > self._settings.max_message_size:
+            return message_too_large(size, self._settings.max_message_size)
+        if self._closing and request.HasField("submit"):
+            return Error("the server is shutting down")
+        return None
 
     def _welcome(self, endpoint: Endpoint, identity: bytes, request: pb.Request) -> None:
         settings, hello = self._settings, request.hello
-        if not request.HasField("hello"):
+        if not (request.HasField("hello") and request.id):
             raise Error("there is no session; a client starts with Hello")
+        if self._closing:
+            raise Error("the server is shutting down")
         if hello.protocol_version != PROTOCOL_VERSION:
             raise Error(
                 f"the client speaks protocol version {hello.protocol_version}, "
@@ -112,7 +120,8 @@ class Server:
             )
         if len(self._sessions) >= settings.max_clients:
             raise LimitError(
-                f"the server has its limit of {settings.max_clients} clients (its setting max_clients)"
+                f"the server has its limit of {settings.max_clients} clients "
+                "(its setting max_clients)"
             )
         token = secrets.token_bytes(TOKEN_BYTES)
 

@@ -12,29 +12,21 @@ from typing import NamedTuple
 import zmq
 
 from rastile_proto import rastile_pb2 as pb
-from rastile_proto.errors import FAILURE_KINDS, Error, LimitError, ValidationError
+from rastile_proto.errors import Error, LimitError
 
+from .accounts import Charge
 from .channel import Channel
 from .engine import Engine
+from .failures import explain, failure
 from .requests import Call, Client
 
 WINDOW = 64
 _MOST_QUEUED = 1 << 15  # for a client that ignores the window
+_CHARGED_BYTES = 1 << 14  # from which a request that has to wait counts towards max_memory
+_DESTROYED_IN_A_TURN = 4096
 _RETRY_SECONDS = (0.001, 0.1)
 
 log = logging.getLogger("rastile.session")
-
-
-def failure(request_id: int, error: Error) -> pb.Reply:
-    reply = pb.Reply(id=request_id)
-    reply.failure.kind = FAILURE_KINDS.index(type(error))  # type: ignore[assignment]
-    reply.failure.message = error.message if isinstance(error, ValidationError) else str(error)
-    reply.failure.vuid = getattr(error, "vuid", None) or ""
-    return reply
-
-
-def _too_far_ahead() -> LimitError:
-    return LimitError(f"the client ran too far ahead of its window of {WINDOW} requests")
 
 
 class _Incoming(NamedTuple):
@@ -42,6 +34,14 @@ class _Incoming(NamedTuple):
     payload: list[memoryview]
     size: int
     arrival: float
+    refusal: Error | None
+    charge: Charge | None
+
+
+def _stripped(request: pb.Request) -> pb.Request:
+    """All that is still needed of a request that is refused."""
+    submit = pb.Submit() if request.HasField("submit") else None
+    return pb.Request(id=request.id, destroy=request.destroy, submit=submit)
 
 
 class Session:
@@ -69,12 +69,24 @@ class Session:
     def is_idle(self) -> bool:
         return not (self.unanswered or self._outbox)
 
-    def receive(self, request: pb.Request, payload: list[memoryview], size: int) -> None:
+    def receive(
+        self, request: pb.Request, payload: list[memoryview], size: int, refusal: Error | None
+    ) -> None:
+        """Even a refusal waits its turn: a submission's reply says that earlier ones are done."""
+        charge = None
+        if self._task and size >= _CHARGED_BYTES and not refusal:
+            try:
+                charge = Charge(self._engine.account, size)
+            except LimitError as error:
+                refusal = explain(error)
+        if refusal:
+            request, payload = _stripped(request), []
+            size = request.ByteSize()
         most_bytes = 2 * self._engine.settings.max_message_size + (64 << 20)
-        if len(self._inbox) >= _MOST_QUEUED or self._inbox_bytes + size > most_bytes:
-            self.end(_too_far_ahead())
+        if self.unanswered >= _MOST_QUEUED or self._inbox_bytes + size > most_bytes:
+            self.end(LimitError(f"the client ran too far ahead of its window of {WINDOW} requests"))
             return
-        self._inbox.append(_Incoming(request, payload, size, time.monotonic()))
+        self._inbox.append(_Incoming(request, payload, size, time.monotonic(), refusal, charge))
         self._inbox_bytes += size
         self.unanswered += 1
         self._task = self._task or asyncio.create_task(self._serve())
@@ -84,13 +96,6 @@ class Session:
         self._outbox.append(frames if payload is None else [*frames, payload])
         if len(self._outbox) == 1:
             self._flush(_RETRY_SECONDS[0])
-
-    def refuse(self, reply: pb.Reply) -> None:
-        """Answer a request that never entered the queue."""
-        if len(self._outbox) >= _MOST_QUEUED:
-            self.end(_too_far_ahead())
-        else:
-            self.send(reply)
 
     def probe(self) -> None:
         """ZeroMQ tells of a lost peer only when it is sent something."""
@@ -107,9 +112,6 @@ class Session:
             log.warning("client %d is dropped: %s", self.number, why)
             self.send(failure(0, why))
         self.client.abandon(Error("the session has ended"))
-        self.client.resources.clear()
-        if self.client.link:
-            self.client.link.close()
         self._on_end(self)
 
     def _flush(self, retry: float) -> None:
@@ -141,22 +143,20 @@ class Session:
 
     async def _handle(self, incoming: _Incoming) -> None:
         request, action = incoming.request, incoming.request.WhichOneof("action")
-        for number in request.destroy:
+        for count, number in enumerate(request.destroy, 1):
             self.client.resources.remove(number)
+            if count % _DESTROYED_IN_A_TURN == 0:
+                await asyncio.sleep(0)
         try:
+            if incoming.refusal:
+                raise incoming.refusal
             if action == "submit":
                 await self.client.submit(request.submit, request.id, self._submitted(incoming))
             else:
                 await self._answer(request, action, incoming.payload)
             return
-        except Error as refusal:
-            error = type(refusal)(*refusal.args)  # without the frames, which hold resources
-            vars(error).update(vars(refusal))
-        except MemoryError:
-            error = LimitError("the server is out of memory")
-        except Exception as fault:
-            log.exception("request %s of client %d failed", action, self.number)
-            error = Error(f"the server failed: {fault!r}")
+        except Exception as exception:
+            error = explain(exception)
         if action == "submit":
             self.client.queue.then(self._submitted(incoming), error)
         else:

@@ -13,18 +13,26 @@ from typing import Any
 
 from rastile_jit.cache import default_folder
 from rastile_proto.errors import Error
+from rastile_proto.processes import MAX_WORKERS
 
 from . import host
 
 _PREFIX = "RASTILE_"
 # Variables that the client, or every process, reads.
 _OTHER_VARIABLES = ("address", "client_key", "server_key", "config", "cpu", "perf_map", "dump")
+_DAEMON_ONLY = ("metrics", "secret_key", "allowed_clients")
 _EXAMPLE = "example:\n  rastile serve --bind ipc://rastile.sock --bind tcp://127.0.0.1:7470"
 
 
 def _count(value: Any) -> int:
     if not re.fullmatch(r"\d{1,9}", str(value)) or int(value) < 1:
         raise ValueError("a whole number above 0")
+    return int(value)
+
+
+def _workers(value: Any) -> int:
+    if _count(value) > MAX_WORKERS:
+        raise ValueError(f"at most {MAX_WORKERS}")
     return int(value)
 
 
@@ -36,7 +44,7 @@ def _seconds(value: Any) -> float:
 
 def _size(value: Any) -> int:
     found = re.fullmatch(r"(\d{1,15}(?:\.\d+)?) ?(?:([kmgt])(i?))?b?", str(value).lower())
-    if not found or (float(found[1]) < 1 and not found[2]):
+    if not found or float(found[1]) < (0.001 if found[2] else 1):
         raise ValueError("a size such as 1048576, 512MiB or 2GB")
     power = "kmgt".index(found[2]) + 1 if found[2] else 0
     return min(int(float(found[1]) * (1024 if found[3] else 1000) ** power), 1 << 60)
@@ -85,7 +93,8 @@ class Settings:
     bind: tuple[str, ...] = _setting(
         _texts, (), "ADDRESS", "ipc://PATH or tcp://HOST:PORT; may be repeated")
     workers: int = _setting(
-        _count, host.usable_cpus, "N", "worker processes (default: the usable CPUs)")
+        _workers, lambda: min(host.usable_cpus(), MAX_WORKERS), "N",
+        "worker processes (default: the usable CPUs)")
     cache_dir: str = _setting(
         str, lambda: str(default_folder()), "FOLDER", "for kernels (default: ~/.cache/rastile)")
     log_level: str = _setting(
@@ -144,7 +153,7 @@ def parser() -> argparse.ArgumentParser:
         }
         if parse is _switch:
             options = {"action": "store_const", "const": True}
-        parser.add_argument("--" + name.replace("_", "-"), help=help, **options)
+        parser.add_argument(_flag(name), help=help, **options)
     return parser
 
 
@@ -153,30 +162,43 @@ def load(arguments: Sequence[str], environment: Mapping[str, str]) -> tuple[Sett
     flags, unknown = parser().parse_known_args(arguments)
     if unknown:
         flag = unknown[0].partition("=")[0]
-        raise _unknown(f"the flag {flag!r}", flag, lambda name: "--" + name.replace("_", "-"))
+        raise _unknown(f"the flag {flag!r}", flag, _flag, "config")
     found: dict[str, tuple[Any, str]] = {}
     # A daemon's file, sockets and ports are not for a private server to take over.
     if (path := flags.config or environment.get(_PREFIX + "CONFIG")) and not flags.private:
         found |= _from_file(path)
-    for variable, value in environment.items():
-        name = variable.removeprefix(_PREFIX).lower()
-        if variable.startswith(_PREFIX) and name not in _OTHER_VARIABLES and value:
-            if name in _FIELDS and not (
-                flags.private and name in ("metrics", "secret_key", "allowed_clients")
-            ):
-                found[name] = value, variable
-            elif name not in _FIELDS and not flags.private and _nearest(name, 0.8):
-                # Others are left alone: Kubernetes makes RASTILE_PORT and more for a service.
-                raise _unknown(f"the variable {variable}", name, lambda n: _PREFIX + n.upper())
+    found |= _from_environment(environment, flags.private)
     for name in _FIELDS:
         if getattr(flags, name) is not None:
-            found[name] = getattr(flags, name), "--" + name.replace("_", "-")
+            found[name] = getattr(flags, name), _flag(name)
     values = {name: _parse(name, *source) for name, source in found.items()}
     if not values.get("bind"):
         raise Error("there is no address to serve; use --bind, as in --bind ipc://rastile.sock")
-    return Settings(
-        **{"log_level": "warning" if flags.private else "info", **values}
-    ), flags.private
+    values.setdefault("log_level", "warning" if flags.private else "info")
+    return Settings(**values), flags.private
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _variable(name: str) -> str:
+    return _PREFIX + name.upper()
+
+
+def _from_environment(environment: Mapping[str, str], private: bool) -> dict[str, tuple[Any, str]]:
+    found = {}
+    for variable, value in environment.items():
+        name = variable.removeprefix(_PREFIX).lower()
+        if not (variable.startswith(_PREFIX) and value) or name in _OTHER_VARIABLES:
+            continue
+        if name in _FIELDS:
+            if not (private and name in _DAEMON_ONLY):
+                found[name] = value, variable
+        elif not private and _nearest(name, 0.8, _OTHER_VARIABLES):
+            # Others are left alone: Kubernetes makes RASTILE_PORT and more for a service.
+            raise _unknown(f"the variable {variable}", name, _variable, *_OTHER_VARIABLES)
+    return found
 
 
 def _from_file(path: str) -> dict[str, tuple[Any, str]]:
@@ -201,13 +223,12 @@ def _parse(name: str, value: Any, source: str) -> Any:
         raise Error(f"{source} is {value!r}; use {wanted}") from None
 
 
-def _nearest(name: str, likeness: float) -> list[str]:
-    return difflib.get_close_matches(
-        name.strip("-").replace("-", "_").lower(), _FIELDS, 1, likeness
-    )
+def _nearest(name: str, likeness: float, others: Sequence[str] = ()) -> list[str]:
+    word = name.strip("-").replace("-", "_").lower()
+    return difflib.get_close_matches(word, [*_FIELDS, *others], 1, likeness)
 
 
-def _unknown(what: str, name: str, spell: Callable[[str], str]) -> Error:
-    nearest = _nearest(name, 0.5)
+def _unknown(what: str, name: str, spell: Callable[[str], str], *others: str) -> Error:
+    nearest = _nearest(name, 0.5, others)
     advice = f"did you mean {spell(nearest[0])}?" if nearest else "see rastile serve --help"
     return Error(f"{what} is not a setting; {advice}")

@@ -1,4 +1,4 @@
-"""Clients' memory: what it is charged to, and the shared segments that it lies in.
+"""Clients' memory: the shared segments that it lies in.
 
 All of it is freed by reference counting, so work in flight keeps alive whatever it uses.
 """
@@ -6,59 +6,23 @@ All of it is freed by reference counting, so work in flight keeps alive whatever
 from __future__ import annotations
 
 import os
-import threading
-from collections import defaultdict
+import weakref
+from collections import defaultdict, deque
 
 from rastile_proto import memory
 from rastile_proto.descriptors import PADDING
 from rastile_proto.errors import Error, LimitError
 from rastile_proto.scene import Process, location
 
+from .accounts import Account, Charge
 from .numbers import Numbers
 
 _SLAB_BYTES = 8 << 20
 _LARGEST_BLOCK = 2 << 20
 _SMALLEST_BLOCK = 512
+_SLABS_KEPT = 4  # even while nothing in them is in use
 
-
-class Account:
-    def __init__(self, limit: int, setting: str, parent: Account | None = None) -> None:
-        self.used = 0
-        self._limit, self._setting, self._parent = limit, setting, parent
-        self._lock = threading.RLock()  # a finalizer may run on any thread, at any time
-
-    def check(self, size: int) -> None:
-        if self.used + size > self._limit:
-            raise LimitError(
-                f"{size:,} more bytes, with {self.used:,} in use, are past the limit of "
-                f"{self._limit:,} (the server's setting {self._setting})"
-            )
-        if self._parent:
-            self._parent.check(size)
-
-    def add(self, size: int) -> None:
-        with self._lock:
-            self.used += size
-        if self._parent:
-            self._parent.add(size)
-
-
-class Charge:
-    """Bytes that count against an account for as long as this object lives."""
-
-    _size = 0
-
-    def __init__(self, account: Account, size: int = 0) -> None:
-        self._account = account
-        self.grow(size)
-
-    def grow(self, size: int) -> None:
-        self._account.check(size)
-        self._account.add(size)
-        self._size += size
-
-    def __del__(self) -> None:
-        self._account.add(-self._size)
+_FreeBlocks = list[tuple["weakref.ref[Segment]", int]]
 
 
 class Segment:
@@ -94,11 +58,7 @@ class Storage:
     """`size` bytes that never change, followed by `PADDING`."""
 
     def __init__(
-        self,
-        segment: Segment,
-        offset: int,
-        size: int,
-        free: list[tuple[Segment, int]] | None = None,
+        self, segment: Segment, offset: int, size: int, free: _FreeBlocks | None = None
     ) -> None:
         self.segment, self.size, self._offset, self._free = segment, size, offset, free
         self.location = location(segment.number, offset)
@@ -115,28 +75,33 @@ class Storage:
 
     def __del__(self) -> None:
         if self._free is not None:
-            self._free.append((self.segment, self._offset))
+            self._free.append((weakref.ref(self.segment), self._offset))
 
 
 class Heap:
-    """One client's storage. Small blocks share slabs and are reused, so a steady state maps none."""
+    """One client's storage. Small blocks share slabs and are reused: a steady state maps none."""
 
     def __init__(self, segments: Segments, account: Account) -> None:
         self.segments, self.account = segments, account
-        self._free: dict[int, list[tuple[Segment, int]]] = defaultdict(list)
-        self._slab: Segment | None = None
+        self._free: dict[int, _FreeBlocks] = defaultdict(list)
+        self._slabs: deque[Segment] = deque(maxlen=_SLABS_KEPT)  # older ones go with their blocks
         self._slab_used = 0
+        self._owned: weakref.WeakSet[Segment] = weakref.WeakSet()
 
     def allocate(self, size: int) -> Storage:
         block = max(1 << (size + PADDING - 1).bit_length(), _SMALLEST_BLOCK)
         if block > _LARGEST_BLOCK:
             return Storage(self.create(size + PADDING), 0, size)
         free = self._free[block]
-        return Storage(*(free.pop() if free else self._carve(block)), size, free)
+        while free:
+            reference, offset = free.pop()
+            if slab := reference():
+                return Storage(slab, offset, size, free)
+        return Storage(*self._carve(block), size, free)
 
     def create(self, size: int) -> Segment:
         """A segment of its own, full of zeros."""
-        return self.segments.create(size, Charge(self.account, size))
+        return self._own(self.segments.create(size, self._charge(size)))
 
     def adopt(self, descriptor: int, size: int) -> Storage:
         """Take over memory that the client has filled."""
@@ -146,22 +111,47 @@ class Heap:
                 raise Error(
                     f"shared memory must be sealed, and {PADDING} bytes longer than its data"
                 )
-            charge = Charge(self.account, actual)
+            charge = self._charge(actual)
         except (Error, OSError):
             os.close(descriptor)
             raise
         try:
-            return Storage(Segment(self.segments, descriptor, charge), 0, size)
+            return Storage(self._own(Segment(self.segments, descriptor, charge)), 0, size)
         except OSError as error:
             raise out_of_memory(size, error) from None
 
     def _carve(self, block: int) -> tuple[Segment, int]:
-        if not self._slab or self._slab_used + block > _SLAB_BYTES:
-            self._slab, self._slab_used = self.segments.create(_SLAB_BYTES, Charge(self.account)), 0
-        assert self._slab.charge
-        self._slab.charge.grow(block)
+        self._make_room(block)
+        if not self._slabs or self._slab_used + block > _SLAB_BYTES:
+            self._slabs.append(self._own(self.segments.create(_SLAB_BYTES, self._charge(0))))
+            self._slab_used = 0
+        slab = self._slabs[-1]
+        assert slab.charge
+        slab.charge.grow(block)
         self._slab_used += block
-        return self._slab, self._slab_used - block
+        return slab, self._slab_used - block
+
+    def _make_room(self, size: int) -> None:
+        try:
+            self.account.check(size)
+        except LimitError:
+            self._slabs.clear()
+            self.account.check(size)
+
+    def _charge(self, size: int) -> Charge:
+        """For a new segment. Their numbers are few, so no client may take them all."""
+        most = self.segments.numbers.limit * 3 // 4
+        if len(self._owned) >= most:
+            raise LimitError(
+                f"the client has its limit of {most:,} framebuffers and large arrays, "
+                "which follows from the server's limit of open files"
+            )
+        self._make_room(size)
+        return Charge(self.account, size)
+
+    def _own(self, segment: Segment) -> Segment:
+        self._owned.add(segment)
+        return segment
 
 
 def out_of_memory(size: int, error: OSError) -> LimitError:

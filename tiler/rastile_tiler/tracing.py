@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
+import logging
 import os
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 from rastile_proto.errors import Error
+
+log = logging.getLogger("rastile.trace")
 
 
 class Tracer:
@@ -24,7 +28,14 @@ class Tracer:
             self._named.add(os.getpid())
 
     def span(
-        self, name: str, start_ns: int, end_ns: int, row: str, pid: int = 0, **details: object
+        self,
+        name: str,
+        start_ns: int,
+        end_ns: int,
+        row: str,
+        label: Mapping[str, object] | None = None,
+        pid: int = 0,
+        **old: object,
     ) -> None:
         """Spans in one `row` must not overlap. `pid` is a worker's; by default it is ours."""
         if not self._file:
@@ -38,14 +49,18 @@ class Tracer:
             events.append(_name("thread", pid, self._rows[pid, row], row))
         times = {"ts": start_ns / 1000, "dur": (end_ns - start_ns) / 1000}
         place = {"pid": pid, "tid": self._rows[pid, row]}
-        events.append({"name": name, "ph": "X", **times, **place, "args": details})
-        self._file.write("".join(",\n" + json.dumps(event) for event in events))
+        events.append({"name": name, "ph": "X", **times, **place, "args": label or old})
+        try:
+            self._file.write("".join(",\n" + json.dumps(event) for event in events))
+        except OSError as error:
+            log.warning("the trace ends here: %s", error.strerror)
+            self.close()
 
     def close(self) -> None:
-        if self._file:
-            self._file.write("\n]\n")
-            self._file.close()
-            self._file = None
+        file, self._file = self._file, None
+        if file:
+            with contextlib.suppress(OSError), file:
+                file.write("\n]\n")
 
 
 def _name(kind: str, pid: int, tid: int, name: str) -> dict[str, object]:

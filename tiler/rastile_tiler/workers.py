@@ -7,6 +7,7 @@ import contextlib
 import logging
 import os
 import shutil
+import signal
 import socket
 import subprocess
 from collections import Counter
@@ -92,7 +93,7 @@ class _Worker:
         self._backlog: list[bytes] = []
         self._folder = socket_folder()
         address = f"ipc://{self._folder}/worker"
-        orders = zmq.Context.instance().socket(zmq.DEALER)
+        orders: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
         orders.sndhwm = orders.rcvhwm = 0  # the number of scenes bounds both queues
         orders.bind(address)
         self._channel = Channel(orders, lambda m: on_report(self, Report.FromString(m[0].bytes)))
@@ -103,13 +104,13 @@ class _Worker:
             self.process = subprocess.Popen(
                 python_command("rastile_worker", os.getpid(), address, *inherited),
                 stdin=subprocess.DEVNULL, pass_fds=inherited, env=child_environment(),
+                process_group=0,  # Ctrl-C is the dispatcher's to answer
             )  # fmt: skip
         # It never writes to this socket, so that becomes readable only when it is gone.
         asyncio.get_running_loop().add_reader(self._descriptors, on_exit, self)
 
     def started(self) -> None:
         self.ready = True
-        shutil.rmtree(self._folder, ignore_errors=True)  # now not even `kill -9` leaves a file
         for order in self._backlog:
             self._send(order)
         self._backlog.clear()
@@ -227,7 +228,7 @@ class Workers:
         worker.stalled_checks = 0
         job, row = worker.seat.jobs.pop(report.scene), f"scene {report.scene >> layout.OFFSET_BITS}"
         self._tracer.span(
-            "rasterize", report.start_ns, report.end_ns, row, worker.process.pid, **job.label
+            "rasterize", report.start_ns, report.end_ns, row, job.label, worker.process.pid
         )
         self._finish_share(job)
 
@@ -242,7 +243,7 @@ class Workers:
         with contextlib.suppress(subprocess.TimeoutExpired):
             worker.process.wait(0.2 * (not worker.ready))  # to learn whether it failed by itself
         status = worker.stop()
-        seat.failed_starts += status >= 0 and not worker.ready
+        seat.failed_starts += status != -signal.SIGKILL and not worker.ready
         log.warning("worker %d ended with status %d; starting another", worker.process.pid, status)
         try:
             if seat.failed_starts == _FAILED_STARTS:
@@ -254,7 +255,7 @@ class Workers:
                 self.broken.set_result(f"workers do not start: {error}")
             return
         seat.restarts += 1
-        recovered = [(job, self._recover(job, seat.number)) for job in seat.jobs.values()]
+        recovered = [(job, self._recover(job, worker)) for job in seat.jobs.values()]
         # The tile memory is still as the dead worker left it, so its last write goes first.
         for job, rewrite_tile in sorted(recovered, key=lambda pair: pair[1] is None):
             if job.error:
@@ -263,9 +264,9 @@ class Workers:
             else:
                 successor.give(job, rewrite_tile)
 
-    def _recover(self, job: Job, owner: int) -> int | None:
+    def _recover(self, job: Job, dead: _Worker) -> int | None:
         """Free the tile that a dead worker had claimed, or return the one that it was writing."""
-        header, half_written = job.header, None
+        header, owner, half_written = job.header, dead.seat.number, None
         job.deaths[None] += 1
         for tile, word in enumerate(header.tile_words[: header.target.tile_count]):
             if word == layout.TILE_CLAIMED + owner:
@@ -274,7 +275,7 @@ class Workers:
                 half_written = tile
             else:
                 continue
-            job.deaths[tile] += 1
+            job.deaths[tile] += dead.ready  # else it never came near the tile
             if job.deaths[tile] == _DEATHS_AT_ONE_TILE:
                 job.deaths[None] = _DEATHS_IN_ONE_SCENE
         if job.deaths[None] >= _DEATHS_IN_ONE_SCENE:

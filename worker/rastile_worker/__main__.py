@@ -5,6 +5,8 @@ from __future__ import annotations
 import ctypes
 import mmap
 import os
+import select
+import shutil
 import socket
 import sys
 import time
@@ -21,15 +23,27 @@ from rastile_proto.worker_pb2 import Order, Report
 
 from .batch import Batch
 
+_EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
 _QUANTUM = 100_000  # blocks of one scene before others get a turn: about a millisecond
 
 
+def _connect(address: str, descriptors: socket.socket) -> zmq.Socket[bytes]:
+    """It removes the socket's folder, since the dispatcher may have been killed before it could."""
+    orders: zmq.Socket[bytes] = zmq.Context().socket(zmq.DEALER)
+    orders.sndhwm = orders.rcvhwm = 0
+    orders.immediate = True  # writable only once it is connected
+    orders.connect(address)
+    dispatcher_gone = select.poll()
+    dispatcher_gone.register(descriptors, select.POLLHUP)
+    while not (orders.poll(50, zmq.POLLOUT) or dispatcher_gone.poll(0)):
+        pass
+    shutil.rmtree(os.path.dirname(address.removeprefix("ipc://")), ignore_errors=True)
+    return orders
+
+
 class Worker:
-    def __init__(self, address: str, descriptors: int, desk: int) -> None:
-        self._socket = zmq.Context().socket(zmq.DEALER)
-        self._socket.sndhwm = self._socket.rcvhwm = 0
-        self._socket.connect(address)
-        self._descriptors = socket.socket(fileno=descriptors)
+    def __init__(self, orders: zmq.Socket[bytes], descriptors: socket.socket, desk: int) -> None:
+        self._socket, self._descriptors = orders, descriptors
         self._desk = Mapping(desk)
         self._process = Process.from_buffer(mmap.mmap(-1, ctypes.sizeof(Process), mmap.MAP_PRIVATE))
         self._batch = Batch.from_buffer(mmap.mmap(-1, ctypes.sizeof(Batch), mmap.MAP_PRIVATE))
@@ -41,7 +55,7 @@ class Worker:
     def run(self) -> None:
         self._socket.send(Report().SerializeToString())
         while True:
-            while not self._scenes or self._socket.get(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+            while not self._scenes or self._socket.get(_EVENTS) & _POLLIN:  # type: ignore[operator]
                 self._obey(Order.FromString(self._socket.recv()))
             scene, start = self._scenes.popleft()
             if self._rasterize(scene):
@@ -87,7 +101,12 @@ class Worker:
         return self._tile_kernel(process, scene, batch, self._desk.address, _QUANTUM, rewrite)
 
 
-if __name__ == "__main__":
-    parent, address, descriptors, desk = sys.argv[1:]
+def main(parent: str, address: str, descriptor: str, desk: str) -> None:
+    descriptors = socket.socket(fileno=int(descriptor))
+    orders = _connect(address, descriptors)
     die_with_parent(int(parent))
-    Worker(address, int(descriptors), int(desk)).run()
+    Worker(orders, descriptors, int(desk)).run()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
