@@ -1,0 +1,1 @@
+"""The load harness behind `rastile load`. It starts at `harness.run`."""

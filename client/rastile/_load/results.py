@@ -1,0 +1,126 @@
+"""Counting what the clients report, and the figures that come of it."""
+
+from __future__ import annotations
+
+import statistics
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from hdrh.histogram import HdrHistogram
+
+from .client import Message
+from .usage import FLAT_PERCENT, SHORTEST_FOR_GROWTH, ServerUsage, growth_percent
+
+Figures = dict[str, Any]
+"""What `--json` prints."""
+
+PERCENTILES = {"p50": 50, "p90": 90, "p99": 99, "p99.9": 99.9, "max": 100}
+_LONGEST_MICROSECONDS = 86_400_000_000
+_MOST_MESSAGES = 20
+
+
+class Latencies:
+    def __init__(self, digits: int = 3) -> None:
+        self._histogram = HdrHistogram(1, _LONGEST_MICROSECONDS, digits)
+
+    def record(self, microseconds: Iterable[int]) -> None:
+        for value in microseconds:
+            self._histogram.record_value(min(value, _LONGEST_MICROSECONDS))
+
+    def milliseconds(self) -> dict[str, float | None]:
+        if not self._histogram.get_total_count():
+            return dict.fromkeys(PERCENTILES)
+        values = self._histogram.get_percentile_to_value_dict(list(PERCENTILES.values()))
+        return {name: values[percent] / 1000 for name, percent in PERCENTILES.items()}
+
+
+class Tally:
+    def __init__(self, digits: int = 3) -> None:
+        self.counts = Counter(frames=0, errors=0, wrong_frames=0, unsent_frames=0)
+        self._latencies = Latencies(digits)
+
+    def add(self, message: Message) -> None:
+        self.counts.update(
+            frames=message.get("frames", 0),
+            errors=int("error" in message),
+            wrong_frames=message.get("wrong_frames", 0),
+            unsent_frames=message.get("unsent_frames", 0),
+        )
+        self._latencies.record(message.get("latencies", ()))
+
+    def figures(self, seconds: float) -> Figures:
+        return {
+            **self.counts,
+            "frames_per_second": round(self.counts["frames"] / seconds, 2),
+            "latency_ms": self._latencies.milliseconds(),
+        }
+
+
+class Moment(NamedTuple):
+    """One step of the timeline."""
+
+    seconds: float
+    workloads: dict[str, Figures]
+    server: ServerUsage | None
+    client_cores: float
+
+
+class Results:
+    def __init__(self, workloads: Iterable[str]) -> None:
+        """`workloads` has an entry for each client."""
+        self._clients = Counter(workloads)
+        self.total = Tally()
+        self._tallies = {name: Tally() for name in self._clients}
+        self._recent = {name: Tally(digits=2) for name in self._clients}
+        self._messages: Counter[str] = Counter()
+        self.timeline: list[Moment] = []
+
+    def add(self, workload: str, message: Message) -> None:
+        self._tallies[workload].add(message)
+        self._recent[workload].add(message)
+        self.add_to_total(message)
+
+    def add_to_total(self, message: Message) -> None:
+        self.total.add(message)
+        error = message.get("error")
+        if error and (error in self._messages or len(self._messages) < _MOST_MESSAGES):
+            self._messages[error] += 1
+
+    def close_step(self, seconds: float, server: ServerUsage | None, client_cores: float) -> None:
+        length = seconds - (self.timeline[-1].seconds if self.timeline else 0)
+        workloads = {name: tally.figures(length) for name, tally in self._recent.items()}
+        self._recent = {name: Tally(digits=2) for name in self._clients}
+        self.timeline.append(Moment(seconds, workloads, server, client_cores))
+
+    def figures(self, seconds: float) -> Figures:
+        client_cores = [moment.client_cores for moment in self.timeline] or [0]
+        return {
+            **self.total.figures(seconds),
+            "seconds": round(seconds, 2),
+            "clients": self._clients.total(),
+            "workloads": {
+                name: {"clients": self._clients[name], **tally.figures(seconds)}
+                for name, tally in self._tallies.items()
+            },
+            "error_messages": dict(self._messages),
+            "client_cores": round(statistics.fmean(client_cores), 2),
+            "server_usage": _usage([m.server for m in self.timeline if m.server], seconds),
+        }
+
+
+def _usage(samples: list[ServerUsage], seconds: float) -> Figures | None:
+    if not samples:
+        return None
+    cores, memory, dispatcher = zip(*samples, strict=True)
+    growth = None
+    if seconds >= SHORTEST_FOR_GROWTH and len(samples) >= 4:
+        # Workers that come and go must not hide a leak in the one process that stays.
+        growth = round(max(growth_percent(memory), growth_percent(dispatcher)), 1)
+    return {
+        "cores": round(statistics.fmean(cores), 2),
+        "peak_memory_mib": round(max(memory), 1),
+        "last_memory_mib": round(memory[-1], 1),
+        "memory_growth_percent": growth,
+        "memory_flat": None if growth is None else growth <= FLAT_PERCENT,
+    }
