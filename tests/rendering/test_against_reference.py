@@ -211,3 +211,12 @@ def test_each_point_has_its_own_size(device):
     sizes = np.append(rng.uniform(-1, 12, 99), 40).astype(np.float32)
     scene.draw_pixels(rng.integers(0, 512, (100, 2)) / 4, point_size=sizes)
     assert assert_follows_rules(device, scene) > 0.1
+
+
+@pytest.mark.parametrize("backwards", [False, True])
+def test_a_cut_does_not_hold_the_dashes_of_what_grows_past_it(device, backwards):
+    """The near and far planes cut this line at x = 28 and x = 100."""
+    scene = Scene((128, 16), primitive_topology="line_list", **COUNTED, **OVER, **STIPPLED)
+    scene.set(extra_primitive_overestimation_size=6, line_stipple=(1, 0x3333))
+    ends = scene.clip([(10, 8), (118, 8)], z=(-0.25, 1.25))
+    assert assert_follows_rules(device, scene.draw_clip(ends[::-1] if backwards else ends)) > 0.1
