@@ -173,7 +173,7 @@ def test_eight_attachments_of_different_formats(device):
         void main() {{
             for (int k = 0; k < 4; k++) floats[k] = vec4(1, 0.5, 0.25, 0.2);
             signed_ = ivec2(-2147483647, 16777217);
-            unsigned_ = 65535u;
+            unsigned_ = 65536u;  // it saturates
             snorm = vec2(-2, 0.25);
             single = uv.x;
         }}"""

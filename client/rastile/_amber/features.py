@@ -10,7 +10,7 @@ _FEATURES = """
     occlusionQueryPrecise pipelineStatisticsQuery shaderImageGatherExtended shaderResourceMinLod
     shaderUniformBufferArrayDynamicIndexing shaderSampledImageArrayDynamicIndexing
     shaderStorageBufferArrayDynamicIndexing shaderClipDistance shaderCullDistance
-    DepthClampZeroOneFeatures.depthClampZeroOne
+    DepthClampZeroOneFeatures.depthClampZeroOne IndexTypeUint8Features.indexTypeUint8
     FloatControlsProperties.shaderSignedZeroInfNanPreserveFloat32
     FloatControlsProperties.shaderDenormPreserveFloat32
     FloatControlsProperties.shaderRoundingModeRTEFloat32
@@ -23,6 +23,7 @@ _EXTENSIONS = """
     VK_KHR_relaxed_block_layout VK_KHR_sampler_mirror_clamp_to_edge VK_KHR_shader_draw_parameters
     VK_KHR_shader_float_controls VK_KHR_shader_non_semantic_info VK_KHR_shader_terminate_invocation
     VK_KHR_spirv_1_4 VK_KHR_storage_buffer_storage_class VK_KHR_uniform_buffer_standard_layout
+    VK_EXT_index_type_uint8 VK_KHR_index_type_uint8 VK_EXT_primitive_topology_list_restart
 """
 # Scripts ask for these to declare a storage buffer that they only read. A shader that does write
 # is refused by the device.
