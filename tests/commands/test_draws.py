@@ -103,6 +103,19 @@ def test_an_instance_reads_the_element_that_its_divisor_gives(device, stride, di
     assert scene.render(device)["color"][0].tolist() == wanted
 
 
+def test_empty_draws_and_arrays_draw_nothing(rig):
+    cmd = rig.bind(rig.begin())
+    cmd.draw_multi_indexed([])
+    cmd.draw_indirect(b"", draw_count=0)
+    cmd.draw(9, instance_count=0)
+    cmd.execute_commands([])
+    cmd.bind_attributes(np.zeros((0, 3)))
+    cmd.bind_index_buffer(np.zeros((0, 3), np.uint32))
+    cmd.draw_indexed(0)
+    cmd.draw(3)
+    assert rig.finish(cmd) == rig.blank()
+
+
 def test_faulty_vertex_input_is_refused(rig):
     with rig.refusing("vkCmdSetVertexInputEXT-binding-04793", "command 1", "binding 2") as cmd:
         cmd.set_vertex_input([(0, 8, "vertex")], [(0, 2, "r32g32_sfloat", 0)])

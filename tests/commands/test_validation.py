@@ -188,6 +188,27 @@ def test_indexed_draws_need_fitting_indices(rig, name):
         DRAWS[name](cmd)
 
 
+@pytest.mark.parametrize(
+    ("fault", "vuid"),
+    [
+        (("set_primitive_topology", 10), "primitiveTopology-10747"),
+        (("set_cull_mode", 0), "None-08608"),
+        (("set_primitive_restart_index", 256), "primitiveRestartIndex-12401"),
+        (("set_line_stipple_enable", 1), "None-07849"),
+    ],
+)
+def test_a_fault_among_thousands_of_draws_is_found_at_its_place(rig, fault, vuid):
+    dynamic = ["primitive_topology", "line_stipple_enable", "line_stipple", "line_width"]
+    with rig.refusing(f"vkCmdDrawIndexed-{vuid}", f"command {6 + 2 * 2500 + 2} ") as cmd:
+        rig.bind(cmd).bind_pipeline(rig.device.create_pipeline(dynamic=dynamic))
+        set_state(cmd, primitive_topology="line_list", line_stipple_enable=False)
+        for number in range(3000):
+            cmd.set_line_width(1 + number % 3)
+            if number == 2500:
+                add_unchecked(cmd, *fault)
+            cmd.draw_indexed(2)
+
+
 def test_renderings_neither_nest_nor_stay_open(rig):
     cmd = rig.begin()
     with refused("vkCmdBeginRendering-renderpass", "command 1"):

@@ -71,6 +71,36 @@ def test_a_huge_line_crosses_the_screen_once(device, mode, reach):
     assert image.sum() == image[32].sum()
 
 
+@pytest.mark.parametrize("reach", [1e6, 1e18, 1e30])
+@pytest.mark.parametrize("inwards", [False, True])
+def test_a_line_to_or_from_far_away_keeps_its_slope(device, reach, inwards):
+    near, far = (Scene((64, 64), COUNTER, **ADDING, primitive_topology="line_list") for _ in "ab")
+    for scene, length in ((near, 2), (far, reach)):
+        ends = [(0, 1 / 256), (length, 1 / 256 + length / 2)]
+        scene.draw_clip(ends[::-1] if inwards else ends)
+    assert_same_bytes(far.render(device), near.render(device))
+
+
+@pytest.mark.parametrize("topology", ["line_list", "triangle_list"])
+def test_vertices_on_the_planes_and_at_infinity(device, topology):
+    rng, compared = np.random.default_rng(5), 0
+    for _ in range(20):
+        scene = Scene((64, 64), COUNTER, **ADDING, primitive_topology=topology)
+        scene.set(depth_clamp_enable=rng.random() < 0.3)
+        clip = np.hstack([rng.integers(-4, 5, (6, 2)) / 4, rng.integers(-1, 3, (6, 2)) / 2])
+        compared += assert_follows_rules(device, scene.draw_clip(clip))
+    assert compared > 0
+
+
+@pytest.mark.parametrize("shape", ["points", "rectangular", "triangles"])
+def test_a_viewport_beside_the_framebuffer_draws_nothing(device, shape):
+    rng, scene = np.random.default_rng(6), Scene(SIZE, **DEPTH, **SHAPES[shape])
+    clip = rng.normal(size=(600, 2)) * 10 ** rng.uniform(-1, 5, (600, 1))
+    for viewport in [(-32768, 0, 100, 64), (32000, 0, 700, 64), (0, 32767, 64, -16384)]:
+        scene.set(viewport=viewport).draw_clip(clip)
+    assert (scene.render(device)["primitive_id"] == -1).all()
+
+
 @pytest.mark.parametrize("scale", [2.0**-60, 2.0**-20, 2.0**20, 2.0**60])
 @pytest.mark.parametrize("placement", ["inside", "crossing"])
 def test_the_scale_of_clip_space_changes_no_coverage(device, scale, placement):

@@ -158,6 +158,25 @@ def test_dashes_run_on_through_a_long_strip(device, mode, restarts):
         travelled += length + 2
 
 
+@pytest.mark.parametrize(
+    ("topology", "count"), [("line_strip", 900_000), ("triangle_strip", 300_000)]
+)
+def test_dashes_survive_the_end_of_a_scene(device, topology, count):
+    """Every line is cut, which fills the scene. Each half of the screen alone needs less room."""
+    turn = np.arange(count)
+    clip = np.column_stack(
+        [np.sin(turn / 99), np.cos(turn / 177), np.resize([-1, 0.5, 2], len(turn))]
+    )
+    state = {"primitive_topology": topology, "polygon_mode": "line", "line_stipple": (3, 0x0707)}
+    whole, halves = (Scene((512, 512), COUNTER, **ADDING, **state) for _ in range(2))
+    whole.set(line_stipple_enable=True).draw_clip(clip)
+    for top in (0, 256):
+        halves.set(line_stipple_enable=True, scissor=(0, top, 512, 256)).draw_clip(clip)
+    images = whole.render(device)
+    assert images["color"].sum() > 10_000
+    assert_same_bytes(images, halves.render(device))
+
+
 def test_thousands_of_small_draws_each_keep_their_own_state(device):
     rng = np.random.default_rng(5)
     scene = Scene((256, 256), {"object_id": "r32_sint"}, point_size=16)
