@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -64,6 +65,7 @@ def is_narrow_signed(dtype: np.dtype[Any]) -> bool:
     return dtype.kind == "i" and dtype.itemsize < 4
 
 
+@functools.cache
 def format_for(dtype: np.dtype[Any], channels: int, *, normalized: bool) -> Format | None:
     """`normalized` says how to take 8 and 16-bit integers."""
     fixed = normalized and dtype.itemsize < 4

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 from numpy.typing import ArrayLike
 
@@ -48,17 +46,32 @@ class Recording:
 class Call:
     """An API call that takes several commands, or checks. It is recorded whole or not at all."""
 
-    def __init__(self, session: Session, recording: Recording) -> None:
-        self._session, self._recording = session, recording
-        self.opcodes: list[int] = []
-        self.operands = bytearray()
+    def __init__(self, recorder: Recorder, recording: Recording, command: Command) -> None:
+        self._recorder, self._session = recorder, recorder._session
+        self._recording, self._command = recording, command
+        self._first, self._first_byte = len(recording.opcodes), len(recording.operands)
+        self._flag = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is None:
+            return
+        del self._recording.opcodes[self._first :], self._recording.operands[self._first_byte :]
+        if isinstance(error, ValidationError):
+            raise self._recorder._blame(error, self._command) from None
+        if isinstance(error, TypeError | ValueError | AttributeError):
+            malformed = ValidationError(f"an argument has the wrong form: {error}")
+            raise self._recorder._blame(malformed, self._command) from error
 
     def add(self, command: Command, *values: Any) -> None:
         try:
-            self.operands += command.pack(*values)
+            self._recording.operands += command.pack(*values)
         except UNPACKABLE:
             raise command.refusal(values) from None
-        self.opcodes.append(command.opcode | CONTINUES if self.opcodes else command.opcode)
+        self._recording.opcodes.append(command.opcode | self._flag)
+        self._flag = CONTINUES
 
     def number(self, resource: object, kind: type[Resource]) -> int:
         """The number of a resource, which now lives as long as the recording."""
@@ -90,7 +103,8 @@ class Recorder:
     """The base of `CommandBuffer`."""
 
     def __init__(self, session: Session, secondary: bool) -> None:
-        self._session, self._secondary = session, secondary
+        self._session: Session = session
+        self._secondary = secondary
         self._recording: Recording | None = Recording(session, secondary)
         self._open: Recording | None = self._recording  # None once it has ended
 
@@ -113,19 +127,8 @@ class Recorder:
             raise self._blame(command.operands[0].refusal(value), command) from None
         recording.opcodes.append(command.opcode)
 
-    @contextmanager
-    def _call(self, command: Command) -> Iterator[Call]:
-        recording = self._open or self._refuse(command)
-        call = Call(self._session, recording)
-        try:
-            yield call
-        except ValidationError as error:
-            raise self._blame(error, command) from None
-        except (TypeError, ValueError, AttributeError) as error:
-            malformed = ValidationError(f"an argument has the wrong form: {error}")
-            raise self._blame(malformed, command) from error
-        recording.operands += call.operands
-        recording.opcodes.extend(call.opcodes)
+    def _call(self, command: Command) -> Call:
+        return Call(self, self._open or self._refuse(command), command)
 
     def _refuse(self, command: Command) -> Recording:
         rule = rules.NOT_RECORDING if self._recording else rules.DESTROYED

@@ -22,6 +22,7 @@ from .simd import (
     const,
     fma,
     maximum,
+    minimum,
     round_to_int,
     sqrt,
     table,
@@ -111,8 +112,10 @@ def _encode(format: Format, channel: Channel, value: Value) -> Value:
         case "snorm":
             finite = where(value == value, value, 0.0)
             code = round_to_int(clamp(finite, -1.0, 1.0) * float(ones >> 1))
-        case "uint" | "sint":
-            code = value
+        case "uint":
+            code = minimum(value, ones)
+        case "sint":
+            code = clamp(value, -(ones >> 1) - 1, ones >> 1)
         case "srgb":
             code = _srgb_code(clamp(value, 0.0, 1.0))
         case "sfloat" if bits == 32:

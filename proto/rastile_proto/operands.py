@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import collections
 import functools
 import math
 import struct
 from collections.abc import Callable, Sequence
 from enum import StrEnum
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from .errors import ValidationError
@@ -78,7 +78,6 @@ class Command:
         self.name, self.vulkan, self.operands, self.rules = name, vulkan, operands, rules
         self.opcode: int = Opcode.Value(name.upper())
         self.layout = struct.Struct("<" + "".join(operand.type for operand in operands))
-        self._names = [operand.name for operand in operands]
         self._ranges = [(k, *operand.valid) for k, operand in enumerate(operands) if operand.valid]
         # The operands as they go on the wire. It raises `ValidationError` or one of `UNPACKABLE`.
         self.pack = self._pack_checked if self._ranges or rules else self.layout.pack
@@ -88,6 +87,10 @@ class Command:
         """Every encoding of a command whose one operand is an enumeration or a flag."""
         names = self.operands[0].enum or (False, True)
         return {name: self.layout.pack(number) for number, name in enumerate(names)}
+
+    @functools.cached_property
+    def _arguments(self) -> Any:
+        return collections.namedtuple("Arguments", [operand.name for operand in self.operands])
 
     def _pack_checked(self, *values: Any) -> bytes:
         encoded = self.layout.pack(*values)
@@ -107,11 +110,10 @@ class Command:
         return ValidationError(f"it takes {len(self.operands)} numbers, not {len(values)}")
 
     def check_rules(self, values: Sequence[Any]) -> None:
-        named = dict(zip(self._names, values, strict=True))
-        arguments = SimpleNamespace(**named)
+        arguments = self._arguments._make(values)
         for rule in self.rules:
             if rule.holds and not rule.holds(arguments):
-                raise rule.error(self, **named)
+                raise rule.error(self, **arguments._asdict())
 
 
 def choice(name: str, enum: type[StrEnum], vuid: str | None = None, **more: Any) -> Operand:

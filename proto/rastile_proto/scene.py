@@ -172,9 +172,16 @@ class Piece(Structure):
         ("direction", c_int32 * 2),  # of the line before it was cut
         ("vertices", c_uint32 * 2),
         ("provoking", c_uint32),
-        ("role", c_uint32),  # the triangle's corner that it starts at; plus 4 if that faces back
+        ("role", c_uint32),  # see below
     )
 
+
+# A piece's role is the corner of its triangle that it starts at, plus these.
+BACK_FACING = 4
+# Where 14 bits say how much of the stipple was cut off each end, in pairs of subpixels. It shows
+# where an overestimate reaches past the cut.
+CUT_OFF_SHIFTS = (4, 18)
+MOST_CUT_OFF = (1 << 14) - 1
 
 TILE_MEMORY_BYTES = TILE * TILE * 16 * (16 * MAX_COLOR_ATTACHMENTS + 8)
 

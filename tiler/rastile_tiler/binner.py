@@ -125,7 +125,7 @@ class Binner:
         else:
             spans = await asyncio.gather(*map(asyncio.wrap_future, helpers))
         for span in spans:
-            self._tracer.span("bin", *span, **label)  # type: ignore[arg-type]
+            self._tracer.span("bin", *span, label)
 
     def _run(self, scene: SceneMemory) -> tuple[int, int, str]:
         start = time.monotonic_ns()

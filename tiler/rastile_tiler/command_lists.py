@@ -2,59 +2,101 @@
 
 from __future__ import annotations
 
+import functools
+import struct
+
 import numpy as np
 
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.commands import COMMANDS
 from rastile_proto.errors import ValidationError, too_many_commands
-from rastile_proto.operands import CONTINUES, Command, in_command
+from rastile_proto.operands import CONTINUES, Operand, in_command
 
-np.seterr(invalid="ignore")  # any word may look like a signalling NaN
-
+_MAGNITUDE = 0x7FFFFFFF
+_SHORT_BYTES = 512
 _OPCODES = max(COMMANDS) + 2  # the last stands for all that are unknown
+
+
+def _bounds(operand: Operand) -> tuple[int, int, int]:
+    """The bits to flip in a negative word, and then its least and greatest value as an int32."""
+    if not operand.valid:
+        return 0, -(2**31), 2**31 - 1
+    low, high = operand.valid
+    if operand.type != "f":
+        return 0, int(low), int(high)
+    low, high = struct.unpack("<2i", struct.pack("<2f", low or -0.0, high))
+    return _MAGNITUDE, low ^ low >> 31 & _MAGNITUDE, high ^ high >> 31 & _MAGNITUDE
 
 
 def _tables() -> tuple[np.ndarray, ...]:
     """For each opcode: its words, and its row among the bounds. For each word: its bounds."""
     words, first_row = np.full(_OPCODES, -1), np.zeros(_OPCODES, int)
-    rows: list[tuple[float, ...]] = []
+    rows: list[tuple[int, int, int]] = []
     for opcode, command in COMMANDS.items():
         words[opcode], first_row[opcode] = command.layout.size // 4, len(rows)
         for operand in command.operands:
-            # Unsigned and signed ranges all lie within int32. Without a range, any word will do.
-            is_float = operand.type == "f" and operand.valid is not None
-            row = (is_float, *(operand.valid or (-np.inf, np.inf)))
-            rows += [row] * (2 if operand.type == "d" else 1)
-    floats, low, high = np.array(rows).T
-    return words, first_row, floats.astype(bool), low, high
+            rows += [_bounds(operand)] * (2 if operand.type == "d" else 1)
+    return words, first_row, *np.array(rows, np.int32).T.copy()
 
 
-_WORDS, _FIRST_ROW, _IS_FLOAT, _LOW, _HIGH = _tables()
+_WORDS, _FIRST_ROW, _FLIP, _LOW, _HIGH = _tables()
+_HAS_RANGE = np.isin(
+    np.arange(_OPCODES), [op for op, c in COMMANDS.items() if any(o.valid for o in c.operands)]
+)
+
+
+class _Shape:
+    """All that follows from the column of opcodes alone."""
+
+    def __init__(self, column: bytes) -> None:
+        if len(column) % 2:
+            raise ValidationError("the column of opcodes has an odd number of bytes")
+        self.flagged = np.frombuffer(column, "<u2")
+        self.opcodes = np.minimum(self.flagged & CONTINUES - 1, _OPCODES - 1)
+        self.words = _WORDS.take(self.opcodes)
+        if len(self.words) and self.words.min() < 0:
+            place = int(self.words.argmin())
+            opcode = self.flagged[place] & CONTINUES - 1
+            raise ValidationError(
+                f"command {_call(self.flagged, place)} has the unknown opcode {opcode}"
+            )
+        first_words = self.words.cumsum() - self.words
+        self.starts, self.size = first_words * 4, 4 * int(self.words.sum())
+
+        # Only some commands have an operand with a range.
+        ranged = np.flatnonzero(_HAS_RANGE.take(self.opcodes))
+        counts = self.words[ranged]
+        within = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+        self.checked = np.repeat(first_words[ranged], counts) + within
+        rows = np.repeat(_FIRST_ROW.take(self.opcodes[ranged]), counts) + within
+        self.flip, self.low, self.high = (table.take(rows) for table in (_FLIP, _LOW, _HIGH))
+
+
+# A program that records each frame anew sends the same few opcodes again and again.
+_short_shape = functools.lru_cache(256)(_Shape)
 
 
 class CommandList:
     """Each operand is within its range. The rules between operands are the caller's to check."""
 
     def __init__(self, message: pb.Commands, max_commands: int) -> None:
-        opcodes, self.operands, self.names = message.opcodes, message.operands, list(message.names)
-        if len(opcodes) > 2 * max_commands:
+        column, self.operands, self.names = message.opcodes, message.operands, list(message.names)
+        if len(column) > 2 * max_commands:
             raise too_many_commands(max_commands)
-        if len(opcodes) % 2:
-            raise ValidationError("the column of opcodes has an odd number of bytes")
-        self._flagged = np.frombuffer(opcodes, "<u2")
-        known = np.minimum(self._flagged & CONTINUES - 1, _OPCODES - 1)
-        words = _WORDS[known]
-        ends = words.cumsum()
-        if len(words) and words.min() < 0:
-            place = int(words.argmin())
-            opcode = self._flagged[place] & CONTINUES - 1
-            raise ValidationError(f"command {self._call(place)} has the unknown opcode {opcode}")
-        wanted = 4 * int(ends[-1]) if len(words) else 0
-        if wanted != len(self.operands):
+        shape = _short_shape(column) if len(column) <= _SHORT_BYTES else _Shape(column)
+        self.opcodes, self.starts, self._flagged = shape.opcodes, shape.starts, shape.flagged
+        if shape.size != len(self.operands):
             found = len(self.operands)
-            raise ValidationError(f"the commands take {wanted} bytes of operands, not {found}")
-        self.opcodes, self.starts = known, (ends - words) * 4
-        self._check_ranges(np.repeat(_FIRST_ROW[known] - ends + words, words), ends)
+            raise ValidationError(f"the commands take {shape.size} bytes of operands, not {found}")
+        words = np.frombuffer(self.operands, "<i4").take(shape.checked)
+        # A float's bits, with all but the sign flipped if it is negative, sort as the float does.
+        values = words ^ (words >> 31 & shape.flip)
+        valid = (values >= shape.low) & (values <= shape.high)
+        if not valid.all():
+            place = int(self.starts.searchsorted(4 * shape.checked[valid.argmin()], "right")) - 1
+            command = COMMANDS[self.opcodes[place]]
+            operands = command.layout.unpack_from(self.operands, self.starts[place])
+            raise self.blame(command.refusal(operands), place)
 
     def __len__(self) -> int:
         return len(self.opcodes)
@@ -65,22 +107,9 @@ class CommandList:
         return self.names[index]
 
     def blame(self, error: ValidationError, place: int) -> ValidationError:
-        return in_command(error, self._call(place), self._command(place))
+        return in_command(error, _call(self._flagged, place), COMMANDS[self.opcodes[place]])
 
-    def _check_ranges(self, rows: np.ndarray, ends: np.ndarray) -> None:
-        rows += np.arange(len(rows))
-        integers = np.frombuffer(self.operands, "<i4")
-        values = np.where(_IS_FLOAT[rows], integers.view("<f4"), integers)
-        valid = (values >= _LOW[rows]) & (values <= _HIGH[rows])
-        if not valid.all():
-            place = int(ends.searchsorted(valid.argmin(), "right"))
-            command = self._command(place)
-            found = command.layout.unpack_from(self.operands, self.starts[place])
-            raise self.blame(command.refusal(found), place)
 
-    def _command(self, place: int) -> Command:
-        return COMMANDS[self.opcodes[place]]
-
-    def _call(self, place: int) -> int:
-        """The number of the API call that a command belongs to."""
-        return max(int(np.count_nonzero(self._flagged[: place + 1] < CONTINUES)) - 1, 0)
+def _call(flagged: np.ndarray, place: int) -> int:
+    """The number of the API call that a command belongs to."""
+    return max(int(np.count_nonzero(flagged[: place + 1] < CONTINUES)) - 1, 0)

@@ -22,7 +22,6 @@ BLOCKS = BLOCKS_ACROSS**2
 MAX_BLOCKS = LANES * BLOCKS
 MAX_PROBES = 17  # sixteen samples, and full coverage
 MAX_VARYING_WORDS = 4 * MAX_VARYING_LOCATIONS + MAX_DISTANCES + 4
-BACK_FACING = 4  # in a role
 
 # A primitive's planes. U and V are the second and third vertex's weights over w; for a point,
 # PointCoord. A line's DEPTH, INVERSE_W and U run along it instead, from t = 0 to t = 1.

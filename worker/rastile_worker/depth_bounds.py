@@ -30,7 +30,8 @@ def visible_regions(entries: Entries, primitive: Value, covered: Value) -> Value
     monotonic, so no rounding can make this differ from testing every sample.
     """
     batch, draw, view = entries.batch, entries.draw, entries.view
-    plane, order = load_plane(batch, DEPTH, primitive), draw.kernels.depth_order.to(F32)
+    plane = load_plane(batch, DEPTH, primitive)
+    order: Value = draw.kernels.depth_order.to(F32)
     near, far = view.depth_range
     limits = where(view.clips_depth, 0.0, near), where(view.clips_depth, 1.0, far)
     bias = where(draw.depth_bias_enable != 0, batch.depth_bias[primitive], 0.0)
@@ -47,7 +48,7 @@ def visible_regions(entries: Entries, primitive: Value, covered: Value) -> Value
         # NaN, from slopes that overflow, must neither hide anything nor be hidden.
         return where(depth + bias == depth + bias, clamp(depth + bias, *limits), sign * 2.0) * order
 
-    bounds = batch.depth_bounds.load()
+    bounds: Value = batch.depth_bounds.load()
     all_samples = ~draw.sample_mask.mask & (1 << entries.key.samples) - 1 == 0
     occludes = covered & all_samples & (draw.kernels.occludes != 0)
     farthest = extreme(order) + entries.scene.target.depth_unit  # fixed-point depths are rounded

@@ -23,9 +23,9 @@ from rastile_jit.simd import (
 )
 from rastile_jit.view import View
 from rastile_proto.limits import SAMPLE_POSITIONS
-from rastile_proto.scene import PIXEL
+from rastile_proto.scene import BACK_FACING, PIXEL
 
-from .batch import ACROSS, ALONG, BACK_FACING, DEPTH, INVERSE_W, Block, U, V
+from .batch import ACROSS, ALONG, DEPTH, INVERSE_W, Block, U, V
 from .lines import smooth_coverage
 
 _FIRST_VARYING = 4

@@ -26,8 +26,10 @@ from rastile_jit.view import Box
 from rastile_proto.limits import SAMPLE_POSITIONS
 from rastile_proto.scene import (
     ADDRESS_BITS,
+    CUT_OFF_SHIFTS,
     HALF,
     INHERITS_PHASE,
+    MOST_CUT_OFF,
     PHASE_BITS,
     PHASE_LOW_BITS,
     PIXEL,
@@ -184,9 +186,14 @@ class _Lines:
         """A sample between two dashes goes to the right one: the earlier if `backwards` is 1."""
         stipple, phase = self._entries.draw.line_stipple, self._phase()
         self._store_distance(DASH, unit, phase + offset)
-        start = round_even(phase).to(I32)
-        first, last = spill(start), spill(maximum(round_even(phase + length).to(I32) - 1, start))
-        earlier, per_bit = spill(backwards), 1.0 / stipple.factor.to(F32)
+        start, end = (round_even(place).to(I32) for place in (phase, phase + length))
+        if self._entries.key.pieces:
+            role = self._batch.role.load()
+            before, after = ((role >> shift & MOST_CUT_OFF).to(I32) * 2 for shift in CUT_OFF_SHIFTS)
+            start, end = start - before, end + after
+        first, last = spill(start), spill(maximum(end - 1, start))
+        earlier = spill(backwards)
+        per_bit: Value = 1.0 / stipple.factor.to(F32)
         pattern: Value = stipple.pattern
         positions = SAMPLE_POSITIONS[self._entries.key.samples]
 
@@ -196,18 +203,26 @@ class _Lines:
                 x, y = x + (positions[sample][0] - 8) / 16, y + (positions[sample][1] - 8) / 16
             distance = round_to_int(block.plane(DASH).at(x, y)) - earlier[line]
             counter = minimum(maximum(distance, first[line]), last[line]) >> SUBPIXEL_BITS
-            bit: Value = ((counter.to(F32) + 0.5) * per_bit).to(I32) & 15
-            return pattern >> bit.to(U32) & 1 != 0
+            bit = ((counter.to(F32) + 0.5) * per_bit).to(I32) & 15
+            return (pattern >> bit.to(U32)) & 1 != 0
 
         shapes.filters.append(in_dash)
 
     def _phase(self) -> Value:
-        """In subpixels, and the same wherever the line's chunk began."""
+        """In subpixels, and the same wherever the line's chunk began.
+
+        A piece's has whole periods added, so that what lies before its cut counts above zero too.
+        """
         _, low, high, _ = self._entries.words
         own = (high & INHERITS_PHASE - 1).to(U64) << PHASE_LOW_BITS | (low >> ADDRESS_BITS).to(U64)
         phase = own + where(high >= INHERITS_PHASE, self._batch.inherited_phase, 0)
         period = self._entries.draw.line_stipple.factor.to(U64) * (16 * PIXEL << PHASE_BITS)
-        return where(phase < period, phase, phase - period).to(F64) * 2.0**-PHASE_BITS
+        lead = (
+            period * (const(2 * MOST_CUT_OFF << PHASE_BITS, U64) // period + 1)
+            if self._entries.key.pieces
+            else 0
+        )
+        return (where(phase < period, phase, phase - period) + lead).to(F64) * 2.0**-PHASE_BITS
 
 
 def _strictly(per_x: Value, per_y: Value, constant: Value) -> Edge:

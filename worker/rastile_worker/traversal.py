@@ -136,11 +136,11 @@ class Traversal:
             )
             listed = [spill(start) for start in starts]
             with each_lane(_inside(touched) & in_box & wanted(shape, _inside(covered))) as region:
-                values = [
+                blocks = [
                     step * BLOCK + start[region] for step, start in zip(steps, listed, strict=True)
                 ]
                 code = shape << 8 | first_blocks[region].to(I32) * 4
-                self._add_region(code, values, const(0xFFFF, U32))
+                self._add_region(code, blocks, const(0xFFFF, U32))
         return self._count.value
 
     def visit(self, count: Value, visit: Visit) -> None:

@@ -18,10 +18,10 @@ from rastile_jit.simd import (
     maximum,
     where,
 )
-from rastile_proto.scene import HALF, PIXEL, Polygon
+from rastile_proto.scene import BACK_FACING, HALF, PIXEL, Polygon
 
 from . import edges
-from .batch import BACK_FACING, DEPTH, INVERSE_W, U, V, store_plane
+from .batch import DEPTH, INVERSE_W, U, V, store_plane
 from .edges import Point
 from .setup import Entries, Shapes
 

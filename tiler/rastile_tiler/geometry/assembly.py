@@ -27,7 +27,7 @@ from rastile_jit.simd import (
 )
 
 from .topology import LOOK_BACK, Indices, Topology
-from .workspace import BATCH, allocate, column
+from .workspace import ASSEMBLED, BATCH, allocate, column
 
 
 class Assembler:
@@ -146,7 +146,7 @@ class Assembler:
             b, c = _swapped(odd & ~provokes_last | rotates, b, c)
             pending = self._pending.value
             for corner, slots in enumerate((a, b, c)):
-                column(work.slots, corner, BATCH + LANES).store(pending, slots)
+                column(work.slots, corner, ASSEMBLED).store(pending, slots)
             work.primitive_ids.store(pending, number + first_id)
             work.continues.store(pending, where(topology.is_line_strip, number, 0))
             self._pending.value += minimum(total - done - taken, LANES)

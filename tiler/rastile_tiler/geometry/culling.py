@@ -43,13 +43,13 @@ from rastile_jit.simd import (
     where,
 )
 from rastile_jit.view import View, half_point_size
-from rastile_proto.scene import EXTENDED, PIXEL, ROW, Polygon
+from rastile_proto.scene import BACK_FACING, EXTENDED, PIXEL, ROW, Polygon
 
 from .clipping import Clipper
 from .pieces import Pieces, Source
 from .stipple_phase import StippleCounter, entry_words
 from .workspace import (
-    BATCH,
+    ASSEMBLED,
     FLAG_BITS,
     INVALID,
     NEEDS_CLIPPING,
@@ -76,7 +76,7 @@ class _Batch:
 
     def __init__(self, work: Record, corners: int, first: Value, count: Value) -> None:
         self.first, self.count = first, minimum(count - first, LANES)
-        self.slot_lists = [column(work.slots, k, BATCH + LANES) + first for k in range(corners)]
+        self.slot_lists = [column(work.slots, k, ASSEMBLED) + first for k in range(corners)]
         self.slots = [slots.load() for slots in self.slot_lists]
         self.ids = work.primitive_ids.load(first)
         screen = work.screen.cast(U32)
@@ -111,7 +111,7 @@ class _Culler:
         """Returns how many primitives are not wholly outside the view volume."""
         key, unclipped = self._key, Var(const(0, U32))
         for corner in range(key.corners):  # the lanes past the end must hold a real slot
-            column(self._work.slots, corner, BATCH + LANES).store(count, const(0, U32.vector()))
+            column(self._work.slots, corner, ASSEMBLED).store(count, const(0, U32.vector()))
         with loop(0, count, LANES) as first:
             batch = _Batch(self._work, key.corners, first, count)
             unclipped.value += popcount(batch.alive.bitmask())
@@ -181,7 +181,8 @@ class _Culler:
                 self._clipper.triangle([slots[lane] for slots in batch.slot_lists], polygon)
                 box = view.box(*_extremes(polygon)).within(self._window)
                 kept = self._is_kept(polygon.front_facing != 0)
-                visible.value = kept & (polygon.corners > 0) & box.has_pixels()
+                corners: Value = polygon.corners
+                visible.value = kept & (corners > 0) & box.has_pixels()
                 columns[0][lane] = address | self._tag | EXTENDED
                 columns[4][lane] = self._survivors.tiles_of(box)
             return visible.value
@@ -216,7 +217,7 @@ class _Culler:
             with if_(visible & self._is_kept(front)), loop(const(0, U32), 3) as corner:
                 start = where(corner == 0, slots[0], where(corner == 1, slots[1], slots[2]))
                 end = where(corner == 0, slots[1], where(corner == 1, slots[2], slots[0]))
-                source = Source(provoking, corner | (~front).to(U32) << 2, bias)
+                source = Source(provoking, corner | (~front).to(U32) * BACK_FACING, bias)
                 if self._key.shape == "line":
                     piece = self._pieces.line(start, end, source, const(0, U64))
                 else:

@@ -7,9 +7,9 @@ from ctypes import sizeof
 from typing import NamedTuple
 
 from rastile_jit import linkage
-from rastile_jit.simd import F32, I32, U32, U64, Record, Value, const, if_, where
+from rastile_jit.simd import F32, I32, U32, U64, Record, Value, const, if_, minimum, where
 from rastile_jit.view import Box, View, half_point_size
-from rastile_proto.scene import EXTENDED, ROW, Piece
+from rastile_proto.scene import CUT_OFF_SHIFTS, EXTENDED, MOST_CUT_OFF, PHASE_BITS, ROW, Piece
 
 from .clipping import Clipper, End
 from .stipple_phase import StippleCounter, entry_words
@@ -57,7 +57,14 @@ class Pieces:
             (head.x == tail.x) & (head.y == tail.y) & (direction[0] | direction[1] != 0)
         )
         if self._counter:
-            phase = self._counter.moved(phase, self._counter.distance(start, head[:2], direction))
+            lost = [
+                self._counter.distance(*ends, direction)
+                for ends in ((start, head[:2]), (tail[:2], end))
+            ]
+            phase, role = self._counter.moved(phase, lost[0]), source.role
+            for distance, shift in zip(lost, CUT_OFF_SHIFTS, strict=True):
+                role |= minimum(distance >> PHASE_BITS + 1, MOST_CUT_OFF).to(U32) << shift
+            source = source._replace(role=role)
         box = view.box((head.x, tail.x), (head.y, tail.y), view.line_reach)
         box = box.within(view.window("line"))
         visible &= ~cut_to_nothing & box.has_pixels()

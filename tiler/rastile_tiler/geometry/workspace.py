@@ -31,6 +31,8 @@ MAX_SURVIVORS = 3 * MAX_POSITIONS + 2 * LANES  # a strip's wireframe has three l
 BATCH = 256
 """Assembled primitives are culled once there are this many, while they are still in L1."""
 
+ASSEMBLED = BATCH + 2 * LANES  # one vector may end past the batch, and culling pads with another
+
 _PAGE_ROWS = 1024
 
 # A shaded vertex's flags: the planes that it is outside of, and whether it needs care.
@@ -45,9 +47,9 @@ class Workspace(Structure):
     """A *slot* numbers a shaded vertex of the current draw, instance and chunk."""
 
     _fields_ = (
-        ("slots", c_uint32 * (BATCH + LANES) * 3),  # of the assembled primitives' corners
-        ("primitive_ids", c_uint32 * (BATCH + LANES)),
-        ("continues", c_uint32 * (BATCH + LANES)),  # not 0 if it continues a strip
+        ("slots", c_uint32 * ASSEMBLED * 3),  # of the assembled primitives' corners
+        ("primitive_ids", c_uint32 * ASSEMBLED),
+        ("continues", c_uint32 * ASSEMBLED),  # not 0 if it continues a strip
         ("indices", c_uint32 * (MAX_POSITIONS + 8 * LANES)),
         # By slot: X and Y, each biased and above 8 bits of flags. Y's are its negative distances.
         ("screen", c_uint64 * MAX_SLOTS),
