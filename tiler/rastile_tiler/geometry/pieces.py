@@ -57,10 +57,8 @@ class Pieces:
             (head.x == tail.x) & (head.y == tail.y) & (direction[0] | direction[1] != 0)
         )
         if self._counter:
-            lost = [
-                self._counter.distance(*ends, direction)
-                for ends in ((start, head[:2]), (tail[:2], end))
-            ]
+            cut_off = (start, head[:2]), (tail[:2], end)
+            lost = [self._counter.distance(here, there, direction) for here, there in cut_off]
             phase, role = self._counter.moved(phase, lost[0]), source.role
             for distance, shift in zip(lost, CUT_OFF_SHIFTS, strict=True):
                 role |= minimum(distance >> PHASE_BITS + 1, MOST_CUT_OFF).to(U32) << shift
