@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 
+from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import ValidationError
 from rastile_proto.processes import MAX_WORKERS
 
@@ -11,6 +12,7 @@ from ._connection import Connection
 from ._device import Device
 from ._private_server import PrivateServer
 from ._resource import whole_number
+from ._status import Status, status_from
 from ._transport import Keys, Transport
 
 _PRIVATE_TIMEOUT = 60.0  # it is known to be coming
@@ -41,8 +43,7 @@ def connect(
     """
     if workers is not None:
         whole_number("workers", workers, 1, MAX_WORKERS)
-    if not isinstance(timeout, int | float) or not timeout > 0:
-        raise ValidationError(f"timeout is {timeout!r}; use a number of seconds above 0")
+    _check_timeout(timeout)
     address = os.environ.get("RASTILE_ADDRESS") or None if address is None else str(address)
     if address is not None:
         return _open(Transport(address, timeout, _keys(server_key, client_key)), timeout, None)
@@ -55,6 +56,22 @@ def connect(
         raise
     server.remove_sockets()
     return device
+
+
+def status_at(address: str, timeout: float) -> Status:
+    """A daemon's status. It takes none of the daemon's places for clients."""
+    _check_timeout(timeout)
+    connection = Connection(Transport(address, timeout, _keys(None, None)), None)
+    try:
+        request = pb.Request(get_status=pb.GetStatus())
+        return status_from(connection.ask_first(request, timeout).status)
+    finally:
+        connection.close(finish=False)
+
+
+def _check_timeout(timeout: object) -> None:
+    if not isinstance(timeout, int | float) or not timeout > 0:
+        raise ValidationError(f"timeout is {timeout!r}; use a number of seconds above 0")
 
 
 def _open(transport: Transport, timeout: float, server: PrivateServer | None) -> Device:

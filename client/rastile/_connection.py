@@ -80,10 +80,7 @@ class Connection:
         name = f"{os.path.basename(sys.argv[0] if sys.argv else '')} (pid {os.getpid()})"
         hello = pb.Hello(protocol_version=PROTOCOL_VERSION, name=ascii(name)[1:-1][-100:])
         address = self.transport.address
-        try:
-            welcome = self.send(pb.Request(hello=hello)).result(min(timeout, 1e9)).reply.welcome
-        except TimeoutError:
-            raise Error(f"no server answered at {address} within {timeout:g} s") from None
+        welcome = self.ask_first(pb.Request(hello=hello), timeout).welcome
         if welcome.protocol_version != PROTOCOL_VERSION:
             raise Error(
                 f"this client speaks protocol version {PROTOCOL_VERSION}, "
@@ -91,6 +88,15 @@ class Connection:
             )
         self.welcome = welcome
         self.transport.open_side_socket(self.welcome.token)
+
+    def ask_first(self, request: pb.Request, timeout: float) -> pb.Reply:
+        """The request that finds out whether there is a server."""
+        try:
+            answer: Answer = self.send(request).result(min(timeout, 1e9))
+        except TimeoutError:
+            address = self.transport.address
+            raise Error(f"no server answered at {address} within {timeout:g} s") from None
+        return answer.reply
 
     def check(self) -> None:
         if self.error:

@@ -92,13 +92,22 @@ class Server:
             session.receive(request, payload, size, self._refusal(request, size))
         elif session:  # there is no telling which request goes unanswered
             session.end(Error("a message was not a rastile.v1.Request with an ID"))
-        else:
-            try:
-                self._welcome(endpoint, identity, request)
-            except Error as error:
-                with contextlib.suppress(zmq.ZMQError):
-                    reply = failure(request.id, error)
-                    endpoint.channel.send([identity, reply.SerializeToString()])
+        elif reply := self._answer_stranger(endpoint, identity, request):
+            with contextlib.suppress(zmq.ZMQError):
+                endpoint.channel.send([identity, reply.SerializeToString()])
+
+    def _answer_stranger(
+        self, endpoint: Endpoint, identity: bytes, request: pb.Request
+    ) -> pb.Reply | None:
+        try:
+            if self._closing:
+                raise Error("the server is shutting down")
+            if request.HasField("get_status"):  # a full server has to pass its health check too
+                return pb.Reply(id=request.id, status=self.status())
+            self._welcome(endpoint, identity, request)
+            return None
+        except Error as error:
+            return failure(request.id, error)
 
     def _refusal(self, request: pb.Request, size: int) -> Error | None:
         if size > self._settings.max_message_size:
@@ -111,8 +120,6 @@ class Server:
         settings, hello = self._settings, request.hello
         if not (request.HasField("hello") and request.id):
             raise Error("there is no session; a client starts with Hello")
-        if self._closing:
-            raise Error("the server is shutting down")
         if hello.protocol_version != PROTOCOL_VERSION:
             raise Error(
                 f"the client speaks protocol version {hello.protocol_version}, "

@@ -23,6 +23,7 @@ from .requests import Call, Client
 WINDOW = 64
 _MOST_QUEUED = 1 << 15  # for a client that ignores the window
 _CHARGED_BYTES = 1 << 14  # from which a request that has to wait counts towards max_memory
+_COPIED_BYTES = 1 << 18  # of pixels; more are worth waiting for
 _DESTROYED_IN_A_TURN = 4096
 _RETRY_SECONDS = (0.001, 0.1)
 
@@ -62,7 +63,7 @@ class Session:
         self._inbox: deque[_Incoming] = deque()
         self._inbox_bytes = 0
         self._outbox: deque[list[bytes | zmq.Frame]] = deque()
-        self._ended = False
+        self._ended = self._submitting = False
         self._task: asyncio.Task[None] | None = None
 
     @property
@@ -73,6 +74,12 @@ class Session:
         self, request: pb.Request, payload: list[memoryview], size: int, refusal: Error | None
     ) -> None:
         """Even a refusal waits its turn: a submission's reply says that earlier ones are done."""
+        if self._submitting and request.HasField("get_status") and not (refusal or self._outbox):
+            # Status is wanted most while a submission takes long. Only its `destroy` has to wait.
+            self.send(pb.Reply(id=request.id, status=self._status()))
+            if not request.destroy:
+                return
+            request = pb.Request(destroy=request.destroy)
         charge = None
         if self._task and size >= _CHARGED_BYTES and not refusal:
             try:
@@ -91,7 +98,7 @@ class Session:
         self.unanswered += 1
         self._task = self._task or asyncio.create_task(self._serve())
 
-    def send(self, reply: pb.Reply, payload: zmq.Frame | None = None) -> None:
+    def send(self, reply: pb.Reply, payload: bytes | zmq.Frame | None = None) -> None:
         frames: list[bytes | zmq.Frame] = [self.identity, reply.SerializeToString()]
         self._outbox.append(frames if payload is None else [*frames, payload])
         if len(self._outbox) == 1:
@@ -151,12 +158,15 @@ class Session:
             if incoming.refusal:
                 raise incoming.refusal
             if action == "submit":
+                self._submitting = True
                 await self.client.submit(request.submit, request.id, self._submitted(incoming))
             else:
                 await self._answer(request, action, incoming.payload)
             return
         except Exception as exception:
             error = explain(exception)
+        finally:
+            self._submitting = False
         if action == "submit":
             self.client.queue.then(self._submitted(incoming), error)
         else:
@@ -174,11 +184,13 @@ class Session:
             pixels = await getattr(self.client, action)(
                 getattr(request, action), Call(payload, reply)
             )
-        # Pixels go out from the framebuffer itself, so no later request may run until they have.
-        frame = None if pixels is None else zmq.Frame(pixels, track=True, copy=False)
-        self._reply(reply, frame)
-        if frame is not None:
-            tracker, frame = frame.tracker, None
+        if pixels is None or len(pixels) <= _COPIED_BYTES:
+            self._reply(reply, None if pixels is None else bytes(pixels))
+        else:  # they go out from the framebuffer itself, so later requests wait until they have
+            frame = zmq.Frame(pixels, track=True, copy=False)
+            tracker = frame.tracker
+            self._reply(reply, frame)
+            del frame
             await self._wait_while(lambda: not tracker.done)
         if action == "goodbye":
             self.end()
@@ -194,9 +206,9 @@ class Session:
 
         return on_done
 
-    def _reply(self, reply: pb.Reply, payload: zmq.Frame | None = None) -> None:
+    def _reply(self, reply: pb.Reply, payload: bytes | zmq.Frame | None = None) -> None:
         self.unanswered -= 1
-        if not self._ended:
+        if reply.id and not self._ended:
             self.send(reply, payload)
 
     async def _wait_while(self, condition: Callable[[], bool]) -> None:

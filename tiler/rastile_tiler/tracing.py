@@ -33,9 +33,8 @@ class Tracer:
         start_ns: int,
         end_ns: int,
         row: str,
-        label: Mapping[str, object] | None = None,
+        label: Mapping[str, object],
         pid: int = 0,
-        **old: object,
     ) -> None:
         """Spans in one `row` must not overlap. `pid` is a worker's; by default it is ours."""
         if not self._file:
@@ -49,7 +48,7 @@ class Tracer:
             events.append(_name("thread", pid, self._rows[pid, row], row))
         times = {"ts": start_ns / 1000, "dur": (end_ns - start_ns) / 1000}
         place = {"pid": pid, "tid": self._rows[pid, row]}
-        events.append({"name": name, "ph": "X", **times, **place, "args": label or old})
+        events.append({"name": name, "ph": "X", **times, **place, "args": label})
         try:
             self._file.write("".join(",\n" + json.dumps(event) for event in events))
         except OSError as error:

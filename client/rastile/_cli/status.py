@@ -6,10 +6,9 @@ import argparse
 import dataclasses
 import json
 import os
-import signal
-from types import FrameType
 
-from rastile import Error, Status, connect
+from rastile import Status
+from rastile._connect import status_at
 
 from . import printable
 
@@ -25,14 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    def give_up(number: int, frame: FrameType | None) -> None:
-        raise Error(f"the server at {arguments.connect} gave no status in {arguments.timeout:g} s")
-
-    with connect(arguments.connect, timeout=arguments.timeout) as device:
-        signal.signal(signal.SIGALRM, give_up)  # a health check must end, whatever the server does
-        signal.setitimer(signal.ITIMER_REAL, min(arguments.timeout, 86400))
-        status = device.status()
-        signal.setitimer(signal.ITIMER_REAL, 0)
+    status = status_at(arguments.connect, arguments.timeout)
     print(json.dumps(dataclasses.asdict(status)) if arguments.json else _report(status))
     return 0
 
