@@ -26,6 +26,7 @@ from rastile_proto.enums import (
 from rastile_proto.errors import Error, LimitError, ShaderError, ValidationError
 from rastile_proto.limits import Limits
 
+from ._batch.dataset import render_dataset
 from ._buffer import Buffer
 from ._camera import Camera
 from ._command_buffer import CommandBuffer
@@ -89,5 +90,6 @@ __all__ = [
     "__version__",
     "connect",
     "load_mesh",
+    "render_dataset",
     "sample_mesh",
 ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from rastile import _poses
 from rastile._mesh import numbers
-from rastile._poses import Convention, Floats, finite, positive, whole
+from rastile._portable import Floats, cos, product, sin
+from rastile._poses import Convention, finite, positive, whole
 from rastile_proto.errors import ValidationError
 
 __all__ = ["Camera"]
@@ -146,11 +147,11 @@ class Camera:
         """
         points, centre, radius = _poses.extent(subject)
         rotation = _poses.facing(-_poses.direction(azimuth, elevation, up), up)
-        local = (points - centre) @ rotation.T
+        local = product(points - centre, rotation.T)
         aspect = np.array([whole("width", width) / whole("height", height), 1.0])
         if orthographic:
             low, high = local[:, :2].min(axis=0), local[:, :2].max(axis=0)
-            eye = centre + np.append((low + high) / 2, -2 * radius) @ rotation
+            eye = centre + product(np.append((low + high) / 2, -2 * radius), rotation)
             tall = max(((high - low) / aspect).max(), 1e-6 * radius) * _MARGIN
             pose = _poses.placed(rotation, eye)
             return cls.orthographic(tall, width, height, world_to_camera=pose)
@@ -159,7 +160,7 @@ class Camera:
         high = (local[:, :2] - local[:, 2:] * slopes).max(axis=0)
         low = (local[:, :2] + local[:, 2:] * slopes).min(axis=0)
         z = min(((low - high) / (2 * slopes)).min(), local[:, 2].min() - radius / 10)
-        pose = _poses.placed(rotation, centre + np.append((low + high) / 2, z) @ rotation)
+        pose = _poses.placed(rotation, centre + product(np.append((low + high) / 2, z), rotation))
         return cls(_centred(width, height, _view_height(fov)), width, height, pose)
 
     @classmethod
@@ -175,8 +176,8 @@ class Camera:
         fov: float = _FOV,
     ) -> list[Camera]:
         """`count` cameras evenly round the `up` axis, each seeing all of `subject`."""
-        angles = [(360 * i / count, elevation) for i in range(whole("count", count))]
-        return cls._around(subject, angles, width, height, up, fov)
+        directions = _poses.directions(count, float(finite("elevation", elevation, ())), up)
+        return list(cls._around(subject, directions, width, height, up, fov))
 
     @classmethod
     def sphere(
@@ -190,28 +191,27 @@ class Camera:
         fov: float = _FOV,
     ) -> list[Camera]:
         """`count` cameras spread evenly over a sphere, each seeing all of `subject`."""
-        golden_angle = 180 * (3 - math.sqrt(5))
-        angles = [
-            (i * golden_angle, math.degrees(math.asin(1 - (2 * i + 1) / count)))
-            for i in range(whole("count", count))
-        ]
-        return cls._around(subject, angles, width, height, up, fov)
+        directions = _poses.directions(count, None, up)
+        return list(cls._around(subject, directions, width, height, up, fov))
 
     @classmethod
     def _around(
         cls,
         subject: Any,
-        angles: list[tuple[float, float]],
+        directions: Iterable[Floats],
         width: int,
         height: int,
         up: ArrayLike,
-        fov: float,
-    ) -> list[Camera]:
+        fov: float = _FOV,
+    ) -> Iterator[Camera]:
         _, centre, radius = _poses.extent(subject)
         narrowest = min(whole("width", width) / whole("height", height), 1) * _view_height(fov)
-        distance = radius * math.hypot(1, 2 * _MARGIN / narrowest)
-        eyes = (centre + distance * _poses.direction(*pair, up) for pair in angles)
-        return [cls.look_at(eye, centre, width, height, up=up, fov=fov) for eye in eyes]
+        cotangent = 2 * _MARGIN / narrowest
+        distance = radius * math.sqrt(1 + cotangent * cotangent)
+        K = _centred(width, height, _view_height(fov))
+        for direction in directions:
+            pose = _poses.placed(_poses.facing(-direction, up), centre + distance * direction)
+            yield cls(K, width, height, pose)
 
     @property
     def camera_to_world(self) -> Floats:
@@ -279,9 +279,12 @@ class Camera:
 
     def _depth_range(self, bounds: ArrayLike) -> tuple[float, float]:
         """The near and far planes of `_clip_matrix`, for a scene within the world box `bounds`."""
-        ends = np.asarray(bounds, np.float64) * self.world_to_camera[2, :3]
-        nearest = float(ends.min(axis=0).sum() + self.world_to_camera[2, 3])
-        farthest = float(ends.max(axis=0).sum() + self.world_to_camera[2, 3])
+        *forward, nearest = self.world_to_camera[2].tolist()
+        farthest, size = nearest, 0.0
+        for step, least, most in zip(forward, *np.asarray(bounds).tolist(), strict=True):
+            nearest += step * (least if step > 0 else most)
+            farthest += step * (most if step > 0 else least)
+            size += most - least
         far = math.inf if self.far is None else self.far
         if self.projection == "perspective":
             # Reversed float depth is as fine wherever the near plane is. So inside the scene, put
@@ -290,7 +293,7 @@ class Camera:
             return self.near or min(automatic, far / 2), far
         # Here depth is linear, so spend it on the scene alone. The slack keeps a flat scene, and
         # the rounding of any other, off both planes.
-        slack = float(np.linalg.norm(np.ptp(bounds, axis=0))) / 64 or 1.0
+        slack = size / 64 or 1.0
         near = self.near or 0.0
         low, high = max(near, nearest - slack), min(far, farthest + slack)
         return (low, high) if low < high else (near, min(far, near + slack))
@@ -298,28 +301,27 @@ class Camera:
     def _clip_matrix(self, model: ArrayLike, bounds: ArrayLike) -> Floats:
         """The 4x4 matrix from a mesh's coordinates to Vulkan's clip space, with reversed depth.
 
-        `model` takes the mesh to the world, and `bounds` is the `(2, 3)` world box of the whole
-        scene. Depth is 1 at the near plane and 0 at the far one: clear to 0, compare "greater".
+        `model` takes the mesh to the world; a stack of them gives a stack. `bounds` is the `(2, 3)`
+        world box of the whole scene. Depth is 1 at the near plane and 0 at the far one.
         Clip `w` is the camera's `z` under perspective, and 1 otherwise.
 
         Far from the origin, subtract the mesh's centre from its vertices and add it to `model`:
         the large terms then cancel here, in float64.
         """
         near, far = self._depth_range(bounds)
-        pixel_to_ndc = np.array(
-            [[2 / self.width, 0, 1 / self.width - 1], [0, 2 / self.height, 1 / self.height - 1]]
-        )
-        clip = np.zeros((4, 4))
+        (fx, skew, cx), (_, fy, cy), _ = self.intrinsics.tolist()
+        across, down = 2 / self.width, 2 / self.height
+        fx, skew, cx = fx * across, skew * across, (cx + 0.5) * across - 1
+        fy, cy = fy * down, (cy + 0.5) * down - 1
         if self.projection == "perspective":
-            clip[:2, :3] = pixel_to_ndc @ self.intrinsics
             slope = near / (far - near)  # 0 if the far plane is at infinity
-            clip[2, 2:] = -slope, near * (1 + slope)
-            clip[3, 2] = 1
+            depth = [0, 0, -slope, near * (1 + slope)]
+            rows = [[fx, skew, cx, 0], [0, fy, cy, 0], depth, [0, 0, 1, 0]]
         else:
-            clip[:2, [0, 1, 3]] = pixel_to_ndc @ self.intrinsics
-            clip[2, 2:] = -1 / (far - near), far / (far - near)
-            clip[3, 3] = 1
-        return clip @ (self.world_to_camera @ np.asarray(model, np.float64))
+            depth = [0, 0, -1 / (far - near), far / (far - near)]
+            rows = [[fx, skew, 0, cx], [0, fy, 0, cy], depth, [0, 0, 0, 1]]
+        to_camera = product(self.world_to_camera, np.asarray(model, np.float64))
+        return product(np.array(rows, np.float64), to_camera)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Camera) and self.to_dict() == other.to_dict()
@@ -351,7 +353,7 @@ def _view_height(fov: float) -> float:
     """How tall the view is at distance 1."""
     if not 0 < finite("fov", fov, ()) < 180:
         raise ValidationError(f"fov must lie between 0 and 180 degrees, not {fov}")
-    return 2 * math.tan(math.radians(fov) / 2)
+    return 2 * float(sin(float(fov) / 2) / cos(float(fov) / 2))
 
 
 def _centred(width: int, height: int, view_height: float) -> Floats:

@@ -11,6 +11,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rastile._portable import unit
 from rastile_proto.errors import ValidationError
 
 __all__ = [
@@ -186,8 +187,7 @@ def smooth_normals(vertices: NDArray[np.float64], faces: NDArray[Any]) -> NDArra
         a, b, c = vertices[faces.T]
         areas = np.nan_to_num(np.cross(b - a, c - a), posinf=0, neginf=0).repeat(3, axis=0)
         sums = np.column_stack([np.bincount(faces.ravel(), w, len(vertices)) for w in areas.T])
-        normals: NDArray[np.float64] = sums / np.linalg.norm(sums, axis=1, keepdims=True)
-    return np.nan_to_num(normals, posinf=0, neginf=0)
+        return unit(sums.astype(np.float64))
 
 
 def numbers(name: str, value: Any) -> NDArray[Any]:
@@ -272,15 +272,15 @@ def _attribute(name: str, value: ArrayLike, count: int) -> NDArray[Any]:
 
 def _rgba(name: str, colors: NDArray[Any]) -> NDArray[np.float64]:
     """Colours from 0 to 1, with alpha. Only `uint8` counts to 255: [1, 0, 0] is a full red."""
-    unit = colors / (255.0 if colors.dtype == np.uint8 else 1.0)
+    scaled = colors / (255.0 if colors.dtype == np.uint8 else 1.0)
     rounding = 1e-3
-    if not ((unit >= -rounding) & (unit <= 1 + rounding)).all():
+    if not ((scaled >= -rounding) & (scaled <= 1 + rounding)).all():
         raise ValidationError(
             f"{name} must lie from 0 to 1, or be uint8; "
             f"found {colors.dtype} from {colors.min()} to {colors.max()}"
         )
-    rgba = np.ones((*unit.shape[:-1], 4))
-    rgba[..., : unit.shape[-1]] = unit.clip(0, 1)
+    rgba = np.ones((*scaled.shape[:-1], 4))
+    rgba[..., : scaled.shape[-1]] = scaled.clip(0, 1)
     return rgba
 
 

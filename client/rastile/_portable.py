@@ -16,9 +16,12 @@ _SINE_SERIES = [(-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(12
 
 
 def product(left: NDArray[Any], right: Floats) -> Floats:
-    """`left @ right`, where `right` is a small matrix."""
-    result: Floats = np.add.reduce(left[..., None] * right, axis=-2)
-    return result
+    """`left @ right`, where `right` is a small matrix or a stack of them."""
+    terms = left[..., None] * (right if right.ndim == 2 else right[..., None, :, :])
+    total: Floats = terms[..., 0, :] + terms[..., 1, :]
+    for k in range(2, right.shape[-2]):
+        total += terms[..., k, :]
+    return total
 
 
 def dot(a: Floats, b: Floats) -> Floats:

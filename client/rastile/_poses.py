@@ -1,18 +1,20 @@
 """Where cameras stand and which way they face, and the checks on the numbers that say so."""
 
 import math
+from collections.abc import Iterable, Iterator
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from rastile._mesh import Mesh, as_mesh, numbers
+from rastile._portable import Floats, cofactors, cos, length, product, sin, unit
 from rastile_proto.errors import ValidationError
 
-Floats = NDArray[np.float64]
 Convention = Literal["opencv", "opengl"]
 
-_OPENGL_TO_OPENCV = np.diag([1.0, -1.0, -1.0, 1.0])
+_OPENGL_TO_OPENCV = np.array([[1.0], [-1.0], [-1.0], [1.0]])
+_GOLDEN_ANGLE = 180 * (3 - math.sqrt(5))
 
 
 def finite(name: str, value: Any, shape: tuple[int, ...]) -> Floats:
@@ -54,9 +56,9 @@ def rigid(name: str, value: ArrayLike) -> Floats:
     pose[3] = [0, 0, 0, 1]
     rotation = pose[:3, :3]
     # Loose enough for a pose that was printed with three decimals.
-    if np.abs(rotation @ rotation.T - np.eye(3)).max() > 5e-3:
+    if np.abs(product(rotation, rotation.T) - np.eye(3)).max() > 5e-3:
         raise ValidationError(f"{name} must only rotate and translate, but it scales or shears")
-    if np.linalg.det(rotation) < 0:
+    if cofactors(rotation)[1] < 0:
         raise ValidationError(
             f"{name} mirrors the scene; for a camera that looks along -z, pass convention='opengl'"
         )
@@ -75,44 +77,62 @@ def opencv_pose(
         pose = inverse(rigid("camera_to_world", camera_to_world))
     else:
         raise ValidationError("give world_to_camera or camera_to_world, not both")
-    return _OPENGL_TO_OPENCV @ pose if convention == "opengl" else pose
+    return _OPENGL_TO_OPENCV * pose if convention == "opengl" else pose
 
 
 def inverse(affine: Floats) -> Floats:
-    """The inverse of an affine matrix, with its last row kept exact."""
+    """The inverse of a 3x3 or 4x4 affine matrix, with its last row kept exact."""
+    minors, determinant = cofactors(affine[:3, :3])
     result = np.eye(len(affine))
-    result[:-1, :-1] = np.linalg.inv(affine[:-1, :-1])
-    result[:-1, -1] = -result[:-1, :-1] @ affine[:-1, -1]
+    result[:-1, :-1] = (minors.T / determinant)[: len(affine) - 1, : len(affine) - 1]
+    result[:-1, -1] = -product(affine[:-1, -1], result[:-1, :-1].T)
     return result
 
 
 def transformed(affine: Floats, points: Floats) -> Floats:
-    return points @ affine[:-1, :-1].T + affine[:-1, -1]
+    return product(points, affine[:-1, :-1].T) + affine[:-1, -1]
 
 
 def placed(rotation: Floats, eye: Floats) -> Floats:
     """The 3x4 world-to-camera matrix of a camera at `eye`."""
-    return np.column_stack([rotation, -rotation @ eye])
+    return np.column_stack([rotation, -product(eye, rotation.T)])
 
 
 def facing(forward: Floats, up: ArrayLike) -> Floats:
     """The rotation whose rows are the right, down and forward of an upright camera."""
-    forward = forward / np.linalg.norm(forward)
+    forward = unit(forward)
     east, _, zenith = _compass(up)
     right = np.cross(forward, zenith)
-    if np.linalg.norm(right) < 1e-9:  # Straight down or up: hold it like a map.
+    if length(right) < 1e-9:  # Straight down or up: hold it like a map.
         right = east
-    right = right / np.linalg.norm(right)
+    right = unit(right)
     return np.array([right, np.cross(forward, right), forward])
 
 
 def direction(azimuth: float, elevation: float, up: ArrayLike) -> Floats:
     """The unit vector from a subject towards a camera at these angles."""
-    turn = math.radians(finite("azimuth", azimuth, ()))
-    rise = math.radians(finite("elevation", elevation, ()))
-    east, front, zenith = _compass(up)
-    level = math.cos(turn) * front + math.sin(turn) * east
-    return math.cos(rise) * level + math.sin(rise) * zenith
+    rise = finite("elevation", elevation, ())
+    return _direction(
+        float(finite("azimuth", azimuth, ())), float(sin(rise)), float(cos(rise)), _compass(up)
+    )
+
+
+def directions(
+    count: int, elevation: float | None, up: ArrayLike, chosen: Iterable[int] | None = None
+) -> Iterator[Floats]:
+    """Those `chosen` of `count` directions round an orbit, or with no elevation over a sphere."""
+    compass, count = _compass(up), whole("count", count)
+    for index in range(count) if chosen is None else chosen:
+        if elevation is None:
+            height = 1 - (2 * index + 1) / count
+            yield _direction(index * _GOLDEN_ANGLE, height, math.sqrt(1 - height * height), compass)
+        else:
+            yield direction(360 * index / count, elevation, up)
+
+
+def _direction(azimuth: float, height: float, reach: float, compass: tuple[Floats, ...]) -> Floats:
+    east, front, zenith = compass
+    return reach * (cos(azimuth) * front + sin(azimuth) * east) + height * zenith
 
 
 def extent(subject: Any) -> tuple[Floats, Floats, float]:
@@ -126,7 +146,7 @@ def extent(subject: Any) -> tuple[Floats, Floats, float]:
     if not len(points):
         raise ValidationError("there is nothing to aim the camera at: no vertex is finite")
     centre = (points.min(axis=0) + points.max(axis=0)) / 2
-    return points, centre, float(np.linalg.norm(points - centre, axis=1).max()) or 1.0
+    return points, centre, float(length(points - centre).max()) or 1.0
 
 
 def _compass(up: ArrayLike) -> tuple[Floats, Floats, Floats]:
@@ -134,7 +154,7 @@ def _compass(up: ArrayLike) -> tuple[Floats, Floats, Floats]:
     zenith = finite("up", up, (3,))
     if not zenith.any():
         raise ValidationError("up must not be zero")
-    zenith /= np.linalg.norm(zenith)
+    zenith = unit(zenith)
     front = np.cross([1.0, 0.0, 0.0] if abs(zenith[0]) < 0.9 else [0.0, 1.0, 0.0], zenith)
-    front = front / np.linalg.norm(front)
+    front = unit(front)
     return np.cross(zenith, front), front, zenith

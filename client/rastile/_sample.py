@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rastile._mesh import Mesh, smooth_normals
+from rastile._portable import cos, sin, unit
 
 __all__ = ["sample_mesh"]
 
@@ -21,25 +22,23 @@ _PALETTE = np.array(
 
 def sample_mesh() -> Mesh:
     """A trefoil knot of twisted rope: closed, wound outwards, with normals and vertex colours."""
-    along = np.linspace(0, 2 * np.pi, _RINGS, endpoint=False)
-    around = np.linspace(0, 2 * np.pi, _SIDES, endpoint=False)
+    along = np.arange(_RINGS) * (360 / _RINGS)
+    around = np.arange(_SIDES) * (360 / _SIDES)
 
     # The (2, 3) knot lies on a torus, whose normal gives the rope a frame that closes on itself.
-    radial = np.column_stack([np.sin(2 * along), np.cos(2 * along), np.zeros(_RINGS)])
-    outward = np.cos(3 * along)[:, None] * radial + np.outer(np.sin(3 * along), [0, 0, 1])
+    radial = np.column_stack([sin(2 * along), cos(2 * along), np.zeros(_RINGS)])
+    outward = cos(3 * along)[:, None] * radial + np.outer(sin(3 * along), [0, 0, 1])
     spine = 2 * radial + outward
     tangent = np.roll(spine, -1, axis=0) - np.roll(spine, 1, axis=0)
-    sideways = np.cross(tangent, outward)
-    sideways /= np.linalg.norm(sideways, axis=1, keepdims=True)
+    sideways = unit(np.cross(tangent, outward))
 
-    radius = 0.52 + 0.045 * np.cos(6 * around + 30 * along[:, None])
-    spokes = (
-        np.cos(around)[:, None] * outward[:, None] + np.sin(around)[:, None] * sideways[:, None]
-    )
+    radius = 0.52 + 0.045 * cos(6 * around + 30 * along[:, None])
+    spokes = cos(around)[:, None] * outward[:, None] + sin(around)[:, None] * sideways[:, None]
     vertices = (spine[:, None] + radius[..., None] * spokes).reshape(-1, 3)
 
-    stops = np.linspace(0, 2 * np.pi, len(_PALETTE), endpoint=False)
-    colors = np.column_stack([np.interp(along, stops, c, period=2 * np.pi) for c in _PALETTE.T])
+    stop, rest = np.divmod(np.arange(_RINGS) * len(_PALETTE), _RINGS)
+    steps = np.roll(_PALETTE, -1, axis=0) - _PALETTE
+    colors = _PALETTE[stop] + steps[stop] * (rest[:, None] / _RINGS)
     faces = _torus_faces()
     normals = smooth_normals(vertices, faces)
     return Mesh(vertices, faces, colors=colors.repeat(_SIDES, axis=0), normals=normals)

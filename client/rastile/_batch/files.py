@@ -6,7 +6,7 @@ import contextlib
 import io
 import os
 import secrets
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,10 @@ from numpy.typing import NDArray
 from rastile_proto.errors import Error
 
 _UNFINISHED = ".rastile-{}.part"
+
+
+class Unwritable(Error):
+    """The fault of the disk or the folder, and not of one mesh."""
 
 
 def png(pixels: NDArray[Any]) -> bytes:
@@ -33,13 +37,13 @@ def npy(array: NDArray[Any]) -> bytes:
 
 
 def depth_png(depth: NDArray[np.float32], scale: float) -> bytes:
-    """16 bits of `depth * scale`. Depth that would be cut off, or taken for background, is refused."""
+    """16 bits of `depth * scale`. What would be cut off, or taken for background, is refused."""
     steps = np.rint(depth.astype(np.float64) * scale)
     lost = (depth != 0) & ~((steps >= 1) & (steps <= 65535))
     if lost.any():
         raise Error(
-            f"a depth of {depth[lost][0]:g} does not fit a 16-bit PNG at the depth scale {scale:g}, "
-            f"which holds {1 / scale:g} to {65535 / scale:g}; choose another scale, or NPY"
+            f"a depth of {depth[lost][0]:g} does not fit a 16-bit PNG, which at the depth scale "
+            f"{scale:g} holds {1 / scale:g} to {65535 / scale:g}; choose another scale, or NPY"
         )
     return png(steps.astype(np.uint16))
 
@@ -47,37 +51,54 @@ def depth_png(depth: NDArray[np.float32], scale: float) -> bytes:
 def check_writable(path: Path) -> None:
     """Raise now what `write` would raise after all the work."""
     if path.is_dir():
-        raise Error(f"cannot write {path}: it is a folder")
+        raise Unwritable(f"cannot write {path}: it is a folder")
     if _is_stream(path):
         return
     try:
-        _stage(path.resolve(), b"").unlink()
+        _stage(_target(path), b"").unlink()
     except OSError as error:
-        raise Error(f"cannot write {path}: {error.strerror}") from None
+        raise Unwritable(f"cannot write {path}: {error.strerror}") from None
 
 
-def write(contents: Mapping[Path, bytes]) -> None:
+def write(contents: Mapping[Path, bytes | Iterable[bytes]]) -> None:
     """No file gets its name until all have been written in full."""
     staged: dict[Path, Path] = {}
     try:
         for path, data in contents.items():
             if _is_stream(path):
-                path.write_bytes(data)
+                _fill(path, data)
             else:
-                staged[path] = _stage(path.resolve(), data)
+                staged[path] = _stage(_target(path), data)
         for path, unfinished in staged.items():
-            unfinished.replace(path.resolve())
+            unfinished.replace(_target(path))
     except OSError as error:
-        raise Error(f"cannot write {path}: {error.strerror}") from None
+        raise Unwritable(f"cannot write {path}: {error.strerror}") from None
     finally:
         for unfinished in staged.values():
             unfinished.unlink(missing_ok=True)
 
 
+def is_written(path: Path) -> bool:
+    """A power cut can leave a file its name without its contents."""
+    return path.is_file() and path.stat().st_size > 0
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise Unwritable(f"cannot make the folder {path}: {error.strerror}") from None
+
+
 def remove_unfinished(folder: Path) -> None:
     """What a process that was killed in `write` has left."""
-    for path in folder.glob(_UNFINISHED.format("*")):
+    for path in folder.rglob(_UNFINISHED.format("*")):
         path.unlink(missing_ok=True)
+
+
+def _target(path: Path) -> Path:
+    """A link is written through, and not replaced."""
+    return Path(os.path.realpath(path))
 
 
 def _is_stream(path: Path) -> bool:
@@ -85,10 +106,15 @@ def _is_stream(path: Path) -> bool:
     return path.exists() and not path.is_file()
 
 
-def _stage(path: Path, data: bytes) -> Path:
+def _fill(path: Path, data: bytes | Iterable[bytes]) -> None:
+    with path.open("wb") as file:
+        file.writelines([data] if isinstance(data, bytes) else data)
+
+
+def _stage(path: Path, data: bytes | Iterable[bytes]) -> Path:
     unfinished = path.with_name(_UNFINISHED.format(secrets.token_hex(8)))
     try:
-        unfinished.write_bytes(data)
+        _fill(unfinished, data)
     except BaseException:
         with contextlib.suppress(OSError):
             os.unlink(unfinished)

@@ -1,44 +1,228 @@
-"""`rastile render`."""
+"""`rastile render`: one picture of one mesh, or a dataset."""
 
 from __future__ import annotations
 
 import argparse
+import contextlib
+import json
+import math
+import os
 import re
+import sys
+import warnings
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
-from rastile import Camera, connect, load_mesh, sample_mesh
+from rastile import Camera, Device, Error, connect, load_mesh, render_dataset, sample_mesh
 from rastile._batch import files
+from rastile._rendering.options import CHOICES, StyleOptions
+from rastile_proto.limits import MAX_SIDE
 
-EXAMPLE = "rastile render bunny.obj -o bunny.png --depth depth.npy --face-id faces.npy"
+from . import printable
+
+EXAMPLE = """
+rastile render -o sample.png
+rastile render bunny.obj -o bunny.png --depth depth.npy --face-id faces.npy
+rastile render models/ -o dataset --views 100 --size 256x256 --outputs color,depth,normal
+"""
+
+_AXES = {"x": (1, 0, 0), "y": (0, 1, 0), "z": (0, 0, 1)}
+_SIZE = 640, 480
+_DATASET_FLAGS = ("views", "cameras", "elevation", "outputs", "scheduler")
+_SUFFIXES = {"output": (".png",), "depth": (".npy", ".png"), "face_id": (".npy",)}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("mesh", nargs="?", metavar="MESH", help="default: a sample model")
-    add("-o", "--output", type=Path, required=True, metavar="OUT.png")
-    add("--size", type=_size, default=(640, 480), metavar="WxH", help="default: 640x480")
-    add("--depth", type=Path, metavar="OUT.npy")
-    add("--face-id", type=Path, metavar="OUT.npy")
-    add("--connect", metavar="ADDRESS", help="a daemon; default: a private server")
+    add("meshes", nargs="*", metavar="MESH", help="files or folders (default: a sample model)")
+    add("-o", "--output", required=True, metavar="OUT", help="a PNG file, or a dataset's folder")
+    add("--size", type=_size, metavar="WxH", help="in pixels (default: 640x480)")
+    add("--up", choices=_AXES, help="the meshes' up axis (default: y)")
+    add("--depth-scale", type=_positive, default=1000.0, metavar="N",
+        help="steps of a 16-bit depth PNG to a scene unit (default: 1000)")  # fmt: skip
+    add("--connect", metavar="ADDRESS", help="a daemon (default: a private server)")
+
+    add = parser.add_argument_group("one picture").add_argument
+    add("--depth", metavar="OUT.npy", help="also write depth; OUT.png takes 16 bits")
+    add("--face-id", metavar="OUT.npy", help="also write each pixel's face")
+
+    group = parser.add_argument_group("a dataset")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--views", type=_count, metavar="N", help="cameras over a sphere round each mesh")
+    add("--cameras", metavar="FILE", help="a JSON list of cameras, for every mesh")
+    add = group.add_argument
+    add("--elevation", type=float, metavar="DEGREES", help="put the views on an orbit instead")
+    add("--outputs", metavar="NAME,...",
+        help="color, depth, depth_png, face_id, mask, normal, position, uv, barycentric or a "
+             "vertex property (default: color,depth,face_id)")  # fmt: skip
+    add("--scheduler", metavar="ADDRESS", help="spread the work over this Dask cluster")
+
+    add = parser.add_argument_group("style").add_argument
+    add("--samples", type=int, choices=CHOICES["samples"], default=4,
+        help="to antialias colour with (default: 4)")  # fmt: skip
+    add("--background", type=_color, metavar="COLOR", help="white, #204060 (default: transparent)")
+    add("--shading", choices=CHOICES["shading"], help="(default: smooth)")
+    add("--cull-mode", choices=CHOICES["cull_mode"], help="faces to drop (default: none)")
+    add("--wireframe", action="store_true", help="draw every triangle's edges")
+    add("--sharp-edges", action="store_true", help="draw creases and borders")
+    add("--hidden-edges", action="store_true", help="draw hidden edges too, dashed")
+    add("--conservative", action="store_true", help="masks hold every pixel that is touched")
+    add("--line-width", type=_positive, metavar="PIXELS", help="(default: 1)")
+    add("--point-size", type=_positive, metavar="PIXELS", help="(default: 2)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    meshes = arguments.meshes
+    is_dataset = (
+        len(meshes) > 1
+        or arguments.output.endswith(os.sep)
+        or any(getattr(arguments, flag) is not None for flag in _DATASET_FLAGS)
+        or (any(map(os.path.isdir, meshes)) and not arguments.output.lower().endswith(".png"))
+    )
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_: _say(f"warning: {message}")
+        return _dataset(arguments) if is_dataset else _picture(arguments)
+
+
+def _picture(arguments: argparse.Namespace) -> int:
+    paths = _picture_paths(arguments)
+    with _starting(arguments.connect) as started:
+        mesh = load_mesh(arguments.meshes[0]) if arguments.meshes else sample_mesh()
+        try:
+            camera = Camera.fit(mesh, *arguments.size or _SIZE, up=_AXES[arguments.up or "y"])
+        except Error as error:
+            raise Error(f"{arguments.meshes[0]}: {error}") from None
+        frame = started().render(mesh, camera, paths, **_style(arguments))
+    contents = {}
+    for name, path in paths.items():
+        if name == "depth" and path.suffix.lower() == ".png":
+            contents[path] = files.depth_png(frame[name], arguments.depth_scale)
+        else:
+            contents[path] = (files.png if name == "color" else files.npy)(frame[name])
+    files.write(contents)
+    return 0
+
+
+def _picture_paths(arguments: argparse.Namespace) -> dict[str, Path]:
+    paths = {}
+    for flag, suffixes in _SUFFIXES.items():
+        if (given := getattr(arguments, flag)) is None:
+            continue
+        if Path(given).suffix.lower() not in ("", *suffixes):
+            wanted = " or ".join(suffixes)
+            arguments.parser.error(
+                f"--{flag.replace('_', '-')} needs a {wanted} file, not {given!r}"
+            )
+        paths["color" if flag == "output" else flag] = Path(given)
+    if len(set(map(os.path.realpath, paths.values()))) < len(paths):
+        arguments.parser.error("each output needs a file of its own")
+    for path in paths.values():
+        files.check_writable(path)
+    return paths
+
+
+@contextlib.contextmanager
+def _starting(address: str | None) -> Iterator[Callable[[], Device]]:
+    """A private server starts while the mesh loads. A daemon is not waited for in vain."""
+    with contextlib.ExitStack() as stack:
+        if address is not None or os.environ.get("RASTILE_ADDRESS"):
+            yield lambda: stack.enter_context(connect(address))
+        else:
+            thread = stack.enter_context(ThreadPoolExecutor(1))
+            device = thread.submit(connect)
+            try:
+                yield device.result
+            finally:
+                if not device.exception():
+                    device.result().close()
+
+
+def _dataset(arguments: argparse.Namespace) -> int:
+    refuse = arguments.parser.error
+    if not arguments.meshes:
+        refuse("a dataset needs mesh files or folders")
+    if arguments.output.lower().endswith(".png"):
+        refuse("with several meshes or views, -o names a folder")
+    if arguments.depth or arguments.face_id:
+        refuse("--depth and --face-id are for one picture; a dataset takes --outputs")
+    if arguments.cameras and (arguments.size or arguments.up or arguments.elevation is not None):
+        refuse("--cameras leaves nothing for --size, --up and --elevation to say")
+    if arguments.scheduler and arguments.connect:
+        refuse("Dask's workers run their own servers; give --scheduler or --connect")
+    outputs = "color,depth,face_id" if arguments.outputs is None else arguments.outputs
+    failures = render_dataset(
+        arguments.meshes,
+        arguments.output,
+        (arguments.views or 1) if arguments.cameras is None else _cameras(arguments.cameras),
+        outputs.replace(",", " ").split(),
+        size=arguments.size or _SIZE,
+        up=_AXES[arguments.up or "y"],
+        elevation=arguments.elevation,
+        depth_scale=arguments.depth_scale,
+        address=arguments.connect,
+        scheduler=arguments.scheduler,
+        **_style(arguments),
+    )
+    if failures:
+        _say(f"{len(failures)} {'mesh' if len(failures) == 1 else 'meshes'} failed:")
+    for path, cause in failures.items():
+        _say(f"{path}: {cause}")
+    return 1 if failures else 0
+
+
+def _cameras(path: str) -> list[Camera]:
+    try:
+        entries = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise Error(f"{path}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise Error(f"{path}: not valid JSON: {error}") from None
+    cameras = []
+    for index, entry in enumerate(entries if isinstance(entries, list) else [entries]):
+        try:
+            cameras.append(Camera.from_dict(entry))
+        except Error as error:
+            raise Error(f"{path}: camera {index}: {error}") from None
+    if not cameras:
+        raise Error(f"{path}: it holds no camera")
+    return cameras
+
+
+def _style(arguments: argparse.Namespace) -> dict[str, Any]:
+    given = {name: getattr(arguments, name, None) for name in StyleOptions.__annotations__}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def _say(text: str) -> None:
+    print(f"rastile: {printable(text)}", file=sys.stderr)
 
 
 def _size(text: str) -> tuple[int, int]:
     match = re.fullmatch(r"([0-9]{1,9})[xX]([0-9]{1,9})", text)
-    if not match or not all(1 <= int(side) <= 16384 for side in match.groups()):
-        raise argparse.ArgumentTypeError(f"{text!r} is not WIDTHxHEIGHT, each from 1 to 16384")
+    if not match or not all(1 <= int(side) <= MAX_SIDE for side in match.groups()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a size WxH, each from 1 to {MAX_SIDE}")
     return int(match[1]), int(match[2])
 
 
-def run(arguments: argparse.Namespace) -> int:
-    paths = {"color": arguments.output, "depth": arguments.depth, "face_id": arguments.face_id}
-    paths = {name: path for name, path in paths.items() if path}
-    for path in paths.values():
-        files.check_writable(path)
-    with ThreadPoolExecutor(1) as pool:
-        starting = pool.submit(connect, arguments.connect)
-        mesh = load_mesh(arguments.mesh) if arguments.mesh else sample_mesh()
-    with starting.result() as device:
-        frame = device.render(mesh, Camera.fit(mesh, *arguments.size), paths, samples=4)
-    files.write({p: (files.png if n == "color" else files.npy)(frame[n]) for n, p in paths.items()})
-    return 0
+def _count(text: str) -> int:
+    if not re.fullmatch(r"0*[1-9][0-9]{0,8}", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to 999999999")
+    return int(text)
+
+
+def _positive(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+
+
+def _color(text: str) -> list[float]:
+    from PIL import ImageColor
+
+    try:
+        return [channel / 255 for channel in ImageColor.getrgb(text)]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a colour's name or #RRGGBB") from None

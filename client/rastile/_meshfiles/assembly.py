@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rastile._mesh import Material, Mesh, smooth_normals
+from rastile._portable import cofactors, length, product
 
 Array = NDArray[Any]
 
@@ -72,12 +73,13 @@ def merge(parts: Sequence[tuple[Mesh, Array]]) -> Mesh:
     vertices, faces, edges, normals = [], [], [], []
     for (mesh, matrix), offset in zip(parts, offsets, strict=False):
         linear = matrix[:3, :3]
-        mirrored = np.linalg.det(linear) < 0
-        vertices.append(mesh.vertices @ linear.T + matrix[:3, 3])
+        minors, determinant = cofactors(linear)
+        mirrored = determinant < 0
+        vertices.append(product(mesh.vertices, linear.T) + matrix[:3, 3])
         faces.append((mesh.faces[:, [0, 2, 1]] if mirrored else mesh.faces) + offset)
         edges.append(mesh.edges + offset)
-        cofactors = np.cross(linear[[1, 2, 0]], linear[[2, 0, 1]]) * (-1 if mirrored else 1)
-        normals.append(None if mesh.normals is None else mesh.normals @ cofactors.T)
+        to_normal = -minors.T if mirrored else minors.T
+        normals.append(None if mesh.normals is None else product(mesh.normals, to_normal))
 
     def joined(arrays: Sequence[Array | None], fill: int) -> Array | None:
         like = next((array for array in arrays if array is not None), None)
@@ -123,7 +125,7 @@ def _merged_materials(meshes: Sequence[Mesh]) -> dict[str, Any]:
 
 def _completed_normals(normals: Array, vertices: Array, faces: Array) -> Array:
     """Unit normals, with those that the file leaves out or at zero taken from the faces."""
-    lengths = np.linalg.norm(normals.astype(np.float64), axis=1, keepdims=True)
+    lengths = length(normals.astype(np.float64))[:, None]
     given = np.isfinite(lengths) & (lengths > 0)
     unit: Array = normals / np.where(given, lengths, 1)
     if given.all():

@@ -21,6 +21,7 @@ from rastile._mesh import Material, Mesh
 from rastile._meshfiles.assembly import Array, merge
 from rastile._meshfiles.polygons import strip_faces
 from rastile._meshfiles.source import Damaged, Source, decode
+from rastile._portable import cos, product, sin
 
 Json = dict[str, Any]
 
@@ -170,7 +171,7 @@ class _Document:
             if index in seen:
                 raise Damaged(f"its nodes form no tree: node {index} is reached twice")
             seen.add(index)
-            matrix = parent @ self._transforms[str(index)]
+            matrix = product(parent, self._transforms[str(index)])
             if "mesh" in node:
                 yield node["mesh"], matrix
             stack += [(child, matrix) for child in reversed(node.get("children", ()))]
@@ -265,7 +266,8 @@ def _uv(values: dict[str, Array], sampling: Json) -> Array | None:
     uv = values.get(f"TEXCOORD_{transform.get('texCoord', sampling.get('texCoord', 0))}")
     if uv is None:
         return None
-    cos, sin = math.cos(transform.get("rotation", 0)), math.sin(transform.get("rotation", 0))
-    uv = (uv * np.array(transform.get("scale", 1.0))) @ [[cos, -sin], [sin, cos]]
+    turn = math.degrees(transform.get("rotation", 0))
+    rotation = np.array([[cos(turn), -sin(turn)], [sin(turn), cos(turn)]])
+    uv = product(uv * np.array(transform.get("scale", 1.0)), rotation)
     uv += transform.get("offset", 0)
     return np.column_stack([uv[:, 0], 1 - uv[:, 1]])  # glTF counts `v` from the top.

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rastile._meshfiles.source import Damaged
+from rastile._portable import dot
 
 Indices = NDArray[np.int64]
 
@@ -39,7 +40,7 @@ def triangulate(
     areas = np.cross(b - a, c - a)
     firsts = starts - 2 * np.arange(len(sizes))
     normals = np.add.reduceat(areas, firsts)
-    folded = np.einsum("ij,ij->i", areas, normals[polygon]) < 0
+    folded = dot(areas, normals[polygon]) < 0
     for face in np.unique(polygon[folded]):
         ears = _clip_ears(points[starts[face] : ends[face]], normals[face])
         triangles[firsts[face] : firsts[face] + len(ears)] = starts[face] + ears
@@ -53,7 +54,7 @@ def _clip_ears(outline: NDArray[np.float64], normal: NDArray[np.float64]) -> Ind
     flat = np.ascontiguousarray((outline - outline[0])[:, [(axis + 1) % 3, (axis + 2) % 3]])
     ears = triangulate_float64(flat, np.array([len(flat)], np.uint32)).reshape(-1, 3)
     a, b, c = outline[ears.T]
-    backwards = np.cross(b - a, c - a) @ normal < 0
+    backwards = dot(np.cross(b - a, c - a), normal) < 0
     # Earcut skips corners that lie in line. Empty triangles in their place keep the numbering.
     triangles = np.zeros((len(outline) - 2, 3), np.int64)
     triangles[: len(ears)] = np.where(backwards[:, None], ears[:, ::-1], ears)

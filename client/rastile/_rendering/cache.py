@@ -44,7 +44,7 @@ class RenderCache:
     def mesh_of(self, source: Any) -> Mesh:
         """A trimesh object can change, so it is read again, and keeps its `Mesh` if it has not."""
         mesh = as_mesh(source)
-        if mesh is source:
+        if isinstance(source, Mesh):
             return mesh
         key, converted = id(source), self._converted
         if key in converted and same_contents(converted[key][0], mesh):

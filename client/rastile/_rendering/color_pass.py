@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -37,12 +35,12 @@ class ColorPass(Pass):
             self._draws.append((instance, geometry.vertices(normals), parts))
         outlined = style.wireframe or style.sharp_edges or style.hidden_edges
         self._outlines = [
-            (instance, instance.geometry.outline(sharp_only=not style.wireframe))
+            (instance, instance.geometry.outline(not style.wireframe, joined=style.hidden_edges))
             for instance in scene.instances
             if outlined
         ]
 
-    def draw(self, cmd: CommandBuffer, camera: Camera, clips: Sequence[Floats]) -> None:
+    def draw(self, cmd: CommandBuffer, camera: Camera, clips: Floats) -> None:
         if self._outlines:  # Push surfaces back by as much as they can slope under a line.
             cmd.set_depth_bias_enable(True)
             cmd.set_depth_bias(_EDGE_BIAS, 0, -(self.style.line_width / 2 + 1))
@@ -63,11 +61,12 @@ class ColorPass(Pass):
         if self._outlines:
             self._draw_edges(cmd, clips)
 
-    def _draw_edges(self, cmd: CommandBuffer, clips: Sequence[Floats]) -> None:
+    def _draw_edges(self, cmd: CommandBuffer, clips: Floats) -> None:
         cmd.bind_shaders()
         cmd.set_color((*self.style.edge_color, 1))
         cmd.set_depth_write_enable(False)
         cmd.set_line_stipple(*_DASHES)
+        cmd.set_primitive_restart_enable(self.style.hidden_edges)
         for hidden in (False, True) if self.style.hidden_edges else (False,):
             cmd.set_depth_compare_op("less" if hidden else "greater_or_equal")
             cmd.set_line_stipple_enable(hidden)
@@ -84,7 +83,7 @@ class ColorPass(Pass):
 
 
 def _straighten_alpha(pixels: NDArray[np.uint8]) -> None:
-    """Averaging with transparent black has multiplied colour by alpha, which PNG does not expect."""
+    """Averaging with transparent black has multiplied colour by alpha; PNG wants it plain."""
     partial = np.flatnonzero((pixels[:, 3] > 0) & (pixels[:, 3] < 255))
     color, alpha = np.split(pixels[partial].astype(np.uint32), [3], axis=1)
     pixels[partial, :3] = np.minimum((color * 255 + alpha // 2) // alpha, 255)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ def smoothed(vertices: Floats, faces: Indices) -> Surface:
     sums = [np.bincount(at, column.repeat(3), len(vertices)) for column in areas.T]
     normals = unit(np.column_stack(sums))
     agreement = dot(normals[at].reshape(-1, 3, 3), directions[:, None])
-    astray = (agreement < _HALF_CREASE) & directions.any(axis=1)[:, None]
+    astray = (agreement < _HALF_CREASE) & directions.any(axis=1, keepdims=True)
     creased = np.zeros(len(vertices), bool)
     creased[at[astray.ravel()]] = True
     corners = np.flatnonzero(creased[at])
@@ -54,7 +55,8 @@ def outline(vertices: Floats, faces: Indices, *, sharp_only: bool) -> Indices:
     directions = unit(_areas(vertices, faces))
     has_area = directions.any(axis=1)
     ends = faces[has_area][:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
-    start, end = _places(vertices)[ends].T
+    places = _places(vertices)
+    start, end = places[ends].T
     keys = np.minimum(start, end) * len(vertices) + np.maximum(start, end)
     _, first, edge_of, uses = np.unique(keys, True, True, True)
     if sharp_only:
@@ -62,8 +64,26 @@ def outline(vertices: Floats, faces: Indices, *, sharp_only: bool) -> Indices:
         signed = directions[has_area].repeat(3, axis=0) * np.where(start < end, 1, -1)[:, None]
         continues = dot(signed, signed[first[edge_of]]) <= -_CREASE
         first = first[2 * np.bincount(edge_of, continues, len(first)) != uses]
-    edges: Indices = ends[first]
+    _, one_vertex_at = np.unique(places, return_index=True)
+    edges: Indices = one_vertex_at[places[ends[first]]]
     return edges
+
+
+def strips(edges: Indices) -> Indices:
+    """The same edges end to end, with the restart index -1 after each strip."""
+    neighbours: defaultdict[int, list[int]] = defaultdict(list)
+    for a, b in edges.tolist():
+        neighbours[a].append(b)
+        neighbours[b].append(a)
+    indices = []
+    for start in sorted(neighbours, key=lambda vertex: len(neighbours[vertex]) % 2 == 0):
+        while neighbours[here := start]:
+            while neighbours[here]:
+                indices.append(here)
+                here = neighbours[here].pop()
+                neighbours[here].remove(indices[-1])
+            indices += [here, -1]
+    return np.array(indices, np.int32)
 
 
 def _areas(vertices: Floats, faces: Indices) -> Floats:

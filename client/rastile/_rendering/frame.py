@@ -71,7 +71,7 @@ class Frame(Mapping[str, Array]):
         if name in ("face_id", "object_id"):
             shown, color = values[..., 0] >= 0, _id_colors(values)
         else:
-            shown = values.any(axis=2) & np.isfinite(values).all(axis=2)
+            shown = np.logical_and(values.any(axis=2), np.isfinite(values).all(axis=2))
             values = np.where(shown[..., None], values, 0)[..., :3].astype(np.float64)
             if name == "normal":
                 color = product(values, self.camera.world_to_camera[:3, :3].T) * (0.5, -0.5, -0.5)

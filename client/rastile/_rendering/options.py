@@ -14,7 +14,22 @@ from rastile_proto.errors import ValidationError
 from rastile_proto.limits import SAMPLE_POSITIONS
 
 
-class RenderOptions(TypedDict, total=False):
+class StyleOptions(TypedDict, total=False):
+    samples: int
+    background: ArrayLike | None
+    shading: Literal["smooth", "flat", "unlit"]
+    cull_mode: str
+    polygon_mode: str
+    wireframe: bool
+    sharp_edges: bool
+    hidden_edges: bool
+    edge_color: ArrayLike
+    conservative: bool
+    line_width: float
+    point_size: float
+
+
+class RenderOptions(StyleOptions, total=False):
     """The keywords of `Device.render` and `Device.render_views`.
 
     Attributes:
@@ -37,18 +52,6 @@ class RenderOptions(TypedDict, total=False):
 
     transforms: Sequence[ArrayLike | None] | ArrayLike | None
     object_ids: ArrayLike | None
-    samples: int
-    background: ArrayLike | None
-    shading: Literal["smooth", "flat", "unlit"]
-    cull_mode: str
-    polygon_mode: str
-    wireframe: bool
-    sharp_edges: bool
-    hidden_edges: bool
-    edge_color: ArrayLike
-    conservative: bool
-    line_width: float
-    point_size: float
 
 
 CHOICES: dict[str, tuple[Any, ...]] = {
@@ -103,5 +106,5 @@ def _checked(name: str, value: Any) -> Any:
         if alpha != 1:
             raise ValidationError(f"{name} must be opaque; give three components")
         return tuple(color)
-    known = ", ".join(RenderOptions.__annotations__)
-    raise ValidationError(f"there is no option {name!r}; the options are {known}")
+    known = ", ".join(StyleOptions.__annotations__)
+    raise ValidationError(f"there is no option {name!r}; those of style are {known}")

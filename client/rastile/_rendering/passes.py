@@ -50,7 +50,7 @@ class Pass(ABC):
         self._clear["depth"] = 0
 
     def record(
-        self, cmd: CommandBuffer, target: Framebuffer, camera: Camera, clips: Sequence[Floats]
+        self, cmd: CommandBuffer, target: Framebuffer, camera: Camera, clips: Floats
     ) -> None:
         """`cmd` is new. `clips` has each instance's matrix to clip space."""
         style = self.style
@@ -68,7 +68,7 @@ class Pass(ABC):
         cmd.end_rendering()
 
     @abstractmethod
-    def draw(self, cmd: CommandBuffer, camera: Camera, clips: Sequence[Floats]) -> None: ...
+    def draw(self, cmd: CommandBuffer, camera: Camera, clips: Floats) -> None: ...
 
     @abstractmethod
     def read(self, target: Framebuffer, arrays: Arrays) -> None:
@@ -95,7 +95,7 @@ class BuiltInPass(Pass):
         style: Style,
         attachments: Mapping[str, str],
         outputs: Sequence[str],
-        values: Sequence[Buffer | None] = (),
+        values: Sequence[Buffer | NDArray[Any] | None] = (),
     ) -> None:
         """`values` are each instance's vertex data for the attachment `uv`."""
         super().__init__(scene, style, attachments)
@@ -119,7 +119,7 @@ class BuiltInPass(Pass):
         mixed = any(len(mesh.faces) and len(mesh.edges) for mesh in scene.meshes)
         return not (mixed and "face_id" in outputs)  # it would number the edges from 0 again
 
-    def draw(self, cmd: CommandBuffer, camera: Camera, clips: Sequence[Floats]) -> None:
+    def draw(self, cmd: CommandBuffer, camera: Camera, clips: Floats) -> None:
         for (instance, positions, uv, parts), clip in zip(self._draws, clips, strict=True):
             cmd.bind_attributes(positions, uv=uv)
             cmd.set_transform(clip)
@@ -139,7 +139,7 @@ class ConservativePass(BuiltInPass):
     def __init__(self, scene: Scene, style: Style) -> None:
         super().__init__(scene, style, dict([LABELS["mask"]]), ["mask"])
 
-    def draw(self, cmd: CommandBuffer, camera: Camera, clips: Sequence[Floats]) -> None:
+    def draw(self, cmd: CommandBuffer, camera: Camera, clips: Floats) -> None:
         cmd.set_conservative_rasterization_mode("overestimate")
         cmd.set_depth_test_enable(False)
         super().draw(cmd, camera, clips)
@@ -154,10 +154,9 @@ class AttributePass(BuiltInPass):
         self._name, self._shape = name, shape
         self._channels = slice(first, min(first + 4, shape[0] if shape else 1))
         values = [i.geometry.attribute(name, self._channels) for i in scene.instances]
-        # Where an attribute lacks a fourth channel, or is absent, the built-in program writes 1.
-        absent = np.zeros((1, 4), np.float32)
         format = _FLOATS[self._channels.stop - first - 1]
-        filled: list[Any] = [absent if buffer is None else buffer for buffer in values]
+        # With no attribute at all, the built-in program would write 1 to a fourth channel.
+        filled = [programs.ZEROS if buffer is None else buffer for buffer in values]
         super().__init__(scene, style, {"uv": format}, [], filled)
 
     def read(self, target: Framebuffer, arrays: Arrays) -> None:
@@ -187,7 +186,7 @@ class ShaderPass(Pass):
         # Positions are drawn from here, and get their large digits back in float64.
         self._origin = np.clip(0.0, *scene.bounds)
 
-    def draw(self, cmd: CommandBuffer, camera: Camera, clips: Sequence[Floats]) -> None:
+    def draw(self, cmd: CommandBuffer, camera: Camera, clips: Floats) -> None:
         cmd.bind_shaders(*self._shaders)
         perspective = camera.projection == "perspective"
         for (instance, vertices, parts), clip in zip(self._draws, clips, strict=True):

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from rastile._device import Device
 
 _PART = struct.Struct("4f2f2i")
-_ABSENT = np.zeros((1, 4), np.float32)  # Vertices past a buffer's end read as zeros too.
+ZEROS = np.zeros((1, 4), np.float32)  # Vertices past a buffer's end read as zeros too.
 
 
 class Programs:
@@ -52,7 +52,7 @@ class Programs:
 
 
 def bind_vertices(cmd: CommandBuffer, vertices: Sequence[Buffer | None]) -> None:
-    cmd.bind_attributes(*(_ABSENT if buffer is None else buffer for buffer in vertices))
+    cmd.bind_attributes(*(ZEROS if buffer is None else buffer for buffer in vertices))
 
 
 def matrices(to_clip: Floats, to_place: Floats, to_normal: Floats, to_depth: Floats) -> bytes:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rastile._mesh import numbers
-from rastile._portable import Floats, cofactors, product
+from rastile._portable import Floats, cofactors, dot, product
 from rastile._poses import finite, transformed
 from rastile._rendering.cache import RenderCache
 from rastile._rendering.geometry import Geometry
@@ -29,7 +29,8 @@ class Instance:
         self._cofactors, determinant = cofactors(transform[:3, :3])
         self.mirrored = determinant < 0
         ends = geometry.mesh.bounds[:, None] * transform[:3, :3]
-        self.bounds = np.array([ends.min(axis=0), ends.max(axis=0)]).sum(axis=2) + transform[:3, 3]
+        extremes = np.array([ends.min(axis=0), ends.max(axis=0)])
+        self.bounds = dot(extremes, np.ones(3)) + transform[:3, 3]
 
     @cached_property
     def normal_matrix(self) -> Floats:
@@ -59,6 +60,7 @@ class Scene:
                 for mesh, transform, object_id in rows
                 if len(mesh.vertices)
             ]
+        self.models = np.array([instance.model for instance in self.instances]).reshape(-1, 4, 4)
         corners = np.concatenate([i.bounds for i in self.instances] or [np.zeros((1, 3))])
         self.bounds = np.array([corners.min(axis=0), corners.max(axis=0)])
 

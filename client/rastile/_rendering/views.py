@@ -88,7 +88,7 @@ class Views:
         if camera.projection not in self._passes:
             self._passes[camera.projection] = self._plan(camera.projection == "perspective")
         device, scene = self._device, self._scene
-        clips = [camera._clip_matrix(instance.model, scene.bounds) for instance in scene.instances]
+        clips = camera._clip_matrix(scene.models, scene.bounds)
         targets, commands = [], []
         for one in self._passes[camera.projection]:
             layout = Layout(camera.width, camera.height, one.attachments, one.samples)

@@ -29,8 +29,8 @@ vec3 lit(vec3 albedo) {
     vec3 n = unit(normal);
     n = dot(n, seen_side(to_eye)) < 0.0 ? -n : n;
     float key = max(dot(n, KEY), 0.0);
-    float diffuse = 0.09 - 0.04 * n.y + 0.74 * key + 0.14 * max(dot(n, FILL), 0.0)
-                  + 0.10 * abs(dot(n, to_eye));
+    float diffuse = 0.11 - 0.05 * n.y + 0.80 * key + 0.18 * max(dot(n, FILL), 0.0)
+                  + 0.16 * abs(dot(n, to_eye));
     float gloss = max(dot(n, unit(KEY + to_eye)), 0.0);
     gloss *= gloss; gloss *= gloss; gloss *= gloss; gloss *= gloss; gloss *= gloss;
     // Light adds up in linear units, for which a gamma of 2 is near enough to sRGB.
