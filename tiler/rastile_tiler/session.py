@@ -63,7 +63,8 @@ class Session:
         self._inbox: deque[_Incoming] = deque()
         self._inbox_bytes = 0
         self._outbox: deque[list[bytes | zmq.Frame]] = deque()
-        self._ended = self._submitting = False
+        self._submits = 0  # in the inbox, or being binned
+        self._ended = False
         self._task: asyncio.Task[None] | None = None
 
     @property
@@ -74,7 +75,7 @@ class Session:
         self, request: pb.Request, payload: list[memoryview], size: int, refusal: Error | None
     ) -> None:
         """Even a refusal waits its turn: a submission's reply says that earlier ones are done."""
-        if self._submitting and request.HasField("get_status") and not (refusal or self._outbox):
+        if self._submits and request.HasField("get_status") and not (refusal or self._outbox):
             # Status is wanted most while a submission takes long. Only its `destroy` has to wait.
             self.send(pb.Reply(id=request.id, status=self._status()))
             if not request.destroy:
@@ -95,6 +96,7 @@ class Session:
             return
         self._inbox.append(_Incoming(request, payload, size, time.monotonic(), refusal, charge))
         self._inbox_bytes += size
+        self._submits += request.HasField("submit")
         self.unanswered += 1
         self._task = self._task or asyncio.create_task(self._serve())
 
@@ -158,7 +160,6 @@ class Session:
             if incoming.refusal:
                 raise incoming.refusal
             if action == "submit":
-                self._submitting = True
                 await self.client.submit(request.submit, request.id, self._submitted(incoming))
             else:
                 await self._answer(request, action, incoming.payload)
@@ -166,7 +167,7 @@ class Session:
         except Exception as exception:
             error = explain(exception)
         finally:
-            self._submitting = False
+            self._submits -= action == "submit"
         if action == "submit":
             self.client.queue.then(self._submitted(incoming), error)
         else:
