@@ -62,6 +62,12 @@ def test_a_long_chain_of_variables_in_a_loop():
     np.testing.assert_array_equal(run(code, {0: V})[0][:, 0], V[:, 0] * 2)
 
 
+def test_deeply_nested_loops():
+    loops = "".join(f"for (int i{k} = 0; i{k} < {1 + (k % 8 == 0)}; i{k}++)" for k in range(20))
+    code = glsl(f"{IN_OUT} void main() {{ {loops} o.x += v.x; }}")
+    np.testing.assert_allclose(run(code, {0: V})[0][:, 0], V[:, 0] * 8, rtol=1e-6)
+
+
 @pytest.mark.parametrize(
     "loop",
     ["while (true) o.x += 1;", "while (v.x > 0.5) while (v.y > 0.5) o.x += 1;", "spin(); spin();"],

@@ -107,7 +107,9 @@ class Flow:
             state.active = looping.value
             start = _with_parts(before, {key: var.value for key, var in carried.items()})
             state.registers = dict(start)
+            state.loops.append((self._call, header.id))
             exits = self._run_siblings(header.children, self._run_block(header))
+            state.loops.pop()
             again, end = exits.pop(header.id)
             self._carry(header, carried, start, end)
             diverges = again is not None and again.type.lanes > 1
@@ -141,6 +143,9 @@ class Flow:
                     varies = part.type.lanes > 1 or facts.impatient
                     facts.carried[self._call, header.id][id, k] = varies
                     facts.revision += 1
+                    # Enclosing loops would learn of it one by one, with a pass for each.
+                    for loop in self._state.loops if facts.impatient and id > RETURN else ():
+                        facts.carried[loop][id, k] = True
 
     def _join(self, a: Edge, b: Edge) -> Edge:
         assert a.mask is not None and b.mask is not None

@@ -56,6 +56,7 @@ class State:
     def __init__(self, stage: str, inputs: VertexInputs | FragmentInputs, facts: Facts) -> None:
         self.stage, self.inputs, self.facts = stage, inputs, facts
         self.registers: Registers = {}
+        self.loops: list[Place] = []  # the headers of those that enclose the instruction
         self.nesting = self.stack_components = self.discards_passed = self._steps = 0
         self._covered = inputs.active.splat()
         self.active = whole_quads(self._covered) if facts.uses_derivatives else self._covered
