@@ -60,6 +60,7 @@ def test_an_altered_expectation_fails_at_its_line(device, name, old, new, report
         ("IMAGE i FORMAT R8_UNORM DIM_3D WIDTH 1 HEIGHT 1 DEPTH 1", "DIM_3D"),
         ("BUFFER b FORMAT R64_SFLOAT", "R64_SFLOAT"),
         ("BUFFER b DATA_TYPE float SIZE 4000000000 FILL 0", "limit"),
+        (PIPELINE.format("#extension GL_EXT_not_yet_written : require"), "GL_EXT_not_yet_written"),
         (PIPELINE.format("layout(binding=0) buffer B {int n;}; void main() {n = 1;}"), "read-only"),
     ],
 )

@@ -4,7 +4,7 @@
 | --- | --- |
 | text to a `Script` | `tokens`, `layouts`, `amberscript` with `amber_*`, `vkscript` |
 | what a device must have | `features` |
-| clears and draws | `executor`, `shaders`, `targets`, `state` |
+| clears and draws | `executor`, `shaders`, `targets`, `upload`, `state` |
 | expectations | `probes`, `texels` |
 """
 

@@ -72,7 +72,8 @@ def _module(source: Source, default_target: str) -> bytes:
         except _toolchain.MissingTool as error:
             raise Unsupported(str(error)) from None
         except rastile.ShaderError as error:
-            raise Failure(str(error)) from None
+            problem = Unsupported if "extension not supported" in str(error) else Failure
+            raise problem(str(error)) from None
 
 
 def _compile(source: Source, target: str) -> bytes:

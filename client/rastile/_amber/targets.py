@@ -11,7 +11,8 @@ import rastile
 from rastile_proto.formats import FORMATS, Format
 
 from .script import Buffer, Failure, Pipeline, Unsupported, View
-from .texels import Array, decode, first_plane
+from .texels import Array, first_plane
+from .upload import upload
 
 _UNUSED_LOCATION = "r8_unorm"
 
@@ -44,11 +45,11 @@ class Target:
 
     @contextmanager
     def rendering(self, resolves: list[Buffer]) -> Iterator[rastile.CommandBuffer]:
-        cmd = self._device.create_command_buffer()
-        cmd.begin_rendering(self._framebuffer)
         for name, view in self._views.items():
             if view.buffer.contents(view.level) != self._held[name]:
-                self._load(cmd, name, view)
+                self._load(name, view)
+        cmd = self._device.create_command_buffer()
+        cmd.begin_rendering(self._framebuffer)
         yield cmd
         cmd.end_rendering()
         self._device.submit(cmd).result()
@@ -63,12 +64,13 @@ class Target:
     def _has_second_plane(self, name: str) -> bool:
         return name == "depth" and "stencil" in self._framebuffer.attachments
 
-    def _load(self, cmd: rastile.CommandBuffer, name: str, view: View) -> None:
+    def _load(self, name: str, view: View) -> None:
         format, texels = first_plane(view)
-        _paint(cmd, name, texels, format)
+        upload(self._device, self._framebuffer, name, texels, format)
         if self._has_second_plane(name):
             stencil = np.frombuffer(view.buffer.contents(), np.uint8)[-texels.size :]
-            _paint(cmd, "stencil", stencil.reshape(texels.shape), FORMATS["s8_uint"])
+            stencil = stencil.reshape(texels.shape)
+            upload(self._device, self._framebuffer, "stencil", stencil, FORMATS["s8_uint"])
 
     def _store(self, resolves: list[Buffer]) -> None:
         for name, (buffer, level) in self._views.items():
@@ -100,20 +102,3 @@ def _clear_color(color: tuple[float, ...], format: Format) -> tuple[float, ...]:
         least = -(1 << width - 1) if format.numeric == "sint" else 0
         values[component] = min(max(values[component], least), least + (1 << width) - 1)
     return tuple(values)
-
-
-def _paint(cmd: rastile.CommandBuffer, name: str, texels: Array, format: Format) -> None:
-    """Give an attachment these contents, by clearing each rectangle of one value."""
-    height, width = texels.shape[:2]
-    raw = np.ascontiguousarray(texels).view(np.uint8).reshape(height, width, -1)
-    components = decode(texels, format)
-    for top, rows in _runs(raw.reshape(height, -1)):
-        for left, columns in _runs(raw[top]):
-            value = [components[k][top, left] for k in sorted(components)]
-            cmd.clear_attachments({name: value}, [(left, top, columns, rows)])
-
-
-def _runs(items: Array) -> Iterator[tuple[int, int]]:
-    """The start and the length of each run of equal rows."""
-    starts = np.flatnonzero(np.r_[True, (items[1:] != items[:-1]).any(axis=1)])
-    return zip(starts.tolist(), np.diff(starts, append=len(items)).tolist(), strict=True)
