@@ -220,3 +220,30 @@ def test_a_cut_does_not_hold_the_dashes_of_what_grows_past_it(device, backwards)
     scene.set(extra_primitive_overestimation_size=6, line_stipple=(1, 0x3333))
     ends = scene.clip([(10, 8), (118, 8)], z=(-0.25, 1.25))
     assert assert_follows_rules(device, scene.draw_clip(ends[::-1] if backwards else ends)) > 0.1
+
+
+@pytest.mark.parametrize("grid", [2, 256])
+@pytest.mark.parametrize(
+    "stage",
+    ["triangles", "points", "stippled_bresenham_lines", "rectangular_lines", "4_sample_triangles"],
+)
+def test_hundreds_of_tiny_primitives_where_four_tiles_meet(device, stage, grid):
+    shape, setup = STAGES[stage]
+    rng = np.random.default_rng(grid)
+    topology = "point_list" if shape == "point" else f"{shape}_strip"
+    scene = Scene((128, 128), primitive_topology=topology, line_stipple=(1, 0x7B3D), **setup)
+    xy = 44 + abs((20 + rng.normal(0, 1.5, (300, 2)).cumsum(axis=0)) % 80 - 40)
+    scene.draw_pixels(np.rint(xy * grid) / grid, rng.random(300), color=colors(rng, 300))
+    assert assert_follows_rules(device, scene) > 0.005
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_layers_that_cover_whole_tiles(device, seed):
+    """What is skipped as hidden must be hidden, though depth also moves away between layers."""
+    rng = np.random.default_rng(seed)
+    scene = Scene((150, 131), **DEPTH)
+    for op in ("less", "less", "always", "less", "greater", "less"):
+        z = rng.random(3).repeat(3) + rng.normal(0, pick(rng, (0, 0.01, 0.2)), 9)
+        clip = np.column_stack([rng.uniform(-4, 4, (9, 2)), z])
+        scene.set(depth_compare_op=op).draw_clip(clip, color=colors(rng, 9))
+    assert assert_follows_rules(device, scene) > 0.5
