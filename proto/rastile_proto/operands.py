@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import functools
 import math
+import numbers
 import struct
 from collections.abc import Callable, Sequence
 from enum import StrEnum
@@ -41,7 +42,8 @@ class Operand(NamedTuple):
         else:
             wanted = "a number that fits a 32-bit float"
         vuid = self.vuid and f"VUID-{self.vuid}"
-        return ValidationError(f"{self.name} is {value!r}; use {wanted}", vuid)
+        shown = str(value) if isinstance(value, numbers.Number) else repr(value)
+        return ValidationError(f"{self.name} is {shown}; use {wanted}", vuid)
 
     def number(self, name: object) -> int:
         """Of an enumeration's member."""

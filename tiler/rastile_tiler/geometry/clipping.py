@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from rastile_jit import linkage
 from rastile_jit.simd import (
+    BOOL,
     F32,
     F64,
     I32,
@@ -64,26 +65,33 @@ class Clipper:
 
     def line(self, first: Value, second: Value) -> tuple[Value, End, End]:
         """Whether any of the line between two slots is left, and that part's ends."""
-        a, b = self._position(first), self._position(second)
-        start, stop = Var(const(0, F64)), Var(const(1, F64))
+        points = [Var(self._position(slot)) for slot in (first, second)]
+        ts = [Var(const(t, F64)) for t in (0, 1)]
+        was_cut, visible = [Var(const(False, BOOL)) for _ in range(2)], Var(const(True, BOOL))
         with loop(0, _PLANES) as plane:
-            from_a, from_b = self._distance(plane, a), self._distance(plane, b)
-            crossing = where((from_a < 0.0) & (from_b < 0.0), -1.0, from_a / (from_a - from_b))
-            start.value = where(from_a < 0.0, maximum(start.value, crossing), start.value)
-            stop.value = where(from_b < 0.0, minimum(stop.value, crossing), stop.value)
+            distances = [self._distance(plane, point.value) for point in points]
+            for outer, inner in ((0, 1), (1, 0)):
+                with if_(distances[outer] < 0.0):
+                    visible.value &= distances[inner] > 0.0
+                    share = distances[inner] / (distances[inner] - distances[outer])
+                    cut = _between(points[inner].value, points[outer].value, share)
+                    points[outer].value = self._onto_side(plane, cut)
+                    ts[outer].value = _between(ts[inner].value, ts[outer].value, share)
+                    was_cut[outer].value = True
 
-        def end(t: Value, slot: Value, uncut_at: float) -> End:
-            point = a + (b - a) * t
+        def end(k: int, slot: Value) -> End:
+            point = points[k].value
             x, y = self._snap(point)
             inverse_w = 1.0 / point[3]
-            cut = End(x, y, self._depth(point), inverse_w.to(F32), (t * inverse_w).to(F32))
+            cut = End(
+                x, y, self._depth(point), inverse_w.to(F32), (ts[k].value * inverse_w).to(F32)
+            )
             ints, floats = self.vertex(slot).cast(I32), self.vertex(slot).cast(F32)
-            whole = End(ints[0], ints[1], floats[2], floats[3], floats[3] * uncut_at)
-            return End(*(where(t == uncut_at, *pair) for pair in zip(whole, cut, strict=True)))
+            whole = End(ints[0], ints[1], floats[2], floats[3], floats[3] * float(k))
+            return End(*(where(was_cut[k].value, *pair) for pair in zip(cut, whole, strict=True)))
 
-        head, tail = end(start.value, first, 0.0), end(stop.value, second, 1.0)
-        visible = (start.value < stop.value) & _in_front(head) & _in_front(tail)
-        return visible, head, tail
+        head, tail = end(0, first), end(1, second)
+        return visible.value & _in_front(head) & _in_front(tail), head, tail
 
     def triangle(self, slots: Sequence[Value], polygon: Record) -> None:
         """Fill `polygon`, which has no corners if nothing is left."""
@@ -135,7 +143,7 @@ class Clipper:
                     # From the inner end outwards, so that both triangles at an edge agree.
                     inner, outer = where(from_a > 0.0, a, b), where(from_a > 0.0, b, a)
                     t = maximum(from_a, from_b) / abs(from_a - from_b)
-                    keep(self._onto_side(plane, inner + (outer - inner) * t), -1.0)
+                    keep(self._onto_side(plane, _between(inner, outer, t)), -1.0)
             count.value = kept.value
         return lists, count.value
 
@@ -200,6 +208,10 @@ class Clipper:
     def _depth(self, point: Value) -> Value:
         view = self._view
         return (point[2] / point[3] * view.depth_scale.to(F64) + view.depth_offset.to(F64)).to(F32)
+
+
+def _between(inner: Value, outer: Value, share: Value) -> Value:
+    return inner + (outer - inner) * share
 
 
 def _in_front(end: End) -> Value:
