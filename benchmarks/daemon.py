@@ -70,13 +70,21 @@ def soak(arguments: argparse.Namespace) -> Iterator[Check]:
 
 def fairness(arguments: argparse.Namespace) -> Iterator[Check]:
     """Small frames beside heavy ones, and the throughput of many clients against few."""
-    mixed = load(2, arguments.duration, f"small,mesh:{arguments.triangles}")
+    heavy = f"mesh:{arguments.triangles}"
+    mixed = load(2, arguments.duration, f"small,{heavy}")
+    # One heavy client rests while it checks its frame. Two leave the server no such gap.
+    crowded = load(3, arguments.duration, f"small,{heavy},{heavy}")
     few = [load(count, arguments.duration, "small") for count in arguments.few]
     many = load(arguments.clients, arguments.duration, "small")
-    yield all_right(mixed, *few, many)
-    small, _ = mixed["workloads"].values()
-    p99 = small["latency_ms"]["p99"]
-    yield p99 < SMALL_P99_MS, f"small frames beside heavy ones: p99 {p99:.1f} ms < {SMALL_P99_MS}"
+    yield all_right(mixed, crowded, *few, many)
+    p99, crowded_p99 = (
+        next(iter(run["workloads"].values()))["latency_ms"]["p99"] for run in (mixed, crowded)
+    )
+    yield (
+        p99 < SMALL_P99_MS,
+        f"small frames beside a heavy client: p99 {p99:.1f} ms < {SMALL_P99_MS} "
+        f"(beside two: {crowded_p99:.1f} ms)",
+    )
     best = max(few, key=lambda run: run["frames_per_second"])
     share = many["frames_per_second"] / best["frames_per_second"]
     yield (
@@ -97,8 +105,9 @@ def scaling(arguments: argparse.Namespace) -> Iterator[Check]:
     }
     yield all_right(*(run for pair in pairs.values() for run in pair))
     for name, pair in pairs.items():
-        # In a closed loop, this is the mean time from one frame of a client to its next.
-        times = [1000 * run["clients"] / run["frames_per_second"] for run in pair]
+        times = [run["latency_ms"]["p50"] for run in pair]
+        if name == "clients":  # their checking competes too, so take the time for a frame from each
+            times = [1000 * run["clients"] / run["frames_per_second"] for run in pair]
         memory = [run["server_usage"]["peak_memory_mib"] for run in pair]
         for what, (usual, large), unit in (("time", times, "ms"), ("memory", memory, "MiB")):
             growth = f"{usual:,.1f} to {large:,.1f} {unit}: {large / usual:.1f} <= {FACTOR} times"

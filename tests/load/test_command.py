@@ -125,8 +125,9 @@ def test_an_open_loop_charges_a_stall_to_every_frame_that_was_due(address):
 )
 def test_a_dead_or_stuck_server_ends_the_run_with_errors(harm, words):
     with rig.daemon() as (address, server):
+        # Compile first, for which the short timeout leaves no time.
         assert rig.run_load(f"--connect={address}", "--duration=0.1", *ONE_SMALL_CLIENT).stdout
-        harness = start_load(f"--connect={address}", "--timeout=3", *ONE_SMALL_CLIENT)
+        harness = start_load(f"--connect={address}", "--timeout=5", *ONE_SMALL_CLIENT)
         wait_until_drawing(address)
         server.send_signal(harm)
         figures = json.loads(harness.communicate(timeout=60)[0])

@@ -175,8 +175,7 @@ class _Run:
         duration, clients, counts = self._options.duration, CpuMeter(), self._results.total.counts
         step = max(min(duration / _FEWEST_STEPS, 1.0), duration / _MOST_STEPS, 0.1)
         for number in itertools.count():
-            await asyncio.sleep(start + number * step - time.monotonic())
-            usage = server.usage() if server else None
+            usage = await asyncio.to_thread(server.usage) if server else None
             cores = clients.cores(client.process for client in self._clients if client.process)
             if number:  # the first readings only set the meters going
                 seconds = time.monotonic() - start
@@ -187,3 +186,4 @@ class _Run:
                     f"{seconds:.0f} of {duration:g} s: {counts['frames']:,} frames, {rate:,.0f}/s, "
                     f"{counts['errors']:,} errors, {counts['wrong_frames']:,} wrong"
                 )
+            await asyncio.sleep(step - (time.monotonic() - start) % step)
