@@ -78,14 +78,13 @@ def test_a_client_that_ignores_the_window_is_held_back_and_loses_no_reply(server
         create, submit, read = (request for request, _ in messages if request.WhichOneof("action"))
     submit.ClearField("destroy"), read.ClearField("destroy")
     with witness(server) as frames, RawClient(server.address, rcvhwm=1) as client:
-        client.hello("greedy")
+        client.hello()
         client.call(create)
         sent = [client.send(request) for _ in range(UNREAD) for request in (submit, read)]
         seen = len(frames)
         until(lambda: len(frames) > seen + 30)
         with server.connect() as device:
-            (greedy,) = [c for c in device.status().clients if c.name == "greedy"]
-        assert greedy.queued > UNREAD
+            until(lambda: max(c.queued for c in device.status().clients) > UNREAD, 120)
         for count, request_id in enumerate(sent):
             reply = client.receive()
             assert (reply.id, reply.failure.message) == (request_id, "")

@@ -110,7 +110,7 @@ class _Worker:
         asyncio.get_running_loop().add_reader(self._descriptors, on_exit, self)
 
     def started(self) -> None:
-        self.ready = True
+        self.ready, self.stalled_checks = True, 0  # a slow start does not count as a stall
         for order in self._backlog:
             self._send(order)
         self._backlog.clear()
