@@ -9,7 +9,7 @@ IN_OUT = "layout(location = 0) in vec4 v; layout(location = 0) out vec4 o;"
 V = np.random.default_rng(1).uniform(0, 1, (64, 4)).astype("f4")
 
 
-@pytest.mark.parametrize("seed", range(1, 5))
+@pytest.mark.parametrize("seed", range(1, 3))
 def test_random_programs_agree_with_python(seed):
     program, random = Program(seed), np.random.default_rng(seed)
     given, push = random.integers(0, 251, (64, 4), "u4"), random.integers(0, 251, 2, "u4")

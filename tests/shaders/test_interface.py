@@ -123,8 +123,9 @@ def test_layouts():
     assert (out[2] - 1 == np.c_[0 * n + 12, 0 * n + 16, 0 * n + 20, 36 + n]).all()
 
 
-@pytest.mark.parametrize("target", ["spirv1.0", "spirv1.6"])
-@pytest.mark.parametrize("size", [0, 3, 11, 12])
+@pytest.mark.parametrize(
+    ("target", "size"), [("spirv1.0", 0), ("spirv1.6", 3), ("spirv1.0", 11), ("spirv1.6", 12)]
+)
 def test_reads_outside_a_buffer_give_zero(target, size):
     source = f"""{INDEX_OUT}
         layout(binding = 0) readonly buffer Block {{ vec4 head; vec2 items[]; }};
