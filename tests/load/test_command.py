@@ -77,6 +77,11 @@ def test_chaos_leaves_a_daemon_that_it_did_not_start_alone(address):
     assert chaos["workers_killed"] == chaos["workers_paused"] == 0
 
 
+def test_even_the_shortest_run_measures_the_server(address):
+    _, figures = rig.figures_of(f"--connect={address}", "--duration=0.01", *ONE_SMALL_CLIENT)
+    assert figures["server_usage"]["peak_memory_mib"] > 0
+
+
 def test_one_flipped_bit_is_one_wrong_frame(address):
     def flip(frames, reads):
         if reads == WARM_UP_READS + 1 and len(frames) > 1:

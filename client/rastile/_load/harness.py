@@ -72,6 +72,7 @@ class _Run:
         )
         self._results = Results(map(str, self._workloads))
         self._clients: list[Client] = []
+        self._sampled = asyncio.Event()
 
     async def carry_out(self) -> tuple[Figures, list[Moment]]:
         options, results = self._options, self._results
@@ -165,6 +166,7 @@ class _Run:
             for task in stuck:
                 self._results.add_to_total({"error": "a client never finished its last frame"})
                 task.cancel()
+            await self._sampled.wait()  # even the shortest run has one step
             sampling.cancel()
             if options.chaos_interval:
                 disturbing.cancel()
@@ -180,6 +182,7 @@ class _Run:
             if number:  # the first readings only set the meters going
                 seconds = time.monotonic() - start
                 self._results.close_step(seconds, usage, cores)
+                self._sampled.set()
                 latest = self._results.timeline[-1].workloads.values()
                 rate = sum(figures["frames_per_second"] for figures in latest)
                 self._show(
