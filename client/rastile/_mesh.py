@@ -62,7 +62,7 @@ class Mesh:
 
     Args:
         vertices: `(n, 3)` positions, kept as `float64`. A primitive with a vertex that is not
-            finite is not drawn.
+            finite as `float32` is not drawn.
         faces: `(m, 3)` indices of vertices.
         edges: `(k, 2)` indices of vertices.
         colors: `(n, 3)` or `(n, 4)`; floats from 0 to 1, or `uint8`. Kept as `float32` RGBA.
@@ -129,7 +129,8 @@ class Mesh:
     def _drawn_vertices(self) -> NDArray[np.float64]:
         used = np.full(len(self.vertices), not (len(self.faces) or len(self.edges)))
         used[self.faces] = used[self.edges] = True
-        return self.vertices.compress(used & np.isfinite(self.vertices).all(axis=1), axis=0)
+        in_range = (np.abs(self.vertices) <= np.finfo(np.float32).max).all(axis=1)
+        return self.vertices.compress(used & in_range, axis=0)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Through the constructor, or the copy's arrays would be writeable."""

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rastile._mesh import Mesh, smooth_normals
-from rastile._portable import cos, sin, unit
+from rastile._portable import cos, product, sin, unit
+from rastile._poses import direction, facing
 
 __all__ = ["sample_mesh"]
 
@@ -35,6 +36,9 @@ def sample_mesh() -> Mesh:
     radius = 0.52 + 0.045 * cos(6 * around + 30 * along[:, None])
     spokes = cos(around)[:, None] * outward[:, None] + sin(around)[:, None] * sideways[:, None]
     vertices = (spine[:, None] + radius[..., None] * spokes).reshape(-1, 3)
+    # Turn it nearly to face `Camera.fit`, which would otherwise look straight down one strand.
+    up = (0, 1, 0)
+    vertices = product(vertices * (1, -1, -1), facing(-direction(22, 12, up), up))
 
     stop, rest = np.divmod(np.arange(_RINGS) * len(_PALETTE), _RINGS)
     steps = np.roll(_PALETTE, -1, axis=0) - _PALETTE

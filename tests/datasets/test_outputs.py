@@ -169,7 +169,7 @@ def test_an_attribute_is_zero_on_a_mesh_without_it(device):
 def test_what_cannot_be_drawn_is_left_out(device):
     assert not device.render([], pinhole())["color"].any()
     plane = square(2.0)
-    vertices = [*plane.vertices, (np.nan, 0, 1), (np.inf, 0, 1)]
+    vertices = [*plane.vertices, (np.nan, 0, 1), (1e300, 0, 1e300)]
     broken = rastile.Mesh(vertices, [(0, 1, 4), (0, 1, 5), (0, 0, 0), *plane.faces])
     frame = device.render([rastile.Mesh([]), broken], pinhole(), ("color", *LABELS), wireframe=True)
     assert (frame["object_id"] == 1).all() and (frame["face_id"] >= 3).all()

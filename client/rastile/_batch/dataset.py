@@ -96,7 +96,8 @@ def render_dataset(
                     bar.set_postfix(failed=len(failures))
         bar.update(total - bar.n)  # the views of meshes that failed
 
-    files.remove_unfinished(job.folder)
+    for name in sources.values():
+        files.remove_unfinished(job.folder / name)
     if done := [name for source, name in sources.items() if source not in failures]:
         files.write({job.folder / contact_sheets.NAME: contact_sheets.of_dataset(job.folder, done)})
     return {source: failures[source] for source in sources if source in failures}

@@ -25,7 +25,7 @@ def find_meshes(given: Paths) -> dict[Path, Path]:
         raise Error(f"there is no {', '.join(SUFFIXES)} file in {', '.join(map(str, items))}")
     # A mistyped path is only a failure to report, and must not rename the others.
     folders = [path if path.is_dir() else path.parent for path in paths if path.exists()]
-    root = os.path.commonpath(folders or [os.sep])
+    root = os.path.commonpath(folders or [Path(os.sep)])
     return {f: f.relative_to(root if f.is_relative_to(root) else os.sep) for f in files}
 
 
