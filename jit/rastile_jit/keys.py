@@ -61,6 +61,10 @@ class TransferKey(NamedTuple):
     samples: int
 
 
+def corners_of(shape: str) -> int:
+    return {"triangle": 3, "polygon": 3, "point": 1}.get(shape, 2)
+
+
 class CoverKey(NamedTuple):
     shape: str  # "triangle", "polygon", "point", or a line mode other than "default"
     samples: int

@@ -50,11 +50,15 @@ def decode(format: Format, words: Sequence[Value]) -> list[Value]:
     return values
 
 
-def encode(format: Format, values: Sequence[Value]) -> list[Value]:
-    """The U32 words of a texel, from values of `value_type(format)` in RGBA order."""
+def encode(format: Format, values: Sequence[Value], *, in_range: bool = False) -> list[Value]:
+    """The U32 words of a texel, from values of `value_type(format)` in RGBA order.
+
+    `in_range` promises that unorm values need no clamping, but for a rounding error above 1.
+    """
     fields: list[list[Value]] = [[] for _ in range(format.words)]
     for channel in format.channels:
-        fields[channel.offset // 32].append(_encode(format, channel, values[channel.component]))
+        value = values[channel.component]
+        fields[channel.offset // 32].append(_encode(format, channel, value, in_range))
     return [functools.reduce(operator.or_, word) for word in fields]
 
 
@@ -99,13 +103,14 @@ def _decode(format: Format, channel: Channel, word: Value) -> Value:
             return (unsigned << 15 - bits).to(U16).bitcast(F16).to(F32)
 
 
-def _encode(format: Format, channel: Channel, value: Value) -> Value:
+def _encode(format: Format, channel: Channel, value: Value, in_range: bool) -> Value:
     """The channel's bits, in their place within its word."""
     bits, shift = channel.bits, channel.offset % 32
     ones = (1 << bits) - 1
     match _numeric(format, channel):
         case "unorm" if bits <= 16:
-            rounded = fma(clamp(value, 0.0, 1.0), float(ones), _ROUNDER).bitcast(U32)
+            unit = value if in_range else clamp(value, 0.0, 1.0)
+            rounded = fma(unit, float(ones), _ROUNDER).bitcast(U32)
             return rounded << shift ^ _ROUNDER_BITS << shift
         case "unorm":
             code = round_to_int(clamp(value, 0.0, 1.0) * float(ones))

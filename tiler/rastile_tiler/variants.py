@@ -19,7 +19,6 @@ from .pipelines import needed_by
 from .resources import Shader
 
 _MOST_WEIGHT = 4096  # in variants; a shader weighs as much as one for each 16 KiB of its code
-_CORNERS = {"point": 1, "line": 2, "triangle": 3}
 _DEPTH_ORDERS = {"less": 1, "less_or_equal": 1, "greater": -1, "greater_or_equal": -1}
 _REPLACES = ("one", "zero", "add") * 2
 
@@ -151,7 +150,7 @@ def _kernel_keys(setting: Setting, state: SimpleNamespace) -> dict[str, keys.Ker
     """By their field in `registers.Kernels`. What cannot matter is left out, to share kernels."""
     target, programs = setting.target, _programs(setting, state.shade_model == "flat")
     vertex, fragment = programs.vertex_interface, programs.fragment_interface
-    corners, drawn_as = _CORNERS[_assembled(state)], _shape(state)
+    corners, drawn_as = keys.corners_of(_assembled(state)), _shape(state)
     conservative = state.conservative_rasterization_mode.removeprefix("disabled")
     shape, stipple = drawn_as, ""
     if drawn_as == "line":
@@ -177,7 +176,7 @@ def _kernel_keys(setting: Setting, state: SimpleNamespace) -> dict[str, keys.Ker
             alpha_to_coverage=bool(state.alpha_to_coverage_enable),
         ),
     }  # fmt: skip
-    if corners == _CORNERS[drawn_as]:
+    if corners == keys.corners_of(drawn_as):
         found["cover"] = cover
     if corners > 1:  # a point is never clipped
         polygons, pieces = cover._replace(shape="polygon"), cover._replace(pieces=True)

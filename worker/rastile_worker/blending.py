@@ -13,6 +13,17 @@ from .tile_memory import TilePlane
 _RANGES = {"unorm": (0.0, 1.0), "srgb": (0.0, 1.0), "snorm": (-1.0, 1.0)}
 
 
+def _is_convex(equation: tuple[str, ...]) -> bool:
+    """Whether blending values from 0 to 1 stays within them, as the usual "over" does."""
+    color, alpha = equation[:3], equation[3:]
+    if alpha == ("one", "one_minus_src_alpha", "add"):  # a mix of 1 and the stored alpha
+        alpha = ("src_alpha", *alpha[1:])
+    return bool(equation) and all(
+        op == "add" and (stored == f"one_minus_{source}" or source == f"one_minus_{stored}")
+        for source, stored, op in (color, alpha)
+    )
+
+
 class ColorOutput:
     def __init__(self, key: OutputKey, plane: TilePlane, draw: Record) -> None:
         self._key, self._plane, self.format = key, plane, plane.format
@@ -36,7 +47,9 @@ class ColorOutput:
             color = self._blend(self._clamped(color), texel.decode(self.format, old))
         components = [k for k in range(4) if self._key.write_mask >> k & 1]
         written, everything = (texel.channel_bits(self.format, c) for c in (components, range(4)))
-        for k, new in enumerate(texel.encode(self.format, color)):
+        for k, new in enumerate(
+            texel.encode(self.format, color, in_range=_is_convex(self._key.blend))
+        ):
             if written[k] != everything[k]:
                 new = new & written[k] | old[k] & ~written[k]
             memory[k].overwrite(where(covered, new, old[k]))

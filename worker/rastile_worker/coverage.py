@@ -6,7 +6,7 @@ import functools
 import operator
 from collections.abc import Callable
 
-from rastile_jit.keys import CoverKey
+from rastile_jit.keys import CoverKey, corners_of
 from rastile_jit.simd import (
     F32,
     F64,
@@ -56,6 +56,8 @@ def _cover(
     entries = Entries(key, scene, draw, batch, rows, count)
     shapes = _SET_UP.get(key.shape, lines.set_up)(entries)
     shapes.live &= shapes.box.has_pixels()
+    if key.shape != "polygon" and not key.pieces:
+        entries.prefetch_next(corners_of(key.shape))
     blocks = _BlockList(key, draw, batch)
     if key.shape == "point" and not key.conservative:
         _return_if_small(entries, shapes, 1, lambda: small_shapes.list_single_pixels(shapes, batch))

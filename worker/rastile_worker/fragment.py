@@ -82,10 +82,19 @@ class _FragmentStage:
         key, batch = self._key, self._batch
         if key.clip_planes:
             prepare_varyings(key, self._scene, batch, const((1 << LANES) - 1, U32))
-        count, winners = self._thin_out(count)
+        tests = key.tests
+        has_early_work = key.clip_planes or (
+            self._early and (tests.depth_format or tests.stencil_ops)
+        )
+        kept, winners = Var(count), Var(const(0, U32))
+        with if_((self._scene.counting != 0) | bool(has_early_work)) as thinning:
+            kept.value, winners.value = self._thin_out(count)
+            thinning.otherwise()
+            last = batch.blocks[count - 1].to(U32) >> 8
+            winners.value = (2 << last) - 1
         if key.program is not None and (key.interface.outputs or not self._early):
-            prepare_varyings(key, self._scene, batch, winners)
-            with loop(0, count) as index:
+            prepare_varyings(key, self._scene, batch, winners.value)
+            with loop(0, kept.value) as index:
                 self._shade_block(self._fragments(index))
         batch.samples_passed += self._passed.value.to(U64)
         batch.fragments_shaded += self._shaded.value.to(U64)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from rastile_jit import linkage
-from rastile_jit.keys import CLIP_DISTANCE_SLOT, FragmentKey
+from rastile_jit.keys import CLIP_DISTANCE_SLOT, FragmentKey, corners_of
 from rastile_jit.program import Interpolation, Offset, Resources
 from rastile_jit.simd import (
     F32,
@@ -31,10 +31,6 @@ from .lines import smooth_coverage
 _FIRST_VARYING = 4
 
 
-def corner_count(key: FragmentKey) -> int:
-    return {"triangle": 3, "point": 1}.get(key.shape, 2)
-
-
 def mask_count(key: FragmentKey) -> int:
     """How many masks each block has."""
     return key.samples + (key.conservative and key.interface.reads_fully_covered)
@@ -46,7 +42,7 @@ def _padded_words(key: FragmentKey) -> int:
 
 def prepare_varyings(key: FragmentKey, scene: Record, batch: Record, primitives: Value) -> None:
     """Take differences once for each primitive that has won a pixel, not once for each block."""
-    corners, words = corner_count(key), _padded_words(key)
+    corners, words = corners_of(key.shape), _padded_words(key)
     if corners == 1 or not words:
         return
     with each_lane(primitives) as primitive:
@@ -78,7 +74,7 @@ class Fragments:
         self.resources, self.block = resources, Block(batch, batch.blocks[index])
         self.masks: Pointer = batch.masks + index * mask_count(key)
         self.current_sample: Value | None = None  # while a program runs for each sample
-        self._corners = corner_count(key)
+        self._corners = corners_of(key.shape)
 
     def covered(self, sample: Value | int) -> Value:
         return from_bitmask(self.masks[sample])

@@ -65,6 +65,16 @@ class Entries:
         self.provokes_last = draw.provoking_vertex_mode != 0
         self.window = self.view.window(key.shape if key.shape != "polygon" else "triangle")
         batch.primitive_id.store(0, self.words[3].to(I32))
+        self._following = rows + count * 4
+
+    def prefetch_next(self, corners: int) -> None:
+        """Vertices come from another core's cache at best. Ask now for those of the next batch."""
+        columns = deinterleave(self._following.load(0, 4 * LANES), 4)
+        for starts in [spill((column & ADDRESS_MASK) * ROW) for column in columns[:corners]]:
+            for lane in range(LANES):
+                self.scene.pointer.prefetch(starts[lane])
+        for line in range(4):
+            self._following.prefetch((8 + line) * LANES)
 
     def address(self, word: int) -> Value:
         return self.words[word] & ADDRESS_MASK

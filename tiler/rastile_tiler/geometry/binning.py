@@ -133,6 +133,7 @@ def _scatter(scene: Record, work: Record, first: Value, stop: Value) -> None:
                 address = ends[tile]
                 ends[tile] = address + 1
                 row(scene, address).store(0, entry)
+                row(scene, address + 8).prefetch(for_writing=True)  # too many streams for the CPU
 
             with if_(tiles < 1 << 16) as single:
                 append(tiles)
