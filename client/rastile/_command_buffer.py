@@ -238,7 +238,8 @@ def own_command_buffer(session: Session, given: object) -> CommandBuffer:
 def _clear_operands(call: Call, fb: Framebuffer | None, name: str, value: Any) -> list[float]:
     """One number fills every channel. Missing channels are (0, 0, 0, 1)."""
     try:
-        values = list(map(float, value)) if np.iterable(value) else [float(value)] * 4
+        single = isinstance(value, float | int) or not np.iterable(value)
+        values = [float(value)] * 4 if single else list(map(float, value))
     except (TypeError, ValueError):
         values = []
     if not 1 <= len(values) <= 4 or isinstance(value, str):

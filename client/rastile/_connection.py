@@ -42,6 +42,7 @@ class Pending(concurrent.futures.Future[Any]):
     def __init__(self, connection: Connection, is_submission: bool, size: int) -> None:
         super().__init__()
         self._connection, self.is_submission, self.size = connection, is_submission, size
+        self.has_succeeded = False  # of a submission; it takes no lock to ask
         self.set_running_or_notify_cancel()  # what has been sent cannot be taken back
 
     def result(self, timeout: float | None = None) -> Any:
@@ -245,6 +246,7 @@ class Connection:
                     self.send(pb.Request())
 
     def _take_one(self) -> bool:
+        """Returns whether another reply is waiting."""
         with self._lock:
             if not self.transport.has_message():
                 return False
@@ -256,7 +258,7 @@ class Connection:
             pending = self._pending.pop(reply.id, None)
             self._pending_bytes -= pending.size if pending else 0
             self._window.notify_all()
-            if self.transport.has_message():
+            if more := self.transport.has_message():
                 self._waker.wake()  # a callback below may wait for that one
         result = reply.WhichOneof("result")
         # A request that was interrupted has no future, but its descriptor still has to be taken.
@@ -267,11 +269,12 @@ class Connection:
         elif result == "failure":
             pending.set_exception(_error_of(reply.failure))
         elif pending.is_submission:
+            pending.has_succeeded = True
             pending.set_result(None)
         else:
             data = payload[0].buffer if len(payload) == 1 else memoryview(b"".join(payload))  # type: ignore[arg-type]
             pending.set_result(Answer(reply, data, shared))
-        return True
+        return more
 
     def _fail_pending(self) -> None:
         assert self.error

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import weakref
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from types import TracebackType
 from typing import Any, Self, Unpack
@@ -192,7 +191,7 @@ class Device:
         request = pb.Request()
         request.submit.SetInParent()
         request.submit.command_buffers.extend([recording.handle.number for recording in recordings])
-        new = {r for top in recordings for r in (top, *top.secondaries) if not r.on_server}
+        new = {r for top in recordings for r in (top, *top.secondaries) if not r.is_on_server()}
         for recording in new:
             if len(recording.opcodes) > self._connection.welcome.max_commands:
                 raise too_many_commands(self._connection.welcome.max_commands)
@@ -202,14 +201,13 @@ class Device:
             )
 
         def note_order(pending: Pending) -> None:
+            for recording in new:
+                recording.carrier = recording.carrier or pending
             for recording in recordings:
                 for framebuffer in recording.framebuffers:
                     framebuffer._last_submission = pending
 
-        pending = self._connection.send(request, on_sent=note_order)
-        if new:
-            pending.add_done_callback(_note_definitions(new))
-        return pending
+        return self._connection.send(request, on_sent=note_order)
 
     def render(
         self,
@@ -252,15 +250,3 @@ class Device:
         for command_buffer in command_buffers:
             command_buffer._open = None
         return [cmd._recording for cmd in command_buffers if cmd._recording]
-
-
-def _note_definitions(recordings: set[Recording]) -> Callable[[Future[None]], None]:
-    """Until one submission of a recording has succeeded, each one carries its commands."""
-    unconfirmed = [weakref.ref(recording) for recording in recordings]
-
-    def confirm(done: Future[None]) -> None:
-        for reference in unconfirmed if not done.exception() else ():
-            if recording := reference():
-                recording.on_server = True
-
-    return confirm

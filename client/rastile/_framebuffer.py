@@ -52,6 +52,7 @@ class Framebuffer(Resource):
         self._pitch = answer.reply.framebuffer_layout.pitch
         self._planes = {plane.name: plane for plane in answer.reply.framebuffer_layout.planes}
         self._memory = answer.memory.bytes().toreadonly() if answer.memory else None
+        self._arrays: dict[tuple[str, bool], Array] = {}  # over the shared memory
         self._last_submission: Pending | None = None
 
     @property
@@ -88,7 +89,7 @@ class Framebuffer(Resource):
 
         There is no copy if the server is on this machine.
         """
-        return self._pixels(name, resolve=True)
+        return self._pixels(name, resolve=True).view()
 
     def image(self, name: str) -> Image:
         """An attachment for shaders to sample. They see what earlier renderings left, resolved."""
@@ -99,21 +100,32 @@ class Framebuffer(Resource):
         """Free it. Its views, and command buffers that draw into it, go on working."""
         super().destroy()
         self._memory = self._last_submission = None
+        self._arrays = {}
 
     def _pixels(self, name: str, resolve: bool) -> Array:
         memory, pending, number = self._memory, self._last_submission, self._number
         self._session.connection.check()
         check_attachment(name, self._formats)
-        plane, format = self._planes[name], self._formats[name]
-        offset, images = (plane.resolved_offset, 1) if resolve else (plane.offset, self.samples)
         if memory is None:
-            memory, offset = self._fetch(number, offset, images * plane.image_size), 0
-        elif pending and pending.exception():
+            plane = self._planes[name]
+            offset, images = (plane.resolved_offset, 1) if resolve else (plane.offset, self.samples)
+            return self._array(
+                name, resolve, self._fetch(number, offset, images * plane.image_size)
+            )
+        if pending and not pending.has_succeeded and pending.exception():
             self._session.connection.check()
+        if (pixels := self._arrays.get((name, resolve))) is None:
+            plane = self._planes[name]
+            offset = plane.resolved_offset if resolve else plane.offset
+            pixels = self._arrays[name, resolve] = self._array(name, resolve, memory[offset:])
+        return pixels
+
+    def _array(self, name: str, resolve: bool, memory: memoryview) -> Array:
+        format, image_size = self._formats[name], self._planes[name].image_size
         dtype = np.dtype(format.dtype)
-        shape = (images, self.height, self.width, *format.shape)
-        strides = (plane.image_size, self._pitch * format.size, format.size, dtype.itemsize)
-        pixels: Array = np.ndarray(shape, dtype, memory, offset, strides[: len(shape)])
+        shape = (1 if resolve else self.samples, self.height, self.width, *format.shape)
+        strides = (image_size, self._pitch * format.size, format.size, dtype.itemsize)
+        pixels: Array = np.ndarray(shape, dtype, memory, 0, strides[: len(shape)])
         return pixels[0] if resolve else pixels
 
     def _fetch(self, number: int, offset: int, size: int) -> memoryview:

@@ -15,6 +15,7 @@ from rastile_proto.operands import CONTINUES, UNPACKABLE, Command, in_command
 
 from . import _arrays
 from ._buffer import Buffer
+from ._connection import Pending
 from ._framebuffer import Framebuffer
 from ._resource import LARGE, Handle, Resource, Session
 
@@ -32,7 +33,14 @@ class Recording:
         self.handles: set[Handle] = set()
         self.framebuffers: set[Framebuffer] = set()
         self.secondaries: set[Recording] = set()
-        self.on_server = False
+        self.carrier: Pending | None = None  # the first submission of it that has not failed
+
+    def is_on_server(self) -> bool:
+        """Until one submission of a recording has succeeded, each one carries its commands."""
+        carrier = self.carrier
+        if carrier and not carrier.has_succeeded and carrier.done() and carrier.exception():
+            self.carrier = None
+        return bool(carrier and carrier.has_succeeded)
 
     def write_to(self, message: pb.Commands) -> None:
         message.opcodes, message.operands = self.opcodes.tobytes(), bytes(self.operands)

@@ -192,6 +192,7 @@ class Desk(Structure):
     _fields_ = (
         ("heartbeat", c_uint64),
         ("number", c_uint32),
-        ("unused", c_uint32 * 13),
+        ("must_take_turns", c_uint32),  # it has more than one scene
+        ("unused", c_uint32 * 12),
         ("tile", c_uint32 * (TILE_MEMORY_BYTES // 4)),
     )

@@ -18,6 +18,7 @@ import zmq
 from rastile_proto.errors import Error
 
 from . import logs
+from .host import keep_freed_memory
 from .settings import Settings, load
 from .tracing import Tracer
 from .workers import Workers
@@ -108,6 +109,7 @@ def main() -> int:
     except Error as error:
         return _fail(error, 2)
     logs.configure(settings)
+    keep_freed_memory()
     with contextlib.suppress(ValueError, OSError):  # each large resource takes a descriptor
         most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

@@ -27,6 +27,14 @@ _MOST_BINS = 1 << 20
 _HEADER_ROWS = -(-ctypes.sizeof(layout.Scene) // 64) * 4
 
 
+def _start_threads(pool: ThreadPoolExecutor, count: int) -> None:
+    """A pool would start them as work comes, and might fail to with a scene half handed out."""
+    all_started = threading.Event()
+    for _ in range(count):
+        pool.submit(all_started.wait)
+    all_started.set()
+
+
 class SceneMemory:
     def __init__(self, segments: Segments) -> None:
         self.segment = segments.create(layout.SCENE_BYTES)
@@ -61,13 +69,15 @@ class Binner:
         self.kernels = kernels.get(PlanKey()), kernels.get(BinKey())
         # With a thread to spare for each scene, the system shares the cores between clients.
         self._pool = ThreadPoolExecutor(threads + scenes, "binner")
+        _start_threads(self._pool, threads + scenes)
         self._workspaces: list[Workspace] = []
         self._functions: tuple[Callable[..., int], Callable[..., int]] | None = None
 
     async def fill(self, scene: SceneMemory, progress: Progress, label: dict[str, object]) -> None:
         """Bin as much of the pass as fits. The header's target must be set."""
         header, step = scene.header, progress.step
-        header.draws, header.tables = progress.plan.draws_location, progress.plan.tables_location
+        header.draws = draws = progress.plan.table_storage.location
+        header.tables = draws + progress.plan.tables_offset
         most = (
             _SCENE_POSITIONS_PER_THREAD
             * self.threads
@@ -119,27 +129,25 @@ class Binner:
         threads = min(self.threads, scene.header.chunk_count)
         # A user's shader may run for any time, so it never runs on the event loop.
         inline = not step.runs_shaders and step.positions <= _INLINE_POSITIONS_PER_THREAD * threads
-        helpers = [self._pool.submit(self._run, scene) for _ in range(threads - inline)]
+        # All that can fail comes first: once a thread is in the scene, it has to be waited for.
+        while len(self._workspaces) < threads:
+            memory = mmap.mmap(-1, ctypes.sizeof(Workspace), mmap.MAP_PRIVATE)
+            self._workspaces.append(Workspace.from_buffer(memory))
+        taken = [self._workspaces.pop() for _ in range(threads)]
+        helpers = [self._pool.submit(self._run, scene, work) for work in taken[inline:]]
         if inline:
-            spans = [self._run(scene), *(h.result() for h in helpers if not h.cancel())]
+            spans = [self._run(scene, taken[0])]
+            spans += [helper.result() for helper in helpers if not helper.cancel()]
         else:
             spans = await asyncio.gather(*map(asyncio.wrap_future, helpers))
-        for span in spans:
-            self._tracer.span("bin", *span, label)
+        self._workspaces += reversed(taken)
+        for start, end, thread in spans if self._tracer.is_on else ():
+            self._tracer.span("bin", start, end, f"thread {thread}", label)
 
-    def _run(self, scene: SceneMemory) -> tuple[int, int, str]:
+    def _run(self, scene: SceneMemory, work: Workspace) -> tuple[int, int, int]:
         start = time.monotonic_ns()
-        try:
-            workspace = self._workspaces.pop()
-        except IndexError:
-            workspace = Workspace.from_buffer(
-                mmap.mmap(-1, ctypes.sizeof(Workspace), mmap.MAP_PRIVATE)
-            )
-        self._kernel_functions()[1](
-            self._process, scene.segment.address, ctypes.addressof(workspace)
-        )
-        self._workspaces.append(workspace)
-        return start, time.monotonic_ns(), threading.current_thread().name
+        self._kernel_functions()[1](self._process, scene.segment.address, ctypes.addressof(work))
+        return start, time.monotonic_ns(), threading.get_native_id()
 
     def _kernel_functions(self) -> tuple[Callable[..., int], Callable[..., int]]:
         if not self._functions:

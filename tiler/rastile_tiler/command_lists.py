@@ -101,6 +101,12 @@ class CommandList:
     def __len__(self) -> int:
         return len(self.opcodes)
 
+    def with_operands(self, operands: bytes) -> CommandList:
+        """For operands that differ only where there is nothing to check."""
+        other = object.__new__(CommandList)
+        vars(other).update(vars(self), operands=operands)
+        return other
+
     def name(self, index: int) -> str:
         if index >= len(self.names):
             raise ValidationError(f"name {index} is not among the {len(self.names)} that were sent")

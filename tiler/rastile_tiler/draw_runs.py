@@ -31,7 +31,7 @@ PLAIN_STATE = {
 }
 """The setters that are nothing but a copy into the registers: where to, how much, and their bit."""
 
-_SHORTEST = 96  # commands; below this, NumPy's fixed costs outweigh the loop's
+SHORTEST_RUN = 96  # commands; below this, NumPy's fixed costs outweigh the loop's
 # For each field of `registers.Call`, the operand that gives it; -1 for zero.
 _CALL_OPERANDS = {
     commands.DRAW.opcode: (0, 1, 2, -1, 3, -1),
@@ -47,10 +47,10 @@ def stretches(listed: CommandList, longest: int) -> Iterator[tuple[slice, bool]]
     """All commands in order, at most `longest` at a time, and whether each stretch is a run."""
     for first in range(0, len(listed), longest):
         done, end = first, min(first + longest, len(listed))
-        if end - first >= _SHORTEST:
+        if end - first >= SHORTEST_RUN:
             others = np.flatnonzero(~_IS_SIMPLE[listed.opcodes[first:end]]) + first
             bounds = np.concatenate(([first - 1], others, [end]))
-            for k in np.flatnonzero(np.diff(bounds) > _SHORTEST).tolist():
+            for k in np.flatnonzero(np.diff(bounds) > SHORTEST_RUN).tolist():
                 start, stop = int(bounds[k]) + 1, int(bounds[k + 1])
                 yield from ((slice(done, start), False), (slice(start, stop), True))
                 done = stop

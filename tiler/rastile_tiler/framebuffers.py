@@ -64,7 +64,9 @@ class Framebuffer:
             plane.kernel, plane.tile_offset = self.kernels[k].number, tile_words
             tile_words += TILE * TILE * request.samples * format.words
         self._numbers = {name: k for k, name in enumerate(self.planes)}
-        self._last_clears: list[tuple[tuple[int, ...], int]] = [((), 0)] * len(self.planes)
+        self._last_clear: object = None
+        self._clearing = target
+        self._clear_tags: list[tuple[tuple[int, ...], int]] = [((), 0)] * len(self.planes)
 
     def clear_value(self, name: str, values: Sequence[float]) -> tuple[int, tuple[int, ...]]:
         """An attachment's plane number, and a clear value as four words."""
@@ -77,18 +79,21 @@ class Framebuffer:
         return self._numbers[name], struct.unpack("4I", struct.pack("4f", *floats))
 
     def aim(self, scene: Scene, clears: Mapping[int, tuple[int, ...]], box: Sequence[int]) -> None:
-        scene.target = self._target
-        if not clears:
-            return
-        target = scene.target
+        if clears and (clears, box) != self._last_clear:
+            self._last_clear, self._clearing = (clears, box), self._target_for(clears, box)
+        scene.target = self._clearing if clears else self._target
+
+    def _target_for(self, clears: Mapping[int, tuple[int, ...]], box: Sequence[int]) -> Target:
+        target = Target.from_buffer_copy(self._target)
         target.clear_box[:] = box
         for number, words in clears.items():
-            last, tag = self._last_clears[number]
+            last, tag = self._clear_tags[number]
             if words != last:
                 tag = tag % 0xFFFFFFFF + 1
-                self._last_clears[number] = words, tag
+                self._clear_tags[number] = words, tag
             plane = target.planes[number]
             plane.clear_tag, plane.clear_value[:] = tag, words
+        return target
 
     def texels(self, name: str) -> Texels:
         """An attachment as an image, with its samples resolved."""

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 import os
 import resource
 from collections.abc import Iterator
 from pathlib import Path
 
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _MAP_COUNT = Path("/proc/sys/vm/max_map_count")
@@ -36,6 +38,13 @@ def usable_mappings(spare_descriptors: int) -> int:
     descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)[0] % (1 << 63)  # -1 is no limit
     mappings = [count * 3 // 4 for count in _numbers(_MAP_COUNT)]
     return min([max(descriptors - spare_descriptors, descriptors // 2), *mappings])
+
+
+def keep_freed_memory() -> None:
+    """Else glibc maps each array of a long command buffer afresh, and faults in every page."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, 4 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 16 << 20)
 
 
 def _groups(root: Path, membership: Path, controller: str) -> Iterator[Path]:

@@ -47,8 +47,11 @@ class Plan:
         self.buffers: dict[Buffer, Storage] = {}
         self.storages: set[Storage] = set()
         self.worker_segments: set[Segment] = set()
+        self.draw_places: list[int] = []  # the command that made each record, outside long runs
+        self.is_compiled = False
         # Set once the records and tables are in shared memory.
-        self.draws_location = self.tables_location = 0
+        self.table_storage: Storage
+        self.tables_offset = 0
         self.worker_kernels: list[Kernel] = []
 
     @property
@@ -64,8 +67,12 @@ class Plan:
         """`storage` has room for the records and the tables."""
         split = len(self.records)
         storage.bytes[:split], storage.bytes[split:] = self.records, self.tables
-        self.draws_location, self.tables_location = storage.location, storage.location + split
+        self.table_storage, self.tables_offset = storage, split
         self.records, self.tables = bytearray(), bytearray()
-        self.storages.add(storage)
-        self.worker_segments.add(storage.segment)
         self.worker_kernels = [kernel for kernel in self.kernels if kernel.in_workers]
+
+    def moved_to(self, storage: Storage) -> Plan:
+        """The same plan over another copy of its records and tables."""
+        other = object.__new__(Plan)
+        vars(other).update(vars(self), table_storage=storage)
+        return other

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import ctypes
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 
@@ -57,19 +58,19 @@ class Queue:
         self._engine, self._loop = engine, asyncio.get_running_loop()
         self._items: deque[_Scene | Callable[[], object]] = deque()
         self._scene_turns = asyncio.Semaphore(len(engine.workers) + 1)
-        self._running: set[Submission] = set()
+        self._running: dict[Submission, float] = {}  # with their deadlines
+        self._watching = False
 
     async def run(
         self, submission: Submission, plans: Sequence[Plan], on_done: Callable[[], None]
     ) -> None:
         """Returns once all is binned. `on_done` is called once all is drawn, or has failed."""
-        limit = self._engine.settings.submission_timeout
-        timer = self._loop.call_later(limit, _time_out, submission, limit)
-        self._running.add(submission)
+        self._running[submission] = time.monotonic() + self._engine.settings.submission_timeout
+        if not self._watching:
+            self._watch()
 
         def finish() -> None:
-            timer.cancel()
-            self._running.discard(submission)
+            del self._running[submission]
             on_done()
 
         try:
@@ -103,6 +104,16 @@ class Queue:
     def abort(self, error: Error) -> None:
         for submission in self._running:
             submission.fail(error)
+
+    def _watch(self) -> None:
+        """Look for late submissions now and then, which costs less than a timer for each."""
+        limit, now = self._engine.settings.submission_timeout, time.monotonic()
+        for submission, deadline in self._running.items():
+            if now >= deadline:
+                submission.fail(took_too_long(limit))
+        self._watching = bool(self._running)
+        if self._watching:
+            self._loop.call_later(min(limit / 10, 1), self._watch)
 
     async def _run_pass(self, submission: Submission, plan: Plan, step: Pass) -> None:
         engine, clears = self._engine, step.clears
@@ -151,7 +162,11 @@ class Queue:
         ctypes.memset(scene.memory.tile_words, layout.TILE_FREE, 4 * tiles)
         if scene.step.queries:
             ctypes.memset(header.tile_counts, 0, 16 * tiles)
-        segments = {*scene.plan.worker_segments, framebuffer.segment}
+        segments = {
+            *scene.plan.worker_segments,
+            scene.plan.table_storage.segment,
+            framebuffer.segment,
+        }
         kernels, label = scene.plan.worker_kernels, scene.submission.label
         job = Job(scene.memory.segment, header, segments, kernels, engine.tile_kernel, label)
 
@@ -189,10 +204,6 @@ def _note_fault(submission: Submission, header: layout.Scene) -> None:
     if header.fault == layout.FAULT_ENDLESS_LOOP:
         message = f"a shader's loops turned more than the limit of {MAX_LOOP_ITERATIONS:,} times"
         submission.fail(ShaderError(message))
-
-
-def _time_out(submission: Submission, limit: float) -> None:
-    submission.fail(took_too_long(limit))
 
 
 def took_too_long(limit: float) -> LimitError:

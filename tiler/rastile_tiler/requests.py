@@ -26,6 +26,7 @@ from .plans import Plan
 from .queue import Queue, Submission, took_too_long
 from .resolver import CommandBuffer, Resolver
 from .resources import Buffer, Image, QueryPool, Resources, Sampler, Shader
+from .revisions import Revisions
 from .sharing import Link
 from .storage import Heap, Storage, out_of_memory
 
@@ -57,6 +58,7 @@ class Client:
         self.resources, self.queue = Resources(self.account), Queue(engine)
         self.link: Link | None = None
         self._heap = Heap(engine.segments, self.account)
+        self._revisions = Revisions(self._heap)
         self._compiler_turns = asyncio.Semaphore(engine.compilers_for_a_client)
         self._plan_charges: weakref.WeakKeyDictionary[Plan, Charge] = weakref.WeakKeyDictionary()
         self._abandoned = False
@@ -64,15 +66,22 @@ class Client:
     def abandon(self, why: Error) -> None:
         """Stop its work as soon as can be, and free all that it owns."""
         self._abandoned = True
+        self._revisions.forget()
         self.queue.abort(why)
         self.resources.clear()
         link, self.link = self.link, None
         if link:
             link.close()
 
+    def destroy(self, number: int) -> None:
+        if not isinstance(self.resources.find(number), CommandBuffer):
+            self._revisions.forget()
+        self.resources.remove(number)
+
     async def write_buffer(self, request: pb.WriteBuffer, call: Call) -> None:
         storage = await self._receive(request.data, call.payload)
         if request.buffer in self.resources:
+            self._revisions.forget()
             self.resources.get(request.buffer, Buffer).storage = storage
         else:
             self.resources.add(request.buffer, Buffer(storage))
@@ -156,23 +165,30 @@ class Client:
             if len(plans) % _IN_A_TURN == 0:
                 self.account.check(8 * len(plans))
                 await self._pause(start)
-        row = f"client {self._number}"
-        engine.tracer.span("resolve", start, time.monotonic_ns(), row, submission.label)
-        kernels = engine.core_kernels.union(*(plan.kernels for plan in set(plans)))
-        if missing := [kernel for kernel in kernels if not kernel.code]:
-            await self._compile(missing, start)
+        if engine.tracer.is_on:
+            row = f"client {self._number}"
+            engine.tracer.span("resolve", start, time.monotonic_ns(), row, submission.label)
+        if new := {plan for plan in plans if not plan.is_compiled}:
+            kernels = engine.core_kernels.union(*(plan.kernels for plan in new))
+            await self._compile([kernel for kernel in kernels if not kernel.code], start)
+            for plan in new:
+                plan.is_compiled = True
         self._check_wanted()
         await self.queue.run(submission, plans, lambda: on_done(submission.error))
 
     async def _define(self, definition: pb.Submit.Definition) -> None:
         message, limit = definition.commands, self._engine.settings.max_commands
-        size = message.ByteSize()
-        size += _NAME_BYTES * len(message.names)
+        size = message.ByteSize() + _NAME_BYTES * len(message.names)
+        key, buffer = (None, None) if definition.secondary else self._revisions.revise(message)
+        if buffer:
+            self.resources.add(definition.command_buffer, buffer, size)
+            return
         if size >= _LARGE and len(message.opcodes) <= 2 * limit:
             self.account.check(size + _CHECKING_FACTOR * len(message.operands))
         commands = await _off_loop(size, CommandList, message, limit)
         data = await self._store([memoryview(message.data)]) if message.data else None
         buffer = CommandBuffer(commands, data, definition.secondary)
+        buffer.revision_key = key
         self.resources.add(definition.command_buffer, buffer, size + 10 * len(commands))
 
     async def _plan(self, buffer: CommandBuffer, start: int) -> Plan:
@@ -188,6 +204,8 @@ class Client:
             if len(plan.steps) > _UNCHARGED_STEPS:
                 self._plan_charges[plan] = Charge(self.account, _STEP_BYTES * len(plan.steps))
             buffer.plan = plan
+            if buffer.revision_key:
+                self._revisions.remember(buffer.revision_key, buffer)
         return buffer.plan
 
     async def _compile(self, kernels: list[Kernel], start: int) -> None:

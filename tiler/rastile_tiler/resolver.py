@@ -37,6 +37,7 @@ class CommandBuffer:
     def __init__(self, commands: CommandList, data: Storage | None, secondary: bool) -> None:
         self.commands, self.data, self.secondary = commands, data, secondary
         self.plan: Plan | None = None
+        self.revision_key: object = None
 
 
 class Resolver:
@@ -45,7 +46,7 @@ class Resolver:
     def __init__(self, resources: Resources, heap: Heap, variants: Variants, limit: int) -> None:
         self.plan = Plan()
         self._resources, self._heap, self._variants, self._limit = resources, heap, variants, limit
-        self._commands_run = 0
+        self._commands_run = self._place = 0
         self._pass: Pass | None = None
         self._queries: dict[str, Query] = {}
         self._skipping: bool | None = None  # None outside a condition
@@ -88,6 +89,7 @@ class Resolver:
             command, handler = _HANDLERS[opcode]
             try:
                 values = command.layout.unpack_from(operands, start)
+                self._place = first + place
                 if command.rules:
                     command.check_rules(values)
                 if not handler:
@@ -277,6 +279,7 @@ class Resolver:
                 (bound.head, bound.record, variant.record, _CALL.pack(*call))
             )
             self._used.add(variant)
+            self.plan.draw_places.append(self._place)
             current.positions += (count + INSTANCE_COST) * instances
 
     def _prepare(self, draw: Command, current: Pass) -> None:

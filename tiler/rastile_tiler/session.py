@@ -14,6 +14,7 @@ import zmq
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import Error, LimitError
 
+from . import eager
 from .accounts import Charge
 from .channel import Channel
 from .engine import Engine
@@ -96,9 +97,10 @@ class Session:
             return
         self._inbox.append(_Incoming(request, payload, size, time.monotonic(), refusal, charge))
         self._inbox_bytes += size
-        self._submits += request.HasField("submit")
+        self._submits += (is_submit := request.HasField("submit"))
         self.unanswered += 1
-        self._task = self._task or asyncio.create_task(self._serve())
+        if not self._task:
+            self._task = (eager.start if is_submit else asyncio.create_task)(self._serve())
 
     def send(self, reply: pb.Reply, payload: bytes | zmq.Frame | None = None) -> None:
         frames: list[bytes | zmq.Frame] = [self.identity, reply.SerializeToString()]
@@ -140,7 +142,8 @@ class Session:
 
     async def _serve(self) -> None:
         while self._inbox:
-            await self._wait_while(lambda: bool(self._outbox))  # it is not reading: hold it back
+            if self._outbox:  # it is not reading: hold it back
+                await self._wait_while(lambda: bool(self._outbox))
             if self._inbox:
                 self._inbox_bytes -= self._inbox[0].size
                 await self._handle(self._inbox.popleft())
@@ -153,7 +156,7 @@ class Session:
     async def _handle(self, incoming: _Incoming) -> None:
         request, action = incoming.request, incoming.request.WhichOneof("action")
         for count, number in enumerate(request.destroy, 1):
-            self.client.resources.remove(number)
+            self.client.destroy(number)
             if count % _DESTROYED_IN_A_TURN == 0:
                 await asyncio.sleep(0)
         try:

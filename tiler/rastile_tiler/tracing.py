@@ -27,6 +27,10 @@ class Tracer:
             self._file.write("[\n" + json.dumps(_name("process", os.getpid(), 0, "dispatcher")))
             self._named.add(os.getpid())
 
+    @property
+    def is_on(self) -> bool:
+        return self._file is not None
+
     def span(
         self,
         name: str,

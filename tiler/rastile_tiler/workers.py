@@ -10,7 +10,7 @@ import shutil
 import signal
 import socket
 import subprocess
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 from ctypes import sizeof
 from typing import TYPE_CHECKING
@@ -62,7 +62,7 @@ class Job:
         self.on_done: Callable[[], None] | None = None
         self.error: Error | None = None
         self.waiting_for = 0
-        self.deaths: Counter[int | None] = Counter()  # by tile, and in all
+        self.deaths: dict[int | None, int] = defaultdict(int)  # by tile, and in all
 
 
 class _Seat:
@@ -120,14 +120,15 @@ class _Worker:
         order = Order(scene=job.location, tile_kernel=job.tile_kernel.number)
         if rewrite_tile is not None:
             order.rewrite_tile = rewrite_tile
-        self._share(
-            order, [s for s in (job.memory, *job.segments) if s.number not in self.segments]
-        )
+        if new := [s for s in (job.memory, *job.segments) if s.number not in self.segments]:
+            self._share(order, new)
         for kernel in (job.tile_kernel, *job.kernels):
             if kernel.number not in self.kernels:
                 self.kernels.add(kernel.number)
                 order.load_kernels.add(number=kernel.number, name=kernel.name, code=kernel.code)
         self.order(order)
+        if len(self.seat.jobs) > 1:
+            self.seat.desk.must_take_turns = True
 
     def order(self, order: Order) -> None:
         (self._send if self.ready else self._backlog.append)(order.SerializeToString())
@@ -226,10 +227,11 @@ class Workers:
                 self.all_started.set()
             return
         worker.stalled_checks = 0
-        job, row = worker.seat.jobs.pop(report.scene), f"scene {report.scene >> layout.OFFSET_BITS}"
-        self._tracer.span(
-            "rasterize", report.start_ns, report.end_ns, row, job.label, worker.process.pid
-        )
+        job = worker.seat.jobs.pop(report.scene)
+        worker.seat.desk.must_take_turns = len(worker.seat.jobs) > 1
+        if self._tracer.is_on:
+            row, pid = f"scene {report.scene >> layout.OFFSET_BITS}", worker.process.pid
+            self._tracer.span("rasterize", report.start_ns, report.end_ns, row, job.label, pid)
         self._finish_share(job)
 
     def _finish_share(self, job: Job) -> None:

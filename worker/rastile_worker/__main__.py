@@ -18,7 +18,7 @@ import zmq
 from rastile_jit.machine import LoadedKernel
 from rastile_proto.memory import Mapping
 from rastile_proto.processes import DESCRIPTORS_PER_MESSAGE, die_with_parent
-from rastile_proto.scene import OFFSET_BITS, Process
+from rastile_proto.scene import OFFSET_BITS, Desk, Process
 from rastile_proto.worker_pb2 import Order, Report
 
 from .batch import Batch
@@ -45,6 +45,7 @@ class Worker:
     def __init__(self, orders: zmq.Socket[bytes], descriptors: socket.socket, desk: int) -> None:
         self._socket, self._descriptors = orders, descriptors
         self._desk = Mapping(desk)
+        self._turns = ctypes.c_uint32.from_address(self._desk.address + Desk.must_take_turns.offset)
         self._process = Process.from_buffer(mmap.mmap(-1, ctypes.sizeof(Process), mmap.MAP_PRIVATE))
         self._batch = Batch.from_buffer(mmap.mmap(-1, ctypes.sizeof(Batch), mmap.MAP_PRIVATE))
         self._segments: dict[int, Mapping] = {}
@@ -55,7 +56,7 @@ class Worker:
     def run(self) -> None:
         self._socket.send(Report().SerializeToString())
         while True:
-            while not self._scenes or self._socket.get(_EVENTS) & _POLLIN:  # type: ignore[operator]
+            while not self._scenes or (self._turns.value and self._has_order()):
                 self._obey(Order.FromString(self._socket.recv()))
             scene, start = self._scenes.popleft()
             if self._rasterize(scene):
@@ -63,6 +64,9 @@ class Worker:
             else:
                 report = Report(scene=scene, start_ns=start, end_ns=time.monotonic_ns())
                 self._socket.send(report.SerializeToString())
+
+    def _has_order(self) -> bool:
+        return bool(self._socket.get(_EVENTS) & _POLLIN)  # type: ignore[operator]
 
     def _obey(self, order: Order) -> None:
         for number in order.unmap_segments:

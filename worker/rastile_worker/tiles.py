@@ -47,7 +47,7 @@ def build(key: TileKey) -> str:
 def _rasterize(
     process: Record, scene: Record, batch: Record, desk: Record, quantum: Value, rewrite: Value
 ) -> Value:
-    """Draw tiles until about `quantum` blocks are done, and return whether any may be left.
+    """Draw tiles, and return whether any may be left: after `quantum` blocks, if others wait.
 
     If `rewrite` is not negative, only write that tile again from the tile memory.
     """
@@ -58,7 +58,9 @@ def _rasterize(
     spent, count = Var(const(0, I32)), scene.target.tile_count
     # Neighbours share cache lines of bins and words, so a large frame is handed out in runs.
     run = clamp(count // 128, 1, _MOST_TILES_CLAIMED)
-    with while_(lambda: spent.value < quantum):
+    with while_(
+        lambda: (spent.value < quantum) | (desk.field("must_take_turns").atomic_load() == 0)
+    ):
         first = scene.field("next_tile").fetch_add(run.to(U32)).to(I32)
         return_if((first >= count) | (scene.field("fault").atomic_load() != 0))
         with loop(first, minimum(first + run, count)) as number:
@@ -97,6 +99,7 @@ class _Tile:
                 self._word.atomic_store(owner + layout.TILE_WRITING)
                 self.write(drawn)
                 spent.value += BLOCKS // 2 * self._target.plane_count * self._target.samples
+                spent.value = minimum(spent.value, 1 << 30)
 
     def write(self, drawn: Value) -> None:
         """Repeatable: it reads only the tile memory."""

@@ -1,0 +1,102 @@
+"""Spares the resolver a command buffer that was recorded again with only new values in it.
+
+A program that draws view after view records the same few commands with another transform or colour.
+Such values have no rules, and only pass into the draw records, so the last plan serves once they
+are patched into a copy of its records. Every frame is still shaded, binned and drawn anew.
+"""
+
+from __future__ import annotations
+
+import functools
+from array import array
+from ctypes import sizeof
+
+from rastile_proto import commands, registers
+from rastile_proto import rastile_pb2 as pb
+from rastile_proto.operands import CONTINUES
+from rastile_proto.state import STATES, Affects
+
+from .draw_runs import PLAIN_STATE, SHORTEST_RUN
+from .resolver import CommandBuffer
+from .storage import Heap
+
+_MOST_KEPT = 32
+_MOST_BYTES = 1 << 14
+_FREE_VALUES = {
+    state.opcode
+    for state in STATES.values()
+    if state.opcode in PLAIN_STATE
+    and state.affects == Affects.DATA
+    and not any(operand.valid for operand in state.operands)
+}
+# After these, a register may hold something else than the last setter gave it.
+_RESETS = {commands.BIND_PIPELINE.opcode, commands.EXECUTE_COMMANDS.opcode}
+
+
+@functools.lru_cache(256)
+def _fixed_bits(column: bytes) -> int | None:
+    """A mask of the operands that have to be the same. None if such a list is never revised."""
+    mask = b""
+    for flagged in array("H", column[: len(column) & ~1]):
+        command = commands.COMMANDS.get(flagged & CONTINUES - 1)
+        if not command or command.opcode in _RESETS:
+            return None
+        mask += (b"\0" if command.opcode in _FREE_VALUES else b"\xff") * command.layout.size
+    return int.from_bytes(mask)
+
+
+class _Original:
+    def __init__(self, buffer: CommandBuffer) -> None:
+        assert buffer.plan
+        self.commands, self.data, self.plan = buffer.commands, buffer.data, buffer.plan
+
+    @functools.cached_property
+    def patches(self) -> list[tuple[slice, slice]]:
+        """Which bytes of the records come from which of the operands."""
+        found, listed = [], self.commands
+        for number, place in enumerate(self.plan.draw_places):
+            base = number * sizeof(registers.Draw) - registers.RECORD_START
+            before = zip(listed.opcodes[:place].tolist(), listed.starts.tolist(), strict=False)
+            for opcode, start in {op: at for op, at in before if op in _FREE_VALUES}.items():
+                span, size, _ = PLAIN_STATE[opcode]
+                found.append(
+                    (slice(base + span.start, base + span.stop), slice(start, start + size))
+                )
+        return found
+
+
+class Revisions:
+    """One client's recent short command buffers. `forget` them when any resource changes."""
+
+    def __init__(self, heap: Heap) -> None:
+        self._heap = heap
+        self._originals: dict[object, _Original] = {}
+        self.forget = self._originals.clear
+
+    def revise(self, message: pb.Commands) -> tuple[object, CommandBuffer | None]:
+        """The message's key, if any; and a planned command buffer, if there was one like it."""
+        column = message.opcodes
+        if len(column) >= 2 * SHORTEST_RUN or (fixed := _fixed_bits(column)) is None:
+            return None, None
+        operands, data, names = message.operands, message.data, message.names
+        if len(operands) + len(data) > _MOST_BYTES or len(names) > SHORTEST_RUN:
+            return None, None
+        key = column, len(operands), int.from_bytes(operands) & fixed, data, *names
+        original = self._originals.get(key)
+        if not original:
+            return key, None
+        storage = self._heap.allocate(original.plan.table_storage.size)
+        memory = storage.bytes
+        memory[:] = original.plan.table_storage.bytes
+        for target, source in original.patches:
+            memory[target] = operands[source]
+        buffer = CommandBuffer(original.commands.with_operands(operands), original.data, False)
+        buffer.plan = original.plan.moved_to(storage)
+        return key, buffer
+
+    def remember(self, key: object, buffer: CommandBuffer) -> None:
+        assert buffer.plan
+        if buffer.plan.table_storage.size + sum(map(len, buffer.commands.names)) <= _MOST_BYTES:
+            if len(self._originals) == _MOST_KEPT:
+                del self._originals[next(iter(self._originals))]
+            self._originals[key] = _Original(buffer)
