@@ -105,7 +105,7 @@ class CommandBuffer(BindingCommands):
         if not self._framebuffer:
             with self._call(commands.DRAW):
                 self._check_rendering(commands.DRAW)
-        self._record(commands.DRAW, vertex_count, instance_count, first_vertex, first_instance)
+        self._record(commands.DRAW, (vertex_count, instance_count, first_vertex, first_instance))
 
     def draw_indexed(
         self,
@@ -120,7 +120,7 @@ class CommandBuffer(BindingCommands):
         values = index_count, instance_count, first_index, vertex_offset, first_instance
         plain = type(index_count) is type(first_index) is int
         if plain and self._framebuffer and first_index + index_count <= self._index_count:
-            self._record(command, *values)
+            self._record(command, values)
             return
         with self._call(command) as call:
             call.add(command, *values)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from array import array
+from collections.abc import Iterable
 from typing import Any, Self, TypeAlias
 
 from numpy.typing import ArrayLike
@@ -116,12 +117,13 @@ class Recorder:
         self._recording: Recording | None = Recording(session, secondary)
         self._open: Recording | None = self._recording  # None once it has ended
 
-    def _record(self, command: Command, *values: Any) -> None:
+    def _record(self, command: Command, values: Any) -> None:
         recording = self._open or self._refuse(command)
         try:
             recording.operands += command.pack(*values)
         except UNPACKABLE:
-            raise self._blame(command.refusal(values), command) from None
+            given = list(values) if isinstance(values, Iterable) else [values]
+            raise self._blame(command.refusal(given), command) from None
         except ValidationError as error:
             raise self._blame(error, command) from None
         recording.opcodes.append(command.opcode)

@@ -32,7 +32,7 @@ class StateCommands(Recorder):
 
     def set_primitive_restart_index(self, index: int) -> None:
         """The index, as stored, that restarts. Each `bind_index_buffer` sets it to all ones."""
-        self._record(SET_PRIMITIVE_RESTART_INDEX, index)
+        self._record(SET_PRIMITIVE_RESTART_INDEX, (index,))
 
     def set_provoking_vertex_mode(self, mode: str) -> None:
         """Which vertex gives flat values: `"first_vertex"` (default) or `"last_vertex"`."""
@@ -48,11 +48,11 @@ class StateCommands(Recorder):
         max_depth: float = 1,
     ) -> None:
         """Where clip space lands. A negative height flips `y`. Default: the whole framebuffer."""
-        self._record(STATES["viewport"], x, y, width, height, min_depth, max_depth)
+        self._record(STATES["viewport"], (x, y, width, height, min_depth, max_depth))
 
     def set_scissor(self, x: int, y: int, width: int, height: int) -> None:
         """The only pixels that draws may change. Default: the whole framebuffer."""
-        self._record(STATES["scissor"], x, y, width, height)
+        self._record(STATES["scissor"], (x, y, width, height))
 
     def set_rasterizer_discard_enable(self, enable: bool) -> None:
         """Whether to drop all primitives. Default: off."""
@@ -72,7 +72,7 @@ class StateCommands(Recorder):
 
     def set_line_width(self, width: float) -> None:
         """In pixels, clamped to 1 to 256. Default: 1."""
-        self._record(STATES["line_width"], width)
+        self._record(STATES["line_width"], (width,))
 
     def set_line_rasterization_mode(self, mode: str) -> None:
         """`"rectangular"` (which is `"default"`), `"bresenham"` or `"rectangular_smooth"`."""
@@ -84,7 +84,7 @@ class StateCommands(Recorder):
 
     def set_line_stipple(self, factor: int, pattern: int) -> None:
         """Each of the pattern's 16 bits, from the lowest, lasts `factor` (1 to 256) pixels."""
-        self._record(STATES["line_stipple"], factor, pattern)
+        self._record(STATES["line_stipple"], (factor, pattern))
 
     def set_conservative_rasterization_mode(self, mode: str) -> None:
         """`"disabled"` (default), `"overestimate"` or `"underestimate"`."""
@@ -92,11 +92,11 @@ class StateCommands(Recorder):
 
     def set_extra_primitive_overestimation_size(self, size: float) -> None:
         """How many pixels further an overestimate grows: 0 (default) to 64, in steps of 1/256."""
-        self._record(STATES["extra_primitive_overestimation_size"], size)
+        self._record(STATES["extra_primitive_overestimation_size"], (size,))
 
     def set_sample_mask(self, samples: int, mask: int) -> None:
         """Sample `k` is drawn only if bit `k` of `mask` is set. Default: all."""
-        self._record(STATES["sample_mask"], samples, mask)
+        self._record(STATES["sample_mask"], (samples, mask))
 
     def set_alpha_to_coverage_enable(self, enable: bool) -> None:
         """Whether attachment 0's alpha sets how many samples are covered. Default: off."""
@@ -120,7 +120,7 @@ class StateCommands(Recorder):
 
     def set_depth_bias(self, constant_factor: float, clamp: float, slope_factor: float) -> None:
         """The offset of triangles' depth. A `clamp` of 0 sets no bound. Default: zeros."""
-        self._record(STATES["depth_bias"], constant_factor, clamp, slope_factor)
+        self._record(STATES["depth_bias"], (constant_factor, clamp, slope_factor))
 
     def set_depth_clamp_enable(self, enable: bool) -> None:
         """Clamp depth to the viewport's range instead of clipping to it. Default: off."""
@@ -172,7 +172,7 @@ class StateCommands(Recorder):
 
     def set_blend_constants(self, color: Iterable[float]) -> None:
         """`(r, g, b, a)` for the constant blend factors. Default: zeros."""
-        self._set_color(STATES["blend_constants"], color)
+        self._record(STATES["blend_constants"], color)
 
     def set_transform(self, matrix: ArrayLike) -> None:
         """The built-in program's 4 by 4 matrix: `clip = matrix @ position`. Default: identity."""
@@ -183,15 +183,15 @@ class StateCommands(Recorder):
             raise self._blame(ValidationError(f"the matrix is no array: {error}"), state) from None
         if rows.shape != (4, 4):
             raise self._blame(ValidationError(f"the shape is {rows.shape}; use (4, 4)"), state)
-        self._record(state, *rows.ravel().tolist())
+        self._record(state, rows.ravel().tolist())
 
     def set_color(self, color: Iterable[float]) -> None:
         """`(r, g, b, a)`, by which the built-in program multiplies colour. Default: white."""
-        self._set_color(STATES["color"], color)
+        self._record(STATES["color"], color)
 
     def set_object_id(self, n: int) -> None:
         """What the built-in program writes to `object_id`, plus the instance index. Default: 0."""
-        self._record(STATES["object_id"], n)
+        self._record(STATES["object_id"], (n,))
 
     def set_shade_model(self, model: str) -> None:
         """The built-in program's colour is `"smooth"` (default), or `"flat"`."""
@@ -199,13 +199,7 @@ class StateCommands(Recorder):
 
     def set_point_size(self, size: float) -> None:
         """In pixels, 1 (default) to 256, for points that have no size of their own."""
-        self._record(STATES["point_size"], size)
-
-    def _set_color(self, state: State, color: Iterable[float]) -> None:
-        try:
-            self._record(state, *color)
-        except TypeError:
-            raise self._blame(ValidationError(f"{color!r} is not (r, g, b, a)"), state) from None
+        self._record(STATES["point_size"], (size,))
 
     def _set_faces(self, state: State, face_mask: str, *values: object) -> None:
         with self._call(state) as call:

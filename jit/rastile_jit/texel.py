@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import operator
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from rastile_proto.formats import Channel, Format
 
@@ -50,16 +50,39 @@ def decode(format: Format, words: Sequence[Value]) -> list[Value]:
     return values
 
 
-def encode(format: Format, values: Sequence[Value], *, in_range: bool = False) -> list[Value]:
-    """The U32 words of a texel, from values of `value_type(format)` in RGBA order.
-
-    `in_range` promises that unorm values need no clamping, but for a rounding error above 1.
-    """
+def encode(format: Format, values: Sequence[Value]) -> list[Value]:
+    """The U32 words of a texel, from values of `value_type(format)` in RGBA order."""
     fields: list[list[Value]] = [[] for _ in range(format.words)]
     for channel in format.channels:
         value = values[channel.component]
-        fields[channel.offset // 32].append(_encode(format, channel, value, in_range))
+        fields[channel.offset // 32].append(_encode(format, channel, value))
     return [functools.reduce(operator.or_, word) for word in fields]
+
+
+def steps_of(format: Format) -> dict[int, float]:
+    """For a unorm colour format, each component's greatest code; else nothing."""
+    is_unorm = format.numeric == "unorm" and format.is_color
+    return {c.component: 2.0**c.bits - 1 for c in format.channels} if is_unorm else {}
+
+
+def decode_steps(format: Format, words: Sequence[Value]) -> dict[int, Value]:
+    """Unorm codes as floats. Blending in these saves a multiplication each way."""
+    codes = decode(format._replace(numeric="uint"), words)
+    return {
+        channel.component: codes[channel.component].to(I32).to(F32) for channel in format.channels
+    }
+
+
+def encode_steps(format: Format, steps: Mapping[int, Value]) -> list[Value]:
+    """The inverse of `decode_steps`. Each value has to round to a code."""
+    words = [const(0, U32)] * format.words
+    for component, offset, _ in format.channels:
+        words[offset // 32] |= _placed(steps[component] + _ROUNDER, offset % 32)
+    return words
+
+
+def _placed(rounded: Value, shift: int) -> Value:
+    return rounded.bitcast(U32) << shift ^ _ROUNDER_BITS << shift
 
 
 def channel_bits(format: Format, components: Sequence[int]) -> list[int]:
@@ -103,15 +126,13 @@ def _decode(format: Format, channel: Channel, word: Value) -> Value:
             return (unsigned << 15 - bits).to(U16).bitcast(F16).to(F32)
 
 
-def _encode(format: Format, channel: Channel, value: Value, in_range: bool) -> Value:
+def _encode(format: Format, channel: Channel, value: Value) -> Value:
     """The channel's bits, in their place within its word."""
     bits, shift = channel.bits, channel.offset % 32
     ones = (1 << bits) - 1
     match _numeric(format, channel):
         case "unorm" if bits <= 16:
-            unit = value if in_range else clamp(value, 0.0, 1.0)
-            rounded = fma(unit, float(ones), _ROUNDER).bitcast(U32)
-            return rounded << shift ^ _ROUNDER_BITS << shift
+            return _placed(fma(clamp(value, 0.0, 1.0), float(ones), _ROUNDER), shift)
         case "unorm":
             code = round_to_int(clamp(value, 0.0, 1.0) * float(ones))
         case "snorm":

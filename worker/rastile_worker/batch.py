@@ -46,6 +46,7 @@ class Batch(Structure):
         ("blocks", c_uint16 * (MAX_BLOCKS + 2 * LANES)),  # primitive << 8 | row << 4 | column
         ("masks", c_uint16 * (MAX_BLOCKS * MAX_PROBES + 2 * LANES)),
         ("depth_bounds", c_float * LANES),
+        ("is_affine", c_uint32),  # every w is 1
         ("depth_order", c_int32),
         ("tile_x", c_int32),  # of the tile's first pixel
         ("tile_y", c_int32),

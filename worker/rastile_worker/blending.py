@@ -18,7 +18,7 @@ def _is_convex(equation: tuple[str, ...]) -> bool:
     color, alpha = equation[:3], equation[3:]
     if alpha == ("one", "one_minus_src_alpha", "add"):  # a mix of 1 and the stored alpha
         alpha = ("src_alpha", *alpha[1:])
-    return bool(equation) and all(
+    return all(
         op == "add" and (stored == f"one_minus_{source}" or source == f"one_minus_{stored}")
         for source, stored, op in (color, alpha)
     )
@@ -43,13 +43,10 @@ class ColorOutput:
     def write(self, block: Value, sample: Value, covered: Value, color: Sequence[Value]) -> None:
         memory = self._plane.words(block, sample)
         old = [word.load() for word in memory]
-        if self._key.blend:
-            color = self._blend(self._clamped(color), texel.decode(self.format, old))
+        words = self._blend(color, old) if self._key.blend else texel.encode(self.format, color)
         components = [k for k in range(4) if self._key.write_mask >> k & 1]
         written, everything = (texel.channel_bits(self.format, c) for c in (components, range(4)))
-        for k, new in enumerate(
-            texel.encode(self.format, color, in_range=_is_convex(self._key.blend))
-        ):
+        for k, new in enumerate(words):
             if written[k] != everything[k]:
                 new = new & written[k] | old[k] & ~written[k]
             memory[k].overwrite(where(covered, new, old[k]))
@@ -58,7 +55,9 @@ class ColorOutput:
         limits = _RANGES.get(self.format.numeric)
         return [clamp(value, *limits) if limits else value for value in color]
 
-    def _blend(self, source: list[Value], stored: list[Value]) -> list[Value]:
+    def _blend(self, color: Sequence[Value], old: Sequence[Value]) -> list[Value]:
+        format, equation = self.format, self._key.blend
+        source, stored = self._clamped(color), texel.decode(format, old)
         colors = {"src": source, "dst": stored, "constant": self._constants}
 
         def factor(name: str, component: int) -> Value:
@@ -71,11 +70,19 @@ class ColorOutput:
             which, part = name.split("_")
             return colors[which][component if part == "color" else 3]
 
-        def combine(component: int, source_by: str, stored_by: str, op: str) -> Value:
-            s, d = source[component], stored[component]
+        def combine(component: int, d: Value, scale: float) -> Value:
+            """`d` is the stored value times `scale`, and so is the result."""
+            (source_by, stored_by, op), s = equation[3 * (component // 3) :][:3], source[component]
             if op in ("min", "max"):
-                return minimum(s, d) if op == "min" else maximum(s, d)
+                return minimum(s * scale, d) if op == "min" else maximum(s * scale, d)
             s, d = -s if op == "reverse_subtract" else s, -d if op == "subtract" else d
-            return fma(d, factor(stored_by, component), s * factor(source_by, component))
+            weighted = s * (factor(source_by, component) * scale)
+            return fma(d, factor(stored_by, component), weighted)
 
-        return [combine(k, *self._key.blend[3 * (k // 3) :][:3]) for k in range(4)]
+        steps = texel.steps_of(format)
+        if not steps:
+            return texel.encode(format, [combine(k, stored[k], 1.0) for k in range(4)])
+        mixed = {k: combine(k, d, steps[k]) for k, d in texel.decode_steps(format, old).items()}
+        if not _is_convex(equation):
+            mixed = {k: clamp(value, 0.0, steps[k]) for k, value in mixed.items()}
+        return texel.encode_steps(format, mixed)

@@ -30,7 +30,7 @@ from rastile_jit.simd import (
 from rastile_proto.registers import Draw
 from rastile_proto.scene import HALF, Scene
 
-from . import depth_bounds, lines, points, small_shapes, triangles
+from . import block_list, depth_bounds, lines, points, small_shapes, triangles
 from .batch import BLOCK, BLOCKS, Batch, Block
 from .edges import underestimate
 from .setup import Entries, Shapes
@@ -65,23 +65,28 @@ def _cover(
         _cover_polygon(entries, shapes, blocks)
     else:
         _cover_convex(entries, shapes, blocks)
-    return blocks.count.value
+    return blocks.close()
 
 
 class _BlockList:
     def __init__(self, key: CoverKey, draw: Record, batch: Record) -> None:
-        self._key, self._batch, self.count = key, batch, Var(const(0, I32))
+        self._batch, self._count = batch, Var(const(0, I32))
+        self._masks_each = key.samples + key.fully_covered
         self._allowed = [0 - (draw.sample_mask.mask >> k & 1) for k in range(key.samples)]
 
-    def append(self, code: Value, covered: list[Value], fully: Value | None) -> None:
-        """`covered` has bits for each sample, or one set for all. An empty block is overwritten."""
-        key, count = self._key, self.count.value
+    def append(self, code: Value, covered: list[Value], fully: Value) -> None:
+        """`covered` has bits for each sample, or one set for all."""
+        count = self._count.value
         masks = [covered[k % len(covered)] & allowed for k, allowed in enumerate(self._allowed)]
-        stored = [*masks, fully] if key.fully_covered and fully is not None else masks
         self._batch.blocks[count] = code.to(U16)
-        for k, mask in enumerate(stored):
-            self._batch.masks[count * len(stored) + k] = mask.to(U16)
-        self.count.value = count + (functools.reduce(operator.or_, masks) != 0).to(I32)
+        for k, mask in enumerate([*masks, fully][: self._masks_each]):
+            self._batch.masks[count * self._masks_each + k] = mask.to(U16)
+        self._count.value = count + 1
+
+    def close(self) -> Value:
+        """Returns how many blocks have any sample."""
+        samples = len(self._allowed)
+        return block_list.drop_empty(self._batch, self._count.value, samples, self._masks_each)
 
 
 def _return_if_small(

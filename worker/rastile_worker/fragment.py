@@ -11,7 +11,6 @@ from rastile_jit.program import FragmentOutputs
 from rastile_jit.simd import (
     F32,
     I32,
-    LANES,
     U16,
     U32,
     U64,
@@ -29,7 +28,8 @@ from rastile_proto.formats import FORMATS
 from rastile_proto.registers import Draw
 from rastile_proto.scene import Desk, Process, Scene
 
-from .batch import Batch, each_sample
+from . import block_list
+from .batch import BLOCKS, Batch, each_sample
 from .blending import ColorOutput
 from .depth_stencil import DepthStencil
 from .interpolation import Fragments, mask_count, prepare_varyings
@@ -43,6 +43,11 @@ def build(key: FragmentKey) -> str:
         _FragmentStage(key, process, scene, draw, batch, desk).run(count)
 
     return trace(run, [Process, Scene, Draw, Batch, Desk, I32])
+
+
+def _only_the_last_shows(key: FragmentKey) -> bool:
+    plain_coverage = mask_count(key) == 1 and not key.drops_samples
+    return plain_coverage and not any(output.blend for output in key.outputs)
 
 
 class _FragmentStage:
@@ -76,62 +81,54 @@ class _FragmentStage:
         ]
         program = key.interface
         self._early = program.early_tests or not (key.drops_samples or program.writes_depth)
-        self._passed, self._shaded = Var(const(0, U32)), Var(const(0, U32))
+        self._passed_late = Var(const(0, U32))
 
     def run(self, count: Value) -> None:
-        key, batch = self._key, self._batch
+        key, batch, counting = self._key, self._batch, self._scene.counting != 0
         if key.clip_planes:
-            prepare_varyings(key, self._scene, batch, const((1 << LANES) - 1, U32))
-        tests = key.tests
-        has_early_work = key.clip_planes or (
-            self._early and (tests.depth_format or tests.stencil_ops)
-        )
-        kept, winners = Var(count), Var(const(0, U32))
-        with if_((self._scene.counting != 0) | bool(has_early_work)) as thinning:
-            kept.value, winners.value = self._thin_out(count)
-            thinning.otherwise()
-            last = batch.blocks[count - 1].to(U32) >> 8
-            winners.value = (2 << last) - 1
+            prepare_varyings(key, self._scene, batch, block_list.primitives_in(batch, count))
+        if key.clip_planes or (self._early and (key.tests.depth_format or key.tests.stencil_ops)):
+            self._test_early(count)
+            count = block_list.drop_empty(batch, count, key.samples, mask_count(key))
+        with if_(counting, rarely=True):
+            self._count_for_queries(count)
         if key.program is not None and (key.interface.outputs or not self._early):
-            prepare_varyings(key, self._scene, batch, winners.value)
-            with loop(0, kept.value) as index:
-                self._shade_block(self._fragments(index))
-        batch.samples_passed += self._passed.value.to(U64)
-        batch.fragments_shaded += self._shaded.value.to(U64)
+            self._shade_blocks(count)
+            batch.samples_passed += self._passed_late.value.to(U64)
 
-    def _thin_out(self, count: Value) -> tuple[Value, Value]:
-        """Returns how many blocks are left, and a bit for each primitive that has any."""
-        key, batch = self._key, self._batch
-        kept, winners = Var(const(0, I32)), Var(const(0, U32))
+    def _test_early(self, count: Value) -> None:
         with loop(0, count) as index:
-            fragments, any_sample = self._fragments(index), Var(const(0, U32))
-            masks = batch.masks + kept.value * mask_count(key)
+            fragments = self._fragments(index)
 
             def test(sample: Value) -> None:
                 covered = fragments.covered(sample)
-                for plane in key.clip_planes:
+                for plane in self._key.clip_planes:
                     covered &= fragments.clip_distance(plane, fragments.sample(sample)) >= 0.0
                 if self._early:
-                    covered = self._test(fragments, sample, covered)
-                masks[sample] = covered.bitcast(U16)
-                any_sample.value |= covered.bitmask()
+                    covered = self._tests.run(fragments, sample, covered)
+                fragments.masks[sample] = covered.bitcast(U16)
 
-            each_sample(key.samples, test)
-            if mask_count(key) > key.samples:
-                masks[key.samples] = fragments.masks[key.samples]
-            batch.blocks[kept.value] = fragments.block.code.to(U16)
-            survives = (any_sample.value != 0).to(U32)
-            kept.value += survives.to(I32)
-            winners.value |= survives << fragments.block.primitive
-            self._shaded.value += popcount(any_sample.value)
-        return kept.value, winners.value
+            each_sample(self._key.samples, test)
 
-    def _test(
-        self, fragments: Fragments, sample: Value, covered: Value, depth: Value | None = None
-    ) -> Value:
-        passed = self._tests.run(fragments, sample, covered, depth)
-        self._passed.value += popcount(passed.bitmask())
-        return passed
+    def _count_for_queries(self, count: Value) -> None:
+        batch = self._batch
+        with loop(0, count) as index:
+            fragments = self._fragments(index)
+            batch.fragments_shaded += popcount(fragments.active_bits).to(U64)
+            with loop(0, self._key.samples * self._early) as sample:
+                batch.samples_passed += popcount(fragments.masks[sample]).to(U64)
+
+    def _shade_blocks(self, count: Value) -> None:
+        key, batch, kept = self._key, self._batch, Var(count)
+        if self._early and _only_the_last_shows(key):
+            with if_(count > BLOCKS):  # so some are drawn over for certain
+                kept.value = block_list.drop_overdrawn(batch, count)
+        prepare_varyings(key, self._scene, batch, block_list.primitives_in(batch, kept.value))
+        is_affine = batch.is_affine != 0
+        with loop(0, kept.value) as index:
+            fragments = self._fragments(index)
+            fragments.prepare_weights(is_affine)
+            self._shade_block(fragments)
 
     def _shade_block(self, fragments: Fragments) -> None:
         key = self._key
@@ -163,7 +160,8 @@ class _FragmentStage:
             if self._key.alpha_to_coverage and alpha is not None:
                 covered &= alpha * float(self._key.samples) >= sample.to(F32) + 0.5
             if not self._early:
-                covered = self._test(fragments, sample, covered, results.depth)
+                covered = self._tests.run(fragments, sample, covered, results.depth)
+                self._passed_late.value += popcount(covered.bitmask())
             for location, color in colors.items():
                 self._outputs[location].write(fragments.block.number, sample, covered, color)
 

@@ -13,11 +13,13 @@ from rastile_jit.simd import (
     Pointer,
     Record,
     Value,
+    Var,
     clamp,
     const,
     each_lane,
     fma,
     from_bitmask,
+    if_,
     table,
     where,
 )
@@ -75,6 +77,15 @@ class Fragments:
         self.masks: Pointer = batch.masks + index * mask_count(key)
         self.current_sample: Value | None = None  # while a program runs for each sample
         self._corners = corners_of(key.shape)
+        self._centre_weights: list[Value] | None = None
+
+    def prepare_weights(self, is_affine: Value) -> None:
+        """Where every w is 1, as in 2D and CAD, the division changes no bit and is left out."""
+        weights = [Var(self._over_w(number, None)) for number in (U, V)[: self._corners - 1]]
+        with if_(~is_affine):
+            for weight, corrected in zip(weights, self._weights("smooth", None), strict=True):
+                weight.value = corrected
+        self._centre_weights = [weight.value for weight in weights]
 
     def covered(self, sample: Value | int) -> Value:
         return from_bitmask(self.masks[sample])
@@ -216,6 +227,8 @@ class Fragments:
 
     def _weights(self, interpolation: Interpolation, at: Offset | None) -> list[Value]:
         """Of all corners but the first. LLVM merges the copies that each varying asks for."""
+        if self._centre_weights is not None and interpolation == "smooth" and at is None:
+            return self._centre_weights
         over_w = [self._over_w(number, at) for number in (U, V)[: self._corners - 1]]
         if interpolation == "smooth":
             w = 1.0 / self._inverse_w(at)

@@ -73,6 +73,7 @@ class _Lines:
             weights = [const(0, F32.vector()), b.inverse_w]
             self._direction = [b.x - a.x, b.y - a.y]
             entries.name_vertices([address, entries.address(1)])
+        entries.note_perspective((a, b))
         self._a, self._b, self._start = a, b, entries.place(a.x, a.y)
         self._span = [b.x - a.x, b.y - a.y]
 

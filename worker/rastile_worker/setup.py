@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -88,6 +90,10 @@ class Entries:
         x, y, depth, inverse_w = self.rows(addresses, offset)
         return Vertex(x.to(I32), y.to(I32), depth.bitcast(F32), inverse_w.bitcast(F32))
 
+    def note_perspective(self, vertices: Sequence[Vertex]) -> None:
+        unit = functools.reduce(operator.and_, (vertex.inverse_w == 1.0 for vertex in vertices))
+        self.batch.is_affine = unit.all().to(U32)
+
     def name_vertices(self, vertices: Sequence[Value], role: Value | None = None) -> None:
         """Say whose varyings the fragment stage interpolates."""
         for k, addresses in enumerate(vertices):
@@ -108,7 +114,12 @@ class Entries:
 
     def window_cuts_tile(self) -> Value:
         left, top, right, bottom = self.window.moved(-self.batch.tile_x, -self.batch.tile_y)
-        return (left > 0) | (top > 0) | (right < TILE - 1) | (bottom < TILE - 1)
+        # Past the framebuffer's edge a tile is never written out, and only queries would see it.
+        target = self.scene.target
+        counting: Value = self.scene.counting != 0
+        cuts_right = (right < TILE - 1) & (counting | (self.window.right < target.width - 1))
+        cuts_bottom = (bottom < TILE - 1) & (counting | (self.window.bottom < target.height - 1))
+        return (left > 0) | (top > 0) | cuts_right | cuts_bottom
 
     def place(self, x: Value, y: Value) -> list[Value]:
         """From the centre of the tile's first pixel."""

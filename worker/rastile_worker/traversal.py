@@ -10,7 +10,6 @@ from rastile_jit.simd import (
     I32,
     LANES,
     U8,
-    U16,
     U32,
     Compactor,
     Value,
@@ -76,7 +75,7 @@ class Traversal:
         self._pixel_steps = local(I32, LANES * len(edges) * LANES)
         self._best = [local(I32, MAX_BLOCKS) for _ in edges]
         self._region_codes = local(I32, MAX_BLOCKS // LANES)
-        self._candidates = local(U16, MAX_BLOCKS + LANES)
+        self._candidates = local(I32, MAX_BLOCKS + LANES)
         self._count, self._regions = Var(const(0, I32)), Var(const(0, I32))
 
     def find_candidates(self) -> Value:
@@ -147,8 +146,8 @@ class Traversal:
         """The second pass tests each pixel of each candidate."""
         in_region = table(_IN_REGION, U8)
         with loop(0, count) as index:
-            candidate = self._candidates[index].to(I32)
-            code = self._region_codes[candidate >> 4] + in_region[candidate & 15].to(I32)
+            candidate = self._candidates[index].to(U32)
+            code = self._region_codes[candidate >> 4].to(U32) + in_region[candidate & 15].to(U32)
             shape = code >> 8
             values = [
                 self._pixel_steps.load(self._steps_at(shape, k)) + best[candidate]

@@ -30,6 +30,7 @@ def set_up(entries: Entries) -> Shapes:
     batch, view = entries.batch, entries.view
     addresses = [entries.address(word) for word in range(3)]
     vertices = [entries.vertex(address) for address in addresses]
+    entries.note_perspective(vertices)
     corners = [entries.place(vertex.x, vertex.y) for vertex in vertices]
     (dx1, dy1), (dx2, dy2) = _sides(corners)
     area = cross(dx1, dy2, dx2, dy1)
@@ -70,6 +71,7 @@ def set_up_polygon(entries: Entries) -> Shapes:
     polygon = Record(Polygon, linkage.row(entries.scene, entries.address(0)[0]))
     role = (polygon.front_facing == 0).to(U32) * BACK_FACING
     entries.name_vertices([polygon.vertices[k] for k in range(3)], role)
+    batch.is_affine = 0
     batch.depth_bias.store(0, polygon.depth_bias.splat())
     x, y = ((first * PIXEL + HALF).to(F64) for first in (batch.tile_x, batch.tile_y))
     for number in (DEPTH, INVERSE_W, U, V):

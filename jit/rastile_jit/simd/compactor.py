@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from .functions import popcount
+from .functions import from_bitmask, lane_index, popcount
 from .memory import Pointer, table
+from .module import current
 from .types import I32, U8, U32
-from .value import Value, const, instruction
+from .value import Value, const, instruction, intrinsic
 
 _HALF = 8
 _SET_BITS = [
@@ -16,11 +17,12 @@ _SET_BITS = [
 class Compactor:
     """Packs the lanes that a mask, or its bits, selects. A store may write up to 16 elements.
 
-    It works in halves, by table, so that no CPU needs a branch or an instruction that it lacks.
+    AVX-512 has an instruction for it. Elsewhere it works in halves, by table, with no branch.
     """
 
     def __init__(self, mask: Value) -> None:
         bits = mask.bitmask() if mask.type.kind == "bool" else mask.to(U32)
+        self._mask = from_bitmask(bits) if current().has_mask_registers else None
         orders = table([lane for order in _SET_BITS for lane in order], U8)
         low, high = bits & 255, bits >> _HALF
         self.count = popcount(bits).to(I32)
@@ -30,12 +32,21 @@ class Compactor:
         ]
 
     def store(self, target: Pointer, value: Value) -> None:
+        if self._mask is not None:
+            wide = value.splat() if value.type.bits >= 32 else value.splat().to(U32)
+            # Merging into itself, since zeroing has a false dependency on some CPUs.
+            packed = intrinsic("experimental.vector.compress", wide, self._mask, wide)
+            target.store(0, packed.to(value.type.scalar))
+            return
         for first, place, order in self._halves:
             half = value.splat().shuffle(range(first, first + _HALF))
             target.store(place, _permute(half, order.to(I32)))
 
     def store_lanes(self, target: Pointer, base: Value) -> None:
         """Store the selected lanes' numbers, plus the scalar `base`."""
+        if self._mask is not None:
+            self.store(target, (lane_index() + base.to(I32)).to(target.element))
+            return
         for first, place, order in self._halves:
             target.store(place, order.to(target.element) + (base.to(target.element) + first))
 

@@ -108,6 +108,10 @@ def reduce_max(value: Value) -> Value:
     return _reduce(_signedness(value) + "max", value)
 
 
+def reduce_or(value: Value) -> Value:
+    return _reduce("or", value)
+
+
 def _reduce(operation: str, value: Value) -> Value:
     name = f"vector.reduce.{operation}.{value.type.suffix}"
     return call_intrinsic(name, value.type.scalar, value.typed)

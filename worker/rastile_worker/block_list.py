@@ -1,0 +1,71 @@
+"""Passes over a batch's list of blocks that only thin it out.
+
+The loops that compute masks write them in place, and leave the thinning to these. If they did it
+themselves, each store's address would hang on the block before, and the CPU could not overlap them.
+"""
+
+from __future__ import annotations
+
+import functools
+import operator
+
+from rastile_jit.simd import (
+    I32,
+    LANES,
+    U16,
+    U32,
+    Compactor,
+    Record,
+    Value,
+    Var,
+    const,
+    lane_index,
+    local,
+    loop,
+    reduce_or,
+    where,
+)
+
+from .batch import BLOCKS
+
+
+def drop_empty(batch: Record, count: Value, samples: int, masks_each: int) -> Value:
+    """Returns how many blocks are left."""
+    kept = Var(const(0, I32))
+    if masks_each == 1:
+        with loop(0, count, LANES) as first:
+            codes, masks = batch.blocks.load(first), batch.masks.load(first)
+            compactor = Compactor((masks != 0) & (lane_index() < count - first))
+            compactor.store(batch.blocks + kept.value, codes)
+            compactor.store(batch.masks + kept.value, masks)
+            kept.value += compactor.count
+        return kept.value
+    with loop(0, count) as index:
+        code, masks = batch.blocks[index], batch.masks + index * masks_each
+        covered = functools.reduce(operator.or_, (masks[k] for k in range(samples)))
+        batch.masks.store(kept.value * masks_each, masks.load(0, masks_each))
+        batch.blocks[kept.value] = code
+        kept.value += (covered != 0).to(I32)
+    return kept.value
+
+
+def drop_overdrawn(batch: Record, count: Value) -> Value:
+    """Drop the blocks whose every pixel a later one has won. It is for one mask each."""
+    won = local(U16, BLOCKS)
+    for first in range(0, BLOCKS, LANES):
+        won.store(first, const(0, U16.vector()))
+    with loop(0, count) as done:
+        index = count - 1 - done
+        later = won + (batch.blocks[index] & BLOCKS - 1)
+        mask, taken = batch.masks[index], later[0]
+        batch.masks[index], later[0] = mask & ~taken, mask | taken
+    return drop_empty(batch, count, 1, 1)
+
+
+def primitives_in(batch: Record, count: Value) -> Value:
+    """A bit for each primitive that has a block."""
+    bits = Var(const(0, U32.vector()))
+    with loop(0, count, LANES) as first:
+        primitives = batch.blocks.load(first).to(U32) >> 8 & LANES - 1
+        bits.value |= where(lane_index() < count - first, 1 << primitives, 0)
+    return reduce_or(bits.value)
