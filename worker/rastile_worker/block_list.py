@@ -42,7 +42,7 @@ def drop_empty(batch: Record, count: Value, samples: int, masks_each: int) -> Va
         return kept.value
     with loop(0, count) as index:
         code, masks = batch.blocks[index], batch.masks + index * masks_each
-        covered = functools.reduce(operator.or_, (masks[k] for k in range(samples)))
+        covered: Value = functools.reduce(operator.or_, (masks[k] for k in range(samples)))
         batch.masks.store(kept.value * masks_each, masks.load(0, masks_each))
         batch.blocks[kept.value] = code
         kept.value += (covered != 0).to(I32)

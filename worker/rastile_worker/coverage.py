@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import operator
-from collections.abc import Callable
 
 from rastile_jit.keys import CoverKey, corners_of
 from rastile_jit.simd import (
@@ -30,7 +29,7 @@ from rastile_jit.simd import (
 from rastile_proto.registers import Draw
 from rastile_proto.scene import HALF, Scene
 
-from . import block_list, depth_bounds, lines, points, small_shapes, triangles
+from . import block_list, depth_bounds, lines, points, small_shapes, spans, triangles
 from .batch import BLOCK, BLOCKS, Batch, Block
 from .edges import underestimate
 from .setup import Entries, Shapes
@@ -53,14 +52,16 @@ def _cover(
     key: CoverKey, scene: Record, draw: Record, batch: Record, rows: Pointer, count: Value
 ) -> Value:
     """Returns the number of blocks."""
+    return_if(draw.sample_mask.mask & (1 << key.samples) - 1 == 0)
     entries = Entries(key, scene, draw, batch, rows, count)
     shapes = _SET_UP.get(key.shape, lines.set_up)(entries)
     shapes.live &= shapes.box.has_pixels()
     if key.shape != "polygon" and not key.pieces:
         entries.prefetch_next(corners_of(key.shape))
     blocks = _BlockList(key, draw, batch)
-    if key.shape == "point" and not key.conservative:
-        _return_if_small(entries, shapes, 1, lambda: small_shapes.list_single_pixels(shapes, batch))
+    if key.shape == "point" and key.samples == 1 and not key.conservative:
+        with if_(single := small_shapes.all_within(shapes, 1)):
+            return_if(single, small_shapes.list_single_pixels(shapes, batch))
     if key.shape == "polygon":
         _cover_polygon(entries, shapes, blocks)
     else:
@@ -89,15 +90,6 @@ class _BlockList:
         return block_list.drop_empty(self._batch, self._count.value, samples, self._masks_each)
 
 
-def _return_if_small(
-    entries: Entries, shapes: Shapes, side: int, list_blocks: Callable[[], Value]
-) -> None:
-    if entries.key.samples == 1 and not (shapes.filters or entries.key.fully_covered):
-        small = small_shapes.all_within(shapes, side) & (entries.draw.sample_mask.mask & 1 != 0)
-        with if_(small):
-            return_if(small, list_blocks())
-
-
 def _cover_convex(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None:
     key, live = entries.key, shapes.live
     by_sample = not (key.conservative or shapes.whole_pixels)
@@ -108,9 +100,8 @@ def _cover_convex(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None:
     else:
         each = [edge.at_samples(key.samples if by_sample else 1) for edge in shapes.edges]
         probes = [list(probe) for probe in zip(*each, strict=True)]
-
-    list_small = functools.partial(small_shapes.list_block_sized, shapes, probes[0], entries.batch)
-    _return_if_small(entries, shapes, BLOCK, list_small)
+    if key.samples == 1 and not key.fully_covered:
+        _return_by_fast_path(entries, shapes, probes[0])
 
     def append(code: Value, passed: list[Value]) -> None:
         block, covered = Block(entries.batch, code), passed if by_sample else passed[:1]
@@ -121,6 +112,23 @@ def _cover_convex(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None:
         blocks.append(code, [mask.bitmask() for mask in covered], passed[-1].bitmask())
 
     _traverse(entries, shapes, Traversal(live, shapes.box, shapes.edges, probes), append)
+
+
+def _return_by_fast_path(entries: Entries, shapes: Shapes, probe: list[Value]) -> None:
+    batch, count = entries.batch, Var(const(-1, I32))
+    with if_(small_shapes.all_within(shapes, BLOCK)) as small:
+        count.value = small_shapes.list_block_sized(shapes, probe, batch)
+        small.otherwise()
+        with if_(spans.suits(shapes)):
+            count.value = spans.list_blocks(shapes, probe, batch)
+    if shapes.filters:
+        with loop(0, count.value) as index:
+            block = Block(batch, batch.blocks[index])
+            for keeps in shapes.filters:
+                batch.masks[index] &= keeps(block, None).bitcast(U16)
+        return_if(count.value >= 0, block_list.drop_empty(batch, count.value, 1, 1))
+    else:
+        return_if(count.value >= 0, count.value)
 
 
 def _cover_polygon(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None:

@@ -167,6 +167,6 @@ def _corners(draw: DrawRectangle) -> Array:
     if draw.cells:
         cells = np.indices(draw.cells[::-1], np.float32)[::-1].reshape(2, -1).T
         steps = (cells[:, None] + _CELL).reshape(-1, 2)
-        size = size / np.array(draw.cells, np.float32)
+        size = np.divide(size, draw.cells, dtype=np.float32)
     corners: Array = origin + size * steps
     return corners

@@ -53,7 +53,7 @@ DEFAULTS: dict[str, Any] = {
 
 def enumerant(name: str, value: str) -> Any:
     """The member, with this lower-case value, of the enumeration that the state `name` takes."""
-    enum = type(DEFAULTS[name])
+    enum: Any = type(DEFAULTS[name])
     if value in list(enum):
         return enum(value)
     if enum is rastile.BlendOp or (enum is rastile.BlendFactor and "src1" in value):

@@ -1,0 +1,155 @@
+"""A fast path for a well-filled batch of moderate shapes, with one shape in each lane.
+
+Instead of testing pixels, it solves each row of each shape for its first and last pixel. That gives
+just the masks that `traversal` would, for one sample, at a cost that grows with rows and not area.
+"""
+
+from __future__ import annotations
+
+import functools
+import operator
+from collections.abc import Sequence
+
+from rastile_jit.simd import (
+    F32,
+    I32,
+    LANES,
+    U8,
+    U16,
+    U32,
+    Compactor,
+    Pointer,
+    Record,
+    Value,
+    Var,
+    clamp,
+    columns_to_rows,
+    concatenate,
+    const,
+    floor,
+    fma,
+    lane_index,
+    local,
+    loop,
+    maximum,
+    minimum,
+    popcount,
+    reduce_max,
+    spill,
+    table,
+    vector,
+    where,
+)
+from rastile_proto.scene import TILE
+
+from .batch import BLOCK, BLOCKS_ACROSS, REGION
+from .setup import Shapes
+
+# Up to this step from pixel to pixel, a float's error is far less than the half that `_Rows` adds.
+_LARGEST_STEP = 1 << 14
+_FEWEST_SHAPES = 4
+_REGION_WORDS = 8 * LANES
+_BLOCK_ORDER = [column + BLOCKS_ACROSS * row for row in range(4) for column in (0, 2, 1, 3)]
+
+
+def suits(shapes: Shapes) -> Value:
+    steep = functools.reduce(operator.or_, (abs(e.per_x) > _LARGEST_STEP for e in shapes.edges))
+    return ~(shapes.live & steep).any() & (popcount(shapes.live.bitmask()) >= _FEWEST_SHAPES)
+
+
+def list_blocks(shapes: Shapes, probe: Sequence[Value], batch: Record) -> Value:
+    """Returns the number of blocks. Regions of 4 by 4 blocks start at each shape's first block."""
+    left, top, right, bottom = shapes.box
+    across, down = (
+        (reduce_max(where(shapes.live, last - (first & -BLOCK), 0)) >> 4) + 1
+        for first, last in ((left, right), (top, bottom))
+    )
+    rows, masks = _Rows(shapes, probe), local(U32, LANES * _REGION_WORDS)
+    starts, ends = local(I32, REGION * LANES), local(I32, REGION * LANES)
+    occupied = Var(const(0, U32.vector()))  # for each shape, a bit for each region
+    with loop(0, down) as y:
+        with loop(0, REGION * LANES, LANES) as row:
+            start, end = rows.next_span()
+            starts.store(row, start)
+            ends.store(row, end)
+        with loop(0, across) as x:
+            region = y * 4 + x
+            found = _store_masks(starts, ends, x * REGION, masks + region * _REGION_WORDS)
+            occupied.value |= found.to(U32) << region.to(U32)
+    first_blocks = lane_index() << 8 | top >> 2 << 4 | left >> 2
+    return _list_in_order(spill(occupied.value), spill(first_blocks), masks, batch)
+
+
+class _Rows:
+    """Each shape's rows in turn. Columns count from the first of the shape's first block."""
+
+    def __init__(self, shapes: Shapes, probe: Sequence[Value]) -> None:
+        left, self._top, right, bottom = shapes.box
+        x, y = left & -BLOCK, self._top & -BLOCK
+        self._edges, self._y, self._bottom = shapes.edges, Var(y), where(shapes.live, bottom, -1)
+        self._values = [
+            Var(value + edge.per_x * x + edge.per_y * y)
+            for value, edge in zip(probe, shapes.edges, strict=True)
+        ]
+        # A level edge passes all of a row or none, as a very steep one would.
+        self._inverses = [1.0 / maximum(abs(edge.per_x).to(F32), 1 / 1024) for edge in shapes.edges]
+        self._box = (x - left).to(F32), (right - x).to(F32)
+
+    def next_span(self) -> tuple[Value, Value]:
+        """The first column that is covered, and the one past the last."""
+        back, ahead = self._box
+        for edge, value, inverse in zip(self._edges, self._values, self._inverses, strict=True):
+            # Adding a half leaves the quotient's floor as it is, and keeps it clear of a rounding.
+            steps = fma(value.value.to(F32), inverse, inverse * 0.5)
+            back = where(edge.per_x > 0, minimum(back, steps), back)
+            ahead = where(edge.per_x > 0, ahead, minimum(ahead, steps))
+            value.value += edge.per_y
+        in_box = (self._y.value >= self._top) & (self._y.value <= self._bottom)
+        self._y.value += 1
+        back, ahead = (floor(maximum(steps, -float(TILE))).to(I32) for steps in (back, ahead))
+        return -back, where(in_box, ahead + 1, 0)
+
+
+def _store_masks(starts: Pointer, ends: Pointer, first_column: Value, target: Pointer) -> Value:
+    """Turn 16 spans into a region's 16 masks for each shape. Returns the shapes that have any."""
+    words = []
+    for first in range(0, REGION, BLOCK):
+        bits = []
+        for row in range(first, first + BLOCK):
+            start, end = (
+                clamp(p.load(row * LANES) - first_column, 0, REGION) for p in (starts, ends)
+            )
+            bits.append(maximum((1 << end) - (1 << start), 0).to(U32))
+        # A row has four bits for each block. Deal them out, in `_BLOCK_ORDER`.
+        a, b = bits[0] | bits[2] << 16, bits[1] | bits[3] << 16
+        for pair in (a & 0x0F0F0F0F | b << 4 & 0xF0F0F0F0, a >> 4 & 0x0F0F0F0F | b & 0xF0F0F0F0):
+            swapped = [4 * lane + byte for lane in range(LANES) for byte in (0, 2, 1, 3)]
+            words.append(pair.bitcast(U8).shuffle(swapped).bitcast(U32))
+    for half in range(2):
+        rows = columns_to_rows(words[4 * half : 4 * half + 4])
+        for k in range(4):  # in the order in which the transposition leaves them
+            target.store((4 * half + k) * LANES, concatenate(rows[k::4]))
+    return functools.reduce(operator.or_, words) != 0
+
+
+def _list_in_order(
+    occupied: Pointer, first_blocks: Pointer, masks: Pointer, batch: Record
+) -> Value:
+    regions, listed = local(U32, (LANES + 1) * LANES), Var(const(0, I32))
+    with loop(0, LANES) as shape:
+        compactor = Compactor(occupied[shape])
+        compactor.store_lanes(regions + listed.value, shape * LANES)
+        listed.value += compactor.count
+    places = table([(k & 3) * LANES + (k & ~3) for k in range(LANES)], U8)
+    offsets = table([4 * (k & 3) + 4 * BLOCKS_ACROSS * (k >> 2) for k in range(LANES)], U8)
+    count = Var(const(0, I32))
+    with loop(0, listed.value) as index:
+        shape, region = regions[index] >> 4, regions[index] & 15
+        words = masks + region * _REGION_WORDS + places[shape]
+        found = concatenate([words.load(0, 4), words.load(4 * LANES, 4)]).bitcast(U16)
+        compactor = Compactor(found != 0)
+        codes = vector(_BLOCK_ORDER, I32) + (first_blocks[shape] + offsets[region].to(I32))
+        compactor.store(batch.blocks + count.value, codes.to(U16))
+        compactor.store(batch.masks + count.value, found)
+        count.value += compactor.count
+    return count.value
