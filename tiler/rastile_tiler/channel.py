@@ -48,9 +48,12 @@ class Channel:
     def _drain(self) -> None:
         self._drain_pending = False
         for _ in range(_MESSAGES_IN_A_TURN):
-            if not self._readable():
+            try:  # there nearly always is one, so it is cheaper not to ask first
+                frames = [self.socket.recv(_DONTWAIT, copy=False)]
+            except zmq.ZMQError:
+                if self._readable():
+                    continue
                 return
-            frames = [self.socket.recv(_DONTWAIT, copy=False)]
             while frames[-1].more:
                 frames.append(self.socket.recv(_DONTWAIT, copy=False))
             try:
@@ -58,4 +61,6 @@ class Channel:
             except Exception:
                 self._drain_soon()
                 raise
+            if not self._readable():
+                return
         self._drain_soon()

@@ -55,17 +55,25 @@ class Engine:
         self.tile_kernel = self.kernels.get(TileKey())
         self.core_kernels = {*self.binner.kernels, self.tile_kernel}
         self._scene_turns = asyncio.Semaphore(scenes)  # first come, first served
+        self._scenes_taken = 0
         self._free_scenes: list[SceneMemory] = []
+
+    @property
+    def scenes_are_scarce(self) -> bool:
+        return self._scenes_taken > len(self.workers) + 1
 
     async def take_scene(self) -> SceneMemory:
         """The one used last, whose pages are mapped and perhaps still in the caches."""
         await self._scene_turns.acquire()
         try:
-            return self._free_scenes.pop() if self._free_scenes else SceneMemory(self.segments)
+            scene = self._free_scenes.pop() if self._free_scenes else SceneMemory(self.segments)
         except BaseException:
             self._scene_turns.release()
             raise
+        self._scenes_taken += 1
+        return scene
 
     def return_scene(self, scene: SceneMemory) -> None:
         self._free_scenes.append(scene)
+        self._scenes_taken -= 1
         self._scene_turns.release()

@@ -22,6 +22,7 @@ from .workers import Job
 
 _TILES_FOR_A_WORKER = 4
 _SMALL_FRAME_TILES = 64
+_LIGHT_TILES, _LIGHT_POSITIONS = 16, 1 << 15  # up to about half a millisecond of work
 _STEPS_IN_A_TURN = 1024
 
 
@@ -121,6 +122,8 @@ class Queue:
             await self.drain()
         progress = Progress(plan, step, engine.binner.threads)
         while (clears or not progress.is_complete) and not submission.error:
+            if engine.scenes_are_scarce:  # then no client, however slow its work, holds several
+                await self.drain()
             await self._scene_turns.acquire()
             try:
                 memory = await engine.take_scene()
@@ -178,10 +181,20 @@ class Queue:
             self._advance()
 
         job.on_done = on_done
-        most = -(-tiles // _TILES_FOR_A_WORKER)
-        if tiles <= _SMALL_FRAME_TILES:  # among other frames, it goes whole to one worker
-            most = most if engine.workers.idle == len(engine.workers) else 1
-        engine.workers.start(job, most)
+        engine.workers.start(job, self._workers_for(scene))
+
+    def _workers_for(self, scene: _Scene) -> int:
+        """A small frame goes whole to one worker if others are busy, or would wake too late."""
+        step, workers = scene.step, self._engine.workers
+        tiles = step.framebuffer.tile_count
+        few_samples = tiles * step.framebuffer.signature.samples <= _LIGHT_TILES
+        # More rows than vertices would mean primitives that span many tiles.
+        few_primitives = scene.memory.rows <= step.positions <= _LIGHT_POSITIONS
+        if few_samples and few_primitives and not step.runs_shaders:
+            return 1
+        if tiles <= _SMALL_FRAME_TILES and workers.idle < len(workers):
+            return 1
+        return -(-tiles // _TILES_FOR_A_WORKER)
 
     def _retire(self, scene: _Scene) -> None:
         if scene.step.queries and not scene.submission.error:
