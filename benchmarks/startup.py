@@ -79,6 +79,7 @@ def idle_cpu_seconds(seconds: float) -> float:
     """The CPU time of a server that has drawn a frame and still has its client."""
     with rastile.connect() as device:
         Fill(Options()).load(device).render(0)
+        time.sleep(min(seconds, 3))  # compilers end, and would take their CPU time with them
         server = ProcessTree(device.status().pid)
         server.settle()
         before = server.cpu_seconds()

@@ -21,6 +21,9 @@ from ._state_commands import StateCommands
 
 Descriptor: TypeAlias = Data | Image | Sampler | tuple[Image, Sampler] | tuple[Data, int, int]
 
+_ATTRIBUTES = ("position", "color", "normal", "uv", "point_size")
+_BUFFER_OR_NONE = {Buffer, type(None)}
+
 
 class BindingCommands(StateCommands):
     """Wherever a buffer is taken, an array will do: it is copied at the call."""
@@ -40,10 +43,14 @@ class BindingCommands(StateCommands):
         Formats follow from dtype and shape. Missing components are (0, 0, 0, 1), and 8 and 16-bit
         colours are normalized.
         """
-        given = {"position": position, "color": color, "normal": normal, "uv": uv}
+        given = position, color, normal, uv, point_size
         with self._call(commands.SET_VERTEX_INPUT) as call:
+            if {*map(type, given)} <= _BUFFER_OR_NONE:
+                identities = [call.identity(b) if isinstance(b, Buffer) else None for b in given]
+                if call.repeats(*identities):
+                    return
             call.add(commands.SET_VERTEX_INPUT)
-            for location, (name, data) in enumerate((*given.items(), ("point_size", point_size))):
+            for location, (name, data) in enumerate(zip(_ATTRIBUTES, given, strict=True)):
                 if data is not None:
                     where, contents = call.range(data)
                     format = _attribute_format(name, contents)
@@ -104,7 +111,8 @@ class BindingCommands(StateCommands):
             if not holds_indices and size:
                 cause = "some are below -1" if dtype.kind == "i" else f"the dtype is {dtype}"
                 raise ValidationError(f"indices are unsigned integers, but {cause}")
-            call.add(commands.BIND_INDEX_BUFFER, *where, offset, dtype.itemsize)
+            if type(offset) is not int or not call.repeats(where, offset, dtype):
+                call.add(commands.BIND_INDEX_BUFFER, *where, offset, dtype.itemsize)
             self._index_count = (size - int(offset)) // dtype.itemsize
 
     def bind_shaders(self, vertex: Shader | None = None, fragment: Shader | None = None) -> None:

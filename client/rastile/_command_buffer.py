@@ -52,9 +52,13 @@ class CommandBuffer(BindingCommands):
     def begin_rendering(self, fb: Framebuffer, clear: ClearValues | None = None) -> None:
         """Start drawing into a framebuffer. Attachments that `clear` does not name are kept."""
         with self._call(commands.BEGIN_RENDERING) as call:
-            call.add(commands.BEGIN_RENDERING, call.number(fb, Framebuffer))
-            for name, value in (clear or {}).items():
-                call.add(commands.LOAD_CLEAR, *_clear_operands(call, fb, name, value))
+            number, clear = call.number(fb, Framebuffer), dict((clear or {}).items())
+            # By `repr`, since 0.0 equals -0.0. That of an array would leave out digits.
+            is_plain = {*map(type, clear.values())} <= {int, float, tuple}
+            if not (is_plain and call.repeats(number, repr(clear))):
+                call.add(commands.BEGIN_RENDERING, number)
+                for name, value in clear.items():
+                    call.add(commands.LOAD_CLEAR, *_clear_operands(call, fb, name, value))
             self._scope.begin_rendering()
             assert self._open
             self._open.framebuffers.add(fb)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any, Self, TypeAlias
 
 from numpy.typing import ArrayLike
@@ -22,6 +22,7 @@ from ._resource import LARGE, Handle, Resource, Session
 
 Data: TypeAlias = Buffer | ArrayLike
 _MOST_INLINE_BYTES = 64 << 20
+_MOST_KNOWN_CALLS = 256
 
 
 class Recording:
@@ -60,12 +61,15 @@ class Call:
         self._recording, self._command = recording, command
         self._first, self._first_byte = len(recording.opcodes), len(recording.operands)
         self._flag = 0
+        self._key: Hashable = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if error is None:
+            if self._key:
+                self._memorize()
             return
         del self._recording.opcodes[self._first :], self._recording.operands[self._first_byte :]
         if isinstance(error, ValidationError):
@@ -73,6 +77,32 @@ class Call:
         if isinstance(error, TypeError | ValueError | AttributeError):
             malformed = ValidationError(f"an argument has the wrong form: {error}")
             raise self._recorder._blame(malformed, self._command) from error
+
+    def repeats(self, *arguments: Hashable) -> bool:
+        """If the device has seen a call with these very arguments, record its commands again.
+
+        Frames mostly begin and bind alike, and a look-up costs far less than the checks.
+        """
+        recording = self._recording
+        key = self._command, arguments, *recording.names
+        if not (known := self._session.known_calls.get(key)):
+            self._key = key
+            return False
+        recording.opcodes += known[0]
+        recording.operands += known[1]
+        recording.names.update(known[2])
+        return True
+
+    def identity(self, buffer: Buffer) -> Hashable:
+        """All that a command depends on of a buffer, which now lives as long as the recording."""
+        return self.number(buffer, Buffer), buffer._contents
+
+    def _memorize(self) -> None:
+        recording, known = self._recording, self._session.known_calls
+        if len(known) >= _MOST_KNOWN_CALLS:
+            known.clear()
+        commands = recording.opcodes[self._first :], recording.operands[self._first_byte :]
+        known[self._key] = *commands, dict(recording.names)
 
     def add(self, command: Command, *values: Any) -> None:
         try:

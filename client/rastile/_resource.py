@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 import os
 import weakref
+from collections.abc import Hashable
 from typing import Any, Self
 
 from rastile_proto import memory
@@ -26,6 +27,7 @@ class Session:
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
+        self.known_calls: dict[Hashable, Any] = {}  # see `Call.repeats`
         weakref.finalize(self, connection.abandon).atexit = False
 
     def upload(self, request: pb.Request, place: pb.Bytes, data: memoryview) -> None:

@@ -151,3 +151,78 @@ def test_a_fault_within_a_run_is_reported_at_its_draw(device, fault, vuid):
     with pytest.raises(rastile.ValidationError, match=r"command 305 \(draw\)") as refusal:
         picture(device, record)
     assert refusal.value.vuid == f"VUID-vkCmdDraw-{vuid}"
+
+
+def test_a_command_buffer_recorded_again_with_new_values(device):
+    """One more command, which changes nothing, makes each recording a new one."""
+    rng = np.random.default_rng(0)
+    corners = device.create_buffer(clip(rng.uniform(0, 140, (9, 2)), rng.random(9)))
+    indices = device.create_buffer(np.arange(9, dtype=np.uint16))
+    fb = device.create_framebuffer(WIDTH, HEIGHT, OUTPUTS)
+
+    def frame(seed, padding):
+        rng, cmd = np.random.default_rng(seed), device.create_command_buffer()
+        for _ in range(padding):
+            cmd.set_cull_mode("none")
+        cmd.begin_rendering(fb, clear={"color": (0.0, 0.0, seed % 3 / 2, 1.0)})
+        cmd.bind_attributes(corners)
+        cmd.bind_index_buffer(indices, 6 * (seed % 4 == 3))
+        cmd.draw_indexed(3)
+        cmd.set_color(rng.random(4))
+        cmd.set_transform(np.diag([*rng.uniform(0.5, 1.1, 2), 1, 1]))
+        cmd.draw_indexed(3, 1, 3)
+        cmd.set_color(rng.random(4))
+        cmd.draw(3, 1, 6)
+        cmd.end_rendering()
+        device.submit(cmd)
+        return fb.read("color").tobytes()
+
+    for round in range(2):
+        again = [frame(seed, 0) for seed in range(24)]
+        assert again == [frame(seed, 1 + 24 * round + seed) for seed in range(24)]
+        assert len(set(again)) == 24
+        corners.write(clip(rng.uniform(0, 140, (9, 2)), rng.random(9)))
+
+
+@pytest.mark.parametrize("reach", [3, 12, 31])
+@pytest.mark.parametrize("topology", ["triangle_list", "line_list"])
+def test_row_spans(device, topology, reach):
+    """A draw of one shape is too thin a batch for spans. Corners on half pixels make ties."""
+    rng, corners = np.random.default_rng(reach), 3 if topology == "triangle_list" else 2
+    shapes = rng.uniform(0, 200, (400, 1, 2)) + rng.uniform(-reach, reach, (400, corners, 2))
+    shapes[::2] = np.rint(shapes[::2] * 2) / 2
+    colors = rng.uniform(0, 0.1, (400 * corners, 4))
+
+    def drawing(count):
+        def record(cmd):
+            cmd.set_primitive_topology(topology)
+            cmd.set_line_width(3)
+            cmd.set_color_blend_enable(0, [True])
+            cmd.set_color_blend_equation(0, [("one", "one", "add") * 2])
+            cmd.set_scissor(3, 5, 190, 130)
+            cmd.bind_attributes(clip(shapes, 0.5), colors)
+            for first in range(0, len(colors), count):
+                cmd.draw(count, 1, first)
+
+        return record
+
+    assert picture(device, drawing(len(colors))) == picture(device, drawing(corners))
+
+
+def test_overdrawn_blocks_and_affine_batches(device):
+    """Drawn one by one, no triangle is drawn over in its batch, or shares one with perspective."""
+    rng = np.random.default_rng(0)
+    w = np.where(np.arange(48) % 12 < 3, rng.uniform(0.5, 2, 48), 1)[:, None]
+    positions = np.column_stack([clip(rng.uniform(-50, 250, (48, 2)), rng.random(48)), np.ones(48)])
+    colors = rng.random((48, 4))
+
+    def drawing(count):
+        def record(cmd):
+            cmd.set_depth_test_enable(True)
+            cmd.bind_attributes(positions * w, colors)
+            for first in range(0, 48, count):
+                cmd.draw(count, 1, first)
+
+        return record
+
+    assert picture(device, drawing(48)) == picture(device, drawing(3))
