@@ -236,7 +236,7 @@ class Device:
     ) -> Iterator[Frame]:
         """Yield what `render` would give for each camera, in order, and much sooner.
 
-        Up to eight frames are drawn ahead, so `cameras` is read ahead too. It may be endless.
+        Up to 16 frames are drawn ahead, so `cameras` is read ahead too. It may be endless.
         """
         return Views(self, self._render_cache, meshes, outputs, options).frames(cameras)
 

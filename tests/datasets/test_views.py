@@ -44,7 +44,7 @@ def test_endless_cameras_need_only_a_few_framebuffers(device, counted):
     made = counted("create_framebuffer")
     frames = device.render_views(square(2.0), itertools.repeat(pinhole(21, 13)), QUICK)
     assert all((frame["depth"] == 2).all() for frame in itertools.islice(frames, 200))
-    assert 2 <= len(made) <= 8
+    assert 2 <= len(made) <= 16
 
 
 def test_threads_do_not_see_each_others_frames(device):

@@ -60,15 +60,19 @@ def suits(shapes: Shapes) -> Value:
 def list_blocks(shapes: Shapes, probe: Sequence[Value], batch: Record) -> Value:
     """Returns the number of blocks. Regions of 4 by 4 blocks start at each shape's first block."""
     left, top, right, bottom = shapes.box
-    across, down = (
-        (reduce_max(where(shapes.live, last - (first & -BLOCK), 0)) >> 4) + 1
+    width, height = (
+        reduce_max(where(shapes.live, last - (first & -BLOCK), 0)) + 1
         for first, last in ((left, right), (top, bottom))
     )
+    across, down = width + REGION - 1 >> 4, height + REGION - 1 >> 4
     rows, masks = _Rows(shapes, probe), local(U32, LANES * _REGION_WORDS)
     starts, ends = local(I32, REGION * LANES), local(I32, REGION * LANES)
     occupied = Var(const(0, U32.vector()))  # for each shape, a bit for each region
     with loop(0, down) as y:
-        with loop(0, REGION * LANES, LANES) as row:
+        for empty in range(0, REGION * LANES, LANES):
+            starts.store(empty, const(0, I32.vector()))
+            ends.store(empty, const(0, I32.vector()))
+        with loop(0, minimum(height - y * REGION, REGION) * LANES, LANES) as row:
             start, end = rows.next_span()
             starts.store(row, start)
             ends.store(row, end)

@@ -8,6 +8,7 @@ from concurrent.futures import Future
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rastile._camera import Camera
+from rastile._command_buffer import CommandBuffer
 from rastile._framebuffer import Framebuffer
 from rastile._rendering.cache import Layout, RenderCache
 from rastile._rendering.color_pass import ColorPass
@@ -30,14 +31,17 @@ if TYPE_CHECKING:
     from rastile._device import Device
 
 OUTPUTS = ("color", *LABELS)
-_MOST_FRAMES_IN_FLIGHT = 8
+_MOST_FRAMES_IN_FLIGHT = 16
+_FRAMES_IN_A_GROUP = 4
+_SMALL_FRAME_BYTES = 2 << 20
 _MOST_BYTES_IN_FLIGHT = 128 << 20
 
 
 class _Flight(NamedTuple):
     camera: Camera
-    done: Future[None]
+    commands: list[CommandBuffer]
     targets: list[tuple[Pass, Layout, Framebuffer]]
+    nbytes: int
 
 
 class Views:
@@ -60,7 +64,8 @@ class Views:
         self._passes: dict[str, list[Pass]] = {}
 
     def frame(self, camera: Camera) -> Frame:
-        return self._land(self._launch(camera))
+        flight = self._record(camera)
+        return self._land(flight, self._device.submit(*flight.commands))
 
     def frames(self, cameras: Iterable[Camera]) -> Iterator[Frame]:
         if not isinstance(cameras, Iterable):
@@ -68,21 +73,30 @@ class Views:
         return self._stream(cameras)
 
     def _stream(self, cameras: Iterable[Camera]) -> Iterator[Frame]:
-        flights: deque[tuple[_Flight, int]] = deque()
-        held = 0
-        for camera in cameras:
-            flight = self._launch(camera)
-            size = sum(layout.nbytes for _, layout, _ in flight.targets)
-            flights.append((flight, size))
-            held += size
-            while len(flights) >= _MOST_FRAMES_IN_FLIGHT or held > _MOST_BYTES_IN_FLIGHT:
-                flight, size = flights.popleft()
-                held -= size
-                yield self._land(flight)
+        flights: deque[tuple[_Flight, Future[None]]] = deque()
+        for group in self._groups(cameras):
+            done = self._device.submit(*(cmd for flight in group for cmd in flight.commands))
+            flights.extend((flight, done) for flight in group)
+            while (
+                len(flights) > _MOST_FRAMES_IN_FLIGHT - _FRAMES_IN_A_GROUP
+                or sum(flight.nbytes for flight, _ in flights) > _MOST_BYTES_IN_FLIGHT
+            ):
+                yield self._land(*flights.popleft())
         while flights:
-            yield self._land(flights.popleft()[0])
+            yield self._land(*flights.popleft())
 
-    def _launch(self, camera: Camera) -> _Flight:
+    def _groups(self, cameras: Iterable[Camera]) -> Iterator[list[_Flight]]:
+        """Small frames share a submission, whose messages cost about as much as drawing one."""
+        group: list[_Flight] = []
+        for camera in cameras:
+            group.append(self._record(camera))
+            if len(group) == _FRAMES_IN_A_GROUP or group[-1].nbytes > _SMALL_FRAME_BYTES:
+                yield group
+                group = []
+        if group:
+            yield group
+
+    def _record(self, camera: Camera) -> _Flight:
         if not isinstance(camera, Camera):
             raise ValidationError(f"expected a rastile.Camera, not {type(camera).__name__}")
         if camera.projection not in self._passes:
@@ -99,10 +113,10 @@ class Views:
             targets.append((one, layout, target))
             commands.append(device.create_command_buffer())
             one.record(commands[-1], target, camera, clips)
-        return _Flight(camera, device.submit(*commands), targets)
+        return _Flight(camera, commands, targets, sum(layout.nbytes for _, layout, _ in targets))
 
-    def _land(self, flight: _Flight) -> Frame:
-        flight.done.result()
+    def _land(self, flight: _Flight, done: Future[None]) -> Frame:
+        done.result()
         arrays: Arrays = {}
         for one, layout, target in flight.targets:
             one.read(target, arrays)
