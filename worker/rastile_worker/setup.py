@@ -119,7 +119,8 @@ class Entries:
         counting: Value = self.scene.counting != 0
         cuts_right = (right < TILE - 1) & (counting | (self.window.right < target.width - 1))
         cuts_bottom = (bottom < TILE - 1) & (counting | (self.window.bottom < target.height - 1))
-        return (left > 0) | (top > 0) | cuts_right | cuts_bottom
+        cuts: Value = (left > 0) | (top > 0) | cuts_right | cuts_bottom
+        return cuts
 
     def place(self, x: Value, y: Value) -> list[Value]:
         """From the centre of the tile's first pixel."""
