@@ -45,8 +45,8 @@ from rastile_proto.scene import TILE
 from .batch import BLOCK, BLOCKS_ACROSS, REGION
 from .setup import Shapes
 
-# Up to this step from pixel to pixel, a float's error is far less than the half that `_Rows` adds.
-_LARGEST_STEP = 1 << 14
+# Up to this step from pixel to pixel, a float's error is less than the half that `_Rows` adds.
+_LARGEST_STEP = 1 << 15
 _FEWEST_SHAPES = 4
 _REGION_WORDS = 8 * LANES
 _BLOCK_ORDER = [column + BLOCKS_ACROSS * row for row in range(4) for column in (0, 2, 1, 3)]

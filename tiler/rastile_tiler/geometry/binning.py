@@ -16,6 +16,7 @@ from rastile_jit.simd import (
     Var,
     columns_to_rows,
     const,
+    fence,
     if_,
     local,
     loop,
@@ -56,6 +57,7 @@ def _bin_chunks(process: Record, scene: Record, work: Record) -> None:
         chunk = scene.chunks[number]
         _assemble(process, scene, work, chunk)
         _sort_by_tile(scene, work, chunk)
+        fence()
         with if_(chunk.complete == 0):
             scene.field("full").atomic_store(1)
 

@@ -43,6 +43,9 @@ from .workspace import FLAG_BITS, INVALID, NEEDS_CLIPPING, SCREEN_BIAS, STAGE_PA
 FARTHEST = 2.0**28
 """Snapped coordinates are clamped to this many subpixels, so that their differences fit 32 bits."""
 
+# So many vertices would only push what culling needs out of this core's cache, and other cores read
+# them as quickly from memory.
+_STREAMED = 1 << 14
 _SMALLEST_W = 2.0**-100  # below this, 1 / w and what follows from it may overflow
 
 
@@ -79,7 +82,7 @@ def _shade(
         depth = fma(z / w, view.depth_scale, view.depth_offset)
         slot = first_slot + done
         words = [*snapped, depth, inverse_w, *_varyings(key, outputs)]
-        _store_vertices(vertices + slot * (4 * rows), words, rows)
+        _store_vertices(vertices + slot * (4 * rows), words, rows, count >= _STREAMED)
 
         flags = _flags(view, guard_band, clip), _negative_distances(outputs)
         packed = [p + SCREEN_BIAS << FLAG_BITS | f for p, f in zip(snapped, flags, strict=True)]
@@ -95,13 +98,18 @@ def _varyings(key: VertexKey, outputs: VertexOutputs) -> list[Value]:
     return [written.get(slot, const(0, F32)) for slot in key.slots]
 
 
-def _store_vertices(target: Pointer, words: list[Value], rows: int) -> None:
+def _store_vertices(target: Pointer, words: list[Value], rows: int, streams: Value) -> None:
     columns = [word.splat().bitcast(U32) for word in words]
     columns += [const(0, U32.vector())] * (4 * rows - len(columns))
     groups = [columns_to_rows(columns[first : first + 4]) for first in range(0, 4 * rows, 4)]
     in_order = [group[vertex] for vertex in range(LANES) for group in groups]
-    for first in range(0, len(in_order), 4):
-        target.store(4 * first, concatenate(in_order[first : first + 4]))
+    lines = [concatenate(in_order[first : first + 4]) for first in range(0, len(in_order), 4)]
+    with if_(streams) as past_the_caches:
+        for k, line in enumerate(lines):
+            target.stream(k * LANES, line)
+        past_the_caches.otherwise()
+        for k, line in enumerate(lines):
+            target.store(k * LANES, line)
 
 
 def _flags(view: View, guard_band: list[Value], clip: list[Value]) -> Value:
