@@ -57,7 +57,11 @@ def refusal(code):
         ("layout(binding = 0) uniform B { vec4 x; } b[257];", "o = b[1].x;", "256 descriptors"),
         ("layout(location = 8) out vec4 far;", "far = v;", "location must be below 8"),
         ("layout(location = 0, index = 1) out vec4 second;", "second = v;", "dual-source"),
-        ("", "o.x = gl_CullDistance[0];", "CullDistance is not supported as a fragment input"),
+        (
+            "\n#extension GL_EXT_fragment_shader_barycentric : require\n",
+            "o.xyz = gl_BaryCoordNoPerspEXT;",
+            "BaryCoordNoPerspKHR is not supported as a fragment input",
+        ),
         ("float huge[100000];", "o.x = huge[1];", "more than 16,384 scalars"),
         ("float a[16000], b[16000], c[16000];", "o.x = a[1] + b[1] + c[1];", "more than 32,768"),
         ("", "if (v.x > 0) {" * 140 + "o = v; }" * 140, "nests more than 128"),

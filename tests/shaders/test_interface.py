@@ -43,8 +43,9 @@ def test_vertex_interface():
         "vert",
     )
     assert spirv.stage_of(code, "main") == "vertex"
+    cull_distance = 137  # the slot in which a fragment shader finds it
     assert spirv.reflect(key_of(code)) == Interface(
-        (1, 2, 4, 5), (3, 8, 9, 28, 29), writes_point_size=True, clip_distances=2
+        (1, 2, 4, 5), (3, 8, 9, 28, 29, cull_distance), writes_point_size=True, clip_distances=2
     )
     count = np.arange(32, dtype="i4")
     inputs = {1: V, 2: 2 * V, 4: 9 * V, 5: indices(count), "VertexIndex": count}
