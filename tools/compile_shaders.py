@@ -4,6 +4,8 @@ import re
 import sys
 from pathlib import Path
 
+from generated_files import update
+
 from rastile._toolchain import compile_glsl
 
 FOLDER = Path(__file__).resolve().parent.parent / "client/rastile/_rendering/shaders"
@@ -21,16 +23,7 @@ def compiled(source: Path) -> bytes:
 def main() -> int:
     sources = [path for path in sorted(FOLDER.iterdir()) if path.suffix in STAGES]
     wanted = {FOLDER / f"{source.name}.spv": compiled(source) for source in sources}
-    stale = [
-        path for path, code in wanted.items() if not path.exists() or path.read_bytes() != code
-    ]
-    if "--check" in sys.argv:
-        for path in stale:
-            print(f"{path} is stale: run tools/compile_shaders.py")
-        return bool(stale)
-    for path in stale:
-        path.write_bytes(wanted[path])
-    return 0
+    return update(wanted, "tools/compile_shaders.py")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from generated_files import update
+
 ROOT = Path(__file__).resolve().parent.parent / "proto"
 
 
@@ -15,19 +17,10 @@ def main() -> int:
         command = [sys.executable, "-m", "grpc_tools.protoc", *options, *schemas]
         subprocess.run(command, cwd=ROOT, check=True)
         generated = {
-            ROOT / path.relative_to(folder): path.read_text()
+            ROOT / path.relative_to(folder): path.read_bytes()
             for path in Path(folder).rglob("*.py*")
         }
-    stale = [
-        path for path, text in generated.items() if not path.exists() or path.read_text() != text
-    ]
-    if "--check" in sys.argv:
-        for path in stale:
-            print(f"{path} is stale: run tools/generate_protobuf.py")
-        return bool(stale)
-    for path in stale:
-        path.write_text(generated[path])
-    return 0
+    return update(generated, "tools/generate_protobuf.py")
 
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ __all__ = [
     "Mesh",
     "Meshes",
     "as_mesh",
+    "face_areas",
     "numbers",
     "rgba",
     "same_contents",
@@ -182,11 +183,17 @@ def as_mesh(source: Any) -> Mesh:
     )
 
 
+def face_areas(vertices: NDArray[np.float64], faces: NDArray[Any]) -> NDArray[np.float64]:
+    """Each face's normal, as long as twice its area."""
+    a, b, c = vertices[faces.T]
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(np.cross(b - a, c - a), posinf=0, neginf=0)
+
+
 def smooth_normals(vertices: NDArray[np.float64], faces: NDArray[Any]) -> NDArray[np.float64]:
     """Unit vertex normals, weighted by the faces' areas; zero at a vertex with no face."""
     with np.errstate(all="ignore"):
-        a, b, c = vertices[faces.T]
-        areas = np.nan_to_num(np.cross(b - a, c - a), posinf=0, neginf=0).repeat(3, axis=0)
+        areas = face_areas(vertices, faces).repeat(3, axis=0)
         sums = np.column_stack([np.bincount(faces.ravel(), w, len(vertices)) for w in areas.T])
         return unit(sums.astype(np.float64))
 

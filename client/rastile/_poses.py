@@ -42,18 +42,24 @@ def whole(name: str, value: int) -> int:
     return int(number)
 
 
+def checked_affine(name: str, value: ArrayLike) -> Floats:
+    """`value` as a new 4x4 matrix whose last row is exactly [0, 0, 0, 1]."""
+    matrix = finite(name, value, (4, 4))
+    if np.abs(matrix[3] - [0, 0, 0, 1]).max() > 1e-6:
+        raise ValidationError(
+            f"the last row of {name} must be [0, 0, 0, 1], not {matrix[3].tolist()}; "
+            "is it transposed?"
+        )
+    matrix[3] = [0, 0, 0, 1]
+    return matrix
+
+
 def rigid(name: str, value: ArrayLike) -> Floats:
     """`value`, a 3x4 or 4x4 rotation and translation, as a new 4x4 matrix."""
     array = numbers(name, value)
-    pose = finite(
-        name, np.vstack([array, [0, 0, 0, 1]]) if array.shape == (3, 4) else array, (4, 4)
+    pose = checked_affine(
+        name, np.vstack([array, [0, 0, 0, 1]]) if array.shape == (3, 4) else array
     )
-    if np.abs(pose[3] - [0, 0, 0, 1]).max() > 1e-6:
-        raise ValidationError(
-            f"the last row of {name} must be [0, 0, 0, 1], not {pose[3].tolist()}; "
-            "is it transposed?"
-        )
-    pose[3] = [0, 0, 0, 1]
     rotation = pose[:3, :3]
     # Loose enough for a pose that was printed with three decimals.
     if np.abs(product(rotation, rotation.T) - np.eye(3)).max() > 5e-3:

@@ -45,6 +45,11 @@ class VertexKey(NamedTuple):
     attributes: tuple[AttributeKey, ...]
     slots: tuple[int, ...]  # what a vertex holds after its first row
 
+    @property
+    def rows(self) -> int:
+        """That a shaded vertex takes in the scene."""
+        return 1 + (len(self.slots) + 3) // 4
+
 
 class CullKey(NamedTuple):
     corners: int  # of the assembled primitive

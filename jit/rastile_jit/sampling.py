@@ -5,13 +5,13 @@ Whatever the coordinates, even NaN, every texel that is read lies within the ima
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from rastile_proto.formats import Format
 
 from . import texel
+from .comparisons import COMPARE
 from .program import SamplerKey
 from .simd import (
     BOOL,
@@ -41,16 +41,6 @@ MAX_LOD_BIAS = 16.0
 TEXEL_OFFSET_RANGE = (-64, 63)
 
 _PERIODS = {"repeat": 1.0, "mirrored_repeat": 2.0}
-_COMPARISONS: dict[str, Callable[[Value, Value], Value]] = {
-    "never": lambda reference, depth: const(False, BOOL.vector()),
-    "less": operator.lt,
-    "equal": operator.eq,
-    "less_or_equal": operator.le,
-    "greater": operator.gt,
-    "not_equal": operator.ne,
-    "greater_or_equal": operator.ge,
-    "always": lambda reference, depth: const(True, BOOL.vector()),
-}
 
 
 class _Level(NamedTuple):
@@ -246,7 +236,7 @@ class SampledImage:
             white, opaque = (int(word in self._key.border_color) for word in ("white", "opaque"))
             color = self._image.replace(color, borders[0] | borders[-1], (*[white] * 3, opaque))
         if self._reference is not None and self._key.compare_op and color[0].type.is_float:
-            color[0] = _COMPARISONS[self._key.compare_op](self._reference, color[0]).to(F32)
+            color[0] = COMPARE[self._key.compare_op](self._reference, color[0]).to(F32)
         return color
 
     def _mix(self, first: list[Value], second: list[Value], weight: Value) -> list[Value]:

@@ -11,18 +11,21 @@ from typing import NamedTuple
 
 from rastile_proto.enums import ConservativeRasterizationMode
 from rastile_proto.limits import SIZE_RANGE
-from rastile_proto.scene import GUARD_BAND, HALF, PIXEL, SUBPIXEL_BITS
+from rastile_proto.scene import GUARD_BAND, HALF, PHASE_BITS, PIXEL, SUBPIXEL_BITS
 
 from .simd import (
     F32,
     I32,
     U32,
+    U64,
     Operand,
     Record,
     Value,
+    Var,
     clamp,
     const,
     fma,
+    if_,
     maximum,
     minimum,
     round_to_int,
@@ -80,7 +83,7 @@ class View:
         self.clips_depth = draw.depth_clamp_enable == 0
         self.depth_scale = where(self.symmetric_depth, (far - near) * 0.5, far - near)
         self.depth_offset = where(self.symmetric_depth, (far + near) * 0.5, near)
-        self.depth_range = minimum(near, far), maximum(near, far)
+        self._depth_range = minimum(near, far), maximum(near, far)
 
         self.overestimates = draw.conservative_rasterization_mode == _OVERESTIMATE
         extra = round_to_int(draw.extra_primitive_overestimation_size * float(PIXEL))
@@ -92,6 +95,12 @@ class View:
 
         self.line_width = clamp(draw.line_width, *SIZE_RANGE)
         self.line_reach = round_to_int(self.line_width * float(HALF)) + PIXEL
+
+    def depth_limits(self, conservative: bool) -> tuple[Value, Value]:
+        """What a fragment's depth is clamped to."""
+        near, far = self._depth_range
+        unclamped = self.clips_depth & (not conservative)
+        return where(unclamped, 0.0, near), where(unclamped, 1.0, far)
 
     def guard_band(self) -> list[Value]:
         """How far `x / w` and `y / w` may go before a primitive has to be clipped.
@@ -141,3 +150,17 @@ class View:
 
 def half_point_size(size: Value) -> Value:
     return round_to_int(clamp(size, *SIZE_RANGE) * float(HALF))
+
+
+def half_point_sizes(scene: Record, draw: Record, addresses: Value) -> Value:
+    """Of the vertices at these addresses: their own, if they have one, or else the state's."""
+    size, size_word = Var(draw.point_size.splat()), draw.kernels.point_size_word
+    with if_(size_word != 0):
+        size.value = scene.pointer.cast(F32).gather((addresses * 4 + size_word).to(I32))
+    return half_point_size(size.value)
+
+
+def stipple_period(draw: Record) -> Value:
+    """The length of the whole pattern, as a phase."""
+    period: Value = draw.line_stipple.factor.to(U64) * (16 * PIXEL << PHASE_BITS)
+    return period

@@ -5,13 +5,14 @@ from __future__ import annotations
 import json
 import logging
 
+from rastile_proto.text import printable
+
 from .settings import Settings
 
 
 class _Text(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        line = super().format(record)
-        return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
+        return printable(super().format(record))
 
 
 class _Json(logging.Formatter):

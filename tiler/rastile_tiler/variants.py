@@ -102,7 +102,7 @@ class Variants:
         kernels = {role: self._kernels.get(key) for role, key in wanted.items()}
         numbers = registers.Kernels(**{role: kernel.number for role, kernel in kernels.items()})
         if isinstance(vertex := wanted.get("vertex"), keys.VertexKey):
-            numbers.vertex_rows = 1 + (len(vertex.slots) + 3) // 4
+            numbers.vertex_rows = vertex.rows
             if keys.POINT_SIZE_SLOT in vertex.slots:
                 numbers.point_size_word = 4 + vertex.slots.index(keys.POINT_SIZE_SLOT)
         if isinstance(fragment := wanted.get("fragment"), keys.FragmentKey):

@@ -32,8 +32,7 @@ def visible_regions(entries: Entries, primitive: Value, covered: Value) -> Value
     batch, draw, view = entries.batch, entries.draw, entries.view
     plane = load_plane(batch, DEPTH, primitive)
     order: Value = draw.kernels.depth_order.to(F32)
-    near, far = view.depth_range
-    limits = where(view.clips_depth, 0.0, near), where(view.clips_depth, 1.0, far)
+    limits = view.depth_limits(conservative=False)
     bias = where(draw.depth_bias_enable != 0, batch.depth_bias[primitive], 0.0)
 
     def extreme(sign: Value) -> Value:

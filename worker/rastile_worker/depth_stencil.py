@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable
 
 from rastile_jit import texel
+from rastile_jit.comparisons import COMPARE
 from rastile_jit.keys import FragmentKey
 from rastile_jit.simd import F32, U32, Record, Value, clamp, maximum, minimum, where
 from rastile_jit.view import View
@@ -14,16 +14,6 @@ from rastile_proto.formats import FORMATS
 from .interpolation import Fragments
 from .tile_memory import TilePlane
 
-_COMPARE: dict[str, Callable[[Value, Value], Value]] = {
-    "never": lambda new, old: old.bitcast(U32) < 0,
-    "less": operator.lt,
-    "equal": operator.eq,
-    "less_or_equal": operator.le,
-    "greater": operator.gt,
-    "not_equal": operator.ne,
-    "greater_or_equal": operator.ge,
-    "always": lambda new, old: old.bitcast(U32) >= 0,
-}
 _STENCIL_OPS: dict[str, Callable[[Value, Value], Value]] = {
     "keep": lambda old, reference: old,
     "zero": lambda old, reference: old & 0,
@@ -47,9 +37,7 @@ class DepthStencil:
         if key.tests.stencil_ops:
             plane = target.planes[target.plane_count - 1]
             self._stencil = TilePlane(desk, plane, FORMATS["s8_uint"], key.samples)
-        near, far = view.depth_range
-        unclamped = view.clips_depth & (not key.conservative)
-        self._range = where(unclamped, 0.0, near), where(unclamped, 1.0, far)
+        self._range = view.depth_limits(key.conservative)
 
     def run(
         self, fragments: Fragments, sample: Value, covered: Value, depth: Value | None = None
@@ -69,7 +57,7 @@ class DepthStencil:
         def updated(operand: int) -> Value:
             return by_face(operand, lambda op: _STENCIL_OPS[op](old, reference))
 
-        stencil_passed = by_face(3, lambda op: _COMPARE[op](reference & compared, old & compared))
+        stencil_passed = by_face(3, lambda op: COMPARE[op](reference & compared, old & compared))
         passed = self._test_depth(fragments, sample, covered & stencil_passed, depth)
         new = where(passed, updated(1), where(stencil_passed, updated(2), updated(0)))
         written = draw.stencil_write_mask[face] & 255
@@ -88,7 +76,7 @@ class DepthStencil:
         else:
             (new,) = texel.encode(self._depth.format, [new])
         old = memory.load()
-        passed = covered & _COMPARE[self._key.depth_compare_op](new, old)
+        passed = covered & COMPARE[self._key.depth_compare_op](new, old)
         if self._key.depth_write:
             memory.overwrite(where(passed, new, old))
         return passed

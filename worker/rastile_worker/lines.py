@@ -22,7 +22,7 @@ from rastile_jit.simd import (
     sqrt,
     where,
 )
-from rastile_jit.view import Box
+from rastile_jit.view import Box, stipple_period
 from rastile_proto.limits import SAMPLE_POSITIONS
 from rastile_proto.scene import (
     ADDRESS_BITS,
@@ -217,7 +217,7 @@ class _Lines:
         _, low, high, _ = self._entries.words
         own = (high & INHERITS_PHASE - 1).to(U64) << PHASE_LOW_BITS | (low >> ADDRESS_BITS).to(U64)
         phase = own + where(high >= INHERITS_PHASE, self._batch.inherited_phase, 0)
-        period = self._entries.draw.line_stipple.factor.to(U64) * (16 * PIXEL << PHASE_BITS)
+        period = stipple_period(self._entries.draw)
         lead = (
             period * (const(2 * MOST_CUT_OFF << PHASE_BITS, U64) // period + 1)
             if self._entries.key.pieces

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from rastile_jit.simd import F32, I32, Var, const, fma, if_
-from rastile_jit.view import half_point_size
+from rastile_jit.simd import F32, I32, const, fma
+from rastile_jit.view import half_point_sizes
 from rastile_proto.scene import PIXEL
 
 from . import edges
@@ -18,10 +18,7 @@ def set_up(entries: Entries) -> Shapes:
         address = entries.name_vertices_of_pieces()
     else:
         entries.name_vertices([address])
-    size, size_word = Var(draw.point_size.splat()), draw.kernels.point_size_word
-    with if_(size_word != 0):
-        size.value = entries.scene.pointer.cast(F32).gather((address * 4 + size_word).to(I32))
-    half = half_point_size(size.value)
+    half = half_point_sizes(entries.scene, draw, address)
     x, y = entries.place(vertex.x, vertex.y)
 
     store_plane(batch, DEPTH, vertex.depth)

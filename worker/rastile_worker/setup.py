@@ -52,6 +52,10 @@ class Shapes:
     # Each takes a block and a sample (or None for the centre), and gives the pixels to keep.
     filters: list[Callable[[Block, int | None], Value]] = field(default_factory=list)
 
+    def first_blocks(self) -> Value:
+        """The code of the block at the top left of each shape's box."""
+        return lane_index() << 8 | self.box.top >> 2 << 4 | self.box.left >> 2
+
 
 class Entries:
     """Up to 16 entries of a bin. The lanes past the last repeat the first, so they are safe."""

@@ -20,7 +20,6 @@ from rastile_jit.simd import (
     Value,
     const,
     interleave,
-    lane_index,
     where,
 )
 
@@ -38,7 +37,7 @@ def list_single_pixels(shapes: Shapes, batch: Record) -> Value:
     """For shapes that fill their box of one pixel. Returns the number of blocks."""
     left, top, _, _ = shapes.box
     compactor = Compactor(shapes.live)
-    compactor.store(batch.blocks, _first_block(shapes).to(U16))
+    compactor.store(batch.blocks, shapes.first_blocks().to(U16))
     compactor.store(batch.masks, (1 << ((top & 3) << 2 | left & 3)).to(U16))
     return compactor.count
 
@@ -53,7 +52,7 @@ def list_block_sized(shapes: Shapes, probe: Sequence[Value], batch: Record) -> V
     moved, shift = covered << 4 * (top & 3), left & 3
     stays = (15 >> shift) * 0x11111111
     masks = interleave([(moved & stays) << shift, (moved & ~stays) >> BLOCK - shift]).bitcast(U16)
-    first = _first_block(shapes).to(U32) & 0xFFF
+    first = shapes.first_blocks().to(U32) & 0xFFF
     pair = first | first + BLOCKS_ACROSS << 16
     codes = interleave([pair, pair + 0x10001]).bitcast(U16)
 
@@ -80,7 +79,3 @@ def _outside(shapes: Shapes, probe: Sequence[Value]) -> Value:
             values = [value + edge.per_x for value, edge in zip(values, edges, strict=True)]
         row = [value + edge.per_y for value, edge in zip(row, edges, strict=True)]
     return bits
-
-
-def _first_block(shapes: Shapes) -> Value:
-    return lane_index() << 8 | shapes.box.top >> 2 << 4 | shapes.box.left >> 2

@@ -28,7 +28,6 @@ from rastile_jit.simd import (
     const,
     floor,
     fma,
-    lane_index,
     local,
     loop,
     maximum,
@@ -80,8 +79,7 @@ def list_blocks(shapes: Shapes, probe: Sequence[Value], batch: Record) -> Value:
             region = y * 4 + x
             found = _store_masks(starts, ends, x * REGION, masks + region * _REGION_WORDS)
             occupied.value |= found.to(U32) << region.to(U32)
-    first_blocks = lane_index() << 8 | top >> 2 << 4 | left >> 2
-    return _list_in_order(spill(occupied.value), spill(first_blocks), masks, batch)
+    return _list_in_order(spill(occupied.value), spill(shapes.first_blocks()), masks, batch)
 
 
 class _Rows:

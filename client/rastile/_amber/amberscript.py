@@ -61,9 +61,9 @@ class _Parser:
                     resources.virtual_file()
                 case "PIPELINE" | "DERIVE_PIPELINE":
                     self._declare_pipeline(derived=keyword != "PIPELINE")
-                case "DEVICE_FEATURE" | "DEVICE_PROPERTY" | "DEVICE_EXTENSION":
-                    require(script, tokens.word())
-                case "INSTANCE_EXTENSION":
+                case (
+                    "DEVICE_FEATURE" | "DEVICE_PROPERTY" | "DEVICE_EXTENSION" | "INSTANCE_EXTENSION"
+                ):
                     require(script, tokens.word())
                 case "SET":
                     tokens.expect("ENGINE_DATA").expect("fence_timeout_ms").integer()

@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from rastile_proto import __version__
 from rastile_proto.errors import Error
 from rastile_proto.processes import child_environment, python_command
+from rastile_proto.text import printable
 
 _COMMANDS = {
     "render": "Render meshes to pictures, depth maps and ID maps.",
@@ -43,11 +44,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (Error, OSError, MemoryError) as error:
         print(f"rastile: {printable(str(error) or 'out of memory')}", file=sys.stderr)
         return 1
-
-
-def printable(text: str) -> str:
-    """One line that cannot steer a terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def _parser(chosen: list[str]) -> argparse.ArgumentParser:

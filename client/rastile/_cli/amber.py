@@ -7,9 +7,9 @@ from collections import Counter
 from pathlib import Path
 
 from rastile import Device, connect
+from rastile_proto.text import printable
 
 from .._amber import Failure, Unsupported, execute, load
-from . import printable
 
 EXAMPLE = "rastile amber tests/*.amber draw.vkscript"
 

@@ -9,8 +9,7 @@ from pathlib import Path
 import zmq.auth
 
 from rastile import Error
-
-from . import printable
+from rastile_proto.text import printable
 
 EXAMPLE = """
 rastile keygen server

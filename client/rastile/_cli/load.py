@@ -14,8 +14,7 @@ from pathlib import Path
 
 from rastile import Error
 from rastile._load.workloads import Workload
-
-from . import printable
+from rastile_proto.text import printable
 
 EXAMPLE = """
 rastile load --clients 8 --duration 30 --chaos --report load.html

@@ -9,8 +9,7 @@ import os
 
 from rastile import Status
 from rastile._connect import status_at
-
-from . import printable
+from rastile_proto.text import printable
 
 EXAMPLE = "rastile status --connect ipc://rastile.sock --json"
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import threading
 import weakref
 from collections import deque
-from collections.abc import Hashable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, TypeVar
 
 from rastile._framebuffer import Framebuffer
 from rastile._mesh import Mesh, as_mesh, same_contents
 from rastile_proto.formats import FORMATS
 
+T = TypeVar("T")
 _MOST_IDLE_BYTES = 256 << 20
 _MOST_IDLE_FRAMEBUFFERS = 32
 
@@ -30,12 +31,25 @@ class Layout(NamedTuple):
         return self.width * self.height * self.samples * pixel
 
 
+class Kept:
+    """Resources that are made when they are first needed."""
+
+    def __init__(self) -> None:
+        self._made: dict[Hashable, Any] = {}
+
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        if key not in self._made:
+            self._made[key] = make()
+        value: T = self._made[key]
+        return value
+
+
 class RenderCache:
     """It does not refer to the device, which has to close as soon as the user drops it."""
 
     def __init__(self) -> None:
-        self.resources: dict[Hashable, Any] = {}
-        self._uploads = weakref.WeakKeyDictionary[Mesh, dict[Hashable, Any]]()
+        self.resources = Kept()
+        self._uploads = weakref.WeakKeyDictionary[Mesh, Kept]()
         self._converted: dict[int, tuple[Mesh, weakref.ref[Any]]] = {}
         self._idle: deque[tuple[Layout, int, Framebuffer]] = deque()
         self._idle_bytes = 0
@@ -52,9 +66,9 @@ class RenderCache:
         converted[key] = mesh, weakref.ref(source, lambda _: converted.pop(key, None))
         return mesh
 
-    def uploads_of(self, mesh: Mesh) -> dict[Hashable, Any]:
+    def uploads_of(self, mesh: Mesh) -> Kept:
         """They are freed with the mesh."""
-        return self._uploads.setdefault(mesh, {})
+        return self._uploads.setdefault(mesh, Kept())
 
     def take(self, layout: Layout) -> Framebuffer | None:
         with self._lock:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rastile._mesh import face_areas
 from rastile._portable import Floats, dot, unit
 
 Indices = NDArray[Any]
@@ -28,13 +29,13 @@ class Surface(NamedTuple):
 
 def faceted(vertices: Floats, faces: Indices) -> Surface:
     corners = np.arange(faces.size)
-    normals = unit(_areas(vertices, faces)).repeat(3, axis=0)
+    normals = unit(face_areas(vertices, faces)).repeat(3, axis=0)
     return _split(faces, np.zeros_like(vertices), corners, normals)
 
 
 def smoothed(vertices: Floats, faces: Indices) -> Surface:
     """Each corner's normal averages the faces round it that do not lie across a crease."""
-    areas = _areas(vertices, faces)
+    areas = face_areas(vertices, faces)
     directions = unit(areas)
     places = _places(vertices)
     at = places[faces.ravel()]
@@ -52,7 +53,7 @@ def smoothed(vertices: Floats, faces: Indices) -> Surface:
 
 def outline(vertices: Floats, faces: Indices, *, sharp_only: bool) -> Indices:
     """Each edge once, so that two faces' dashes cannot fill each other's gaps."""
-    directions = unit(_areas(vertices, faces))
+    directions = unit(face_areas(vertices, faces))
     has_area = directions.any(axis=1)
     ends = faces[has_area][:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
     places = _places(vertices)
@@ -84,13 +85,6 @@ def strips(edges: Indices) -> Indices:
                 neighbours[here].remove(indices[-1])
             indices += [here, -1]
     return np.array(indices, np.int32)
-
-
-def _areas(vertices: Floats, faces: Indices) -> Floats:
-    """Each face's normal, as long as twice its area."""
-    a, b, c = vertices[faces.T]
-    with np.errstate(all="ignore"):
-        return np.nan_to_num(np.cross(b - a, c - a), posinf=0, neginf=0)
 
 
 def _places(vertices: Floats) -> Indices:

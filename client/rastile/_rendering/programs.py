@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Sequence
 from importlib import resources
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from rastile._buffer import Buffer
 from rastile._command_buffer import CommandBuffer
 from rastile._image import Image, Sampler
 from rastile._portable import Floats
+from rastile._rendering.cache import Kept
 from rastile._rendering.geometry import Part
 from rastile._shader import Shader
 
@@ -24,7 +25,7 @@ ZEROS = np.zeros((1, 4), np.float32)  # Vertices past a buffer's end read as zer
 
 
 class Programs:
-    def __init__(self, device: Device, kept: dict[Hashable, Any]) -> None:
+    def __init__(self, device: Device, kept: Kept) -> None:
         self._device, self._kept = device, kept
 
     def shaders(self, fragment: str, constants: Sequence[int]) -> tuple[Shader, Shader]:
@@ -33,22 +34,16 @@ class Programs:
     def texture(self, image: Image | None) -> tuple[Image, Sampler]:
         device, filters = self._device, ("mag_filter", "min_filter", "mipmap_mode")
         linear = dict.fromkeys(filters, "linear")
-        sampler = self._once("sampler", lambda: device.create_sampler(**linear))
+        sampler = self._kept.once("sampler", lambda: device.create_sampler(**linear))
         white = np.full((1, 1, 4), 255, np.uint8)
-        return image or self._once("white", lambda: device.create_image(white)), sampler
+        return image or self._kept.once("white", lambda: device.create_image(white)), sampler
 
     def _shader(self, name: str, constants: tuple[int, ...]) -> Shader:
         def create() -> Shader:
             code = (resources.files("rastile._rendering") / "shaders" / f"{name}.spv").read_bytes()
             return self._device.create_shader(code, specialization=dict(enumerate(constants)))
 
-        shader: Shader = self._once((name, constants), create)
-        return shader
-
-    def _once(self, key: Hashable, make: Callable[[], Any]) -> Any:
-        if key not in self._kept:
-            self._kept[key] = make()
-        return self._kept[key]
+        return self._kept.once((name, constants), create)
 
 
 def bind_vertices(cmd: CommandBuffer, vertices: Sequence[Buffer | None]) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from rastile._mesh import numbers
 from rastile._portable import Floats, cofactors, dot, product
-from rastile._poses import finite, transformed
+from rastile._poses import checked_affine, transformed
 from rastile._rendering.cache import RenderCache
 from rastile._rendering.geometry import Geometry
 from rastile_proto.errors import ValidationError
@@ -80,19 +80,9 @@ def _transforms(given: Any, count: int) -> list[Floats]:
             f"transforms must be a list of {count} 4x4 matrices, one for each mesh"
         )
     return [
-        np.eye(4) if m is None else _affine(f"transforms[{k}]", m) for k, m in enumerate(matrices)
+        np.eye(4) if m is None else checked_affine(f"transforms[{k}]", m)
+        for k, m in enumerate(matrices)
     ]
-
-
-def _affine(name: str, value: Any) -> Floats:
-    matrix = finite(name, value, (4, 4))
-    if np.abs(matrix[3] - [0, 0, 0, 1]).max() > 1e-6:
-        raise ValidationError(
-            f"the last row of {name} must be [0, 0, 0, 1], not {matrix[3].tolist()}; "
-            "is it transposed?"
-        )
-    matrix[3] = [0, 0, 0, 1]
-    return matrix
 
 
 def _ids(given: Any, count: int) -> list[int]:

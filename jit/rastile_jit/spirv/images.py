@@ -107,13 +107,11 @@ class _Access:
         self._handles, self._indices = _handles(operand), operand.parts
 
     def with_image(self, function: Callable[[Image], Sequence[Value]]) -> Sequence[Value]:
-        def use(key: DescriptorKey, descriptor: Record) -> Sequence[Value]:
-            memory = self._state.inputs.resources.memory(descriptor)
-            return function(Image(FORMATS[key.format], key.mipmapped, descriptor, memory))
-
         if not self._handles.image:
             raise Invalid("its operand is not an image")
-        return self._handles.image.use(self._indices[0], use)
+        return self._handles.image.use(
+            self._indices[0], lambda key, descriptor: function(self._image(key, descriptor))
+        )
 
     def fetch(self, position: Pair, options: Options) -> Sequence[Value]:
         if offset := _offset(options):
@@ -173,6 +171,10 @@ class _Access:
 
         return self._with_sampler(query, None)
 
+    def _image(self, key: DescriptorKey, descriptor: Record) -> Image:
+        memory = self._state.inputs.resources.memory(descriptor)
+        return Image(FORMATS[key.format], key.mipmapped, descriptor, memory)
+
     def _gradients(self, uv: Pair) -> list[Pair]:
         self._state.need_derivatives()
         axes = (quads.X, quads.Y)
@@ -195,9 +197,7 @@ class _Access:
             return function(SampledImage(image, key.sampler, descriptor, reference))
 
         def combined(key: DescriptorKey, descriptor: Record) -> Sequence[Value]:
-            memory = self._state.inputs.resources.memory(descriptor)
-            image = Image(FORMATS[key.format], key.mipmapped, descriptor, memory)
-            return sampled(image, key, descriptor)
+            return sampled(self._image(key, descriptor), key, descriptor)
 
         image_index, sampler_index = self._indices
         if samplers is self._handles.image and image_index is sampler_index:

@@ -42,7 +42,7 @@ from rastile_jit.simd import (
     trace,
     where,
 )
-from rastile_jit.view import View, half_point_size
+from rastile_jit.view import View, half_point_sizes
 from rastile_proto.scene import BACK_FACING, EXTENDED, PIXEL, ROW, Polygon
 
 from .clipping import Clipper
@@ -130,10 +130,8 @@ class _Culler:
 
     def _points(self, batch: _Batch) -> None:
         (address,) = self._addresses(batch)
-        size, size_word = Var(self._draw.point_size.splat()), self._draw.kernels.point_size_word
-        with if_(size_word != 0):
-            size.value = self._scene.pointer.cast(F32).gather((address * 4 + size_word).to(I32))
-        box = self._view.box(batch.x, batch.y, half_point_size(size.value)).within(self._window)
+        half = half_point_sizes(self._scene, self._draw, address)
+        box = self._view.box(batch.x, batch.y, half).within(self._window)
         live = batch.alive & ~batch.needs_clipping & box.has_pixels()
         entry = (address | self._tag, address, address, batch.ids)
         self._survivors.append_lanes(live, entry, self._survivors.tiles_of(box))

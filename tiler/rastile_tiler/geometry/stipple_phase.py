@@ -22,13 +22,12 @@ from rastile_jit.simd import (
     sqrt,
     where,
 )
-from rastile_jit.view import View
+from rastile_jit.view import View, stipple_period
 from rastile_proto.scene import (
     ADDRESS_BITS,
     INHERITS_PHASE,
     PHASE_BITS,
     PHASE_LOW_BITS,
-    PIXEL,
     SUBPIXEL_BITS,
 )
 
@@ -41,7 +40,7 @@ class StippleCounter:
 
     def __init__(self, counts: str, view: View, draw: Record, work: Record) -> None:
         self._by_fragments, self._view, self._work = counts == "fragments", view, work
-        self._period: Value = draw.line_stipple.factor.to(U64) * (16 * PIXEL << PHASE_BITS)
+        self._period = stipple_period(draw)
 
     def distance(self, start: Point, end: Point, direction: Point) -> Value:
         """How far the pattern moves between two places on a line of this direction."""

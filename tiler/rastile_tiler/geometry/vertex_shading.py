@@ -68,7 +68,7 @@ def _shade(
     view, program = View(draw, scene.target), linkage.vertex_program(key.program)
     guard_band = view.guard_band()
     inputs = _Inputs(key, process, scene, draw, work.instance)
-    rows = 1 + (len(key.slots) + 3) // 4
+    rows = key.rows
     vertices = linkage.row(scene, work.vertex_base)
     with loop(0, count, LANES) as done:
         inputs.start(listed, base, done, count)
