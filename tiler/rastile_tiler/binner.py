@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import asyncio
 import ctypes
+import functools
 import mmap
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 
 from rastile_jit.keys import BinKey, PlanKey
 from rastile_proto import scene as layout
 from rastile_proto.errors import Error
 
 from .geometry.workspace import MAX_POSITIONS, Workspace
+from .helpers import Helpers
 from .kernels import Kernels
 from .plans import Pass, Plan
 from .storage import Segments
@@ -22,17 +22,11 @@ from .tracing import Tracer
 
 _SMALLEST_CHUNK = 24_576  # positions; less is not worth waking a thread for
 _SCENE_POSITIONS_PER_THREAD = 2 << 20  # a few milliseconds, after which others get a turn
-_INLINE_POSITIONS_PER_THREAD = 1 << 18  # the event loop joins in binning up to this much
+_INLINE_POSITIONS_PER_THREAD = 1 << 18  # with several clients, the event loop bins no more
 _MOST_BINS = 1 << 20
 _HEADER_ROWS = -(-ctypes.sizeof(layout.Scene) // 64) * 4
 
-
-def _start_threads(pool: ThreadPoolExecutor, count: int) -> None:
-    """A pool would start them as work comes, and might fail to with a scene half handed out."""
-    all_started = threading.Event()
-    for _ in range(count):
-        pool.submit(all_started.wait)
-    all_started.set()
+_Span = tuple[int, int, int]  # its start, end and thread
 
 
 class SceneMemory:
@@ -73,8 +67,8 @@ class Binner:
         self.threads, self._process, self._tracer = threads, ctypes.addressof(process), tracer
         self.kernels = kernels.get(PlanKey()), kernels.get(BinKey())
         # With a thread to spare for each scene, the system shares the cores between clients.
-        self._pool = ThreadPoolExecutor(threads + scenes, "binner")
-        _start_threads(self._pool, threads + scenes)
+        self._helpers = Helpers(threads + scenes)
+        self.is_shared = False  # whether other clients may be waiting for the event loop
         self._workspaces: list[Workspace] = []
         self._functions: tuple[Callable[..., int], Callable[..., int]] | None = None
 
@@ -132,27 +126,28 @@ class Binner:
 
     async def _bin(self, scene: SceneMemory, step: Pass, label: dict[str, object]) -> None:
         threads = min(self.threads, scene.header.chunk_count)
-        # A user's shader may run for any time, so it never runs on the event loop.
-        inline = not step.runs_shaders and step.positions <= _INLINE_POSITIONS_PER_THREAD * threads
-        # All that can fail comes first: once a thread is in the scene, it has to be waited for.
         while len(self._workspaces) < threads:
             memory = mmap.mmap(-1, ctypes.sizeof(Workspace), mmap.MAP_PRIVATE)
             self._workspaces.append(Workspace.from_buffer(memory))
-        taken = [self._workspaces.pop() for _ in range(threads)]
-        helpers = [self._pool.submit(self._run, scene, work) for work in taken[inline:]]
-        if inline:
-            spans = [self._run(scene, taken[0])]
-            spans += [helper.result() for helper in helpers if not helper.cancel()]
+        taken, spans = self._workspaces[-threads:], list[_Span]()
+        del self._workspaces[-threads:]
+        shares = [functools.partial(self._run, scene, work, spans) for work in taken]
+        # A user's shader may run for any time, so it never runs on the event loop.
+        if step.runs_shaders or (
+            self.is_shared and step.positions > _INLINE_POSITIONS_PER_THREAD * threads
+        ):
+            await self._helpers.run(shares)
         else:
-            spans = await asyncio.gather(*map(asyncio.wrap_future, helpers))
-        self._workspaces += reversed(taken)
-        for start, end, thread in spans if self._tracer.is_on else ():
+            self._helpers.join_in(shares)
+        self._workspaces += taken
+        for start, end, thread in spans:
             self._tracer.span("bin", start, end, f"thread {thread}", label)
 
-    def _run(self, scene: SceneMemory, work: Workspace) -> tuple[int, int, int]:
-        start = time.monotonic_ns()
+    def _run(self, scene: SceneMemory, work: Workspace, spans: list[_Span]) -> None:
+        start = self._tracer.is_on and time.monotonic_ns()
         self._kernel_functions()[1](self._process, scene.segment.address, ctypes.addressof(work))
-        return start, time.monotonic_ns(), threading.get_native_id()
+        if start:
+            spans.append((start, time.monotonic_ns(), threading.get_native_id()))
 
     def _kernel_functions(self) -> tuple[Callable[..., int], Callable[..., int]]:
         if not self._functions:

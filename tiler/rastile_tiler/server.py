@@ -135,6 +135,7 @@ class Server:
         def on_end(session: Session) -> None:
             del self._sessions[endpoint, identity]
             self._tokens.pop(token, None)
+            self._engine.binner.is_shared = len(self._sessions) > 1
             log.debug("client %d left", session.number)
 
         number, name = next(self._numbers), hello.name[:100]
@@ -142,6 +143,7 @@ class Server:
             self._engine, endpoint.channel, identity, number, name, self.status, on_end
         )
         self._sessions[endpoint, identity] = self._tokens[token] = session
+        self._engine.binner.is_shared = len(self._sessions) > 1
         log.debug("client %d (%r) came to %s", number, name, endpoint.address)
         welcome = pb.Welcome(
             protocol_version=PROTOCOL_VERSION, token=token, window=WINDOW,
