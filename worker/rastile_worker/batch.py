@@ -11,7 +11,21 @@ from collections.abc import Callable
 from ctypes import Structure, c_float, c_int32, c_uint16, c_uint32, c_uint64
 from typing import NamedTuple
 
-from rastile_jit.simd import F32, I32, LANES, U32, Operand, Record, Value, const, fma, loop, table
+from rastile_jit.simd import (
+    F32,
+    I32,
+    LANES,
+    U16,
+    U32,
+    Operand,
+    Pointer,
+    Record,
+    Value,
+    const,
+    fma,
+    loop,
+    table,
+)
 from rastile_proto.limits import MAX_DISTANCES, MAX_VARYING_LOCATIONS
 from rastile_proto.scene import TILE
 
@@ -43,7 +57,7 @@ class Batch(Structure):
         ("role", c_uint32 * LANES),  # as in `scene.Piece`
         # For each primitive: vertex 0's varyings, and the others' differences from them.
         ("varyings", c_float * MAX_VARYING_WORDS * 3 * LANES),
-        ("blocks", c_uint16 * (MAX_BLOCKS + 2 * LANES)),  # primitive << 8 | row << 4 | column
+        ("blocks", c_uint32 * (MAX_BLOCKS + 2 * LANES)),  # see `listed`
         ("masks", c_uint16 * (MAX_BLOCKS * MAX_PROBES + 2 * LANES)),
         ("depth_bounds", c_float * LANES),
         ("is_affine", c_uint32),  # every w is 1
@@ -74,6 +88,23 @@ def store_plane(batch: Record, number: int, *terms: Value) -> None:
 
 def load_plane(batch: Record, number: int, primitive: Value) -> Plane:
     return Plane(*((batch.planes + primitive)[(3 * number + k) * LANES] for k in range(3)))
+
+
+def listed(code: Value, mask: Value) -> Value:
+    """A word of the list of blocks. A code is `primitive << 8 | row << 4 | column`.
+
+    A block with one mask has it in this word, so that thinning the list moves one vector.
+    """
+    return code.to(U32) << 16 | mask.to(U32)
+
+
+def code_at(batch: Record, index: Value) -> Value:
+    return (batch.blocks + index).cast(U16)[1]  # type: ignore[no-any-return]
+
+
+def masks_at(batch: Record, index: Value, masks_each: int) -> Pointer:
+    masks: Pointer = batch.blocks + index if masks_each == 1 else batch.masks + index * masks_each
+    return masks.cast(U16)
 
 
 class Block:

@@ -26,7 +26,7 @@ from rastile_jit.simd import (
     where,
 )
 
-from .batch import BLOCKS
+from .batch import BLOCKS, code_at, masks_at
 
 
 def drop_empty(batch: Record, count: Value, samples: int, masks_each: int) -> Value:
@@ -34,10 +34,9 @@ def drop_empty(batch: Record, count: Value, samples: int, masks_each: int) -> Va
     kept = Var(const(0, I32))
     if masks_each == 1:
         with loop(0, count, LANES) as first:
-            codes, masks = batch.blocks.load(first), batch.masks.load(first)
-            compactor = Compactor((masks != 0) & (lane_index() < count - first))
-            compactor.store(batch.blocks + kept.value, codes)
-            compactor.store(batch.masks + kept.value, masks)
+            words = batch.blocks.load(first)
+            compactor = Compactor((words & 0xFFFF != 0) & (lane_index() < count - first))
+            compactor.store(batch.blocks + kept.value, words)
             kept.value += compactor.count
         return kept.value
     with loop(0, count) as index:
@@ -56,9 +55,10 @@ def drop_overdrawn(batch: Record, count: Value) -> Value:
         won.store(first, const(0, U16.vector()))
     with loop(0, count) as done:
         index = count - 1 - done
-        later = won + (batch.blocks[index] & BLOCKS - 1)
-        mask, taken = batch.masks[index], later[0]
-        batch.masks[index], later[0] = mask & ~taken, mask | taken
+        later = won + (code_at(batch, index) & BLOCKS - 1)
+        own = masks_at(batch, index, 1)
+        mask, taken = own[0], later[0]
+        own[0], later[0] = mask & ~taken, mask | taken
     return drop_empty(batch, count, 1, 1)
 
 
@@ -66,6 +66,6 @@ def primitives_in(batch: Record, count: Value) -> Value:
     """A bit for each primitive that has a block."""
     bits = Var(const(0, U32.vector()))
     with loop(0, count, LANES) as first:
-        primitives = batch.blocks.load(first).to(U32) >> 8 & LANES - 1
+        primitives = batch.blocks.load(first) >> 24 & LANES - 1
         bits.value |= where(lane_index() < count - first, 1 << primitives, 0)
     return reduce_or(bits.value)

@@ -30,7 +30,7 @@ from rastile_proto.registers import Draw
 from rastile_proto.scene import HALF, Scene
 
 from . import block_list, depth_bounds, lines, points, small_shapes, spans, triangles
-from .batch import BLOCK, BLOCKS, Batch, Block
+from .batch import BLOCK, BLOCKS, Batch, Block, code_at, listed, masks_at
 from .edges import underestimate
 from .setup import Entries, Shapes
 from .traversal import Traversal, Visit
@@ -79,9 +79,10 @@ class _BlockList:
         """`covered` has bits for each sample, or one set for all."""
         count = self._count.value
         masks = [covered[k % len(covered)] & allowed for k, allowed in enumerate(self._allowed)]
-        self._batch.blocks[count] = code.to(U16)
+        self._batch.blocks[count] = listed(code, masks[0])
         for k, mask in enumerate([*masks, fully][: self._masks_each]):
-            self._batch.masks[count * self._masks_each + k] = mask.to(U16)
+            if self._masks_each > 1:
+                masks_at(self._batch, count, self._masks_each)[k] = mask.to(U16)
         self._count.value = count + 1
 
     def close(self) -> Value:
@@ -123,9 +124,9 @@ def _return_by_fast_path(entries: Entries, shapes: Shapes, probe: list[Value]) -
             count.value = spans.list_blocks(shapes, probe, batch)
     if shapes.filters:
         with loop(0, count.value) as index:
-            block = Block(batch, batch.blocks[index])
+            block = Block(batch, code_at(batch, index))
             for keeps in shapes.filters:
-                batch.masks[index] &= keeps(block, None).bitcast(U16)
+                masks_at(batch, index, 1)[0] &= keeps(block, None).bitcast(U16)
         return_if(count.value >= 0, block_list.drop_empty(batch, count.value, 1, 1))
     else:
         return_if(count.value >= 0, count.value)

@@ -27,7 +27,7 @@ from rastile_jit.view import View
 from rastile_proto.limits import SAMPLE_POSITIONS
 from rastile_proto.scene import BACK_FACING, PIXEL
 
-from .batch import ACROSS, ALONG, DEPTH, INVERSE_W, Block, U, V
+from .batch import ACROSS, ALONG, DEPTH, INVERSE_W, Block, U, V, code_at, masks_at
 from .lines import smooth_coverage
 
 _FIRST_VARYING = 4
@@ -73,8 +73,8 @@ class Fragments:
         index: Value,
     ) -> None:
         self._key, self._scene, self._batch, self._view = key, scene, batch, view
-        self.resources, self.block = resources, Block(batch, batch.blocks[index])
-        self.masks: Pointer = batch.masks + index * mask_count(key)
+        self.resources, self.block = resources, Block(batch, code_at(batch, index))
+        self.masks = masks_at(batch, index, mask_count(key))
         self.current_sample: Value | None = None  # while a program runs for each sample
         self._corners = corners_of(key.shape)
         self._centre_weights: list[Value] | None = None

@@ -13,7 +13,6 @@ from collections.abc import Sequence
 from rastile_jit.simd import (
     I32,
     LANES,
-    U16,
     U32,
     Compactor,
     Record,
@@ -23,7 +22,7 @@ from rastile_jit.simd import (
     where,
 )
 
-from .batch import BLOCK, BLOCKS_ACROSS
+from .batch import BLOCK, BLOCKS_ACROSS, listed
 from .setup import Shapes
 
 
@@ -37,8 +36,7 @@ def list_single_pixels(shapes: Shapes, batch: Record) -> Value:
     """For shapes that fill their box of one pixel. Returns the number of blocks."""
     left, top, _, _ = shapes.box
     compactor = Compactor(shapes.live)
-    compactor.store(batch.blocks, shapes.first_blocks().to(U16))
-    compactor.store(batch.masks, (1 << ((top & 3) << 2 | left & 3)).to(U16))
+    compactor.store(batch.blocks, listed(shapes.first_blocks(), 1 << ((top & 3) << 2 | left & 3)))
     return compactor.count
 
 
@@ -51,17 +49,21 @@ def list_block_sized(shapes: Shapes, probe: Sequence[Value], batch: Record) -> V
     # The box lies across up to four blocks: two above each other in each of these words.
     moved, shift = covered << 4 * (top & 3), left & 3
     stays = (15 >> shift) * 0x11111111
-    masks = interleave([(moved & stays) << shift, (moved & ~stays) >> BLOCK - shift]).bitcast(U16)
-    first = shapes.first_blocks().to(U32) & 0xFFF
-    pair = first | first + BLOCKS_ACROSS << 16
-    codes = interleave([pair, pair + 0x10001]).bitcast(U16)
+    sides = (moved & stays) << shift, (moved & ~stays) >> BLOCK - shift
+    first = shapes.first_blocks() & 0xFFF
+    words = interleave(
+        [
+            listed(first + (x + y * BLOCKS_ACROSS), masks >> 16 * y & 0xFFFF)
+            for x, masks in enumerate(sides)
+            for y in range(2)
+        ]
+    )
 
     count = const(0, I32)
     for start in range(0, 4 * LANES, LANES):
-        part = range(start, start + LANES)
-        compactor = Compactor(masks.shuffle(part) != 0)
-        compactor.store(batch.blocks + count, codes.shuffle(part))
-        compactor.store(batch.masks + count, masks.shuffle(part))
+        part = words.shuffle(range(start, start + LANES))
+        compactor = Compactor(part & 0xFFFF != 0)
+        compactor.store(batch.blocks + count, part)
         count += compactor.count
     return count
 

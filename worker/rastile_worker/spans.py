@@ -28,6 +28,7 @@ from rastile_jit.simd import (
     const,
     floor,
     fma,
+    if_,
     local,
     loop,
     maximum,
@@ -35,7 +36,6 @@ from rastile_jit.simd import (
     popcount,
     reduce_max,
     spill,
-    table,
     vector,
     where,
 )
@@ -79,7 +79,13 @@ def list_blocks(shapes: Shapes, probe: Sequence[Value], batch: Record) -> Value:
             region = y * 4 + x
             found = _store_masks(starts, ends, x * REGION, masks + region * _REGION_WORDS)
             occupied.value |= found.to(U32) << region.to(U32)
-    return _list_in_order(spill(occupied.value), spill(shapes.first_blocks()), masks, batch)
+    listing = _Listing(spill(shapes.first_blocks()), masks, batch)
+    with if_(across * down == 1) as single:
+        with loop(const(0, U32), LANES) as shape:
+            listing.add(shape, const(0, U32))
+        single.otherwise()
+        listing.add_in_order(spill(occupied.value))
+    return listing.count.value
 
 
 class _Rows:
@@ -134,24 +140,30 @@ def _store_masks(starts: Pointer, ends: Pointer, first_column: Value, target: Po
     return functools.reduce(operator.or_, words) != 0
 
 
-def _list_in_order(
-    occupied: Pointer, first_blocks: Pointer, masks: Pointer, batch: Record
-) -> Value:
-    regions, listed = local(U32, (LANES + 1) * LANES), Var(const(0, I32))
-    with loop(0, LANES) as shape:
-        compactor = Compactor(occupied[shape])
-        compactor.store_lanes(regions + listed.value, shape * LANES)
-        listed.value += compactor.count
-    places = table([(k & 3) * LANES + (k & ~3) for k in range(LANES)], U8)
-    offsets = table([4 * (k & 3) + 4 * BLOCKS_ACROSS * (k >> 2) for k in range(LANES)], U8)
-    count = Var(const(0, I32))
-    with loop(0, listed.value) as index:
-        shape, region = regions[index] >> 4, regions[index] & 15
-        words = masks + region * _REGION_WORDS + places[shape]
-        found = concatenate([words.load(0, 4), words.load(4 * LANES, 4)]).bitcast(U16)
+class _Listing:
+    """Appends regions' blocks to the batch's list."""
+
+    def __init__(self, first_blocks: Pointer, masks: Pointer, batch: Record) -> None:
+        self._first_blocks, self._masks, self._batch = first_blocks, masks, batch
+        self.count = Var(const(0, I32))
+
+    def add(self, shape: Value, region: Value) -> None:
+        words = self._masks + region * _REGION_WORDS + ((shape & 3) * LANES + (shape & ~3))
+        found = concatenate([words.load(0, 4), words.load(4 * LANES, 4)]).bitcast(U16).to(U32)
+        first = self._first_blocks[shape].to(U32) + (
+            4 * (region & 3) + BLOCKS_ACROSS * (region & ~3)
+        )
+        codes = vector([block << 16 for block in _BLOCK_ORDER], U32) + (first << 16)
         compactor = Compactor(found != 0)
-        codes = vector(_BLOCK_ORDER, I32) + (first_blocks[shape] + offsets[region].to(I32))
-        compactor.store(batch.blocks + count.value, codes.to(U16))
-        compactor.store(batch.masks + count.value, found)
-        count.value += compactor.count
-    return count.value
+        compactor.store(self._batch.blocks + self.count.value, codes | found)
+        self.count.value += compactor.count
+
+    def add_in_order(self, occupied: Pointer) -> None:
+        """`occupied` has a bit for each region of each shape."""
+        regions, total = local(U32, (LANES + 1) * LANES), Var(const(0, I32))
+        with loop(0, LANES) as shape:
+            compactor = Compactor(occupied[shape])
+            compactor.store_lanes(regions + total.value, shape * LANES)
+            total.value += compactor.count
+        with loop(0, total.value) as index:
+            self.add(regions[index] >> 4, regions[index] & 15)
