@@ -14,15 +14,17 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from google.protobuf.message import DecodeError
 
+from rastile_proto import fence
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import FAILURE_KINDS, Error, ValidationError, message_too_large
 from rastile_proto.limits import PROTOCOL_VERSION
 from rastile_proto.memory import Mapping
 
+from ._pending import Pending
 from ._private_server import PrivateServer
 from ._transport import Transport
 
@@ -36,32 +38,15 @@ class Answer(NamedTuple):
     memory: Mapping | None
 
 
-class Pending(concurrent.futures.Future[Any]):
-    """Gives None for a submission, and else an `Answer`."""
-
-    def __init__(self, connection: Connection, is_submission: bool, size: int) -> None:
-        super().__init__()
-        self._connection, self.is_submission, self.size = connection, is_submission, size
-        self.has_succeeded = False  # of a submission; it takes no lock to ask
-        self.set_running_or_notify_cancel()  # what has been sent cannot be taken back
-
-    def result(self, timeout: float | None = None) -> Any:
-        try:
-            return super().result(self._connection.prepare_to_wait(self, timeout))
-        finally:
-            del self  # or else its exception would hold it, and with it the caller's resources
-
-    def exception(self, timeout: float | None = None) -> BaseException | None:
-        return super().exception(self._connection.prepare_to_wait(self, timeout))
-
-
 class Connection:
     def __init__(self, transport: Transport, server: PrivateServer | None) -> None:
         self.transport, self._server = transport, server
         self.welcome = pb.Welcome(window=1, max_message_size=1 << 20)
         self.numbers = itertools.count(1)  # of resources
         self.error: Error | None = None
+        self.last_ended = self._last_sent = 0  # the IDs of submissions
         self._forked = False
+        self._fence: fence.Fence | None = None
         self._ids = itertools.count(1)
         self._pending: dict[int, Pending] = {}
         self._pending_bytes = 0
@@ -89,6 +74,10 @@ class Connection:
             )
         self.welcome = welcome
         self.transport.open_side_socket(self.welcome.token)
+        if self.transport.shares_memory and fence.IS_SUPPORTED:
+            with contextlib.suppress(Error):  # replies say the same, a little later
+                if memory := self.call(pb.Request(open_fence=pb.OpenFence())).memory:
+                    self._fence = fence.Fence(memory.address, memory)
 
     def ask_first(self, request: pb.Request, timeout: float) -> pb.Reply:
         """The request that finds out whether there is a server."""
@@ -128,11 +117,13 @@ class Connection:
             self.check()
             for _ in range(min(len(self._dropped), (self.welcome.max_message_size - size) // 6)):
                 request.destroy.append(self._dropped.popleft())
-            request.id = next(self._ids)
+            request.id = pending.id = next(self._ids)
             try:
                 self._transmit(request.SerializeToString(), payload, descriptor)
                 self._pending[request.id] = pending
                 self._pending_bytes += size
+                if pending.is_submission:
+                    pending.follows, self._last_sent = self._last_sent, request.id
                 if on_sent:
                     on_sent(pending)
                 if self.transport.has_message():
@@ -158,12 +149,23 @@ class Connection:
         if self._forked:
             self.check()
         if not self._is_taker():
+            if self._fence and pending.is_submission:
+                return pending.wait_at(self._fence, timeout)
             return timeout
         start, left = time.monotonic(), timeout
         while not pending.done() and (left is None or left > 0):
             self._take_some(left)
             left = None if timeout is None else timeout - (time.monotonic() - start)
         return 0
+
+    def catch_up(self) -> None:
+        """Wait for the replies that the fence has overtaken, until which the server lags behind."""
+        if not (self._forked or self._is_taker()):
+            with self._lock:
+                overtaken = {id for id, pending in self._pending.items() if pending.has_succeeded}
+                self._window.wait_for(
+                    lambda: self.error or overtaken.isdisjoint(self._pending), _CLOSE_SECONDS
+                )
 
     def close(self, *, finish: bool) -> None:
         """With `finish`, submissions under way get a few seconds to end."""
@@ -172,6 +174,7 @@ class Connection:
         try:
             if finish and not self._is_taker():
                 concurrent.futures.wait(list(self._pending.values()), _CLOSE_SECONDS)
+                self.catch_up()
         finally:
             self.abandon()
         if not self._is_taker():
@@ -262,15 +265,16 @@ class Connection:
                 self._waker.wake()  # a callback below may wait for that one
         result = reply.WhichOneof("result")
         # A request that was interrupted has no future, but its descriptor still has to be taken.
-        shared = self.transport.receive_memory() if result == "framebuffer_layout" else None
+        shared = None
+        if result in ("framebuffer_layout", "fence"):
+            shared = self.transport.receive_memory(writable=result == "fence")
         if not pending:
             if result == "failure" and not reply.id:
                 self._fail(_error_of(reply.failure))
         elif result == "failure":
-            pending.set_exception(_error_of(reply.failure))
+            pending.fail(_error_of(reply.failure))
         elif pending.is_submission:
-            pending.has_succeeded = True
-            pending.set_result(None)
+            pending.succeed()
         else:
             data = payload[0].buffer if len(payload) == 1 else memoryview(b"".join(payload))  # type: ignore[arg-type]
             pending.set_result(Answer(reply, data, shared))
@@ -282,7 +286,7 @@ class Connection:
             self._window.notify_all()  # from here on, nothing more is sent
         while self._pending:  # one by one, since a callback may wait for the next
             pending = self._pending.pop(next(iter(self._pending)))
-            pending.set_exception(type(self.error)(*self.error.args))
+            pending.fail(type(self.error)(*self.error.args))
 
     def _tear_down(self) -> None:
         # A session with shared memory ends when its side socket closes.

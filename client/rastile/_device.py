@@ -20,10 +20,11 @@ from ._arrays import Array
 from ._buffer import Buffer
 from ._camera import Camera
 from ._command_buffer import CommandBuffer, own_command_buffer
-from ._connection import Connection, Pending
+from ._connection import Connection
 from ._framebuffer import Framebuffer
 from ._image import Image, Sampler, create_image
 from ._mesh import Meshes
+from ._pending import Pending
 from ._pipeline import Pipeline
 from ._query_pool import QueryPool
 from ._recording import Recording
@@ -74,6 +75,7 @@ class Device:
 
     def status(self) -> Status:
         """The server's processes, clients and memory."""
+        self._connection.catch_up()
         return status_from(
             self._connection.call(pb.Request(get_status=pb.GetStatus())).reply.status
         )

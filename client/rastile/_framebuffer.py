@@ -15,8 +15,8 @@ from rastile_proto.limits import MAX_SIDE
 from rastile_proto.rules import check_attachment
 
 from ._arrays import Array
-from ._connection import Pending
 from ._image import Image
+from ._pending import Pending
 from ._resource import Resource, Session, whole_number
 
 _READ_BYTES = 4 << 20

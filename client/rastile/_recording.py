@@ -16,8 +16,8 @@ from rastile_proto.operands import CONTINUES, UNPACKABLE, Command, in_command
 
 from . import _arrays
 from ._buffer import Buffer
-from ._connection import Pending
 from ._framebuffer import Framebuffer
+from ._pending import Pending
 from ._resource import LARGE, Handle, Resource, Session
 
 Data: TypeAlias = Buffer | ArrayLike

@@ -99,7 +99,7 @@ class Transport:
             frames.append(self._socket.recv(copy=False))
         return frames
 
-    def receive_memory(self) -> memory.Mapping | None:
+    def receive_memory(self, *, writable: bool) -> memory.Mapping | None:
         """None if it cannot be mapped: the pixels can still be asked for."""
         try:
             descriptors = socket.recv_fds(self._side, 1, 1)[1] if self._side else []
@@ -107,7 +107,7 @@ class Transport:
             return None
         for descriptor in descriptors:
             try:
-                return memory.Mapping(descriptor, writable=False)
+                return memory.Mapping(descriptor, writable=writable)
             except OSError:
                 return None
             finally:

@@ -141,7 +141,7 @@ SET_SHADE_MODEL: Opcode
 SET_POINT_SIZE: Opcode
 
 class Request(_message.Message):
-    __slots__ = ("id", "destroy", "hello", "goodbye", "get_status", "write_buffer", "create_framebuffer", "read_framebuffer", "create_image", "create_sampler", "create_shader", "create_pipeline", "create_query_pool", "read_query_pool", "submit")
+    __slots__ = ("id", "destroy", "hello", "goodbye", "get_status", "write_buffer", "create_framebuffer", "read_framebuffer", "create_image", "create_sampler", "create_shader", "create_pipeline", "create_query_pool", "read_query_pool", "submit", "open_fence")
     ID_FIELD_NUMBER: _ClassVar[int]
     DESTROY_FIELD_NUMBER: _ClassVar[int]
     HELLO_FIELD_NUMBER: _ClassVar[int]
@@ -157,6 +157,7 @@ class Request(_message.Message):
     CREATE_QUERY_POOL_FIELD_NUMBER: _ClassVar[int]
     READ_QUERY_POOL_FIELD_NUMBER: _ClassVar[int]
     SUBMIT_FIELD_NUMBER: _ClassVar[int]
+    OPEN_FENCE_FIELD_NUMBER: _ClassVar[int]
     id: int
     destroy: _containers.RepeatedScalarFieldContainer[int]
     hello: Hello
@@ -172,23 +173,26 @@ class Request(_message.Message):
     create_query_pool: CreateQueryPool
     read_query_pool: ReadQueryPool
     submit: Submit
-    def __init__(self, id: _Optional[int] = ..., destroy: _Optional[_Iterable[int]] = ..., hello: _Optional[_Union[Hello, _Mapping]] = ..., goodbye: _Optional[_Union[Goodbye, _Mapping]] = ..., get_status: _Optional[_Union[GetStatus, _Mapping]] = ..., write_buffer: _Optional[_Union[WriteBuffer, _Mapping]] = ..., create_framebuffer: _Optional[_Union[CreateFramebuffer, _Mapping]] = ..., read_framebuffer: _Optional[_Union[ReadFramebuffer, _Mapping]] = ..., create_image: _Optional[_Union[CreateImage, _Mapping]] = ..., create_sampler: _Optional[_Union[CreateSampler, _Mapping]] = ..., create_shader: _Optional[_Union[CreateShader, _Mapping]] = ..., create_pipeline: _Optional[_Union[CreatePipeline, _Mapping]] = ..., create_query_pool: _Optional[_Union[CreateQueryPool, _Mapping]] = ..., read_query_pool: _Optional[_Union[ReadQueryPool, _Mapping]] = ..., submit: _Optional[_Union[Submit, _Mapping]] = ...) -> None: ...
+    open_fence: OpenFence
+    def __init__(self, id: _Optional[int] = ..., destroy: _Optional[_Iterable[int]] = ..., hello: _Optional[_Union[Hello, _Mapping]] = ..., goodbye: _Optional[_Union[Goodbye, _Mapping]] = ..., get_status: _Optional[_Union[GetStatus, _Mapping]] = ..., write_buffer: _Optional[_Union[WriteBuffer, _Mapping]] = ..., create_framebuffer: _Optional[_Union[CreateFramebuffer, _Mapping]] = ..., read_framebuffer: _Optional[_Union[ReadFramebuffer, _Mapping]] = ..., create_image: _Optional[_Union[CreateImage, _Mapping]] = ..., create_sampler: _Optional[_Union[CreateSampler, _Mapping]] = ..., create_shader: _Optional[_Union[CreateShader, _Mapping]] = ..., create_pipeline: _Optional[_Union[CreatePipeline, _Mapping]] = ..., create_query_pool: _Optional[_Union[CreateQueryPool, _Mapping]] = ..., read_query_pool: _Optional[_Union[ReadQueryPool, _Mapping]] = ..., submit: _Optional[_Union[Submit, _Mapping]] = ..., open_fence: _Optional[_Union[OpenFence, _Mapping]] = ...) -> None: ...
 
 class Reply(_message.Message):
-    __slots__ = ("id", "failure", "welcome", "status", "framebuffer_layout", "query_results")
+    __slots__ = ("id", "failure", "welcome", "status", "framebuffer_layout", "query_results", "fence")
     ID_FIELD_NUMBER: _ClassVar[int]
     FAILURE_FIELD_NUMBER: _ClassVar[int]
     WELCOME_FIELD_NUMBER: _ClassVar[int]
     STATUS_FIELD_NUMBER: _ClassVar[int]
     FRAMEBUFFER_LAYOUT_FIELD_NUMBER: _ClassVar[int]
     QUERY_RESULTS_FIELD_NUMBER: _ClassVar[int]
+    FENCE_FIELD_NUMBER: _ClassVar[int]
     id: int
     failure: Failure
     welcome: Welcome
     status: Status
     framebuffer_layout: FramebufferLayout
     query_results: QueryResults
-    def __init__(self, id: _Optional[int] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ..., welcome: _Optional[_Union[Welcome, _Mapping]] = ..., status: _Optional[_Union[Status, _Mapping]] = ..., framebuffer_layout: _Optional[_Union[FramebufferLayout, _Mapping]] = ..., query_results: _Optional[_Union[QueryResults, _Mapping]] = ...) -> None: ...
+    fence: Fence
+    def __init__(self, id: _Optional[int] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ..., welcome: _Optional[_Union[Welcome, _Mapping]] = ..., status: _Optional[_Union[Status, _Mapping]] = ..., framebuffer_layout: _Optional[_Union[FramebufferLayout, _Mapping]] = ..., query_results: _Optional[_Union[QueryResults, _Mapping]] = ..., fence: _Optional[_Union[Fence, _Mapping]] = ...) -> None: ...
 
 class Failure(_message.Message):
     __slots__ = ("kind", "message", "vuid")
@@ -235,6 +239,14 @@ class Welcome(_message.Message):
     def __init__(self, protocol_version: _Optional[int] = ..., token: _Optional[bytes] = ..., window: _Optional[int] = ..., max_message_size: _Optional[int] = ..., max_commands: _Optional[int] = ..., max_client_memory: _Optional[int] = ...) -> None: ...
 
 class Goodbye(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class OpenFence(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class Fence(_message.Message):
     __slots__ = ()
     def __init__(self) -> None: ...
 

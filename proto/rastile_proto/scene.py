@@ -134,11 +134,14 @@ class Scene(Structure):
         ("next_tile", c_uint32),
         ("next_chunk", c_uint32),
         ("used_rows", c_uint32),
-        ("counters_end", c_uint32 * 13),  # keeps the rest out of the counters' cache line
+        ("workers_left", c_uint32),  # the one that counts it down to 0 signals the fence
+        ("counters_end", c_uint32 * 12),  # keeps the rest out of the counters' cache line
         ("fault", c_uint32),
         ("full", c_uint32),
         ("chunk_count", c_uint32),
         ("counting", c_uint32),
+        ("fence_segment", c_uint32),  # or 0
+        ("fence_value", c_uint32),
         ("draws", c_uint64),
         ("tables", c_uint64),
         ("target", Target),

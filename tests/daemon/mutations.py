@@ -71,7 +71,8 @@ def valid_messages(device):
 
 def session_messages():
     hello = pb.Hello(protocol_version=PROTOCOL_VERSION, name="fuzz")
-    return [(pb.Request(hello=hello), b""), (pb.Request(goodbye=pb.Goodbye()), b"")]
+    actions = {"hello": hello, "open_fence": pb.OpenFence(), "goodbye": pb.Goodbye()}
+    return [(pb.Request(**{name: action}), b"") for name, action in actions.items()]
 
 
 def _every_setter():

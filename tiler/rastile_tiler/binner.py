@@ -35,11 +35,6 @@ class SceneMemory:
         self.header = layout.Scene.from_address(self.segment.address)
         self.tile_words = self.segment.address + layout.Scene.tile_words.offset
 
-    @property
-    def rows(self) -> int:
-        """How much of the heap is in use."""
-        return int(self.header.used_rows) - _HEADER_ROWS
-
 
 class Progress:
     """How far a pass has been binned."""

@@ -18,17 +18,18 @@ from .binner import Progress, SceneMemory
 from .engine import Engine
 from .failures import explain
 from .plans import Pass, Plan, QueryReset
+from .storage import Segment
 from .workers import Job
 
 _TILES_FOR_A_WORKER = 4
 _SMALL_FRAME_TILES = 64
-_LIGHT_TILES, _LIGHT_POSITIONS = 16, 1 << 15  # up to about half a millisecond of work
 _STEPS_IN_A_TURN = 1024
 
 
 class Submission:
-    def __init__(self, label: dict[str, object]) -> None:
-        self.label = label
+    def __init__(self, client: int, number: int) -> None:
+        self.number = number
+        self.label: dict[str, object] = {"client": client, "submission": number}
         self.error: Error | None = None
         self.scenes: set[SceneMemory] = set()
 
@@ -42,7 +43,7 @@ class _Scene:
     def __init__(self, submission: Submission, progress: Progress, memory: SceneMemory) -> None:
         self.submission, self.memory = submission, memory
         self.plan, self.step, self.statistics = progress.plan, progress.step, progress.statistics
-        self.started = self.done = False
+        self.started = self.done = self.is_last = False  # last of its submission
 
     def must_wait_for(self, earlier: _Scene) -> bool:
         target = self.step.framebuffer
@@ -61,6 +62,7 @@ class Queue:
         self._scene_turns = asyncio.Semaphore(len(engine.workers) + 1)
         self._running: dict[Submission, float] = {}  # with their deadlines
         self._watching = False
+        self.fence: Segment | None = None
 
     async def run(
         self, submission: Submission, plans: Sequence[Plan], on_done: Callable[[], None]
@@ -76,13 +78,14 @@ class Queue:
 
         try:
             steps = ((plan, step) for plan in plans for step in plan.steps)
+            total = sum(len(plan.steps) for plan in plans)
             for count, (plan, step) in enumerate(steps, 1):
                 if submission.error:
                     break
                 if isinstance(step, QueryReset):
                     self.then(step.pool.counters[step.queries].fill, 0)
                 else:
-                    await self._run_pass(submission, plan, step)
+                    await self._run_pass(submission, plan, step, is_last=count == total)
                 if count % _STEPS_IN_A_TURN == 0:  # resets wait for nothing by themselves
                     await self.drain()
                     await asyncio.sleep(0)
@@ -116,7 +119,9 @@ class Queue:
         if self._watching:
             self._loop.call_later(min(limit / 10, 1), self._watch)
 
-    async def _run_pass(self, submission: Submission, plan: Plan, step: Pass) -> None:
+    async def _run_pass(
+        self, submission: Submission, plan: Plan, step: Pass, is_last: bool
+    ) -> None:
         engine, clears = self._engine, step.clears
         if step.samples:
             await self.drain()
@@ -140,7 +145,9 @@ class Queue:
                 self._release(submission, memory)
                 raise
             _note_fault(submission, header)
-            self._items.append(_Scene(submission, progress, memory))
+            scene = _Scene(submission, progress, memory)
+            scene.is_last = is_last and progress.is_complete
+            self._items.append(scene)
             self._advance()
             clears = {}
 
@@ -149,13 +156,13 @@ class Queue:
         for item in self._items:
             if isinstance(item, _Scene):
                 if not item.started and not any(map(item.must_wait_for, earlier)):
-                    self._start(item)
+                    self._start(item, is_alone=all(scene.done for scene in earlier))
                 earlier.append(item)
         while self._items and (not isinstance(first := self._items[0], _Scene) or first.done):
             self._items.popleft()
             self._retire(first) if isinstance(first, _Scene) else first()
 
-    def _start(self, scene: _Scene) -> None:
+    def _start(self, scene: _Scene, is_alone: bool) -> None:
         scene.started = True
         if scene.submission.error:
             scene.done = True
@@ -170,6 +177,10 @@ class Queue:
             scene.plan.table_storage.segment,
             framebuffer.segment,
         }
+        header.fence_segment, header.fence_value = 0, scene.submission.number
+        if self.fence and scene.is_last and is_alone:
+            header.fence_segment = self.fence.number
+            segments.add(self.fence)
         kernels, label = scene.plan.worker_kernels, scene.submission.label
         job = Job(scene.memory.segment, header, segments, kernels, engine.tile_kernel, label)
 
@@ -184,14 +195,8 @@ class Queue:
         engine.workers.start(job, self._workers_for(scene))
 
     def _workers_for(self, scene: _Scene) -> int:
-        """A small frame goes whole to one worker if others are busy, or would wake too late."""
-        step, workers = scene.step, self._engine.workers
-        tiles = step.framebuffer.tile_count
-        few_samples = tiles * step.framebuffer.signature.samples <= _LIGHT_TILES
-        # More rows than vertices would mean primitives that span many tiles.
-        few_primitives = scene.memory.rows <= step.positions <= _LIGHT_POSITIONS
-        if few_samples and few_primitives and not step.runs_shaders:
-            return 1
+        """A small frame goes whole to one worker if others are busy."""
+        workers, tiles = self._engine.workers, scene.step.framebuffer.tile_count
         if tiles <= _SMALL_FRAME_TILES and workers.idle < len(workers):
             return 1
         return -(-tiles // _TILES_FOR_A_WORKER)

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 from rastile_jit.program import ShaderKey
+from rastile_proto import fence
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import Error, ShaderError, ValidationError
 from rastile_proto.limits import MAX_SHADER_BYTES
@@ -68,6 +69,7 @@ class Client:
         self._abandoned = True
         self._revisions.forget()
         self.queue.abort(why)
+        self.queue.fence = None
         self.resources.clear()
         link, self.link = self.link, None
         if link:
@@ -77,6 +79,13 @@ class Client:
         if not isinstance(self.resources.find(number), CommandBuffer):
             self._revisions.forget()
         self.resources.remove(number)
+
+    async def open_fence(self, request: pb.OpenFence, call: Call) -> None:
+        if not (self.link and fence.IS_SUPPORTED):
+            raise Error("a fence needs Linux, and a session with a socket for descriptors")
+        self.queue.fence = self.queue.fence or self._engine.segments.create(fence.SIZE)
+        self.link.send(self.queue.fence.descriptor)
+        call.reply.fence.SetInParent()
 
     async def write_buffer(self, request: pb.WriteBuffer, call: Call) -> None:
         storage = await self._receive(request.data, call.payload)
@@ -153,7 +162,7 @@ class Client:
     ) -> None:
         """Nothing is drawn until all of it has been checked and compiled."""
         engine, start = self._engine, time.monotonic_ns()
-        submission = Submission({"client": self._number, "submission": number})
+        submission = Submission(self._number, number)
         for count, definition in enumerate(request.define, 1):
             if definition.command_buffer not in self.resources:
                 await self._define(definition)

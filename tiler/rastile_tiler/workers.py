@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 
 _DEATHS_AT_ONE_TILE = 3
 _DEATHS_IN_ONE_SCENE = 50
+_NEVER = 1 << 31
 _FAILED_STARTS = 3
 _CHECKS_PER_TIMEOUT = 5
 _START_ALLOWANCE = 6  # timeouts
@@ -187,6 +188,7 @@ class Workers:
             chosen = sorted(chosen, key=lambda w: (not w.ready, len(w.seat.jobs)))[:most]
         elif not all(worker.ready for worker in chosen):
             chosen = [worker for worker in chosen if worker.ready] or chosen[:1]
+        job.header.workers_left = len(chosen)
         for worker in chosen:
             worker.seat.jobs[job.location] = job
             job.waiting_for += 1
@@ -269,6 +271,7 @@ class Workers:
     def _recover(self, job: Job, dead: _Worker) -> int | None:
         """Free the tile that a dead worker had claimed, or return the one that it was writing."""
         header, owner, half_written = job.header, dead.seat.number, None
+        header.workers_left = _NEVER  # the dead one may have counted itself already
         job.deaths[None] += 1
         for tile, word in enumerate(header.tile_words[: header.target.tile_count]):
             if word == layout.TILE_CLAIMED + owner:

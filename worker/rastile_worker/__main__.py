@@ -16,12 +16,13 @@ from collections.abc import Callable
 import zmq
 
 from rastile_jit.machine import LoadedKernel
+from rastile_proto.fence import Fence
 from rastile_proto.memory import Mapping
 from rastile_proto.processes import DESCRIPTORS_PER_MESSAGE, die_with_parent
-from rastile_proto.scene import OFFSET_BITS, Desk, Process
+from rastile_proto.scene import OFFSET_BITS, Desk, Process, Scene
 from rastile_proto.worker_pb2 import Order, Report
 
-from .batch import Batch
+from .batch import Batch, Outcome
 
 _EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
 _QUANTUM = 100_000  # blocks of one scene before others get a turn: about a millisecond
@@ -59,11 +60,19 @@ class Worker:
             while not self._scenes or (self._turns.value and self._has_order()):
                 self._obey(Order.FromString(self._socket.recv()))
             scene, start = self._scenes.popleft()
-            if self._rasterize(scene):
+            outcome = self._rasterize(scene)
+            if outcome == Outcome.TILES_LEFT:
                 self._scenes.append((scene, start))
             else:
-                report = Report(scene=scene, start_ns=start, end_ns=time.monotonic_ns())
-                self._socket.send(report.SerializeToString())
+                self._leave(scene, start, is_done=outcome == Outcome.SCENE_DONE)
+
+    def _leave(self, location: int, start: int, is_done: bool) -> None:
+        scene = Scene.from_address(self._segments[location >> OFFSET_BITS].address)
+        fence, value = scene.fence_segment, scene.fence_value  # the report frees the scene
+        report = Report(scene=location, start_ns=start, end_ns=time.monotonic_ns())
+        self._socket.send(report.SerializeToString())
+        if is_done and fence:  # last, since the client that it wakes may take this core
+            Fence(self._segments[fence].address).signal(value)
 
     def _has_order(self) -> bool:
         return bool(self._socket.get(_EVENTS) & _POLLIN)  # type: ignore[operator]

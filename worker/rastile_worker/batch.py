@@ -45,6 +45,12 @@ LANE_X = [lane % BLOCK for lane in range(LANES)]
 LANE_Y = [lane // BLOCK for lane in range(LANES)]
 
 
+class Outcome:
+    """Of a worker's turn at a scene."""
+
+    NOTHING_TO_CLAIM, TILES_LEFT, SCENE_DONE = range(3)
+
+
 class Batch(Structure):
     _fields_ = (
         ("planes", c_float * LANES * 3 * 7),

@@ -33,7 +33,7 @@ from rastile_proto.registers import Draw
 from rastile_proto.scene import ADDRESS_BITS, EXTENDED, TILE, Desk, Process, Scene
 
 from . import depth_bounds
-from .batch import BLOCKS, Batch
+from .batch import BLOCKS, Batch, Outcome
 from .transfer import CLEAR, CLEAR_BOX, LOAD, STORE
 
 _BATCH_COST = 32  # in blocks
@@ -47,7 +47,7 @@ def build(key: TileKey) -> str:
 def _rasterize(
     process: Record, scene: Record, batch: Record, desk: Record, quantum: Value, rewrite: Value
 ) -> Value:
-    """Draw tiles, and return whether any may be left: after `quantum` blocks, if others wait.
+    """Draw tiles, and return an `Outcome`: after `quantum` blocks, if other scenes wait.
 
     If `rewrite` is not negative, only write that tile again from the tile memory.
     """
@@ -62,10 +62,15 @@ def _rasterize(
         lambda: (spent.value < quantum) | (desk.field("must_take_turns").atomic_load() == 0)
     ):
         first = scene.field("next_tile").fetch_add(run.to(U32)).to(I32)
-        return_if((first >= count) | (scene.field("fault").atomic_load() != 0))
+        return_if(scene.field("fault").atomic_load() != 0)
+        with if_(first >= count):
+            is_last = scene.field("workers_left").fetch_add(0xFFFFFFFF) == 1
+            is_whole = is_last & (scene.field("fault").atomic_load() == 0)
+            return_if(is_whole, Outcome.SCENE_DONE)
+        return_if(first >= count, Outcome.NOTHING_TO_CLAIM)
         with loop(first, minimum(first + run, count)) as number:
             _Tile(process, scene, batch, desk, number).draw(spent)
-    return const(1, I32)
+    return const(Outcome.TILES_LEFT, I32)
 
 
 class _Tile:

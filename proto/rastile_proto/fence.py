@@ -1,0 +1,36 @@
+"""A word of shared memory that one process sets and another sleeps on: a Linux futex.
+
+The worker that finishes a frame wakes the client with it. The reply comes later, as it has to pass
+through seven threads, which is a quarter of a small frame's time.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import sys
+
+SIZE = 4
+_FUTEX = {"x86_64": 202, "aarch64": 98}.get(os.uname().machine, 0)
+IS_SUPPORTED = sys.platform == "linux" and sys.maxsize > 1 << 32 and bool(_FUTEX)
+
+_WAIT, _WAKE, _EVERYONE = 0, 1, (1 << 31) - 1
+LONGEST_SLEEP = 0.05  # seconds; a longer frame has nothing to gain
+_TIMEOUT = (ctypes.c_long * 2)(0, int(LONGEST_SLEEP * 1e9))
+
+if IS_SUPPORTED:
+    _syscall = ctypes.CFUNCTYPE(*[ctypes.c_long] * 6)(("syscall", ctypes.CDLL(None)))
+
+
+class Fence:
+    def __init__(self, address: int, keeping: object = None) -> None:
+        self._address, self._keeping = address, keeping
+        self.word = ctypes.c_uint32.from_address(address)
+
+    def signal(self, value: int) -> None:
+        self.word.value = value
+        _syscall(_FUTEX, self._address, _WAKE, _EVERYONE, 0)
+
+    def sleep_while(self, value: int) -> None:
+        """It also returns after `LONGEST_SLEEP`, and at a signal such as Ctrl-C."""
+        _syscall(_FUTEX, self._address, _WAIT, value, ctypes.addressof(_TIMEOUT))
