@@ -127,6 +127,31 @@ def test_set_lanes_are_listed_in_order(bits):
     assert listed[:count].tolist() == visited[:count].tolist() == packed[:count].tolist() == wanted
 
 
+def test_each_half_looks_its_bytes_up_in_its_own_table():
+    tables, indices = numbers("uint8", 1, 32), numbers("uint8", 2, 32)
+    found = np.zeros(32, np.uint8)
+
+    def body(tables, indices, found):
+        found.store(0, simd.look_up_bytes(tables.load(0, 32), indices.load(0, 32)))
+
+    run(body, tables, indices, found)
+    assert (found == np.where(indices < 128, tables[np.arange(32) & 16 | indices & 15], 0)).all()
+
+
+def test_logic_on_conditions_of_any_origin():
+    a, b = numbers("float64", 1), numbers("float64", 2)
+
+    def logic(x, y, small, always):
+        return ((x < y) & ~small | (y > 50.0) ^ small) & always
+
+    def traced(x, y):
+        small = abs(x).to(F32) < 40.0
+        found = logic(x, y, small, const(True, simd.BOOL))
+        return simd.from_bitmask(found.bitmask())
+
+    assert (lanewise(traced, a, b) == logic(a, b, abs(a) < 40, True)).all()
+
+
 def test_records_follow_their_ctypes_layout():
     class Inner(ctypes.Structure):
         _fields_ = (("tag", ctypes.c_uint8), ("values", ctypes.c_float * 3))

@@ -57,10 +57,11 @@ def has_avx2():
 
 
 @pytest.mark.skipif(not has_avx2(), reason="this CPU cannot run code for Haswell")
-def test_avx2_gives_the_same_bytes_as_the_host(wanted, monkeypatch):
-    monkeypatch.setenv("RASTILE_CPU", "haswell")
+@pytest.mark.parametrize("cpu", ["haswell", "nehalem"])
+def test_older_cpus_give_the_same_bytes_as_the_host(wanted, monkeypatch, cpu):
+    monkeypatch.setenv("RASTILE_CPU", cpu)
     with rastile.connect(workers=2) as device:
-        assert "haswell" in device.status().cpu
+        assert cpu in device.status().cpu
         assert_same_bytes(busy_scene().render(device), wanted)
 
 

@@ -126,7 +126,7 @@ def _return_by_fast_path(entries: Entries, shapes: Shapes, probe: list[Value]) -
         with loop(0, count.value) as index:
             block = Block(batch, code_at(batch, index))
             for keeps in shapes.filters:
-                masks_at(batch, index, 1)[0] &= keeps(block, None).bitcast(U16)
+                masks_at(batch, index, 1)[0] &= keeps(block, None).bitmask().to(U16)
         return_if(count.value >= 0, block_list.drop_empty(batch, count.value, 1, 1))
     else:
         return_if(count.value >= 0, count.value)
@@ -158,7 +158,9 @@ def _cover_polygon(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None
     def merge(code: Value, passed: list[Value]) -> None:
         masks = merged + (code & BLOCKS - 1) * len(probes)
         for k, mask in enumerate(passed):
-            masks[k] = (operator.or_ if k < unions else operator.xor)(masks[k], mask.bitcast(U16))
+            masks[k] = (operator.or_ if k < unions else operator.xor)(
+                masks[k], mask.bitmask().to(U16)
+            )
 
     _traverse(entries, shapes, traversal, merge)
     with loop(0, BLOCKS) as number:

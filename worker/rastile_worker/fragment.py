@@ -106,7 +106,7 @@ class _FragmentStage:
                     covered &= fragments.clip_distance(plane, fragments.sample(sample)) >= 0.0
                 if self._early:
                     covered = self._tests.run(fragments, sample, covered)
-                fragments.masks[sample] = covered.bitcast(U16)
+                fragments.masks[sample] = covered.bitmask().to(U16)
 
             each_sample(self._key.samples, test)
 

@@ -41,6 +41,7 @@ from .functions import (
 from .kernel import ENTRY_POINT, call, return_if, trace
 from .memory import Pointer, Record, fence, local, spill, table
 from .module import KernelTooLarge
+from .permutes import look_up_bytes
 from .types import BOOL, F16, F32, F64, I8, I16, I32, I64, LANES, U8, U16, U32, U64, Type
 from .value import Operand, Value, const, intrinsic, vector
 
@@ -87,6 +88,7 @@ __all__ = [
     "lane_index",
     "leading_zeros",
     "local",
+    "look_up_bytes",
     "loop",
     "maximum",
     "minimum",

@@ -5,8 +5,9 @@ from __future__ import annotations
 from .functions import from_bitmask, lane_index, popcount
 from .memory import Pointer, table
 from .module import current
+from .permutes import permute
 from .types import I32, U8, U32
-from .value import Value, const, instruction, intrinsic
+from .value import Value, const, intrinsic
 
 _HALF = 8
 _SET_BITS = [
@@ -38,9 +39,8 @@ class Compactor:
             packed = intrinsic("experimental.vector.compress", wide, self._mask, wide)
             target.store(0, packed.to(value.type.scalar))
             return
-        for first, place, order in self._halves:
-            half = value.splat().shuffle(range(first, first + _HALF))
-            target.store(place, _permute(half, order.to(I32)))
+        for half, (_, place, order) in zip(value.splat().halves(), self._halves, strict=True):
+            target.store(place, permute(half, order.to(I32)))
 
     def store_lanes(self, target: Pointer, base: Value) -> None:
         """Store the selected lanes' numbers, plus the scalar `base`."""
@@ -49,12 +49,3 @@ class Compactor:
             return
         for first, place, order in self._halves:
             target.store(place, order.to(target.element) + (base.to(target.element) + first))
-
-
-def _permute(value: Value, order: Value) -> Value:
-    """IR has no variable shuffle, but the code generator recognises this pattern as one."""
-    result = Value("poison", value.type)
-    for lane in range(value.type.lanes):
-        picked = value[order[lane]].typed
-        result = instruction(f"insertelement {result.typed}, {picked}, i32 {lane}", value.type)
-    return result

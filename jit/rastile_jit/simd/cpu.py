@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import llvmlite.binding as llvm
 
 CPU_VARIABLE = "RASTILE_CPU"
-_MASKED_SELECTION = """
+_PROBE = """
 define <16 x i32> @probe(i16 %bits, <16 x i32> %a, <16 x i32> %b) {
   %mask = bitcast i16 %bits to <16 x i1>
-  %result = select <16 x i1> %mask, <16 x i32> %a, <16 x i32> %b
+  %shifted = shl <16 x i32> %a, %b
+  %result = select <16 x i1> %mask, <16 x i32> %shifted, <16 x i32> %b
   ret <16 x i32> %result
 }"""
 
@@ -51,6 +52,7 @@ def target_machine() -> Any:
 
 
 @functools.cache
-def has_mask_registers() -> bool:
-    """As AVX-512 has. LLVM lists no features for a CPU given by name, so see what it emits."""
-    return "%k" in target_machine().emit_assembly(llvm.parse_assembly(_MASKED_SELECTION))
+def instruction_set() -> str:
+    """It is "avx512", "avx2" or "". A CPU given by name lists no features, so see what it emits."""
+    assembly = target_machine().emit_assembly(llvm.parse_assembly(_PROBE))
+    return "avx512" if "%k" in assembly else "avx2" if "vpsllvd" in assembly else ""

@@ -7,7 +7,17 @@ from collections.abc import Sequence
 
 from .module import current
 from .types import BOOL, F32, I32, LANES, U16, U32, Type
-from .value import Operand, Value, call_intrinsic, const, instruction, intrinsic, unify, vector
+from .value import (
+    Operand,
+    Signs,
+    Value,
+    call_intrinsic,
+    const,
+    instruction,
+    intrinsic,
+    unify,
+    vector,
+)
 
 
 def where(condition: Value, if_true: Operand, if_false: Operand) -> Value:
@@ -125,6 +135,8 @@ def from_bitmask(bits: Value) -> Value:
     """The inverse of `Value.bitmask`."""
     if current().has_mask_registers:
         return bits.to(U16).bitcast(BOOL)
+    if current().instruction_set == "avx2":
+        return Signs((bits.to(U32) << 31 - lane_index(U32)).to(I32).halves())
     each = vector([1 << lane for lane in range(LANES)], U32)
     return bits.to(U32) & each == each
 

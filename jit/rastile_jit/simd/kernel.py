@@ -6,7 +6,7 @@ import ctypes
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
-from .cpu import has_mask_registers
+from .cpu import instruction_set
 from .memory import Pointer, Record
 from .module import building, current
 from .types import I32, U8, Type
@@ -20,7 +20,7 @@ ENTRY_POINT = "kernel"
 
 def trace(body: Callable[..., Value | None], parameters: Sequence[Parameter]) -> str:
     """Run `body` on symbolic arguments, and return the IR of a function that returns an I32."""
-    with building(has_mask_registers()) as module:
+    with building(instruction_set()) as module:
         arguments = [_argument(f"%a{k}", parameter) for k, parameter in enumerate(parameters)]
         result = body(*arguments)
         module.emit(f"ret {(const(0, I32) if result is None else result.to(I32)).typed}")

@@ -19,10 +19,12 @@ class KernelTooLarge(Exception):
 class Module:
     """One function as IR text. Text is many times quicker to build than `llvmlite.ir` objects."""
 
-    def __init__(self, has_mask_registers: bool) -> None:
-        self.has_mask_registers = has_mask_registers  # it changes speed, and never a result
+    def __init__(self, instruction_set: str) -> None:
+        self.instruction_set = instruction_set  # it changes speed, and never a result
+        self.has_mask_registers = instruction_set == "avx512"
         self._numbers = itertools.count()
         self._globals: dict[str, str] = {}
+        self._constants: dict[str, str] = {}
         self._allocations: list[str] = []
         self._body: list[str] = []
 
@@ -57,9 +59,10 @@ class Module:
         self._globals[name] = f"declare {returns} @{name}({', '.join(parameters)})"
 
     def constant(self, initializer: str) -> str:
-        name = self.name("@table")
-        self._globals[name] = f"{name} = private unnamed_addr constant {initializer}, align 64"
-        return name
+        if initializer not in self._constants:
+            name = self._constants[initializer] = self.name("@table")
+            self._globals[name] = f"{name} = private unnamed_addr constant {initializer}, align 64"
+        return self._constants[initializer]
 
     def text(self, name: str, returns: str, parameters: list[str]) -> str:
         head = f"define {returns} @{name}({', '.join(parameters)}) {_ATTRIBUTES} {{"
@@ -71,8 +74,8 @@ current = _current.get
 
 
 @contextmanager
-def building(has_mask_registers: bool) -> Iterator[Module]:
-    module = Module(has_mask_registers)
+def building(instruction_set: str) -> Iterator[Module]:
+    module = Module(instruction_set)
     token = _current.set(module)
     try:
         yield module

@@ -155,6 +155,10 @@ class Value:
         result = self.type.vector(len(lanes))
         return instruction(f"shufflevector {self.typed}, {second.typed}, {picks}", result)
 
+    def halves(self) -> list[Value]:
+        size = self.type.lanes // 2
+        return [self.shuffle(range(first, first + size)) for first in (0, size)]
+
     def to(self, element: Type) -> Value:
         """Convert each lane. A float is truncated; out of range it gives any value, so clamp."""
         old, new = self.type, element.vector(self.type.lanes)
@@ -183,6 +187,9 @@ class Value:
 
     def bitmask(self) -> Value:
         """A vector of conditions as a U32, with lane 0 in bit 0."""
+        if Signs.suit(self):
+            low, high = (_opaque((half < 0).bitmask()) for half in Signs.of(self))
+            return low | high << 8
         return self.bitcast(Type("uint", self.type.lanes)).to(U32)
 
     def any(self) -> Value:
@@ -190,6 +197,39 @@ class Value:
 
     def all(self) -> Value:
         return self if self.type.lanes == 1 else self.bitmask() == (1 << self.type.lanes) - 1
+
+
+class Signs(Value):
+    """Sixteen conditions on AVX2, held as the signs of two registers of words.
+
+    That is how its comparisons give them, and how its selections and bit masks take them. Left to
+    itself, LLVM packs them into bytes for each logical operation and spreads them out again.
+    """
+
+    __slots__ = ("_halves",)
+
+    def __init__(self, halves: Sequence[Value]) -> None:
+        super().__init__((halves[0].shuffle(range(LANES), halves[1]) < 0).ref, BOOL.vector())
+        self._halves = halves
+
+    @staticmethod
+    def suit(value: Value) -> bool:
+        return value.type == BOOL.vector() and current().instruction_set == "avx2"
+
+    @staticmethod
+    def of(conditions: Value) -> Sequence[Value]:
+        if isinstance(conditions, Signs):
+            return conditions._halves
+        halves = (0 - conditions.to(I32)).halves()
+        is_constant = not conditions.ref.startswith("%")
+        return halves if is_constant else [_opaque(half) for half in halves]
+
+
+def _opaque(value: Value) -> Value:
+    """The same value in an x86 register, with its origin hidden from the optimiser."""
+    register = "r" if value.type.lanes == 1 else "x"
+    call = f'call {value.type.ir} asm "", "={register},0"({value.typed})'
+    return instruction(f"{call} nounwind willreturn memory(none)", value.type)
 
 
 def instruction(expression: str, type: Type) -> Value:
@@ -240,5 +280,8 @@ def _binary(symbol: str, left: Operand, right: Operand) -> Value:
     name = _INSTRUCTIONS[symbol][_COLUMN[a.type.kind]]
     if name is None:
         raise TypeError(f"{a.type} has no operator {symbol}")
+    if symbol in "&|^" and Signs.suit(a):
+        pairs = zip(Signs.of(a), Signs.of(b), strict=True)
+        return Signs([_binary(symbol, *pair) for pair in pairs])
     result = BOOL.vector(a.type.lanes) if "cmp" in name else a.type
     return instruction(f"{name} {a.typed}, {b.ref}", result)

@@ -88,7 +88,7 @@ class _EntryPoint:
         facts, passes = self._facts, 0
         while True:
             revision, passes = facts.revision, passes + 1
-            with building(has_mask_registers=False) as trial:  # the same verdict on any CPU
+            with building(instruction_set="") as trial:  # the same verdict on any CPU
                 interface = self._try_vertex() if self._stage == "vertex" else self._try_fragment()
                 emitted = int(trial.name(""))  # names are numbered in order
             too_large = f"the shader is too large: it needs over {MAX_EMITTED:,} instructions"
