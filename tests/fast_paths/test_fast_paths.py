@@ -184,19 +184,37 @@ def test_a_command_buffer_recorded_again_with_new_values(device):
         corners.write(clip(rng.uniform(0, 140, (9, 2)), rng.random(9)))
 
 
-@pytest.mark.parametrize("reach", [3, 12, 31])
-@pytest.mark.parametrize("topology", ["triangle_list", "line_list"])
-def test_row_spans(device, topology, reach):
+@pytest.mark.parametrize("reach", [(3, 3), (12, 12), (31, 31), (127, 63)], ids=str)
+@pytest.mark.parametrize(
+    ("topology", "line_mode", "conservative"),
+    [
+        ("triangle_list", "rectangular", "disabled"),
+        ("triangle_list", "rectangular", "overestimate"),
+        ("triangle_list", "rectangular", "underestimate"),
+        ("line_list", "rectangular", "disabled"),
+        ("line_list", "rectangular", "overestimate"),
+        ("line_list", "bresenham", "disabled"),
+        ("point_list", "rectangular", "disabled"),
+    ],
+)
+def test_row_spans(device, topology, line_mode, conservative, reach):
     """A draw of one shape is too thin a batch for spans. Corners on half pixels make ties."""
-    rng, corners = np.random.default_rng(reach), 3 if topology == "triangle_list" else 2
-    shapes = rng.uniform(0, 200, (400, 1, 2)) + rng.uniform(-reach, reach, (400, corners, 2))
+    rng = np.random.default_rng(reach)
+    corners = {"triangle_list": 3, "line_list": 2, "point_list": 1}[topology]
+    shapes = rng.uniform(0, 200, (400, 1, 2)) + rng.uniform(-1, 1, (400, corners, 2)) * reach
     shapes[::2] = np.rint(shapes[::2] * 2) / 2
+    shapes[::7, :, 1] = shapes[::7, :1, 1]  # level, and without area
+    shapes[::11, 0, 1] = shapes[::11, -1, 1]
+    shapes[::13, 0] = shapes[::13, -1]
     colors = rng.uniform(0, 0.1, (400 * corners, 4))
 
     def drawing(count):
         def record(cmd):
             cmd.set_primitive_topology(topology)
+            cmd.set_line_rasterization_mode(line_mode)
+            cmd.set_conservative_rasterization_mode(conservative)
             cmd.set_line_width(3)
+            cmd.set_point_size(reach[1] / 2 + 4)
             cmd.set_color_blend_enable(0, [True])
             cmd.set_color_blend_equation(0, [("one", "one", "add") * 2])
             cmd.set_scissor(3, 5, 190, 130)

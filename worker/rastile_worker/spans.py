@@ -2,6 +2,9 @@
 
 Instead of testing pixels, it solves each row of each shape for its first and last pixel. That gives
 just the masks that `traversal` would, for one sample, at a cost that grows with rows and not area.
+
+A row's start and end are a byte each, so a word holds them for a row of blocks, and four words for
+a *band*: a row of regions. Rows and columns count from each shape's first block.
 """
 
 from __future__ import annotations
@@ -9,27 +12,26 @@ from __future__ import annotations
 import functools
 import operator
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from rastile_jit.simd import (
     F32,
+    I8,
     I32,
     LANES,
     U8,
-    U16,
     U32,
     Compactor,
     Pointer,
     Record,
     Value,
     Var,
-    clamp,
     columns_to_rows,
     concatenate,
     const,
-    floor,
-    fma,
     if_,
     local,
+    look_up_bytes,
     loop,
     maximum,
     minimum,
@@ -44,112 +46,168 @@ from rastile_proto.scene import TILE
 from .batch import BLOCK, BLOCKS_ACROSS, REGION
 from .setup import Shapes
 
-# Up to this step from pixel to pixel, a float's error is less than the half that `_Rows` adds.
-_LARGEST_STEP = 1 << 15
+# Up to these steps from pixel to pixel, an edge's value is an exact float wherever it matters, and
+# its quotient's error is less than the half that `_Limit` adds.
+_LARGEST_STEP_ACROSS, _LARGEST_STEP_DOWN = 1 << 15, 1 << 16
 _FEWEST_SHAPES = 4
-_REGION_WORDS = 8 * LANES
-_BLOCK_ORDER = [column + BLOCKS_ACROSS * row for row in range(4) for column in (0, 2, 1, 3)]
+_BAND_WORDS = 4 * LANES
+# By the number of edges. A parallelogram has one of two opposite edges on each side, and a triangle
+# at most two of its three, so one limit on each side serves for a pair.
+_PAIRS = {2: [(0, 1)], 3: [(0, 1), (2, 1)], 4: [(0, 2), (1, 3)]}
+_BLOCK_ORDER = [column + BLOCKS_ACROSS * row for column in (0, 2, 1, 3) for row in range(4)]
 
 
 def suits(shapes: Shapes) -> Value:
-    steep = functools.reduce(operator.or_, (abs(e.per_x) > _LARGEST_STEP for e in shapes.edges))
-    return ~(shapes.live & steep).any() & (popcount(shapes.live.bitmask()) >= _FEWEST_SHAPES)
+    too_long = (
+        (abs(edge.per_x) > _LARGEST_STEP_ACROSS) | (abs(edge.per_y) > _LARGEST_STEP_DOWN)
+        for edge in shapes.edges
+    )
+    unfit = shapes.live & functools.reduce(operator.or_, too_long)
+    return ~unfit.any() & (popcount(shapes.live.bitmask()) >= _FEWEST_SHAPES)
 
 
 def list_blocks(shapes: Shapes, probe: Sequence[Value], batch: Record) -> Value:
-    """Returns the number of blocks. Regions of 4 by 4 blocks start at each shape's first block."""
+    """Returns the number of blocks."""
     left, top, right, bottom = shapes.box
-    width, height = (
-        reduce_max(where(shapes.live, last - (first & -BLOCK), 0)) + 1
+    last_column, last_row = (
+        reduce_max(where(shapes.live, last - (first & -BLOCK), 0))
         for first, last in ((left, right), (top, bottom))
     )
-    across, down = width + REGION - 1 >> 4, height + REGION - 1 >> 4
-    rows, masks = _Rows(shapes, probe), local(U32, LANES * _REGION_WORDS)
-    starts, ends = local(I32, REGION * LANES), local(I32, REGION * LANES)
-    occupied = Var(const(0, U32.vector()))  # for each shape, a bit for each region
-    with loop(0, down) as y:
-        for empty in range(0, REGION * LANES, LANES):
-            starts.store(empty, const(0, I32.vector()))
-            ends.store(empty, const(0, I32.vector()))
-        with loop(0, minimum(height - y * REGION, REGION) * LANES, LANES) as row:
-            start, end = rows.next_span()
-            starts.store(row, start)
-            ends.store(row, end)
-        with loop(0, across) as x:
-            region = y * 4 + x
-            found = _store_masks(starts, ends, x * REGION, masks + region * _REGION_WORDS)
-            occupied.value |= found.to(U32) << region.to(U32)
-    listing = _Listing(spill(shapes.first_blocks()), masks, batch)
+    across, down = (last_column >> 4) + 1, (last_row >> 4) + 1
+    spans = _Spans(*(local(U32, BLOCKS_ACROSS * LANES) for _ in range(2)))
+    for unreached in range(LANES, _BAND_WORDS, LANES):
+        for bounds in spans.band(down - 1):
+            bounds.store(unreached, const(0, U32.vector()))
+    rows = _Rows(shapes, probe)
+    with loop(0, (last_row >> 2) + 1) as index:
+        for bounds, words in zip(spans, rows.next_four(), strict=True):
+            bounds.store(index * LANES, words)
+    listing = _Listing(spill(shapes.first_blocks()), spans, batch)
     with if_(across * down == 1) as single:
+        spans.transpose()
         with loop(const(0, U32), LANES) as shape:
             listing.add(shape, const(0, U32))
         single.otherwise()
+        occupied = Var(const(0, U32.vector()))
+        with loop(0, down) as y:
+            with loop(0, across) as x:
+                occupied.value |= spans.band(y).meets(x).to(U32) << (y * 4 + x).to(U32)
+            spans.band(y).transpose()
         listing.add_in_order(spill(occupied.value))
     return listing.count.value
 
 
+class _Limit:
+    """The column at which one of two edges starts or ends each row, whichever is `on_side`."""
+
+    def __init__(self, on_side: list[Value], terms: list[list[Value]], *, starts: bool) -> None:
+        value, per_y, across, self._inverse = (
+            where(on_side[0], *both) for both in zip(*terms, strict=True)
+        )
+        # Adding a half leaves the quotient's floor as it is, and keeps it clear of a rounding.
+        value = where(on_side[0] | on_side[1], value + 0.5, float("inf"))
+        self._value = Var(across - value if starts else across + value)
+        self._step = -per_y if starts else per_y
+
+    def next_row(self) -> Value:
+        column = self._value.value * self._inverse
+        self._value.value += self._step
+        return column
+
+
 class _Rows:
-    """Each shape's rows in turn. Columns count from the first of the shape's first block."""
-
     def __init__(self, shapes: Shapes, probe: Sequence[Value]) -> None:
-        left, self._top, right, bottom = shapes.box
-        x, y = left & -BLOCK, self._top & -BLOCK
-        self._edges, self._y, self._bottom = shapes.edges, Var(y), where(shapes.live, bottom, -1)
-        self._values = [
-            Var(value + edge.per_x * x + edge.per_y * y)
-            for value, edge in zip(probe, shapes.edges, strict=True)
-        ]
-        # A level edge passes all of a row or none, as a very steep one would.
-        self._inverses = [1.0 / maximum(abs(edge.per_x).to(F32), 1 / 1024) for edge in shapes.edges]
-        self._box = (x - left).to(F32), (right - x).to(F32)
+        left, top, right, bottom = shapes.box
+        x, y = left & -BLOCK, top & -BLOCK
+        terms, on_left = [], []
+        for value, (per_x, per_y, _) in zip(probe, shapes.edges, strict=True):
+            first, across = (value + per_x * x + per_y * y).to(F32), abs(per_x).to(F32)
+            # A level edge passes all of a row or none, as a very steep one would.
+            terms.append([first, per_y.to(F32), across, 1.0 / maximum(across, 1 / 1024)])
+            on_left.append(where(per_x == 0, per_y, per_x) > 0)
+        self._starts, self._ends = (
+            [
+                _Limit([side[k] for k in pair], [terms[k] for k in pair], starts=side is on_left)
+                for pair in _PAIRS[len(terms)]
+            ]
+            for side in (on_left, [~each for each in on_left])
+        )
+        self._left, self._right = (left - x).to(F32), (right + 1 - x).to(F32)
+        self._top, self._bottom = (
+            (row * 0x01010101).bitcast(I8)
+            for row in (top - y, where(shapes.live, bottom + 1 - y, 0))
+        )
+        self._numbers = Var(vector([0, 1, 2, 3] * LANES, I8))
 
-    def next_span(self) -> tuple[Value, Value]:
-        """The first column that is covered, and the one past the last."""
-        back, ahead = self._box
-        for edge, value, inverse in zip(self._edges, self._values, self._inverses, strict=True):
-            # Adding a half leaves the quotient's floor as it is, and keeps it clear of a rounding.
-            steps = fma(value.value.to(F32), inverse, inverse * 0.5)
-            back = where(edge.per_x > 0, minimum(back, steps), back)
-            ahead = where(edge.per_x > 0, ahead, minimum(ahead, steps))
-            value.value += edge.per_y
-        in_box = (self._y.value >= self._top) & (self._y.value <= self._bottom)
-        self._y.value += 1
-        back, ahead = (floor(maximum(steps, -float(TILE))).to(I32) for steps in (back, ahead))
-        return -back, where(in_box, ahead + 1, 0)
+    def next_four(self) -> tuple[Value, Value]:
+        """The first columns that are covered, and those past the last."""
+        starts = ends = const(0, I32.vector())
+        for shift in range(0, 32, 8):
+            start = maximum(self._left, *(limit.next_row() for limit in self._starts))
+            end = minimum(self._right, *(limit.next_row() for limit in self._ends))
+            starts |= minimum(start, float(TILE)).to(I32) << shift
+            ends |= maximum(end, 0.0).to(I32) << shift
+        numbers = self._numbers.value
+        self._numbers.value = numbers + BLOCK
+        in_box = (numbers >= self._top) & (numbers < self._bottom)
+        return starts.to(U32), where(in_box, ends.bitcast(I8), 0).bitcast(U32)
 
 
-def _store_masks(starts: Pointer, ends: Pointer, first_column: Value, target: Pointer) -> Value:
-    """Turn 16 spans into a region's 16 masks for each shape. Returns the shapes that have any."""
-    words = []
-    for first in range(0, REGION, BLOCK):
-        bits = []
-        for row in range(first, first + BLOCK):
-            start, end = (
-                clamp(p.load(row * LANES) - first_column, 0, REGION) for p in (starts, ends)
-            )
-            bits.append(maximum((1 << end) - (1 << start), 0).to(U32))
-        # A row has four bits for each block. Deal them out, in `_BLOCK_ORDER`.
-        a, b = bits[0] | bits[2] << 16, bits[1] | bits[3] << 16
-        for pair in (a & 0x0F0F0F0F | b << 4 & 0xF0F0F0F0, a >> 4 & 0x0F0F0F0F | b & 0xF0F0F0F0):
-            swapped = [4 * lane + byte for lane in range(LANES) for byte in (0, 2, 1, 3)]
-            words.append(pair.bitcast(U8).shuffle(swapped).bitcast(U32))
-    for half in range(2):
-        rows = columns_to_rows(words[4 * half : 4 * half + 4])
-        for k in range(4):  # in the order in which the transposition leaves them
-            target.store((4 * half + k) * LANES, concatenate(rows[k::4]))
-    return functools.reduce(operator.or_, words) != 0
+class _Spans(NamedTuple):
+    starts: Pointer
+    ends: Pointer
+
+    def band(self, number: Value) -> _Spans:
+        return _Spans(*(bounds + number * _BAND_WORDS for bounds in self))
+
+    def meets(self, region: Value) -> Value:
+        """The shapes that have a pixel in this region of the band."""
+        left, found = (region * REGION).to(I8), const(0, U32.vector())
+        for first in range(0, _BAND_WORDS, LANES):
+            start, end = (bounds.load(first).bitcast(I8) for bounds in self)
+            has_pixels = maximum(start, left) < minimum(end, left + REGION)
+            found |= where(has_pixels, const(-1, I8), 0).bitcast(U32)
+        return found != 0
+
+    def transpose(self) -> None:
+        """Bring each shape's 16 rows of the band together."""
+        for bounds in self:
+            rows = columns_to_rows([bounds.load(k * LANES) for k in range(4)])
+            for k in range(4):  # in the order in which the transposition leaves them
+                bounds.store(k * LANES, concatenate(rows[k::4]))
+
+    def masks(self, shape: Value, region: Value) -> Value:
+        """Of a region's blocks in `_BLOCK_ORDER`, once the band is transposed."""
+        place, left = (shape & 3) * LANES + (shape & ~3), (region * REGION).to(U8)
+        onwards = vector([0xFFFF << k >> half & 255 for half in (0, 8) for k in range(REGION)], U8)
+
+        def from_bound(bounds: Pointer) -> Value:
+            columns = concatenate([bounds.load(place, 4)] * 2).bitcast(U8)
+            # Biased so that the first column past the region is the first index that gives 0.
+            return look_up_bytes(onwards, maximum(columns + (128 - REGION - left), 128 - REGION))
+
+        # A byte is now a row of two blocks, and a word all four rows.
+        pairs = (from_bound(self.starts) & ~from_bound(self.ends)).bitcast(U32)
+        even, odd = pairs & 0x0F0F0F0F, pairs & 0xF0F0F0F0
+        return concatenate([_two_bytes(even | even >> 4, 0), _two_bytes(odd | odd << 4, 1)])
+
+
+def _two_bytes(words: Value, first: int) -> Value:
+    """Bytes `first` and `first + 2` of each word, side by side."""
+    size = 4 * words.type.lanes
+    picks = [pick for k in range(first, size, 4) for pick in (k, k + 2, size, size)]
+    return words.bitcast(U8).shuffle(picks, const(0, U8.vector(size))).bitcast(U32)
 
 
 class _Listing:
     """Appends regions' blocks to the batch's list."""
 
-    def __init__(self, first_blocks: Pointer, masks: Pointer, batch: Record) -> None:
-        self._first_blocks, self._masks, self._batch = first_blocks, masks, batch
+    def __init__(self, first_blocks: Pointer, spans: _Spans, batch: Record) -> None:
+        self._first_blocks, self._spans, self._batch = first_blocks, spans, batch
         self.count = Var(const(0, I32))
 
     def add(self, shape: Value, region: Value) -> None:
-        words = self._masks + region * _REGION_WORDS + ((shape & 3) * LANES + (shape & ~3))
-        found = concatenate([words.load(0, 4), words.load(4 * LANES, 4)]).bitcast(U16).to(U32)
+        found = self._spans.band(region >> 2).masks(shape, region & 3)
         first = self._first_blocks[shape].to(U32) + (
             4 * (region & 3) + BLOCKS_ACROSS * (region & ~3)
         )
