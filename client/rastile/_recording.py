@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from array import array
 from collections.abc import Hashable, Iterable
 from typing import Any, Self, TypeAlias
 
@@ -30,7 +29,10 @@ class Recording:
 
     def __init__(self, session: Session, secondary: bool) -> None:
         self.handle, self.secondary = Handle(session, promptly=False), secondary
-        self.opcodes, self.operands, self.data = array("H"), bytearray(), bytearray()
+        # An item for each command: nothing takes an append as quickly as a list.
+        self.opcodes: list[bytes] = []
+        self.operands: list[bytes] = []
+        self.data = bytearray()
         self.names: dict[str, int] = {}
         self.handles: set[Handle] = set()
         self.framebuffers: set[Framebuffer] = set()
@@ -45,12 +47,12 @@ class Recording:
         return bool(carrier and carrier.has_succeeded)
 
     def write_to(self, message: pb.Commands) -> None:
-        message.opcodes, message.operands = self.opcodes.tobytes(), bytes(self.operands)
+        message.opcodes, message.operands = b"".join(self.opcodes), b"".join(self.operands)
         message.data = bytes(self.data)
         message.names.extend(self.names)
 
     def calls(self) -> int:
-        return sum(opcode < CONTINUES for opcode in self.opcodes)
+        return sum(int.from_bytes(opcode, "little") < CONTINUES for opcode in self.opcodes)
 
 
 class Call:
@@ -59,7 +61,7 @@ class Call:
     def __init__(self, recorder: Recorder, recording: Recording, command: Command) -> None:
         self._recorder, self._session = recorder, recorder._session
         self._recording, self._command = recording, command
-        self._first, self._first_byte = len(recording.opcodes), len(recording.operands)
+        self._first = len(recording.opcodes)
         self._flag = 0
         self._key: Hashable = None
 
@@ -71,7 +73,7 @@ class Call:
             if self._key:
                 self._memorize()
             return
-        del self._recording.opcodes[self._first :], self._recording.operands[self._first_byte :]
+        del self._recording.opcodes[self._first :], self._recording.operands[self._first :]
         if isinstance(error, ValidationError):
             raise self._recorder._blame(error, self._command) from None
         if isinstance(error, TypeError | ValueError | AttributeError):
@@ -101,15 +103,15 @@ class Call:
         recording, known = self._recording, self._session.known_calls
         if len(known) >= _MOST_KNOWN_CALLS:
             known.clear()
-        commands = recording.opcodes[self._first :], recording.operands[self._first_byte :]
+        commands = recording.opcodes[self._first :], recording.operands[self._first :]
         known[self._key] = *commands, dict(recording.names)
 
     def add(self, command: Command, *values: Any) -> None:
         try:
-            self._recording.operands += command.pack(*values)
+            self._recording.operands.append(command.pack(*values))
         except UNPACKABLE:
             raise command.refusal(values) from None
-        self._recording.opcodes.append(command.opcode | self._flag)
+        self._recording.opcodes.append((command.opcode | self._flag).to_bytes(2, "little"))
         self._flag = CONTINUES
 
     def number(self, resource: object, kind: type[Resource]) -> int:
@@ -150,22 +152,22 @@ class Recorder:
     def _record(self, command: Command, values: Any) -> None:
         recording = self._open or self._refuse(command)
         try:
-            recording.operands += command.pack(*values)
+            recording.operands.append(command.pack(*values))
         except UNPACKABLE:
             given = list(values) if isinstance(values, Iterable) else [values]
             raise self._blame(command.refusal(given), command) from None
         except ValidationError as error:
             raise self._blame(error, command) from None
-        recording.opcodes.append(command.opcode)
+        recording.opcodes.append(command.packed_opcode)
 
     def _choose(self, command: Command, value: object) -> None:
         """The quick way for a command that takes one enumeration or flag."""
         recording = self._open or self._refuse(command)
         try:
-            recording.operands += command.choices[value]
+            recording.operands.append(command.choices[value])
         except (KeyError, TypeError):
             raise self._blame(command.operands[0].refusal(value), command) from None
-        recording.opcodes.append(command.opcode)
+        recording.opcodes.append(command.packed_opcode)
 
     def _call(self, command: Command) -> Call:
         return Call(self, self._open or self._refuse(command), command)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import collections
-import functools
 import math
 import numbers
 import struct
@@ -83,16 +82,13 @@ class Command:
         self._ranges = [(k, *operand.valid) for k, operand in enumerate(operands) if operand.valid]
         # The operands as they go on the wire. It raises `ValidationError` or one of `UNPACKABLE`.
         self.pack = self._pack_checked if self._ranges or rules else self.layout.pack
-
-    @functools.cached_property
-    def choices(self) -> dict[object, bytes]:
-        """Every encoding of a command whose one operand is an enumeration or a flag."""
-        names = self.operands[0].enum or (False, True)
-        return {name: self.layout.pack(number) for number, name in enumerate(names)}
-
-    @functools.cached_property
-    def _arguments(self) -> Any:
-        return collections.namedtuple("Arguments", [operand.name for operand in self.operands])
+        self.packed_opcode = self.opcode.to_bytes(2, "little")
+        # Every encoding of a command whose one operand is an enumeration or a flag.
+        names = (operands[0].enum or (False, True)) if self.layout.format == "<I" else ()
+        self.choices: dict[object, bytes] = {
+            name: self.layout.pack(number) for number, name in enumerate(names)
+        }
+        self._arguments: Any = None
 
     def _pack_checked(self, *values: Any) -> bytes:
         encoded = self.layout.pack(*values)
@@ -112,6 +108,9 @@ class Command:
         return ValidationError(f"it takes {len(self.operands)} numbers, not {len(values)}")
 
     def check_rules(self, values: Sequence[Any]) -> None:
+        if not self._arguments:  # late, for start-up; a cached property would slow recording down
+            names = [operand.name for operand in self.operands]
+            self._arguments = collections.namedtuple("Arguments", names)
         arguments = self._arguments._make(values)
         for rule in self.rules:
             if rule.holds and not rule.holds(arguments):

@@ -90,8 +90,8 @@ OBJECTS = [
 def add_unchecked(cmd, name, *operands):
     """Record a command as a client without checks would."""
     command = next(row for row in COMMANDS.values() if row.name == name)
-    cmd._recording.opcodes.append(command.opcode)
-    cmd._recording.operands += command.layout.pack(*operands)
+    cmd._recording.opcodes.append(command.packed_opcode)
+    cmd._recording.operands.append(command.layout.pack(*operands))
 
 
 @pytest.mark.parametrize(("name", "arguments", "vuid", "words"), NUMBERS + OBJECTS)
