@@ -8,7 +8,7 @@ import numbers
 import struct
 from collections.abc import Callable, Sequence
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from .errors import ValidationError
 from .rastile_pb2 import Opcode
@@ -110,7 +110,7 @@ class Command:
     def check_rules(self, values: Sequence[Any]) -> None:
         if not self._arguments:  # late, for start-up; a cached property would slow recording down
             names = [operand.name for operand in self.operands]
-            self._arguments = collections.namedtuple("Arguments", names)
+            self._arguments = cast(Any, collections.namedtuple)("Arguments", names)
         arguments = self._arguments._make(values)
         for rule in self.rules:
             if rule.holds and not rule.holds(arguments):

@@ -30,7 +30,7 @@ from rastile_proto.registers import Draw
 from rastile_proto.scene import HALF, Scene
 
 from . import block_list, depth_bounds, lines, points, small_shapes, spans, triangles
-from .batch import BLOCK, BLOCKS, Batch, Block, code_at, listed, masks_at
+from .batch import BLOCKS, Batch, Block, code_at, listed, masks_at
 from .edges import underestimate
 from .setup import Entries, Shapes
 from .traversal import Traversal, Visit
@@ -117,7 +117,7 @@ def _cover_convex(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None:
 
 def _return_by_fast_path(entries: Entries, shapes: Shapes, probe: list[Value]) -> None:
     batch, count = entries.batch, Var(const(-1, I32))
-    with if_(small_shapes.all_within(shapes, BLOCK)) as small:
+    with if_(small_shapes.are_block_sized(shapes)) as small:
         count.value = small_shapes.list_block_sized(shapes, probe, batch)
         small.otherwise()
         with if_(spans.suits(shapes)):

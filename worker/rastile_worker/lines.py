@@ -9,11 +9,11 @@ from rastile_jit.simd import (
     F32,
     F64,
     I32,
-    U32,
     U64,
     Value,
     const,
     fma,
+    intrinsic,
     maximum,
     minimum,
     round_even,
@@ -161,7 +161,7 @@ class _Lines:
             # Measured from the middle of the first fragment, less half a fragment.
             to_first = (first * PIXEL + HALF - walk.major(a.x, a.y)) * walk.step - HALF
             count = ((stop - first) * walk.step * PIXEL).to(F64)
-            self._stipple(shapes, axis, count, const(0, I32.vector()), -to_first.to(F64))
+            self._stipple(shapes, axis, count, None, -to_first.to(F64))
         return shapes
 
     def _store_distance(
@@ -181,7 +181,7 @@ class _Lines:
         shapes: Shapes,
         unit: Sequence[Value],
         length: Value,
-        backwards: Value,
+        backwards: Value | None,
         offset: Value | float = 0.0,
     ) -> None:
         """A sample between two dashes goes to the right one: the earlier if `backwards` is 1."""
@@ -193,19 +193,19 @@ class _Lines:
             before, after = ((role >> shift & MOST_CUT_OFF).to(I32) * 2 for shift in CUT_OFF_SHIFTS)
             start, end = start - before, end + after
         first, last = spill(start), spill(maximum(end - 1, start))
-        earlier = spill(backwards)
+        earlier = None if backwards is None else spill(backwards)
         per_bit: Value = 1.0 / stipple.factor.to(F32)
-        pattern: Value = stipple.pattern
+        pattern: Value = intrinsic("bitreverse", stipple.pattern).to(I32)  # bit 0 is the sign
         positions = SAMPLE_POSITIONS[self._entries.key.samples]
 
         def in_dash(block: Block, sample: int | None) -> Value:
             x, y, line = block.x, block.y, block.primitive
             if sample is not None and len(positions) > 1:
                 x, y = x + (positions[sample][0] - 8) / 16, y + (positions[sample][1] - 8) / 16
-            distance = round_to_int(block.plane(DASH).at(x, y)) - earlier[line]
+            distance = round_to_int(block.plane(DASH).at(x, y)) - (earlier[line] if earlier else 0)
             counter = minimum(maximum(distance, first[line]), last[line]) >> SUBPIXEL_BITS
-            bit = ((counter.to(F32) + 0.5) * per_bit).to(I32) & 15
-            return (pattern >> bit.to(U32)) & 1 != 0
+            bit = fma(counter.to(F32), per_bit, per_bit * 0.5).to(I32) & 15
+            return pattern << bit < 0
 
         shapes.filters.append(in_dash)
 

@@ -17,7 +17,6 @@ from rastile_jit.simd import (
     Pointer,
     Record,
     Value,
-    deinterleave,
     lane_index,
     rows_to_columns,
     spill,
@@ -66,7 +65,7 @@ class Entries:
         self.key, self.scene, self.draw, self.batch = key, scene, draw, batch
         self.view = View(draw, scene.target)
         self.live = lane_index() < count
-        columns = deinterleave(rows.load(0, 4 * LANES), 4)
+        columns = rows_to_columns([rows.load(4 * lane, 4) for lane in range(LANES)])
         self.words = [where(self.live, column, rows[k]) for k, column in enumerate(columns)]
         self.provokes_last = draw.provoking_vertex_mode != 0
         self.window = self.view.window(key.shape if key.shape != "polygon" else "triangle")
@@ -75,10 +74,10 @@ class Entries:
 
     def prefetch_next(self, corners: int) -> None:
         """Vertices come from another core's cache at best. Ask now for those of the next batch."""
-        columns = deinterleave(self._following.load(0, 4 * LANES), 4)
-        for starts in [spill((column & ADDRESS_MASK) * ROW) for column in columns[:corners]]:
-            for lane in range(LANES):
-                self.scene.pointer.prefetch(starts[lane])
+        starts = spill((self._following.load(0, 4 * LANES) & ADDRESS_MASK) * ROW)
+        for entry in range(0, 4 * LANES, 4):
+            for corner in range(corners):
+                self.scene.pointer.prefetch(starts[entry + corner])
         for line in range(4):
             self._following.prefetch((8 + line) * LANES)
 

@@ -11,12 +11,15 @@ import operator
 from collections.abc import Sequence
 
 from rastile_jit.simd import (
+    I16,
     I32,
     LANES,
+    U16,
     U32,
     Compactor,
     Record,
     Value,
+    clamp,
     const,
     interleave,
     where,
@@ -25,11 +28,21 @@ from rastile_jit.simd import (
 from .batch import BLOCK, BLOCKS_ACROSS, listed
 from .setup import Shapes
 
+_STEP_LIMIT = 1 << 11
+_FAR = 1 << 14  # an edge's value beyond it neither changes sign in the box nor overflows 16 bits
+
 
 def all_within(shapes: Shapes, side: int) -> Value:
     """Whether no shape's box is more than `side` pixels wide or high."""
     left, top, right, bottom = shapes.box
     return ~(shapes.live & ((right - left >= side) | (bottom - top >= side))).any()
+
+
+def are_block_sized(shapes: Shapes) -> Value:
+    """The tip of a long shape can have a small box too, but its edges need more than 16 bits."""
+    steps = (abs(edge[axis]) for edge in shapes.edges for axis in range(2))
+    is_long = functools.reduce(operator.or_, steps) >= _STEP_LIMIT
+    return all_within(shapes, BLOCK) & ~(shapes.live & is_long).any()
 
 
 def list_single_pixels(shapes: Shapes, batch: Record) -> Value:
@@ -41,7 +54,7 @@ def list_single_pixels(shapes: Shapes, batch: Record) -> Value:
 
 
 def list_block_sized(shapes: Shapes, probe: Sequence[Value], batch: Record) -> Value:
-    """For shapes whose box is at most 4 by 4 pixels. Returns the number of blocks."""
+    """For shapes that `are_block_sized`. Returns the number of blocks."""
     left, top, right, bottom = (bound.to(U32) for bound in shapes.box)
     in_box = ((2 << (right - left & 3)) - 1) * 0x1111 & (16 << 4 * (bottom - top & 3)) - 1
     covered = where(shapes.live, in_box & ~_outside(shapes, probe), 0)
@@ -70,14 +83,17 @@ def list_block_sized(shapes: Shapes, probe: Sequence[Value], batch: Record) -> V
 
 def _outside(shapes: Shapes, probe: Sequence[Value]) -> Value:
     """A bit for each of the 4 by 4 pixels from the box's corner that fails an edge."""
-    edges, bits = shapes.edges, const(0, U32.vector())
     left, top, _, _ = shapes.box
-    row = [p + edge.per_x * left + edge.per_y * top for p, edge in zip(probe, edges, strict=True)]
-    for y in range(BLOCK):
+    row = [
+        clamp(value + edge.per_x * left + edge.per_y * top, -_FAR, _FAR).to(I16)
+        for value, edge in zip(probe, shapes.edges, strict=True)
+    ]
+    across, down = ([edge[axis].to(I16) for edge in shapes.edges] for axis in range(2))
+    bits = const(0, U16.vector())
+    for _ in range(BLOCK):
         values = row
-        for x in range(BLOCK):
-            fails = functools.reduce(operator.or_, values).to(U32)
-            bits |= fails >> 31 - (BLOCK * y + x) & 1 << BLOCK * y + x
-            values = [value + edge.per_x for value, edge in zip(values, edges, strict=True)]
-        row = [value + edge.per_y for value, edge in zip(row, edges, strict=True)]
-    return bits
+        for _ in range(BLOCK):
+            bits = bits >> 1 | functools.reduce(operator.or_, values).to(U16) & 0x8000
+            values = list(map(operator.add, values, across))
+        row = list(map(operator.add, row, down))
+    return bits.to(U32)
