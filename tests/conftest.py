@@ -1,8 +1,12 @@
 import os
+import signal
 
 import pytest
 
 import rastile
+
+# A shell's background job ignores Ctrl-C, and would pass that on to the processes under test.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session", autouse=True)

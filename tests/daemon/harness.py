@@ -77,7 +77,6 @@ def start_script(text, *arguments, prefix=(), **variables):
     """A Python process, in which `rastile` and all of this module are at hand."""
     tests = str(Path(__file__).parents[1])
     head = f"import sys; sys.path.insert(0, {tests!r})\nfrom daemon.harness import *\n"
-    head += "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
     return _Script(
         [*prefix, sys.executable, "-P", "-c", head + textwrap.dedent(text), *map(str, arguments)],
         stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True,
