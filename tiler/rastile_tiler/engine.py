@@ -25,7 +25,7 @@ from .tracing import Tracer
 from .variants import Variants
 from .workers import Workers
 
-_SPARE_SCENES = 6
+_SPARE_SCENES, _SCENES_FOR_NEWCOMERS = 6, 2
 _MOST_COMPILERS_FOR_A_CLIENT = 4
 
 
@@ -58,9 +58,12 @@ class Engine:
         self._scenes_taken = 0
         self._free_scenes: list[SceneMemory] = []
 
-    @property
-    def scenes_are_scarce(self) -> bool:
-        return self._scenes_taken > len(self.workers) + 1
+    def scenes_for_a_client(self, are_light: bool) -> int:
+        """How many one may hold now. If they are scarce, none holds several, however slow."""
+        usual = len(self.workers) + 1
+        if are_light and not self.binner.is_shared:  # workers would run dry between messages
+            return len(self.workers) + _SPARE_SCENES - _SCENES_FOR_NEWCOMERS
+        return usual if self._scenes_taken <= usual else 1
 
     async def take_scene(self) -> SceneMemory:
         """The one used last, whose pages are mapped and perhaps still in the caches."""

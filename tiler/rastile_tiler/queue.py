@@ -23,6 +23,7 @@ from .workers import Job
 
 _TILES_FOR_A_WORKER = 4
 _SMALL_FRAME_TILES = 64
+_LIGHT_POSITIONS = 1 << 16
 _STEPS_IN_A_TURN = 1024
 
 
@@ -59,7 +60,7 @@ class Queue:
     def __init__(self, engine: Engine) -> None:
         self._engine, self._loop = engine, asyncio.get_running_loop()
         self._items: deque[_Scene | Callable[[], object]] = deque()
-        self._scene_turns = asyncio.Semaphore(len(engine.workers) + 1)
+        self._scenes_held, self._scene_released = 0, asyncio.Event()
         self._running: dict[Submission, float] = {}  # with their deadlines
         self._watching = False
         self.fence: Segment | None = None
@@ -127,14 +128,11 @@ class Queue:
             await self.drain()
         progress = Progress(plan, step, engine.binner.threads)
         while (clears or not progress.is_complete) and not submission.error:
-            if engine.scenes_are_scarce:  # then no client, however slow its work, holds several
-                await self.drain()
-            await self._scene_turns.acquire()
-            try:
-                memory = await engine.take_scene()
-            except BaseException:
-                self._scene_turns.release()
-                raise
+            while self._scenes_held >= engine.scenes_for_a_client(_is_light(step)):
+                self._scene_released.clear()
+                await self._scene_released.wait()
+            memory = await engine.take_scene()
+            self._scenes_held += 1
             header = memory.header
             header.fault, header.counting = 0, bool(step.queries)
             submission.scenes.add(memory)
@@ -215,7 +213,13 @@ class Queue:
     def _release(self, submission: Submission, memory: SceneMemory) -> None:
         submission.scenes.discard(memory)
         self._engine.return_scene(memory)
-        self._scene_turns.release()
+        self._scenes_held -= 1
+        self._scene_released.set()
+
+
+def _is_light(step: Pass) -> bool:
+    is_small = step.framebuffer.tile_count <= _SMALL_FRAME_TILES
+    return is_small and step.positions <= _LIGHT_POSITIONS and not step.runs_shaders
 
 
 def _note_fault(submission: Submission, header: layout.Scene) -> None:

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from rastile._camera import Camera
 from rastile._command_buffer import CommandBuffer
 from rastile._framebuffer import Framebuffer
@@ -73,6 +75,9 @@ class Views:
         return self._stream(cameras)
 
     def _stream(self, cameras: Iterable[Camera]) -> Iterator[Frame]:
+        # Once it has freed a block this large, glibc keeps smaller ones instead of faulting each
+        # frame's arrays in anew.
+        np.empty(_SMALL_FRAME_BYTES, np.uint8)
         flights: deque[tuple[_Flight, Future[None]]] = deque()
         for group in self._groups(cameras):
             done = self._device.submit(*(cmd for flight in group for cmd in flight.commands))
