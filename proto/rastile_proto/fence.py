@@ -15,7 +15,7 @@ _FUTEX = {"x86_64": 202, "aarch64": 98}.get(os.uname().machine, 0)
 IS_SUPPORTED = sys.platform == "linux" and sys.maxsize > 1 << 32 and bool(_FUTEX)
 
 _WAIT, _WAKE, _EVERYONE = 0, 1, (1 << 31) - 1
-LONGEST_SLEEP = 0.05  # seconds; a longer frame has nothing to gain
+LONGEST_SLEEP = 0.25  # seconds; it bounds the cost of a wake-up that is lost
 _TIMEOUT = (ctypes.c_long * 2)(0, int(LONGEST_SLEEP * 1e9))
 
 if IS_SUPPORTED:

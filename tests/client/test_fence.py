@@ -59,7 +59,7 @@ def test_a_frame_ends_before_its_reply_and_status_counts_it(lone):
 def test_the_first_of_two_renderings_does_not_end_the_submission(lone):
     with drawn_without_reply(lone, lambda fb: [layers(lone, fb)] * 2) as (future, fb):
         with pytest.raises(TimeoutError):
-            future.result(0.2)
+            future.result(fence.LONGEST_SLEEP + 0.1)
     assert values(fb) == [2]
 
 
@@ -68,7 +68,7 @@ def test_callbacks_stay_off_the_thread_that_waits(lone):
     with drawn_without_reply(lone, lambda fb: [layers(lone, fb)]) as (future, _):
         future.add_done_callback(lambda _: threads.append(threading.current_thread()))
         with pytest.raises(TimeoutError):
-            future.result(0.2)
+            future.result(fence.LONGEST_SLEEP + 0.1)
     until(lambda: threads)
     assert threads != [threading.current_thread()]
 

@@ -55,7 +55,7 @@ class Engine:
         self.tile_kernel = self.kernels.get(TileKey())
         self.core_kernels = {*self.binner.kernels, self.tile_kernel}
         self._scene_turns = asyncio.Semaphore(scenes)  # first come, first served
-        self._scenes_taken = 0
+        self.scenes_taken = 0
         self._free_scenes: list[SceneMemory] = []
 
     def scenes_for_a_client(self, are_light: bool) -> int:
@@ -63,7 +63,7 @@ class Engine:
         usual = len(self.workers) + 1
         if are_light and not self.binner.is_shared:  # workers would run dry between messages
             return len(self.workers) + _SPARE_SCENES - _SCENES_FOR_NEWCOMERS
-        return usual if self._scenes_taken <= usual else 1
+        return usual if self.scenes_taken <= usual else 1
 
     async def take_scene(self) -> SceneMemory:
         """The one used last, whose pages are mapped and perhaps still in the caches."""
@@ -73,10 +73,10 @@ class Engine:
         except BaseException:
             self._scene_turns.release()
             raise
-        self._scenes_taken += 1
+        self.scenes_taken += 1
         return scene
 
     def return_scene(self, scene: SceneMemory) -> None:
         self._free_scenes.append(scene)
-        self._scenes_taken -= 1
+        self.scenes_taken -= 1
         self._scene_turns.release()

@@ -176,7 +176,8 @@ class Queue:
             framebuffer.segment,
         }
         header.fence_segment, header.fence_value = 0, scene.submission.number
-        if self.fence and scene.is_last and is_alone:
+        # Among busy clients, waking one twice would cost more than the fence saves.
+        if self.fence and scene.is_last and is_alone and engine.scenes_taken == self._scenes_held:
             header.fence_segment = self.fence.number
             segments.add(self.fence)
         kernels, label = scene.plan.worker_kernels, scene.submission.label
