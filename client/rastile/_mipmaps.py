@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rastile_proto.errors import ValidationError
-from rastile_proto.formats import Format
+from rastile_proto.formats import Format, srgb_to_linear
 
 from ._arrays import Array
 
@@ -48,6 +48,5 @@ def _halve(image: Array) -> Array:
 
 def _linear(codes: Array) -> Array:
     """Rounded to `float32`, which hides any last-digit difference between machines' `pow`."""
-    encoded = codes / 255
-    linear = np.where(encoded <= 0.04045, encoded / 12.92, ((encoded + 0.055) / 1.055) ** 2.4)
-    return linear.astype(np.float32).astype(np.float64)
+    linear = [srgb_to_linear(code) for code in codes.tolist()]
+    return np.array(linear, np.float32).astype(np.float64)

@@ -6,7 +6,7 @@ import functools
 import operator
 from collections.abc import Mapping, Sequence
 
-from rastile_proto.formats import Channel, Format
+from rastile_proto.formats import Channel, Format, srgb_to_linear
 
 from .simd import (
     F16,
@@ -117,7 +117,8 @@ def _decode(format: Format, channel: Channel, word: Value) -> Value:
         case "sint":
             return signed
         case "srgb":
-            return table([_linear(code) for code in range(256)], F32).gather(unsigned.to(I32))
+            linear = table([srgb_to_linear(code) for code in range(256)], F32)
+            return linear.gather(unsigned.to(I32))
         case "sfloat" if bits == 32:
             return word.bitcast(F32)
         case "sfloat":
@@ -161,11 +162,6 @@ def _small_float(value: Value, bits: int) -> Value:
     return where(value < float("inf"), finite, special) >> dropped
 
 
-def _linear(code: float) -> float:
-    encoded = code / 255
-    return encoded / 12.92 if encoded <= 0.04045 else float(((encoded + 0.055) / 1.055) ** 2.4)
-
-
 def _srgb_code(linear: Value) -> Value:
     """The nearest code exactly: a fit within half a code finds two candidates, a table picks."""
     root2 = sqrt(linear)
@@ -173,5 +169,5 @@ def _srgb_code(linear: Value) -> Value:
     curve = root2 * 0.662002687 + root4 * 0.684122060 - sqrt(root4) * 0.323583601
     estimate = where(linear < 0.0031308, linear * 12.92, curve - linear * 0.0225411470)
     lower = (estimate * 255.0).to(I32).to(U8).to(I32)
-    midpoints = table([_linear(code + 0.5) for code in range(256)], F32)
+    midpoints = table([srgb_to_linear(code + 0.5) for code in range(256)], F32)
     return lower + (linear >= midpoints.gather(lower)).to(I32)

@@ -118,3 +118,9 @@ def format_numbered(number: int) -> Format:
     if number not in _BY_NUMBER:
         raise ValidationError(f"VkFormat {number} is not supported")
     return _BY_NUMBER[number]
+
+
+def srgb_to_linear(code: float) -> float:
+    """Of a code from 0 to 255. One that ends in a half gives the border between two codes."""
+    encoded = code / 255
+    return encoded / 12.92 if encoded <= 0.04045 else float(((encoded + 0.055) / 1.055) ** 2.4)

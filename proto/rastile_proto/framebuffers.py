@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from . import rastile_pb2 as pb
+from .alignment import round_up
 from .descriptors import PADDING
 from .errors import ValidationError
 from .formats import FORMATS, Format, format_numbered
@@ -56,9 +57,9 @@ def is_averaged(format: Format, samples: int) -> bool:
 
 def lay_out(request: pb.CreateFramebuffer, planes: dict[str, Format]) -> pb.FramebufferLayout:
     """Rows and columns are padded, so that workers write whole blocks and whole vectors."""
-    layout = pb.FramebufferLayout(pitch=_round_up(request.width, 16))
+    layout = pb.FramebufferLayout(pitch=round_up(request.width, 16))
     for name, format in planes.items():
-        image = _round_up(layout.pitch * _round_up(request.height, 4) * format.size, _PAGE)
+        image = round_up(layout.pitch * round_up(request.height, 4) * format.size, _PAGE)
         averaged = is_averaged(format, request.samples)
         resolved = layout.size + averaged * request.samples * image
         layout.planes.add(
@@ -68,7 +69,3 @@ def lay_out(request: pb.CreateFramebuffer, planes: dict[str, Format]) -> pb.Fram
         layout.size += (request.samples + averaged) * image
     layout.size += PADDING
     return layout
-
-
-def _round_up(number: int, step: int) -> int:
-    return -(-number // step) * step

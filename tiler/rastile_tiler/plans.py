@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from rastile_proto.alignment import round_up
+
 from .framebuffers import Framebuffer
 from .kernels import Kernel
 from .resources import Buffer, QueryPool
@@ -60,7 +62,7 @@ class Plan:
 
     def add_table(self, data: bytes | bytearray) -> int:
         offset = len(self.tables)
-        self.tables += data.ljust(-(-len(data) // 8) * 8, b"\0")
+        self.tables += data.ljust(round_up(len(data), 8), b"\0")
         return offset
 
     def publish(self, storage: Storage) -> None:

@@ -24,6 +24,7 @@ from rastile_jit.simd import (
     where,
 )
 from rastile_jit.view import View
+from rastile_proto.alignment import round_up
 from rastile_proto.limits import SAMPLE_POSITIONS
 from rastile_proto.scene import BACK_FACING, PIXEL
 
@@ -39,7 +40,7 @@ def mask_count(key: FragmentKey) -> int:
 
 
 def _padded_words(key: FragmentKey) -> int:
-    return -(-len(key.slots) // 4) * 4
+    return round_up(len(key.slots), 4)
 
 
 def prepare_varyings(key: FragmentKey, scene: Record, batch: Record, primitives: Value) -> None:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from rastile_proto.alignment import round_up
 from rastile_proto.formats import FORMATS, Format
 
 from .script import Failure, Number, Unsupported, checked_size
@@ -36,7 +37,7 @@ class Layout(NamedTuple):
 
     @property
     def size(self) -> int:
-        return _round_up(self.extent, self.alignment)
+        return round_up(self.extent, self.alignment)
 
     def columns(self, data: bytes | bytearray, offset: int, count: int) -> list[NDArray[Any]]:
         """For each field, its values among the first `count` numbers from `offset` on."""
@@ -154,8 +155,8 @@ def _vector(scalar: str, rows: int) -> Layout:
 
 def _array(element: Layout, length: int, stride: int | None, std140: bool) -> Layout:
     _check_fields(length * len(element.fields))
-    alignment = _round_up(element.alignment, 16 if std140 else 1)
-    stride = _round_up(element.extent, alignment) if stride is None else stride
+    alignment = round_up(element.alignment, 16 if std140 else 1)
+    stride = round_up(element.extent, alignment) if stride is None else stride
     if stride < element.extent:
         raise Failure(f"a stride of {stride} is less than the element's {element.extent} bytes")
     fields = [(k * stride + at, type) for k in range(length) for at, type in element.fields]
@@ -169,12 +170,12 @@ def _of_struct(members: Sequence[Member], stride: int | None, std140: bool) -> L
     end, alignment = 0, 16 if std140 else 1
     for member in members:
         layout = _of_member(member, std140)
-        start = _round_up(end, layout.alignment) if member.offset is None else member.offset
+        start = round_up(end, layout.alignment) if member.offset is None else member.offset
         fields += [(start + at, type) for at, type in layout.fields]
         _check_fields(len(fields))
         end, alignment = max(end, start + layout.extent), max(alignment, layout.alignment)
     if stride is None:
-        return Layout(tuple(fields), checked_size(_round_up(end, alignment)), alignment)
+        return Layout(tuple(fields), checked_size(round_up(end, alignment)), alignment)
     if stride < end and not std140:
         raise Failure(f"a stride of {stride} is less than the struct's {end} bytes")
     stride = checked_size(max(stride, end))
@@ -184,7 +185,3 @@ def _of_struct(members: Sequence[Member], stride: int | None, std140: bool) -> L
 def _check_fields(count: int) -> None:
     if count > _MOST_FIELDS:
         raise Unsupported(f"a type of more than {_MOST_FIELDS} numbers")
-
-
-def _round_up(size: int, step: int) -> int:
-    return -(-size // step) * step

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from rastile_proto.formats import FORMATS, Format
+from rastile_proto.formats import FORMATS, Format, srgb_to_linear
 
 from .script import View
 
@@ -43,11 +43,11 @@ def decode(texels: Array, format: Format) -> dict[int, Array]:
 
 
 def _value(raw: Array, numeric: str, bits: int) -> Array:
+    if numeric == "srgb":
+        return np.take([srgb_to_linear(code) for code in range(256)], raw)
     if numeric == "ufloat":  # a half without its sign and its last bits
         raw = (raw << 15 - bits).astype(np.uint16).view(np.float16)
     value: Array = raw.astype(np.float64)
-    if numeric in ("unorm", "srgb", "snorm"):
+    if numeric in ("unorm", "snorm"):
         value /= 2 ** (bits - (numeric == "snorm")) - 1
-    if numeric == "srgb":
-        return np.where(value <= 0.04045, value / 12.92, ((value + 0.055) / 1.055) ** 2.4)
     return value
