@@ -50,7 +50,8 @@ def connect(
     server = PrivateServer(workers, trace)
     try:
         server.wait_until_bound()
-        device = _open(Transport(server.address, timeout, None), _PRIVATE_TIMEOUT, server)
+        transport = Transport(server.address, timeout, None, is_bound=True)
+        device = _open(transport, _PRIVATE_TIMEOUT, server)
     except BaseException:
         server.stop()
         raise

@@ -36,7 +36,10 @@ class Keys(NamedTuple):
 class Transport:
     """Not for two threads at once."""
 
-    def __init__(self, address: str, timeout: float, keys: Keys | None) -> None:
+    def __init__(
+        self, address: str, timeout: float, keys: Keys | None, *, is_bound: bool = False
+    ) -> None:
+        """If the server `is_bound` already, a second attempt to connect means that it has died."""
         if not address.startswith(("ipc://", "tcp://")):
             raise Error(f"cannot connect to {address!r}: an address starts with ipc:// or tcp://")
         self.address, self._timeout = address, min(timeout, 86400)
@@ -46,7 +49,8 @@ class Transport:
         self._context = zmq.Context()
         try:
             self._socket = self._context.socket(zmq.DEALER)
-            self._monitor = self._socket.get_monitor_socket(_WATCHED)
+            watched = _WATCHED | zmq.EVENT_CONNECT_RETRIED if is_bound else _WATCHED
+            self._monitor = self._socket.get_monitor_socket(watched)
             self._connect()
         except BaseException as error:
             self._context.destroy(0)
@@ -121,7 +125,7 @@ class Transport:
             refused = f"the server at {self.address} refused the connection: "
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
                 self._shook_hands = True
-            elif self._shook_hands:
+            elif self._shook_hands or event == zmq.EVENT_CONNECT_RETRIED:
                 return Error(f"the server at {self.address} was lost")
             elif event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
                 return Error(refused + "this client's key is not among its allowed clients")

@@ -4,6 +4,7 @@ import contextlib
 import gc
 import os
 import signal
+import threading
 import time
 
 import numpy as np
@@ -28,6 +29,7 @@ from daemon.harness import (
     until,
     values,
 )
+from rastile._private_server import PrivateServer
 
 BUSY = """
     device = rastile.connect(workers=2)
@@ -84,6 +86,24 @@ def test_nothing_outlives_a_kill_during_start_up(victim, module, folder, tmp_pat
     assert errors == ""
     all_end(family)
     assert not list(folder.iterdir())
+
+
+@pytest.mark.parametrize("connected", [False, True])
+def test_a_private_server_that_dies_before_the_handshake_is_lost(connected, monkeypatch):
+    wait_until_bound = PrivateServer.wait_until_bound
+
+    def die_once_bound(server):
+        wait_until_bound(server)
+        if connected:  # the system takes a connection for a process that stands still
+            server._process.send_signal(signal.SIGSTOP)
+            threading.Timer(0.3, server._process.kill).start()
+        else:
+            server._process.kill()
+            server._process.wait()
+
+    monkeypatch.setattr(PrivateServer, "wait_until_bound", die_once_bound)
+    with pytest.raises(rastile.Error, match="was lost"):
+        rastile.connect(workers=1)
 
 
 def test_ctrl_c_leaves_the_device_in_order():
