@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import rastile
 from rastile_proto import rastile_pb2 as pb
-from rastile_proto.commands import COMMANDS
+from rastile_proto.api.commands import COMMANDS
 from rastile_tiler.command_lists import CommandList
 
 SIDE = 128

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rastile_proto.api.formats import FORMATS, Format
 from rastile_proto.errors import ValidationError
-from rastile_proto.formats import FORMATS, Format
 
 Array: TypeAlias = NDArray[Any]
 

@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rastile_proto import commands
+from rastile_proto.api import commands
+from rastile_proto.api.formats import Format, format_named
 from rastile_proto.errors import ValidationError
-from rastile_proto.formats import Format, format_named
 
 from . import _arrays
 from ._buffer import Buffer

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rastile import _poses
-from rastile._mesh import numbers
-from rastile._portable import Floats, cos, product, sin
-from rastile._poses import Convention, finite, positive, whole
 from rastile_proto.errors import ValidationError
+
+from ._mesh import numbers
+from ._portable import Floats, cos, product, sin
+from ._poses import Convention, finite, positive, whole
 
 __all__ = ["Camera"]
 

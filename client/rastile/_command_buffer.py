@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rastile_proto import commands, rules
+from rastile_proto.api import commands, rules
+from rastile_proto.api.operands import Command
 from rastile_proto.errors import ValidationError
-from rastile_proto.operands import Command
 
 from ._binding_commands import BindingCommands
 from ._framebuffer import Framebuffer

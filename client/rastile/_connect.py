@@ -6,7 +6,7 @@ import os
 
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import ValidationError
-from rastile_proto.processes import MAX_WORKERS
+from rastile_proto.system.processes import MAX_WORKERS
 
 from ._connection import Connection
 from ._device import Device

@@ -18,11 +18,11 @@ from typing import NamedTuple
 
 from google.protobuf.message import DecodeError
 
-from rastile_proto import fence
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import FAILURE_KINDS, Error, ValidationError, message_too_large
 from rastile_proto.limits import PROTOCOL_VERSION
-from rastile_proto.memory import Mapping
+from rastile_proto.system import fence
+from rastile_proto.system.memory import Mapping
 
 from ._pending import Pending
 from ._private_server import PrivateServer

@@ -10,11 +10,11 @@ from typing import Any, Self, Unpack
 from numpy.typing import ArrayLike
 
 from rastile_proto import rastile_pb2 as pb
-from rastile_proto import rules
+from rastile_proto.api import rules
+from rastile_proto.api.operands import choice
 from rastile_proto.enums import CommandBufferLevel
 from rastile_proto.errors import too_many_commands
 from rastile_proto.limits import Limits
-from rastile_proto.operands import choice
 
 from ._arrays import Array
 from ._buffer import Buffer

@@ -7,12 +7,12 @@ from types import MappingProxyType
 
 import numpy as np
 
-from rastile_proto import framebuffers
 from rastile_proto import rastile_pb2 as pb
+from rastile_proto.api import framebuffers
+from rastile_proto.api.formats import format_named
+from rastile_proto.api.rules import check_attachment
 from rastile_proto.errors import ValidationError
-from rastile_proto.formats import format_named
 from rastile_proto.limits import MAX_SIDE
-from rastile_proto.rules import check_attachment
 
 from ._arrays import Array
 from ._image import Image

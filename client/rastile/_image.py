@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from rastile_proto import enums
 from rastile_proto import rastile_pb2 as pb
+from rastile_proto.api.formats import Format, format_named
+from rastile_proto.api.framebuffers import check_extent
+from rastile_proto.api.operands import Operand, choice, flag
 from rastile_proto.errors import ValidationError
-from rastile_proto.formats import Format, format_named
-from rastile_proto.framebuffers import check_extent
-from rastile_proto.operands import Operand, choice, flag
 
 from . import _arrays
 from ._arrays import Array

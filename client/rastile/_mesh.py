@@ -11,8 +11,9 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rastile._portable import unit
 from rastile_proto.errors import ValidationError
+
+from ._portable import unit
 
 __all__ = [
     "Material",

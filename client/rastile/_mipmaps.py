@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from rastile_proto.api.formats import Format, srgb_to_linear
 from rastile_proto.errors import ValidationError
-from rastile_proto.formats import Format, srgb_to_linear
 
 from ._arrays import Array
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, InvalidStateError
 from typing import TYPE_CHECKING, Any
 
-from rastile_proto.fence import LONGEST_SLEEP, Fence
+from rastile_proto.system.fence import LONGEST_SLEEP, Fence
 
 if TYPE_CHECKING:
     from ._connection import Connection

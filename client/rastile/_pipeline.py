@@ -8,10 +8,10 @@ from collections.abc import Iterable
 from typing import Any
 
 from rastile_proto import rastile_pb2 as pb
-from rastile_proto.commands import SET_VERTEX_INPUT
+from rastile_proto.api.commands import SET_VERTEX_INPUT
+from rastile_proto.api.operands import Command
+from rastile_proto.api.state import STATES, as_static
 from rastile_proto.errors import ValidationError
-from rastile_proto.operands import Command
-from rastile_proto.state import STATES, as_static
 
 from ._binding_commands import BindingCommands
 from ._resource import Resource, Session

@@ -7,9 +7,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rastile._mesh import Mesh, as_mesh, numbers
-from rastile._portable import Floats, cofactors, cos, length, product, sin, unit
 from rastile_proto.errors import ValidationError
+
+from ._mesh import Mesh, as_mesh, numbers
+from ._portable import Floats, cofactors, cos, length, product, sin, unit
 
 Convention = Literal["opencv", "opengl"]
 

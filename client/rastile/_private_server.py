@@ -8,7 +8,7 @@ import shutil
 import subprocess
 
 from rastile_proto.errors import Error
-from rastile_proto.processes import child_environment, python_command, socket_folder
+from rastile_proto.system.processes import child_environment, python_command, socket_folder
 
 _START_SECONDS = 60.0
 _STOP_SECONDS = 3.0

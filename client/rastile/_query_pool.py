@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from rastile_proto import rastile_pb2 as pb
+from rastile_proto.api.operands import choice
 from rastile_proto.enums import QueryType
 from rastile_proto.limits import MAX_QUERIES
-from rastile_proto.operands import choice
 
 from ._arrays import Array
 from ._resource import Resource, Session, whole_number

@@ -8,10 +8,10 @@ from typing import Any, Self, TypeAlias
 from numpy.typing import ArrayLike
 
 from rastile_proto import rastile_pb2 as pb
-from rastile_proto import rules
-from rastile_proto.commands import INLINE_BUFFER
+from rastile_proto.api import rules
+from rastile_proto.api.commands import INLINE_BUFFER
+from rastile_proto.api.operands import CONTINUES, UNPACKABLE, Command, in_command
 from rastile_proto.errors import ValidationError
-from rastile_proto.operands import CONTINUES, UNPACKABLE, Command, in_command
 
 from . import _arrays
 from ._buffer import Buffer

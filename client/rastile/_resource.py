@@ -8,11 +8,11 @@ import weakref
 from collections.abc import Hashable
 from typing import Any, Self
 
-from rastile_proto import memory
 from rastile_proto import rastile_pb2 as pb
-from rastile_proto.descriptors import PADDING
+from rastile_proto.api.rules import check_size
 from rastile_proto.errors import LimitError, ValidationError
-from rastile_proto.rules import check_size
+from rastile_proto.layouts.descriptors import PADDING
+from rastile_proto.system import memory
 
 from ._connection import Connection
 

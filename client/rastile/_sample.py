@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rastile._mesh import Mesh, smooth_normals
-from rastile._portable import cos, product, sin, unit
-from rastile._poses import direction, facing
+from ._mesh import Mesh, smooth_normals
+from ._portable import cos, product, sin, unit
+from ._poses import direction, facing
 
 __all__ = ["sample_mesh"]
 

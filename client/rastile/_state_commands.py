@@ -1,4 +1,4 @@
-"""The commands that set state. Each is a row of `rastile_proto.state`, which has its rules."""
+"""The commands that set state. Each is a row of `rastile_proto.api.state`, which has its rules."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rastile_proto.commands import SET_PRIMITIVE_RESTART_INDEX
+from rastile_proto.api.commands import SET_PRIMITIVE_RESTART_INDEX
+from rastile_proto.api.operands import choice
+from rastile_proto.api.state import STATES, State
 from rastile_proto.enums import StencilFace
 from rastile_proto.errors import ValidationError
-from rastile_proto.operands import choice
-from rastile_proto.state import STATES, State
 
 from ._recording import Call, Recorder
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from rastile_proto import memory
-from rastile_proto.curve import load_public_key, load_secret_key
 from rastile_proto.errors import Error
-from rastile_proto.processes import DESCRIPTOR_SOCKET_SUFFIX
+from rastile_proto.system import memory
+from rastile_proto.system.curve import load_public_key, load_secret_key
+from rastile_proto.system.processes import DESCRIPTOR_SOCKET_SUFFIX
 
 _EVENTS, _POLLIN, _MORE = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.SNDMORE)
 _DONTWAIT = int(zmq.DONTWAIT)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from rastile_proto.registers import Draw
+from rastile_proto.layouts.registers import Draw
 
 from .keys import BuiltinKey
 from .program import FragmentInputs, FragmentOutputs, Interface, VertexInputs, VertexOutputs

@@ -14,7 +14,7 @@ import traceback
 from pathlib import Path
 
 from rastile_proto.errors import ShaderError
-from rastile_proto.processes import die_with_parent
+from rastile_proto.system.processes import die_with_parent
 
 from . import keys, machine
 from .program import ShaderKey

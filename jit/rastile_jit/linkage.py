@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import functools
 
-from rastile_proto import scene as layout
-from rastile_proto.descriptors import Descriptor
+from rastile_proto.layouts import scene as layout
+from rastile_proto.layouts.descriptors import Descriptor
 from rastile_proto.limits import MAX_LOOP_ITERATIONS
 
 from . import builtin

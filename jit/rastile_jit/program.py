@@ -66,7 +66,7 @@ class SamplerKey(NamedTuple):
 class DescriptorKey(NamedTuple):
     """The part of a descriptor that changes code."""
 
-    format: str = ""  # of an image: a name in `rastile_proto.formats.FORMATS`
+    format: str = ""  # of an image: a name in `rastile_proto.api.formats.FORMATS`
     mipmapped: bool = False  # the image has more than one level
     sampler: SamplerKey | None = None
 
@@ -82,7 +82,7 @@ class Resources(Protocol):
         """`MAX_PUSH_CONSTANTS_SIZE` bytes."""
 
     def descriptor(self, number: Value | int) -> Record:
-        """A `rastile_proto.descriptors.Descriptor`. The caller keeps `number` in range."""
+        """A `rastile_proto.layouts.descriptors.Descriptor`. The caller keeps `number` in range."""
 
     def memory(self, descriptor: Record) -> Pointer:
         """The first byte of a descriptor's buffer or image."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
-from rastile_proto.formats import Format
+from rastile_proto.api.formats import Format
 
 from . import texel
 from .comparisons import COMPARE

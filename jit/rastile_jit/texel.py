@@ -6,7 +6,7 @@ import functools
 import operator
 from collections.abc import Mapping, Sequence
 
-from rastile_proto.formats import Channel, Format, srgb_to_linear
+from rastile_proto.api.formats import Channel, Format, srgb_to_linear
 
 from .simd import (
     F16,

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rastile_proto.enums import ConservativeRasterizationMode
+from rastile_proto.layouts.scene import GUARD_BAND, HALF, PHASE_BITS, PIXEL, SUBPIXEL_BITS
 from rastile_proto.limits import SIZE_RANGE
-from rastile_proto.scene import GUARD_BAND, HALF, PHASE_BITS, PIXEL, SUBPIXEL_BITS
 
 from .simd import (
     F32,

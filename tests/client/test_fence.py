@@ -8,7 +8,7 @@ import pytest
 
 import rastile
 from daemon.harness import counter, layers, renders, until, values
-from rastile_proto import fence
+from rastile_proto.system import fence
 
 pytestmark = pytest.mark.skipif(not fence.IS_SUPPORTED, reason="there is no futex")
 

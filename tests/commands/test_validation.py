@@ -7,7 +7,7 @@ import pytest
 
 import rastile
 from commands.rig import INDICES, POSITIONS, refused
-from rastile_proto.commands import COMMANDS, INLINE_BUFFER
+from rastile_proto.api.commands import COMMANDS, INLINE_BUFFER
 from reference.scene import set_state
 
 WORDS = np.ones(2, np.uint32)

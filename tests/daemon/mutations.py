@@ -6,9 +6,9 @@ import numpy as np
 
 from daemon.harness import COVER, recorded
 from rastile_proto import rastile_pb2 as pb
-from rastile_proto.commands import COMMANDS
+from rastile_proto.api.commands import COMMANDS
+from rastile_proto.api.state import STATES
 from rastile_proto.limits import PROTOCOL_VERSION
-from rastile_proto.state import STATES
 
 VERTEX = """#version 450
 layout(location = 0) in vec2 position;

@@ -13,7 +13,7 @@ import rastile
 from daemon.harness import FULL, RawClient, daemon, until, witness
 from daemon.mutations import created_by, mutate, session_messages, valid_messages
 from rastile_proto import rastile_pb2 as pb
-from rastile_proto.commands import COMMANDS
+from rastile_proto.api.commands import COMMANDS
 
 PATIENCE_MS = 50  # for a submission, since a damaged count may well be valid and take hours
 

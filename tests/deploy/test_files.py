@@ -16,7 +16,7 @@ import kubernetes_validate
 import pytest
 import yaml
 
-from rastile_proto.processes import socket_folder
+from rastile_proto.system.processes import socket_folder
 from rastile_tiler import settings
 
 ROOT = Path(__file__).parents[2]

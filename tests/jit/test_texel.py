@@ -3,7 +3,7 @@ import pytest
 
 from jit.kernels import lanewise, run
 from rastile_jit import simd, texel
-from rastile_proto.formats import FORMATS
+from rastile_proto.api.formats import FORMATS
 
 
 def encoded(name, values):

@@ -10,7 +10,7 @@ import threading
 import zmq
 
 import rastile
-from rastile_proto.processes import socket_folder
+from rastile_proto.system.processes import socket_folder
 
 RASTILE = [sys.executable, "-m", "rastile"]
 

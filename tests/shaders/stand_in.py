@@ -14,7 +14,7 @@ from jit.kernels import element_type
 from rastile_jit import machine, simd, spirv
 from rastile_jit.program import DescriptorKey, SamplerKey, ShaderKey
 from rastile_jit.simd import F32, I32, LANES, U8, U64, Pointer, Record
-from rastile_proto.descriptors import PADDING, Descriptor
+from rastile_proto.layouts.descriptors import PADDING, Descriptor
 from rastile_proto.limits import MAX_PUSH_CONSTANTS_SIZE
 
 ITERATIONS = 100_000

@@ -6,10 +6,11 @@ import struct
 from typing import NamedTuple
 
 from rastile_jit.program import Binding, DescriptorKey
-from rastile_proto import registers, rules
-from rastile_proto.descriptors import Descriptor
+from rastile_proto.api import rules
+from rastile_proto.api.operands import Command
+from rastile_proto.layouts import registers
+from rastile_proto.layouts.descriptors import Descriptor
 from rastile_proto.limits import MAX_PUSH_CONSTANTS_SIZE
-from rastile_proto.operands import Command
 
 from .framebuffers import Framebuffer
 from .pipelines import VERTEX_INPUT_BIT, Pipeline, copy_state

@@ -10,8 +10,8 @@ import time
 from collections.abc import Callable
 
 from rastile_jit.keys import BinKey, PlanKey
-from rastile_proto import scene as layout
 from rastile_proto.errors import Error
+from rastile_proto.layouts import scene as layout
 
 from .geometry.workspace import MAX_POSITIONS, Workspace
 from .helpers import Helpers

@@ -8,9 +8,9 @@ import struct
 import numpy as np
 
 from rastile_proto import rastile_pb2 as pb
-from rastile_proto.commands import COMMANDS
+from rastile_proto.api.commands import COMMANDS
+from rastile_proto.api.operands import CONTINUES, Operand, in_command
 from rastile_proto.errors import ValidationError, too_many_commands
-from rastile_proto.operands import CONTINUES, Operand, in_command
 
 _MAGNITUDE = 0x7FFFFFFF
 _SHORT_BYTES = 512

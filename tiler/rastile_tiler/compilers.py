@@ -10,7 +10,7 @@ import subprocess
 
 from rastile_jit.compiler import HEADER, REFUSED, SUCCEEDED
 from rastile_proto.errors import Error, LimitError, ShaderError
-from rastile_proto.processes import child_environment, python_command
+from rastile_proto.system.processes import child_environment, python_command
 
 _IDLE_SECONDS = 1.5
 _ATTEMPTS = 3  # a process may be killed through no fault of its work

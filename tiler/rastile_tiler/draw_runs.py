@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rastile_proto import commands, registers
-from rastile_proto.state import STATES
+from rastile_proto.api import commands
+from rastile_proto.api.state import STATES
+from rastile_proto.layouts import registers
 
 from .bindings import Bound
 from .command_lists import CommandList

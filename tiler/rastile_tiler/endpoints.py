@@ -13,9 +13,9 @@ from pathlib import Path
 
 import zmq
 
-from rastile_proto.curve import load_public_key, load_secret_key
 from rastile_proto.errors import Error
-from rastile_proto.processes import DESCRIPTOR_SOCKET_SUFFIX
+from rastile_proto.system.curve import load_public_key, load_secret_key
+from rastile_proto.system.processes import DESCRIPTOR_SOCKET_SUFFIX
 
 from .channel import Channel
 from .settings import Settings

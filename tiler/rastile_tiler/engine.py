@@ -11,7 +11,7 @@ from pathlib import Path
 from rastile_jit import machine
 from rastile_jit.cache import DiskCache
 from rastile_jit.keys import TileKey
-from rastile_proto.scene import MAX_KERNELS, MAX_SEGMENTS, Process
+from rastile_proto.layouts.scene import MAX_KERNELS, MAX_SEGMENTS, Process
 
 from . import host
 from .accounts import Account

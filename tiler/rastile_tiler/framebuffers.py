@@ -7,11 +7,11 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from rastile_jit.keys import TransferKey
-from rastile_proto import framebuffers
 from rastile_proto import rastile_pb2 as pb
-from rastile_proto.descriptors import Descriptor
-from rastile_proto.rules import check_attachment, check_clear, check_size
-from rastile_proto.scene import TILE, Scene, Target, location
+from rastile_proto.api import framebuffers
+from rastile_proto.api.rules import check_attachment, check_clear, check_size
+from rastile_proto.layouts.descriptors import Descriptor
+from rastile_proto.layouts.scene import TILE, Scene, Target, location
 
 from .kernels import Kernels
 from .resources import Texels

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from rastile_jit import keys, machine
 from rastile_jit.cache import DiskCache
 from rastile_jit.program import Interface, ShaderKey
-from rastile_proto.scene import Process
+from rastile_proto.layouts.scene import Process
 
 from .compilers import Compilers
 from .numbers import Numbers

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import logging
 
-from rastile_proto.text import printable
+from rastile_proto.system.text import printable
 
 from .settings import Settings
 

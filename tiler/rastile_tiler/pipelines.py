@@ -9,11 +9,12 @@ import functools
 from collections.abc import Iterable
 from types import SimpleNamespace
 
-from rastile_proto import commands, registers, rules
+from rastile_proto.api import commands, rules
+from rastile_proto.api.operands import Command
+from rastile_proto.api.state import STATES, State
 from rastile_proto.enums import PrimitiveTopology
 from rastile_proto.errors import ValidationError
-from rastile_proto.operands import Command
-from rastile_proto.state import STATES, State
+from rastile_proto.layouts import registers
 
 from .command_lists import CommandList
 from .resources import Resources, Shader

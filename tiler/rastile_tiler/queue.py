@@ -10,8 +10,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rastile_proto import scene as layout
 from rastile_proto.errors import Error, LimitError, ShaderError
+from rastile_proto.layouts import scene as layout
 from rastile_proto.limits import MAX_LOOP_ITERATIONS
 
 from .binner import Progress, SceneMemory

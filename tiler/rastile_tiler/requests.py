@@ -10,12 +10,12 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 from rastile_jit.program import ShaderKey
-from rastile_proto import fence
 from rastile_proto import rastile_pb2 as pb
+from rastile_proto.api.rules import check_size
+from rastile_proto.api.state import as_static
 from rastile_proto.errors import Error, ShaderError, ValidationError
 from rastile_proto.limits import MAX_SHADER_BYTES
-from rastile_proto.rules import check_size
-from rastile_proto.state import as_static
+from rastile_proto.system import fence
 
 from .accounts import Account, Charge
 from .command_lists import CommandList

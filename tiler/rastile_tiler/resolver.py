@@ -6,10 +6,11 @@ import struct
 from collections.abc import Callable, Iterator
 from ctypes import sizeof
 
-from rastile_proto import commands, registers, rules
+from rastile_proto.api import commands, rules
+from rastile_proto.api.operands import Command
+from rastile_proto.api.state import State
 from rastile_proto.errors import ValidationError, too_many_commands
-from rastile_proto.operands import Command
-from rastile_proto.state import State
+from rastile_proto.layouts import registers
 
 from .bindings import Bound, Pushed
 from .command_lists import CommandList

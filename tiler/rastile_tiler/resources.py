@@ -9,10 +9,10 @@ import numpy as np
 from rastile_jit.program import DescriptorKey, Interface, SamplerKey, ShaderKey
 from rastile_proto import enums
 from rastile_proto import rastile_pb2 as pb
-from rastile_proto.descriptors import Descriptor
+from rastile_proto.api.formats import Format, format_numbered
+from rastile_proto.api.framebuffers import check_extent
 from rastile_proto.errors import ValidationError
-from rastile_proto.formats import Format, format_numbered
-from rastile_proto.framebuffers import check_extent
+from rastile_proto.layouts.descriptors import Descriptor
 from rastile_proto.limits import MAX_QUERIES
 
 from .accounts import Account, Charge

@@ -11,10 +11,11 @@ import functools
 from array import array
 from ctypes import sizeof
 
-from rastile_proto import commands, registers
 from rastile_proto import rastile_pb2 as pb
-from rastile_proto.operands import CONTINUES
-from rastile_proto.state import STATES, Affects
+from rastile_proto.api import commands
+from rastile_proto.api.operands import CONTINUES
+from rastile_proto.api.state import STATES, Affects
+from rastile_proto.layouts import registers
 
 from .draw_runs import PLAIN_STATE, SHORTEST_RUN
 from .resolver import CommandBuffer

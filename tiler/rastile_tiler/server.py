@@ -19,7 +19,7 @@ from rastile_proto import __version__
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import Error, LimitError, message_too_large
 from rastile_proto.limits import PROTOCOL_VERSION
-from rastile_proto.processes import TOKEN_BYTES
+from rastile_proto.system.processes import TOKEN_BYTES
 
 from .endpoints import Endpoint
 from .engine import Engine

@@ -13,7 +13,7 @@ from typing import Any
 
 from rastile_jit.cache import default_folder
 from rastile_proto.errors import Error
-from rastile_proto.processes import MAX_WORKERS
+from rastile_proto.system.processes import MAX_WORKERS
 
 from . import host
 

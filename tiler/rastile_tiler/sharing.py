@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable
 
 from rastile_proto.errors import Error
-from rastile_proto.processes import TOKEN_BYTES
+from rastile_proto.system.processes import TOKEN_BYTES
 
 _MOST_WAITING = 256
 _GREETING_SECONDS = 10

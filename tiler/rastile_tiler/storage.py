@@ -9,10 +9,10 @@ import os
 import weakref
 from collections import defaultdict, deque
 
-from rastile_proto import memory
-from rastile_proto.descriptors import PADDING
 from rastile_proto.errors import Error, LimitError
-from rastile_proto.scene import Process, location
+from rastile_proto.layouts.descriptors import PADDING
+from rastile_proto.layouts.scene import Process, location
+from rastile_proto.system import memory
 
 from .accounts import Account, Charge
 from .numbers import Numbers

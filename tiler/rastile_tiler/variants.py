@@ -9,9 +9,10 @@ from typing import NamedTuple
 from rastile_jit import builtin, keys
 from rastile_jit.program import DescriptorKey, Interface
 from rastile_jit.simd import LANES
-from rastile_proto import registers, rules
-from rastile_proto.formats import FORMATS
-from rastile_proto.operands import Command
+from rastile_proto.api import rules
+from rastile_proto.api.formats import FORMATS
+from rastile_proto.api.operands import Command
+from rastile_proto.layouts import registers
 
 from .framebuffers import Signature
 from .kernels import Kernel, Kernels

@@ -7,10 +7,10 @@ from ctypes import sizeof
 from typing import NamedTuple
 
 from rastile_jit.keys import AttributeKey
-from rastile_proto import rules
-from rastile_proto.formats import Format, format_numbered
-from rastile_proto.operands import Command
-from rastile_proto.registers import Attribute
+from rastile_proto.api import rules
+from rastile_proto.api.formats import Format, format_numbered
+from rastile_proto.api.operands import Command
+from rastile_proto.layouts.registers import Attribute
 
 
 class Span(NamedTuple):

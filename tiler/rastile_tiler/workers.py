@@ -17,16 +17,16 @@ from typing import TYPE_CHECKING
 
 import zmq
 
-from rastile_proto import memory
-from rastile_proto import scene as layout
 from rastile_proto.errors import Error
-from rastile_proto.processes import (
+from rastile_proto.layouts import scene as layout
+from rastile_proto.layouts.worker_pb2 import Order, Report
+from rastile_proto.system import memory
+from rastile_proto.system.processes import (
     DESCRIPTORS_PER_MESSAGE,
     child_environment,
     python_command,
     socket_folder,
 )
-from rastile_proto.worker_pb2 import Order, Report
 
 from .channel import Channel
 from .tracing import Tracer

@@ -16,11 +16,11 @@ from collections.abc import Callable
 import zmq
 
 from rastile_jit.machine import LoadedKernel
-from rastile_proto.fence import Fence
-from rastile_proto.memory import Mapping
-from rastile_proto.processes import DESCRIPTORS_PER_MESSAGE, die_with_parent
-from rastile_proto.scene import OFFSET_BITS, Desk, Process, Scene
-from rastile_proto.worker_pb2 import Order, Report
+from rastile_proto.layouts.scene import OFFSET_BITS, Desk, Process, Scene
+from rastile_proto.layouts.worker_pb2 import Order, Report
+from rastile_proto.system.fence import Fence
+from rastile_proto.system.memory import Mapping
+from rastile_proto.system.processes import DESCRIPTORS_PER_MESSAGE, die_with_parent
 
 from .batch import Batch, Outcome
 

@@ -26,8 +26,8 @@ from rastile_jit.simd import (
     loop,
     table,
 )
+from rastile_proto.layouts.scene import TILE
 from rastile_proto.limits import MAX_DISTANCES, MAX_VARYING_LOCATIONS
-from rastile_proto.scene import TILE
 
 BLOCK = 4
 REGION = 4 * BLOCK

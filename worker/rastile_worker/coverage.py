@@ -26,8 +26,8 @@ from rastile_jit.simd import (
     trace,
     where,
 )
-from rastile_proto.registers import Draw
-from rastile_proto.scene import HALF, Scene
+from rastile_proto.layouts.registers import Draw
+from rastile_proto.layouts.scene import HALF, Scene
 
 from . import block_list, depth_bounds, lines, points, small_shapes, spans, triangles
 from .batch import BLOCKS, Batch, Block, code_at, listed, masks_at

@@ -9,7 +9,7 @@ from rastile_jit.comparisons import COMPARE
 from rastile_jit.keys import FragmentKey
 from rastile_jit.simd import F32, U32, Record, Value, clamp, maximum, minimum, where
 from rastile_jit.view import View
-from rastile_proto.formats import FORMATS
+from rastile_proto.api.formats import FORMATS
 
 from .interpolation import Fragments
 from .tile_memory import TilePlane

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rastile_jit.simd import F64, I32, Value, clamp, floor, fma, where
+from rastile_proto.layouts.scene import HALF, PIXEL
 from rastile_proto.limits import SAMPLE_POSITIONS
-from rastile_proto.scene import HALF, PIXEL
 
 _FAR = 2.0**30  # an edge this far away cannot change sign within a tile, nor overflow
 

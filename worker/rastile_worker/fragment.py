@@ -24,9 +24,9 @@ from rastile_jit.simd import (
     trace,
 )
 from rastile_jit.view import View
-from rastile_proto.formats import FORMATS
-from rastile_proto.registers import Draw
-from rastile_proto.scene import Desk, Process, Scene
+from rastile_proto.api.formats import FORMATS
+from rastile_proto.layouts.registers import Draw
+from rastile_proto.layouts.scene import Desk, Process, Scene
 
 from . import block_list
 from .batch import BLOCKS, Batch, each_sample

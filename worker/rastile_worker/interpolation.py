@@ -25,8 +25,8 @@ from rastile_jit.simd import (
 )
 from rastile_jit.view import View
 from rastile_proto.alignment import round_up
+from rastile_proto.layouts.scene import BACK_FACING, PIXEL
 from rastile_proto.limits import SAMPLE_POSITIONS
-from rastile_proto.scene import BACK_FACING, PIXEL
 
 from .batch import ACROSS, ALONG, DEPTH, INVERSE_W, Block, U, V, code_at, masks_at
 from .lines import smooth_coverage

@@ -23,8 +23,7 @@ from rastile_jit.simd import (
     where,
 )
 from rastile_jit.view import Box, stipple_period
-from rastile_proto.limits import SAMPLE_POSITIONS
-from rastile_proto.scene import (
+from rastile_proto.layouts.scene import (
     ADDRESS_BITS,
     CUT_OFF_SHIFTS,
     HALF,
@@ -37,6 +36,7 @@ from rastile_proto.scene import (
     SUBPIXEL_BITS,
     Piece,
 )
+from rastile_proto.limits import SAMPLE_POSITIONS
 
 from . import edges
 from .batch import ACROSS, ALONG, DASH, DEPTH, INVERSE_W, Block, U, store_plane

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from rastile_jit.simd import F32, I32, const, fma
 from rastile_jit.view import half_point_sizes
-from rastile_proto.scene import PIXEL
+from rastile_proto.layouts.scene import PIXEL
 
 from . import edges
 from .batch import DEPTH, INVERSE_W, U, V, store_plane

@@ -23,7 +23,7 @@ from rastile_jit.simd import (
     where,
 )
 from rastile_jit.view import Box, View
-from rastile_proto.scene import ADDRESS_MASK, HALF, PIXEL, ROW, TILE, Piece
+from rastile_proto.layouts.scene import ADDRESS_MASK, HALF, PIXEL, ROW, TILE, Piece
 
 from .batch import Block
 from .edges import Edge

@@ -41,7 +41,7 @@ from rastile_jit.simd import (
     vector,
     where,
 )
-from rastile_proto.scene import TILE
+from rastile_proto.layouts.scene import TILE
 
 from .batch import BLOCK, BLOCKS_ACROSS, REGION
 from .setup import Shapes

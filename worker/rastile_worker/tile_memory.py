@@ -7,7 +7,7 @@ access is one vector of 16 words, whatever the format.
 from __future__ import annotations
 
 from rastile_jit.simd import LANES, Pointer, Record, Value
-from rastile_proto.formats import Format
+from rastile_proto.api.formats import Format
 
 
 class TilePlane:

@@ -28,9 +28,9 @@ from rastile_jit.simd import (
     where,
     while_,
 )
-from rastile_proto import scene as layout
-from rastile_proto.registers import Draw
-from rastile_proto.scene import ADDRESS_BITS, EXTENDED, TILE, Desk, Process, Scene
+from rastile_proto.layouts import scene as layout
+from rastile_proto.layouts.registers import Draw
+from rastile_proto.layouts.scene import ADDRESS_BITS, EXTENDED, TILE, Desk, Process, Scene
 
 from . import depth_bounds
 from .batch import BLOCKS, Batch, Outcome

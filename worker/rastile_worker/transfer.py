@@ -27,9 +27,9 @@ from rastile_jit.simd import (
     vector,
     where,
 )
-from rastile_proto.formats import FORMATS
-from rastile_proto.framebuffers import is_averaged
-from rastile_proto.scene import TILE, Desk, Plane, Process, Target
+from rastile_proto.api.formats import FORMATS
+from rastile_proto.api.framebuffers import is_averaged
+from rastile_proto.layouts.scene import TILE, Desk, Plane, Process, Target
 
 from .batch import BLOCK, BLOCKS, BLOCKS_ACROSS, LANE_X, LANE_Y
 from .tile_memory import TilePlane

@@ -18,7 +18,7 @@ from rastile_jit.simd import (
     maximum,
     where,
 )
-from rastile_proto.scene import BACK_FACING, HALF, PIXEL, Polygon
+from rastile_proto.layouts.scene import BACK_FACING, HALF, PIXEL, Polygon
 
 from . import edges
 from .batch import DEPTH, INVERSE_W, U, V, store_plane

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rastile_proto.alignment import round_up
-from rastile_proto.formats import FORMATS, Format
+from rastile_proto.api.formats import FORMATS, Format
 
 from .script import Failure, Number, Unsupported, checked_size
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from rastile_proto.formats import Format
+from rastile_proto.api.formats import Format
 
 if TYPE_CHECKING:
     from .layouts import Layout

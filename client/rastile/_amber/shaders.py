@@ -6,8 +6,8 @@ import re
 import struct
 
 import rastile
+from rastile import _toolchain
 
-from .. import _toolchain
 from .script import Failure, Script, Source, Stage, Unsupported, at_line
 
 _PASSTHROUGH = """

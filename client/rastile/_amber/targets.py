@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 
 import rastile
-from rastile_proto.formats import FORMATS, Format
+from rastile_proto.api.formats import FORMATS, Format
 
 from .script import Buffer, Failure, Pipeline, Unsupported, View
 from .texels import Array, first_plane

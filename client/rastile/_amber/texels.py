@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from rastile_proto.formats import FORMATS, Format, srgb_to_linear
+from rastile_proto.api.formats import FORMATS, Format, srgb_to_linear
 
 from .script import View
 

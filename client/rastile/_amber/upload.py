@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 import rastile
-from rastile_proto.formats import Format
+from rastile_proto.api.formats import Format
 
 from .texels import Array
 

@@ -10,9 +10,10 @@ from typing import Any
 
 from distributed import Client, KilledWorker, WorkerPlugin, as_completed, get_worker
 
-from rastile._batch.job import Job, Task
-from rastile._batch.runner import Runner
 from rastile_proto.errors import Error
+
+from .job import Job, Task
+from .runner import Runner
 
 _MOST_TASKS_SUBMITTED = 4096
 _CONNECT_SECONDS = 10

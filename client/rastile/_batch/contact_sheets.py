@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rastile._batch import files
-from rastile._batch.job import Job
 from rastile._camera import Camera
 from rastile._device import Device
 from rastile._mesh import Mesh
+
+from . import files
+from .job import Job
 
 if TYPE_CHECKING:
     from PIL.Image import Image

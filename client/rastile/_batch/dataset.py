@@ -12,16 +12,17 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from rastile import _poses
-from rastile._batch import contact_sheets, files
-from rastile._batch.job import FittedViews, GivenViews, Job, Task
-from rastile._batch.runner import Runner
-from rastile._batch.sources import Paths, find_meshes
 from rastile._camera import Camera
 from rastile._rendering.options import Style, StyleOptions
 from rastile._rendering.views import output_names
 from rastile._resource import whole_number
 from rastile_proto.errors import Error, ValidationError
 from rastile_proto.limits import MAX_SIDE
+
+from . import contact_sheets, files
+from .job import FittedViews, GivenViews, Job, Task
+from .runner import Runner
+from .sources import Paths, find_meshes
 
 Ended = Generator[tuple[Task, str | None], None, None]
 
@@ -114,7 +115,7 @@ def _run_here(
 def _run_on_dask(
     job: Job, tasks: Iterator[Task], scheduler: Any, advance: Callable[[int], object]
 ) -> Ended:
-    from rastile._batch import cluster
+    from . import cluster
 
     for task, failure in cluster.run(scheduler, job, tasks):
         advance(len(task.views))

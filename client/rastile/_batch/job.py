@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from rastile import _poses
-from rastile._batch import files
 from rastile._camera import Camera
 from rastile._mesh import Mesh
 from rastile._rendering.frame import Frame
 from rastile._rendering.options import Style
+
+from . import files
 
 DEPTH_PNG = "depth_png"
 _PICTURES = ("color", "mask", DEPTH_PNG)

@@ -9,13 +9,14 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from rastile._batch import contact_sheets, files
-from rastile._batch.job import Job, Task
 from rastile._camera import Camera
 from rastile._connect import connect
 from rastile._device import Device
 from rastile._meshfiles import load_mesh
 from rastile_proto.errors import Error
+
+from . import contact_sheets, files
+from .job import Job, Task
 
 _SETTINGS, _CAMERAS = "settings.json", "cameras.json"
 

@@ -13,8 +13,8 @@ from collections.abc import Sequence
 
 from rastile_proto import __version__
 from rastile_proto.errors import Error
-from rastile_proto.processes import child_environment, python_command
-from rastile_proto.text import printable
+from rastile_proto.system.processes import child_environment, python_command
+from rastile_proto.system.text import printable
 
 _COMMANDS = {
     "render": "Render meshes to pictures, depth maps and ID maps.",

@@ -7,9 +7,8 @@ from collections import Counter
 from pathlib import Path
 
 from rastile import Device, connect
-from rastile_proto.text import printable
-
-from .._amber import Failure, Unsupported, execute, load
+from rastile._amber import Failure, Unsupported, execute, load
+from rastile_proto.system.text import printable
 
 EXAMPLE = "rastile amber tests/*.amber draw.vkscript"
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import zmq.auth
 
 from rastile import Error
-from rastile_proto.text import printable
+from rastile_proto.system.text import printable
 
 EXAMPLE = """
 rastile keygen server

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from rastile import Error
 from rastile._load.workloads import Workload
-from rastile_proto.text import printable
+from rastile_proto.system.text import printable
 
 EXAMPLE = """
 rastile load --clients 8 --duration 30 --chaos --report load.html

@@ -19,7 +19,7 @@ from rastile import Camera, Device, Error, connect, load_mesh, render_dataset, s
 from rastile._batch import files
 from rastile._rendering.options import CHOICES, StyleOptions
 from rastile_proto.limits import MAX_SIDE
-from rastile_proto.text import printable
+from rastile_proto.system.text import printable
 
 EXAMPLE = """
 rastile render -o sample.png

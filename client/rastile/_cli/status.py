@@ -9,7 +9,7 @@ import os
 
 from rastile import Status
 from rastile._connect import status_at
-from rastile_proto.text import printable
+from rastile_proto.system.text import printable
 
 EXAMPLE = "rastile status --connect ipc://rastile.sock --json"
 

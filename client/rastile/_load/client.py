@@ -14,11 +14,11 @@ import sys
 import time
 from typing import NamedTuple, TypedDict, Unpack
 
+from rastile._connect import connect
+from rastile._device import Device
 from rastile_proto.errors import Error
-from rastile_proto.processes import die_with_parent
+from rastile_proto.system.processes import die_with_parent
 
-from .._connect import connect
-from .._device import Device
 from .workloads import VIEWS, Scene, Workload, digest
 
 

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import psutil
 
 from rastile_proto.errors import Error
-from rastile_proto.processes import child_environment, python_command
+from rastile_proto.system.processes import child_environment, python_command
 
 from .client import Job, Message, Schedule
 

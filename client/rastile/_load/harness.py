@@ -12,11 +12,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
+from rastile._connect import connect
+from rastile._device import Device
+from rastile._private_server import PrivateServer
 from rastile_proto.errors import Error
 
-from .._connect import connect
-from .._device import Device
-from .._private_server import PrivateServer
 from .chaos import Chaos
 from .client import Job, Schedule
 from .fleet import Client

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import psutil
 
-from .._status import Status
+from rastile._status import Status
 
 MEBIBYTE = 1 << 20
 FLAT_PERCENT = 5.0

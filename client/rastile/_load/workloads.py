@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .._command_buffer import CommandBuffer
-from .._device import Device
-from .._framebuffer import Framebuffer
+from rastile._arrays import Array
+from rastile._command_buffer import CommandBuffer
+from rastile._device import Device
+from rastile._framebuffer import Framebuffer
 
 VIEWS = 4
 _BACKGROUND = (0.1, 0.1, 0.15, 1.0)

@@ -12,8 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from rastile._mesh import Mesh
-from rastile._meshfiles.source import Damaged, Source
 from rastile_proto.errors import Error, ValidationError
+
+from .source import Damaged, Source
 
 __all__ = ["SUFFIXES", "load_mesh"]
 

@@ -18,10 +18,11 @@ import numpy as np
 from trimesh.exchange.gltf import load_gltf
 
 from rastile._mesh import Material, Mesh
-from rastile._meshfiles.assembly import Array, merge
-from rastile._meshfiles.polygons import strip_faces
-from rastile._meshfiles.source import Damaged, Source, decode
 from rastile._portable import cos, product, sin
+
+from .assembly import Array, merge
+from .polygons import strip_faces
+from .source import Damaged, Source, decode
 
 Json = dict[str, Any]
 

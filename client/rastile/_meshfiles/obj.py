@@ -14,9 +14,10 @@ import numpy as np
 from trimesh.exchange.obj import load_obj, parse_mtl
 
 from rastile._mesh import Material, Mesh
-from rastile._meshfiles.assembly import Array, assemble, unit_colors
-from rastile._meshfiles.polygons import Indices, triangulate
-from rastile._meshfiles.source import Damaged, Source, check_rows, decode, parse_rows, quote
+
+from .assembly import Array, assemble, unit_colors
+from .polygons import Indices, triangulate
+from .source import Damaged, Source, check_rows, decode, parse_rows, quote
 
 _TABLES = {"v": "vertex", "vt": "texture coordinate", "vn": "normal"}
 _CORNER = re.compile(r"([^/]+)(?:/([^/]*))?(?:/([^/]*))?")

@@ -10,17 +10,10 @@ import numpy as np
 from trimesh.exchange.off import load_off
 
 from rastile._mesh import Mesh
-from rastile._meshfiles.assembly import Array, assemble, unit_colors
-from rastile._meshfiles.polygons import triangulate
-from rastile._meshfiles.source import (
-    Damaged,
-    Source,
-    check_rows,
-    decode,
-    parse_rows,
-    quote,
-    rows_of,
-)
+
+from .assembly import Array, assemble, unit_colors
+from .polygons import triangulate
+from .source import Damaged, Source, check_rows, decode, parse_rows, quote, rows_of
 
 # ModelNet's files have no break between the keyword and the counts.
 _HEADER = re.compile(r"(ST)?(C)?(N)?OFF\s*(\d+)\s+(\d+).*\n?", re.IGNORECASE)

@@ -15,9 +15,10 @@ import numpy as np
 from trimesh.exchange.ply import load_ply
 
 from rastile._mesh import Material, Mesh
-from rastile._meshfiles.assembly import Array, assemble, unit_colors
-from rastile._meshfiles.polygons import strip_faces, triangulate
-from rastile._meshfiles.source import Damaged, Source, check_rows, decode, quote, rows_of
+
+from .assembly import Array, assemble, unit_colors
+from .polygons import strip_faces, triangulate
+from .source import Damaged, Source, check_rows, decode, quote, rows_of
 
 _KINDS = {  # By their codes in `struct`.
     "b": "char int8",

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rastile._meshfiles.source import Damaged
 from rastile._portable import dot
+
+from .source import Damaged
 
 Indices = NDArray[np.int64]
 

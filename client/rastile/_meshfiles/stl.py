@@ -7,7 +7,8 @@ import numpy as np
 from trimesh.exchange.stl import load_stl_ascii, load_stl_binary
 
 from rastile._mesh import Mesh
-from rastile._meshfiles.source import Damaged, Source, check_rows, decode, quote
+
+from .source import Damaged, Source, check_rows, decode, quote
 
 _HEADER, _TRIANGLE = 84, 50
 

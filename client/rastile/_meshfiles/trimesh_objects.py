@@ -6,8 +6,9 @@ import numpy as np
 import trimesh
 
 from rastile._mesh import Material, Mesh
-from rastile._meshfiles.assembly import Array, assemble, merge
 from rastile_proto.errors import ValidationError
+
+from .assembly import Array, assemble, merge
 
 
 def from_trimesh(source: Any) -> Mesh:

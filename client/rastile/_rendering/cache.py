@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from rastile._framebuffer import Framebuffer
 from rastile._mesh import Mesh, as_mesh, same_contents
-from rastile_proto.formats import FORMATS
+from rastile_proto.api.formats import FORMATS
 
 T = TypeVar("T")
 _MOST_IDLE_BYTES = 256 << 20

@@ -9,10 +9,11 @@ from rastile._camera import Camera
 from rastile._command_buffer import CommandBuffer
 from rastile._framebuffer import Framebuffer
 from rastile._portable import Floats, product
-from rastile._rendering import programs
-from rastile._rendering.options import Style
-from rastile._rendering.passes import Arrays, Pass
-from rastile._rendering.scene import Scene
+
+from . import programs
+from .options import Style
+from .passes import Arrays, Pass
+from .scene import Scene
 
 _DASHES = 1, 0x0F0F
 _EDGE_BIAS = -64.0  # in units of the last place of depth, for the rounding of both

@@ -14,10 +14,11 @@ from rastile._camera import Camera
 from rastile._command_buffer import CommandBuffer
 from rastile._framebuffer import Framebuffer
 from rastile._portable import Floats
-from rastile._rendering import programs
-from rastile._rendering.geometry import Part
-from rastile._rendering.options import Style
-from rastile._rendering.scene import Instance, Scene
+
+from . import programs
+from .geometry import Part
+from .options import Style
+from .scene import Instance, Scene
 
 Arrays = dict[str, NDArray[Any]]
 

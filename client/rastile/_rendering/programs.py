@@ -13,9 +13,10 @@ from rastile._buffer import Buffer
 from rastile._command_buffer import CommandBuffer
 from rastile._image import Image, Sampler
 from rastile._portable import Floats
-from rastile._rendering.cache import Kept
-from rastile._rendering.geometry import Part
 from rastile._shader import Shader
+
+from .cache import Kept
+from .geometry import Part
 
 if TYPE_CHECKING:
     from rastile._device import Device

@@ -11,9 +11,10 @@ import numpy as np
 from rastile._mesh import numbers
 from rastile._portable import Floats, cofactors, dot, product
 from rastile._poses import checked_affine, transformed
-from rastile._rendering.cache import RenderCache
-from rastile._rendering.geometry import Geometry
 from rastile_proto.errors import ValidationError
+
+from .cache import RenderCache
+from .geometry import Geometry
 
 if TYPE_CHECKING:
     from rastile._device import Device

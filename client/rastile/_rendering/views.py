@@ -12,22 +12,15 @@ import numpy as np
 from rastile._camera import Camera
 from rastile._command_buffer import CommandBuffer
 from rastile._framebuffer import Framebuffer
-from rastile._rendering.cache import Layout, RenderCache
-from rastile._rendering.color_pass import ColorPass
-from rastile._rendering.frame import Frame
-from rastile._rendering.options import Style
-from rastile._rendering.passes import (
-    LABELS,
-    Arrays,
-    AttributePass,
-    BuiltInPass,
-    ConservativePass,
-    Pass,
-    ShaderPass,
-)
-from rastile._rendering.programs import Programs
-from rastile._rendering.scene import Scene
 from rastile_proto.errors import ValidationError
+
+from .cache import Layout, RenderCache
+from .color_pass import ColorPass
+from .frame import Frame
+from .options import Style
+from .passes import LABELS, Arrays, AttributePass, BuiltInPass, ConservativePass, Pass, ShaderPass
+from .programs import Programs
+from .scene import Scene
 
 if TYPE_CHECKING:
     from rastile._device import Device

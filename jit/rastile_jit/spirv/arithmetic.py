@@ -12,8 +12,8 @@ import operator
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeAlias
 
-from .. import simd
-from ..simd import (
+from rastile_jit import simd
+from rastile_jit.simd import (
     BOOL,
     F16,
     F32,
@@ -31,7 +31,8 @@ from ..simd import (
     trunc,
     where,
 )
-from ..transcendental import copysign
+from rastile_jit.transcendental import copysign
+
 from .objects import Constant, Object
 
 Operation: TypeAlias = Callable[..., Iterable[Value]]

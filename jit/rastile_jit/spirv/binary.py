@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from rastile_jit.simd import KernelTooLarge
 from rastile_proto.errors import ShaderError
 from rastile_proto.limits import MAX_SHADER_BYTES
 
-from ..simd import KernelTooLarge
 from . import grammar_generated as grammar
 
 _MAGIC = 0x07230203

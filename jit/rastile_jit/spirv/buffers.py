@@ -5,11 +5,23 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from rastile_jit.simd import (
+    F32,
+    I32,
+    U8,
+    U32,
+    Pointer,
+    Value,
+    const,
+    intrinsic,
+    minimum,
+    table,
+    where,
+)
+from rastile_jit.simd.module import current
+from rastile_jit.simd.value import unify
 from rastile_proto.limits import MAX_PUSH_CONSTANTS_SIZE
 
-from ..simd import F32, I32, U8, U32, Pointer, Value, const, intrinsic, minimum, table, where
-from ..simd.module import current
-from ..simd.value import unify
 from .binary import Invalid, require
 from .descriptors import Descriptors
 from .objects import Constant, Object, Parts

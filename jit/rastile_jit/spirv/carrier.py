@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ..simd import Type, Value, const, where
-from ..simd.module import current
-from ..simd.value import instruction
+from rastile_jit.simd import Type, Value, const, where
+from rastile_jit.simd.module import current
+from rastile_jit.simd.value import instruction
 
 
 class Carrier:

@@ -6,10 +6,21 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import NamedTuple, TypeAlias
 
+from rastile_jit.program import Binding, DescriptorKey
+from rastile_jit.simd import (
+    I32,
+    U32,
+    Record,
+    Value,
+    Var,
+    if_,
+    minimum,
+    table,
+    trailing_zeros,
+    while_,
+)
 from rastile_proto.limits import MAX_DESCRIPTOR_SETS, MAX_DESCRIPTORS
 
-from ..program import Binding, DescriptorKey
-from ..simd import I32, U32, Record, Value, Var, if_, minimum, table, trailing_zeros, while_
 from .binary import require
 from .carrier import Carrier
 from .module import Declaration

@@ -16,7 +16,8 @@ import operator
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
-from ..simd import Value, Var, if_, where, while_
+from rastile_jit.simd import Value, Var, if_, where, while_
+
 from .binary import blame, require
 from .carrier import Carrier
 from .graph import Block

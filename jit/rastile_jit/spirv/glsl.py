@@ -7,8 +7,8 @@ import math
 import operator
 from collections.abc import Callable
 
-from .. import transcendental
-from ..simd import (
+from rastile_jit import transcendental
+from rastile_jit.simd import (
     F16,
     F32,
     I32,
@@ -28,6 +28,7 @@ from ..simd import (
     trunc,
     where,
 )
+
 from .arithmetic import Operation, each, each_giving_two
 from .binary import require
 from .objects import Object

@@ -5,12 +5,12 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Sequence
 
-from rastile_proto.formats import FORMATS
+from rastile_jit import quads, simd
+from rastile_jit.program import DescriptorKey
+from rastile_jit.sampling import Image, Pair, SampledImage
+from rastile_jit.simd import F32, I32, Record, Value, maximum
+from rastile_proto.api.formats import FORMATS
 
-from .. import quads, simd
-from ..program import DescriptorKey
-from ..sampling import Image, Pair, SampledImage
-from ..simd import F32, I32, Record, Value, maximum
 from . import grammar_generated as grammar
 from .binary import Instruction, Invalid, Names, require
 from .composites import Lookup

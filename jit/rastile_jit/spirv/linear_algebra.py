@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
-from ..simd import F32, Value, fma, sqrt, where
+from rastile_jit.simd import F32, Value, fma, sqrt, where
+
 from .arithmetic import Operation
 from .binary import require
 from .objects import Object

@@ -8,8 +8,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from .. import simd
-from ..simd import BOOL, F32, I32, Value
+from rastile_jit import simd
+from rastile_jit.simd import BOOL, F32, I32, Value
+
 from .binary import require
 from .types import Type
 

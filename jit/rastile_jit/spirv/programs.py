@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 
-from ..program import (
+from rastile_jit.program import (
     FragmentInputs,
     FragmentOutputs,
     FragmentProgram,
@@ -14,7 +14,8 @@ from ..program import (
     VertexOutputs,
     VertexProgram,
 )
-from ..simd.module import building
+from rastile_jit.simd.module import building
+
 from . import grammar_generated as grammar
 from .binary import Names, blame, require
 from .limits import MAX_EMITTED

@@ -7,6 +7,9 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from rastile_jit.keys import POINT_SIZE_SLOT
+from rastile_jit.program import FragmentOutputs, Interpolation, Offset, VertexOutputs
+from rastile_jit.simd import F32, I32, U32, Value, const
 from rastile_proto.limits import (
     MAX_COLOR_ATTACHMENTS,
     MAX_DISTANCES,
@@ -14,9 +17,6 @@ from rastile_proto.limits import (
     MAX_VERTEX_ATTRIBUTES,
 )
 
-from ..keys import POINT_SIZE_SLOT
-from ..program import FragmentOutputs, Interpolation, Offset, VertexOutputs
-from ..simd import F32, I32, U32, Value, const
 from . import grammar_generated as grammar
 from .arithmetic import to_signed, to_unsigned
 from .binary import Invalid, Names, blame, require

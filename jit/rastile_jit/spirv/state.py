@@ -6,9 +6,10 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from ..program import Binding, FragmentInputs, VertexInputs
-from ..quads import whole_quads
-from ..simd import BOOL, Value, Var, const
+from rastile_jit.program import Binding, FragmentInputs, VertexInputs
+from rastile_jit.quads import whole_quads
+from rastile_jit.simd import BOOL, Value, Var, const
+
 from .binary import require
 from .limits import MAX_STEPS
 from .objects import Parts

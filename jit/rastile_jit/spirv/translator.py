@@ -8,8 +8,9 @@ import itertools
 import operator
 from typing import TypeVar
 
-from .. import quads
-from ..simd import BOOL, F32, I32, Value, clamp
+from rastile_jit import quads
+from rastile_jit.simd import BOOL, F32, I32, Value, clamp
+
 from . import arithmetic, glsl, images, linear_algebra
 from .binary import Instruction, Invalid, blame, require
 from .buffers import Buffer

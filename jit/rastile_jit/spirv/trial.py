@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from rastile_proto.descriptors import Descriptor
+from rastile_jit.program import DescriptorKey, Interpolation, Offset, SamplerKey, Slot
+from rastile_jit.simd import BOOL, F32, I32, U8, Pointer, Record, Type, Value
+from rastile_jit.simd.value import instruction
+from rastile_proto.layouts.descriptors import Descriptor
 from rastile_proto.limits import MAX_DESCRIPTORS
-
-from ..program import DescriptorKey, Interpolation, Offset, SamplerKey, Slot
-from ..simd import BOOL, F32, I32, U8, Pointer, Record, Type, Value
-from ..simd.value import instruction
 
 _SAMPLER = SamplerKey(
     "linear", "nearest", "linear", "mirrored_repeat", "clamp_to_border", "float_opaque_white",

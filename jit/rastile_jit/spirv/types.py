@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeAlias
 
-from .. import simd
+from rastile_jit import simd
+
 from .binary import Invalid, require
 from .limits import MAX_COMPONENTS, MAX_TYPE_DEPTH
 

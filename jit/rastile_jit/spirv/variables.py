@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from .. import simd
-from ..simd import (
+from rastile_jit import simd
+from rastile_jit.simd import (
     BOOL,
     F32,
     I32,
@@ -21,6 +21,7 @@ from ..simd import (
     table,
     where,
 )
+
 from .binary import Invalid, require
 from .limits import MAX_STACK_COMPONENTS
 from .objects import Constant, Object, Parts, zeros

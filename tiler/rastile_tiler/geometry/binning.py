@@ -26,8 +26,8 @@ from rastile_jit.simd import (
     where,
     while_,
 )
-from rastile_proto.registers import Draw
-from rastile_proto.scene import (
+from rastile_proto.layouts.registers import Draw
+from rastile_proto.layouts.scene import (
     ADDRESS_BITS,
     INHERITS_PHASE,
     ROW,

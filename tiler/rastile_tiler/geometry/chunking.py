@@ -25,8 +25,8 @@ from rastile_jit.simd import (
     trace,
     while_,
 )
-from rastile_proto.registers import Draw
-from rastile_proto.scene import DRAWS_PER_CHUNK, ROW, SCENE_BYTES, Cursor, Process, Scene
+from rastile_proto.layouts.registers import Draw
+from rastile_proto.layouts.scene import DRAWS_PER_CHUNK, ROW, SCENE_BYTES, Cursor, Process, Scene
 
 from .topology import Indices, Topology
 

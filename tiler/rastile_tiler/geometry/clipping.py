@@ -31,7 +31,7 @@ from rastile_jit.simd import (
     where,
 )
 from rastile_jit.view import View
-from rastile_proto.scene import GUARD_BAND, MAX_POLYGON_CORNERS, PIXEL
+from rastile_proto.layouts.scene import GUARD_BAND, MAX_POLYGON_CORNERS, PIXEL
 
 from .workspace import clip_coordinates
 

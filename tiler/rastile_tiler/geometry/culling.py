@@ -43,7 +43,7 @@ from rastile_jit.simd import (
     where,
 )
 from rastile_jit.view import View, half_point_sizes
-from rastile_proto.scene import BACK_FACING, EXTENDED, PIXEL, ROW, Polygon
+from rastile_proto.layouts.scene import BACK_FACING, EXTENDED, PIXEL, ROW, Polygon
 
 from .clipping import Clipper
 from .pieces import Pieces, Source

@@ -9,7 +9,14 @@ from typing import NamedTuple
 from rastile_jit import linkage
 from rastile_jit.simd import F32, I32, U32, U64, Record, Value, const, if_, minimum, where
 from rastile_jit.view import Box, View, half_point_size
-from rastile_proto.scene import CUT_OFF_SHIFTS, EXTENDED, MOST_CUT_OFF, PHASE_BITS, ROW, Piece
+from rastile_proto.layouts.scene import (
+    CUT_OFF_SHIFTS,
+    EXTENDED,
+    MOST_CUT_OFF,
+    PHASE_BITS,
+    ROW,
+    Piece,
+)
 
 from .clipping import Clipper, End
 from .stipple_phase import StippleCounter, entry_words

@@ -23,7 +23,7 @@ from rastile_jit.simd import (
     where,
 )
 from rastile_jit.view import View, stipple_period
-from rastile_proto.scene import (
+from rastile_proto.layouts.scene import (
     ADDRESS_BITS,
     INHERITS_PHASE,
     PHASE_BITS,

@@ -35,8 +35,8 @@ from rastile_jit.simd import (
     where,
 )
 from rastile_jit.view import View
-from rastile_proto.formats import FORMATS
-from rastile_proto.registers import Attribute
+from rastile_proto.api.formats import FORMATS
+from rastile_proto.layouts.registers import Attribute
 
 from .workspace import FLAG_BITS, INVALID, NEEDS_CLIPPING, SCREEN_BIAS, STAGE_PARAMETERS
 

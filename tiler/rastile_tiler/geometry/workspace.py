@@ -21,8 +21,8 @@ from rastile_jit.simd import (
     maximum,
 )
 from rastile_jit.view import Box
-from rastile_proto.registers import Draw
-from rastile_proto.scene import MAX_TILES, ROW, SCENE_BYTES, TILE_BITS, Process, Scene
+from rastile_proto.layouts.registers import Draw
+from rastile_proto.layouts.scene import MAX_TILES, ROW, SCENE_BYTES, TILE_BITS, Process, Scene
 
 MAX_POSITIONS = 1 << 18
 """The most vertices of the stream in one chunk."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-from .errors import Error
+from rastile_proto.errors import Error
 
 _KEY_LENGTH = 40
 

@@ -11,7 +11,7 @@ from ctypes import Structure, c_float, c_int32, c_uint32, c_uint64, sizeof
 from types import SimpleNamespace
 from typing import Any
 
-from .state import STATES, Affects, State
+from rastile_proto.api.state import STATES, Affects, State
 
 _CTYPES = {"I": c_uint32, "i": c_int32, "f": c_float}
 

@@ -16,7 +16,7 @@ but a `Polygon`'s or a `Piece`'s.
 
 from ctypes import Structure, c_double, c_float, c_int32, c_uint32, c_uint64
 
-from .limits import MAX_COLOR_ATTACHMENTS, MAX_SIDE
+from rastile_proto.limits import MAX_COLOR_ATTACHMENTS, MAX_SIDE
 
 SUBPIXEL_BITS = 8
 PIXEL = 1 << SUBPIXEL_BITS

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from . import rastile_pb2 as pb
-from .alignment import round_up
-from .descriptors import PADDING
-from .errors import ValidationError
+from rastile_proto import rastile_pb2 as pb
+from rastile_proto.alignment import round_up
+from rastile_proto.errors import ValidationError
+from rastile_proto.layouts.descriptors import PADDING
+from rastile_proto.limits import MAX_COLOR_ATTACHMENTS, MAX_SIDE, SAMPLE_POSITIONS
+
 from .formats import FORMATS, Format, format_numbered
-from .limits import MAX_COLOR_ATTACHMENTS, MAX_SIDE, SAMPLE_POSITIONS
 
 _PAGE = 4096
 _MAX_NAME = 256

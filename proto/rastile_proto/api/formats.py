@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from .errors import ValidationError
+from rastile_proto.errors import ValidationError
 
 
 class Channel(NamedTuple):

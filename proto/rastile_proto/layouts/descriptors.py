@@ -2,7 +2,7 @@
 
 from ctypes import Structure, c_float, c_int32, c_uint32, c_uint64
 
-from .limits import MAX_MIP_LEVELS
+from rastile_proto.limits import MAX_MIP_LEVELS
 
 PADDING = 256
 """This many bytes after the end of any buffer or image can be read, though they mean nothing."""
@@ -12,7 +12,7 @@ class Descriptor(Structure):
     """One element of one binding. Only the fields of its kind are set."""
 
     _fields_ = (
-        ("memory", c_uint64),  # a location: see `rastile_proto.scene.location`
+        ("memory", c_uint64),  # a location: see `rastile_proto.layouts.scene.location`
         ("size", c_uint32),  # of a buffer, in bytes; below 2**31
         ("width", c_int32),  # of level 0; level n has max(width >> n, 1)
         ("height", c_int32),

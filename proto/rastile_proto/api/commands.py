@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from .enums import VertexInputRate
-from .limits import MAX_DESCRIPTOR_SETS, MAX_PUSH_CONSTANTS_SIZE, MAX_VERTEX_ATTRIBUTES
+from rastile_proto.enums import VertexInputRate
+from rastile_proto.limits import MAX_DESCRIPTOR_SETS, MAX_PUSH_CONSTANTS_SIZE, MAX_VERTEX_ATTRIBUTES
+
 from .operands import Command, Operand, Rule, below, choice, flag, plain
 from .state import STATES
 

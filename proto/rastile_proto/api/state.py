@@ -6,9 +6,15 @@ from collections.abc import Callable, Sequence
 from enum import Flag, auto
 from typing import Any
 
-from . import enums as e
-from .errors import ValidationError
-from .limits import MAX_COLOR_ATTACHMENTS, MAX_EXTRA_OVERESTIMATION, MAX_SIDE, VIEWPORT_BOUNDS
+from rastile_proto import enums as e
+from rastile_proto.errors import ValidationError
+from rastile_proto.limits import (
+    MAX_COLOR_ATTACHMENTS,
+    MAX_EXTRA_OVERESTIMATION,
+    MAX_SIDE,
+    VIEWPORT_BOUNDS,
+)
+
 from .operands import ABOVE_ZERO, Command, Operand, Rule, below, choice, flag, plain
 
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
+from rastile_proto.errors import ValidationError
+from rastile_proto.limits import MAX_RESOURCE_BYTES
+
 from . import commands
-from .errors import ValidationError
 from .formats import Format
-from .limits import MAX_RESOURCE_BYTES
 from .operands import Command, Rule
 
 # fmt: off

@@ -10,8 +10,8 @@ from collections.abc import Callable, Sequence
 from enum import StrEnum
 from typing import Any, NamedTuple, cast
 
-from .errors import ValidationError
-from .rastile_pb2 import Opcode
+from rastile_proto.errors import ValidationError
+from rastile_proto.rastile_pb2 import Opcode
 
 CONTINUES = 0x8000
 """Added to the opcode of a command that belongs to the same API call as the one before."""

@@ -8,6 +8,8 @@ import signal
 import sys
 import tempfile
 
+import rastile_proto
+
 DESCRIPTORS_PER_MESSAGE = 250  # Linux takes 253
 DESCRIPTOR_SOCKET_SUFFIX = ".fd"
 TOKEN_BYTES = 16
@@ -26,7 +28,7 @@ def child_environment() -> dict[str, str]:
     """The server does no linear algebra, so NumPy need not start threads for it."""
     environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
     # The packages may be reachable only through the parent's `sys.path`, as in a notebook.
-    root = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+    root = os.path.dirname(os.path.dirname(os.path.abspath(rastile_proto.__file__)))
     if not root.startswith(sys.prefix):
         paths = (os.environ.get("PYTHONPATH"), root)
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
