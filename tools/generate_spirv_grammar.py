@@ -13,7 +13,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-OUTPUT = Path(__file__).parents[1] / "jit/rastile_jit/spirv/grammar_generated.py"
+OUTPUT = Path(__file__).parents[1] / "jit/rastile_jit/programs/spirv/parsing/grammar_generated.py"
 ENUMS = (
     "AddressingModel",
     "BuiltIn",

@@ -16,8 +16,9 @@ from pathlib import Path
 from rastile_proto.errors import ShaderError
 from rastile_proto.system.processes import die_with_parent
 
-from . import keys, machine
-from .program import ShaderKey
+from . import keys
+from .backend import machine
+from .interface import ShaderKey
 from .simd import KernelTooLarge
 
 HEADER = struct.Struct("<BI")  # an outcome, and the body's length
@@ -39,7 +40,7 @@ def _compile(key: keys.KernelKey) -> bytes:
 
 
 def _reflect(key: ShaderKey) -> bytes:
-    from . import spirv
+    from .programs import spirv
 
     stage = key.stage or spirv.stage_of(key.code, key.entry_point)
     return repr((stage, spirv.reflect(key._replace(stage=stage)))).encode()

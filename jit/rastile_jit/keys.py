@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from rastile_proto.limits import MAX_DISTANCES, MAX_VARYING_LOCATIONS
 
-from .program import Binding, DescriptorKey, Interface, SamplerKey, ShaderKey
+from .interface import Binding, DescriptorKey, Interface, SamplerKey, ShaderKey
 
 # Built-in outputs travel between the stages in slots after the varyings'.
 CLIP_DISTANCE_SLOT = 4 * MAX_VARYING_LOCATIONS

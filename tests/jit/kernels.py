@@ -4,7 +4,8 @@ import ctypes
 
 import numpy as np
 
-from rastile_jit import machine, simd
+from rastile_jit import simd
+from rastile_jit.backend import machine
 
 _KINDS = {"f": "float", "i": "int", "u": "uint"}
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from jit.kernels import lanewise, run
-from rastile_jit import simd, texel
+from rastile_jit import simd
+from rastile_jit.shading import texel
 from rastile_proto.api.formats import FORMATS
 
 

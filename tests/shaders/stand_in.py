@@ -11,8 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from jit.kernels import element_type
-from rastile_jit import machine, simd, spirv
-from rastile_jit.program import DescriptorKey, SamplerKey, ShaderKey
+from rastile_jit import simd
+from rastile_jit.backend import machine
+from rastile_jit.interface import DescriptorKey, SamplerKey, ShaderKey
+from rastile_jit.programs import spirv
 from rastile_jit.simd import F32, I32, LANES, U8, U64, Pointer, Record
 from rastile_proto.layouts.descriptors import PADDING, Descriptor
 from rastile_proto.limits import MAX_PUSH_CONSTANTS_SIZE

@@ -5,8 +5,8 @@ import random
 import numpy as np
 import pytest
 
-from rastile_jit import spirv
-from rastile_jit.program import ShaderKey
+from rastile_jit.interface import ShaderKey
+from rastile_jit.programs import spirv
 from rastile_proto.errors import ShaderError
 from shaders.stand_in import assemble, buffer, glsl, image, key_of, run, sampler_key, with_phis
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rastile_jit import spirv
+from rastile_jit.programs import spirv
 from shaders.random_programs import Program
 from shaders.stand_in import ITERATIONS, glsl, key_of, run, trace, with_phis
 

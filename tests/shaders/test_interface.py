@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from rastile_jit import spirv
-from rastile_jit.program import Binding, Interface
+from rastile_jit.interface import Binding, Interface
+from rastile_jit.programs import spirv
 from shaders.stand_in import buffer, glsl, key_of, run
 
 RANDOM = np.random.default_rng(3)

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from rastile_jit import spirv
-from rastile_jit.program import Binding
+from rastile_jit.interface import Binding
+from rastile_jit.programs import spirv
 from rastile_proto.enums import CompareOp, SamplerAddressMode
 from shaders.stand_in import glsl, image, key_of, run, sampler, sampler_key
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from jit.kernels import lanewise
-from rastile_jit import transcendental
+from rastile_jit.shading import transcendental
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 RANDOM = np.random.default_rng(4)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import struct
 from typing import NamedTuple
 
-from rastile_jit.program import Binding, DescriptorKey
+from rastile_jit.interface import Binding, DescriptorKey
 from rastile_proto.api import rules
 from rastile_proto.api.operands import Command
 from rastile_proto.layouts import registers

@@ -8,8 +8,8 @@ import mmap
 from collections.abc import Callable
 from pathlib import Path
 
-from rastile_jit import machine
-from rastile_jit.cache import DiskCache
+from rastile_jit.backend import machine
+from rastile_jit.backend.cache import DiskCache
 from rastile_jit.keys import TileKey
 from rastile_proto.layouts.scene import MAX_KERNELS, MAX_SEGMENTS, Process
 

@@ -7,9 +7,10 @@ import time
 import weakref
 from collections.abc import Iterable
 
-from rastile_jit import keys, machine
-from rastile_jit.cache import DiskCache
-from rastile_jit.program import Interface, ShaderKey
+from rastile_jit import keys
+from rastile_jit.backend import machine
+from rastile_jit.backend.cache import DiskCache
+from rastile_jit.interface import Interface, ShaderKey
 from rastile_proto.layouts.scene import Process
 
 from .compilers import Compilers

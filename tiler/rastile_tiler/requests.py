@@ -9,7 +9,7 @@ import weakref
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
-from rastile_jit.program import ShaderKey
+from rastile_jit.interface import ShaderKey
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.api.rules import check_size
 from rastile_proto.api.state import as_static

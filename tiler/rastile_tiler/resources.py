@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from rastile_jit.program import DescriptorKey, Interface, SamplerKey, ShaderKey
+from rastile_jit.interface import DescriptorKey, Interface, SamplerKey, ShaderKey
 from rastile_proto import enums
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.api.formats import Format, format_numbered

@@ -14,7 +14,7 @@ import time
 import zmq
 from google.protobuf.message import DecodeError
 
-from rastile_jit import machine
+from rastile_jit.backend import machine
 from rastile_proto import __version__
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import Error, LimitError, message_too_large

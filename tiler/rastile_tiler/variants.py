@@ -6,8 +6,9 @@ from collections import OrderedDict
 from types import SimpleNamespace
 from typing import NamedTuple
 
-from rastile_jit import builtin, keys
-from rastile_jit.program import DescriptorKey, Interface
+from rastile_jit import keys
+from rastile_jit.interface import DescriptorKey, Interface
+from rastile_jit.programs import builtin
 from rastile_jit.simd import LANES
 from rastile_proto.api import rules
 from rastile_proto.api.formats import FORMATS

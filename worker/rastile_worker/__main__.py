@@ -15,7 +15,7 @@ from collections.abc import Callable
 
 import zmq
 
-from rastile_jit.machine import LoadedKernel
+from rastile_jit.backend.machine import LoadedKernel
 from rastile_proto.layouts.scene import OFFSET_BITS, Desk, Process, Scene
 from rastile_proto.layouts.worker_pb2 import Order, Report
 from rastile_proto.system.fence import Fence

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from rastile_jit import texel
 from rastile_jit.keys import OutputKey
+from rastile_jit.shading import texel
 from rastile_jit.simd import F32, I32, Record, Value, clamp, const, fma, maximum, minimum, where
 
 from .tile_memory import TilePlane

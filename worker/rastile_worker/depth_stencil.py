@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from rastile_jit import texel
-from rastile_jit.comparisons import COMPARE
 from rastile_jit.keys import FragmentKey
+from rastile_jit.raster.view import View
+from rastile_jit.shading import texel
+from rastile_jit.shading.comparisons import COMPARE
 from rastile_jit.simd import F32, U32, Record, Value, clamp, maximum, minimum, where
-from rastile_jit.view import View
 from rastile_proto.api.formats import FORMATS
 
 from .interpolation import Fragments

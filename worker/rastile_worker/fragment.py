@@ -5,9 +5,10 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable
 
-from rastile_jit import linkage
+from rastile_jit.interface import FragmentOutputs
 from rastile_jit.keys import FragmentKey
-from rastile_jit.program import FragmentOutputs
+from rastile_jit.raster import linkage
+from rastile_jit.raster.view import View
 from rastile_jit.simd import (
     F32,
     I32,
@@ -23,7 +24,6 @@ from rastile_jit.simd import (
     popcount,
     trace,
 )
-from rastile_jit.view import View
 from rastile_proto.api.formats import FORMATS
 from rastile_proto.layouts.registers import Draw
 from rastile_proto.layouts.scene import Desk, Process, Scene

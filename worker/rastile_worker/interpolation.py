@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from rastile_jit import linkage
+from rastile_jit.interface import Interpolation, Offset, Resources
 from rastile_jit.keys import CLIP_DISTANCE_SLOT, FragmentKey, corners_of
-from rastile_jit.program import Interpolation, Offset, Resources
+from rastile_jit.raster import linkage
+from rastile_jit.raster.view import View
 from rastile_jit.simd import (
     F32,
     I32,
@@ -23,7 +24,6 @@ from rastile_jit.simd import (
     table,
     where,
 )
-from rastile_jit.view import View
 from rastile_proto.alignment import round_up
 from rastile_proto.layouts.scene import BACK_FACING, PIXEL
 from rastile_proto.limits import SAMPLE_POSITIONS

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from rastile_jit.diamond_exit import Walk
+from rastile_jit.raster.diamond_exit import Walk
+from rastile_jit.raster.view import Box, stipple_period
 from rastile_jit.simd import (
     F32,
     F64,
@@ -22,7 +23,6 @@ from rastile_jit.simd import (
     sqrt,
     where,
 )
-from rastile_jit.view import Box, stipple_period
 from rastile_proto.layouts.scene import (
     ADDRESS_BITS,
     CUT_OFF_SHIFTS,

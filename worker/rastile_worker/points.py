@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from rastile_jit.raster.view import half_point_sizes
 from rastile_jit.simd import F32, I32, const, fma
-from rastile_jit.view import half_point_sizes
 from rastile_proto.layouts.scene import PIXEL
 
 from . import edges

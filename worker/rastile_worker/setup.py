@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from rastile_jit.keys import CoverKey
+from rastile_jit.raster.view import Box, View
 from rastile_jit.simd import (
     F32,
     I32,
@@ -22,7 +23,6 @@ from rastile_jit.simd import (
     spill,
     where,
 )
-from rastile_jit.view import Box, View
 from rastile_proto.layouts.scene import ADDRESS_MASK, HALF, PIXEL, ROW, TILE, Piece
 
 from .batch import Block

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from rastile_jit import linkage
 from rastile_jit.keys import TileKey
+from rastile_jit.raster import linkage
 from rastile_jit.simd import (
     BOOL,
     I32,

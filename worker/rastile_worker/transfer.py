@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from rastile_jit import linkage, texel
 from rastile_jit.keys import TransferKey
+from rastile_jit.raster import linkage
+from rastile_jit.shading import texel
 from rastile_jit.simd import (
     I32,
     I64,

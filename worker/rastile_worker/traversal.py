@@ -6,6 +6,7 @@ import functools
 import operator
 from collections.abc import Callable, Sequence
 
+from rastile_jit.raster.view import Box
 from rastile_jit.simd import (
     I32,
     LANES,
@@ -26,7 +27,6 @@ from rastile_jit.simd import (
     vector,
     while_,
 )
-from rastile_jit.view import Box
 
 from .batch import BLOCK, BLOCKS_ACROSS, LANE_X, LANE_Y, MAX_BLOCKS, REGION
 from .edges import Edge

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from rastile_jit import linkage
+from rastile_jit.raster import linkage
 from rastile_jit.simd import (
     F32,
     F64,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from rastile_jit.linkage import run_kernel
+from rastile_jit.raster.linkage import run_kernel
 from rastile_jit.simd import (
     LANES,
     U32,

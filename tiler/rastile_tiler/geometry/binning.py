@@ -6,7 +6,7 @@ from collections.abc import Callable
 from ctypes import sizeof
 
 from rastile_jit.keys import BinKey
-from rastile_jit.linkage import locate, row
+from rastile_jit.raster.linkage import locate, row
 from rastile_jit.simd import (
     LANES,
     U8,

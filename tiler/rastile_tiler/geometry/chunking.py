@@ -7,7 +7,7 @@ fall changes no result.
 from __future__ import annotations
 
 from rastile_jit.keys import PlanKey
-from rastile_jit.linkage import locate
+from rastile_jit.raster.linkage import locate
 from rastile_jit.simd import (
     BOOL,
     LANES,

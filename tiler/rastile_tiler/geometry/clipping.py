@@ -9,7 +9,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rastile_jit import linkage
+from rastile_jit.raster import linkage
+from rastile_jit.raster.view import View
 from rastile_jit.simd import (
     BOOL,
     F32,
@@ -30,7 +31,6 @@ from rastile_jit.simd import (
     round_even,
     where,
 )
-from rastile_jit.view import View
 from rastile_proto.layouts.scene import GUARD_BAND, MAX_POLYGON_CORNERS, PIXEL
 
 from .workspace import clip_coordinates

@@ -10,8 +10,9 @@ import operator
 from collections.abc import Callable
 from ctypes import sizeof
 
-from rastile_jit import linkage
 from rastile_jit.keys import CullKey
+from rastile_jit.raster import linkage
+from rastile_jit.raster.view import View, half_point_sizes
 from rastile_jit.simd import (
     BOOL,
     F32,
@@ -42,7 +43,6 @@ from rastile_jit.simd import (
     trace,
     where,
 )
-from rastile_jit.view import View, half_point_sizes
 from rastile_proto.layouts.scene import BACK_FACING, EXTENDED, PIXEL, ROW, Polygon
 
 from .clipping import Clipper

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from rastile_jit.linkage import locate
+from rastile_jit.raster.linkage import locate
 from rastile_jit.simd import U8, U16, U32, U64, Record, Value, Var, const, if_, table, where
 from rastile_proto.enums import PrimitiveTopology
 

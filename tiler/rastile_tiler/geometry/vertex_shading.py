@@ -5,9 +5,11 @@ from __future__ import annotations
 import functools
 import operator
 
-from rastile_jit import linkage, texel
+from rastile_jit.interface import VertexOutputs
 from rastile_jit.keys import CLIP_DISTANCE_SLOT, POINT_SIZE_SLOT, AttributeKey, VertexKey
-from rastile_jit.program import VertexOutputs
+from rastile_jit.raster import linkage
+from rastile_jit.raster.view import View
+from rastile_jit.shading import texel
 from rastile_jit.simd import (
     F32,
     I32,
@@ -34,7 +36,6 @@ from rastile_jit.simd import (
     trace,
     where,
 )
-from rastile_jit.view import View
 from rastile_proto.api.formats import FORMATS
 from rastile_proto.layouts.registers import Attribute
 

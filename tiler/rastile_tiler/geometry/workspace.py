@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from ctypes import Structure, c_float, c_uint32, c_uint64
 
+from rastile_jit.raster.view import Box
 from rastile_jit.simd import (
     F32,
     I32,
@@ -20,7 +21,6 @@ from rastile_jit.simd import (
     if_,
     maximum,
 )
-from rastile_jit.view import Box
 from rastile_proto.layouts.registers import Draw
 from rastile_proto.layouts.scene import MAX_TILES, ROW, SCENE_BYTES, TILE_BITS, Process, Scene
 

@@ -12,9 +12,9 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
-from .simd import ENTRY_POINT
-from .simd.cpu import target as target
-from .simd.cpu import target_machine
+from rastile_jit.simd import ENTRY_POINT
+from rastile_jit.simd.cpu import target as target
+from rastile_jit.simd.cpu import target_machine
 
 PERF_MAP_VARIABLE = "RASTILE_PERF_MAP"
 

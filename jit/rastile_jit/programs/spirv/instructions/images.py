@@ -5,19 +5,20 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Sequence
 
-from rastile_jit import quads, simd
-from rastile_jit.program import DescriptorKey
-from rastile_jit.sampling import Image, Pair, SampledImage
+from rastile_jit import simd
+from rastile_jit.interface import DescriptorKey
+from rastile_jit.programs.spirv.parsing import grammar_generated as grammar
+from rastile_jit.programs.spirv.parsing.binary import Instruction, Invalid, Names, require
+from rastile_jit.programs.spirv.parsing.composites import Lookup
+from rastile_jit.programs.spirv.parsing.objects import Constant, Object
+from rastile_jit.programs.spirv.parsing.types import Type
+from rastile_jit.programs.spirv.state import State
+from rastile_jit.shading import quads
+from rastile_jit.shading.sampling import Image, Pair, SampledImage
 from rastile_jit.simd import F32, I32, Record, Value, maximum
 from rastile_proto.api.formats import FORMATS
 
-from . import grammar_generated as grammar
-from .binary import Instruction, Invalid, Names, require
-from .composites import Lookup
 from .descriptors import Handles
-from .objects import Constant, Object
-from .state import State
-from .types import Type
 
 _OPERAND_NAMES = Names(grammar.IMAGE_OPERANDS)
 _OPERAND_COUNTS = {

@@ -6,9 +6,7 @@ import functools
 import operator
 from collections.abc import Mapping, Sequence
 
-from rastile_proto.api.formats import Channel, Format, srgb_to_linear
-
-from .simd import (
+from rastile_jit.simd import (
     F16,
     F32,
     I32,
@@ -28,6 +26,7 @@ from .simd import (
     table,
     where,
 )
+from rastile_proto.api.formats import Channel, Format, srgb_to_linear
 
 _ROUNDER = 2.0**23  # adding it leaves a small number's nearest integer in the float's low bits
 _ROUNDER_BITS = 0x4B000000

@@ -16,14 +16,13 @@ import operator
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
+from rastile_jit.programs.spirv.carrier import Carrier
+from rastile_jit.programs.spirv.parsing.binary import blame, require
+from rastile_jit.programs.spirv.parsing.graph import Block
+from rastile_jit.programs.spirv.parsing.limits import MAX_NESTING
+from rastile_jit.programs.spirv.parsing.objects import Constant
+from rastile_jit.programs.spirv.state import Registers, State
 from rastile_jit.simd import Value, Var, if_, where, while_
-
-from .binary import blame, require
-from .carrier import Carrier
-from .graph import Block
-from .limits import MAX_NESTING
-from .objects import Constant
-from .state import Registers, State
 
 RETURN = 0
 """The label of a function's end, and the register of its result. No ID is zero."""

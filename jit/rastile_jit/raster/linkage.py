@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import functools
 
+from rastile_jit.interface import DescriptorKey, FragmentProgram, VertexProgram
+from rastile_jit.keys import BuiltinKey, ProgramKey
+from rastile_jit.programs import builtin
+from rastile_jit.simd import I32, U32, U64, Pointer, Record, Value, Var, call, const, if_
 from rastile_proto.layouts import scene as layout
 from rastile_proto.layouts.descriptors import Descriptor
 from rastile_proto.limits import MAX_LOOP_ITERATIONS
-
-from . import builtin
-from .keys import BuiltinKey, ProgramKey
-from .program import DescriptorKey, FragmentProgram, VertexProgram
-from .simd import I32, U32, U64, Pointer, Record, Value, Var, call, const, if_
 
 
 def locate(process: Record, location: Value) -> Pointer:
@@ -32,7 +31,7 @@ def run_kernel(process: Record, number: Value, *arguments: Value | Pointer | Rec
 def vertex_program(key: ProgramKey) -> VertexProgram:
     if isinstance(key, BuiltinKey):
         return functools.partial(builtin.shade_vertices, key)
-    from . import spirv  # late: it takes a while to import
+    from rastile_jit.programs import spirv
 
     return spirv.vertex_program(key)
 
@@ -40,7 +39,7 @@ def vertex_program(key: ProgramKey) -> VertexProgram:
 def fragment_program(key: ProgramKey) -> FragmentProgram:
     if isinstance(key, BuiltinKey):
         return functools.partial(builtin.shade_fragments, key)
-    from . import spirv
+    from rastile_jit.programs import spirv
 
     return spirv.fragment_program(key)
 

@@ -6,13 +6,13 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from rastile_jit.program import Binding, FragmentInputs, VertexInputs
-from rastile_jit.quads import whole_quads
+from rastile_jit.interface import Binding, FragmentInputs, VertexInputs
+from rastile_jit.shading.quads import whole_quads
 from rastile_jit.simd import BOOL, Value, Var, const
 
-from .binary import require
-from .limits import MAX_STEPS
-from .objects import Parts
+from .parsing.binary import require
+from .parsing.limits import MAX_STEPS
+from .parsing.objects import Parts
 
 Registers: TypeAlias = dict[int, Parts]
 """The present contents of variables, by their IDs. See `flow` for what else travels in it."""

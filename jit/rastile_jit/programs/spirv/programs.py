@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 
-from rastile_jit.program import (
+from rastile_jit.interface import (
     FragmentInputs,
     FragmentOutputs,
     FragmentProgram,
@@ -16,11 +16,11 @@ from rastile_jit.program import (
 )
 from rastile_jit.simd.module import building
 
-from . import grammar_generated as grammar
-from .binary import Names, blame, require
-from .limits import MAX_EMITTED
-from .module import Module, find_entry_point
-from .stage_io import fragment_outputs, vertex_outputs
+from .instructions.stage_io import fragment_outputs, vertex_outputs
+from .parsing import grammar_generated as grammar
+from .parsing.binary import Names, blame, require
+from .parsing.limits import MAX_EMITTED
+from .parsing.module import Module, find_entry_point
 from .state import Facts, State
 from .translator import Shader
 from .trial import TrialFragmentInputs, TrialVertexInputs

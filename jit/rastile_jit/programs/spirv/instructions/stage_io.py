@@ -7,8 +7,14 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from rastile_jit.interface import FragmentOutputs, Interpolation, Offset, VertexOutputs
 from rastile_jit.keys import POINT_SIZE_SLOT
-from rastile_jit.program import FragmentOutputs, Interpolation, Offset, VertexOutputs
+from rastile_jit.programs.spirv.parsing import grammar_generated as grammar
+from rastile_jit.programs.spirv.parsing.binary import Invalid, Names, blame, require
+from rastile_jit.programs.spirv.parsing.module import Declaration
+from rastile_jit.programs.spirv.parsing.objects import Constant, Object, Parts
+from rastile_jit.programs.spirv.parsing.types import Decorations, Type
+from rastile_jit.programs.spirv.state import State
 from rastile_jit.simd import F32, I32, U32, Value, const
 from rastile_proto.limits import (
     MAX_COLOR_ATTACHMENTS,
@@ -17,13 +23,7 @@ from rastile_proto.limits import (
     MAX_VERTEX_ATTRIBUTES,
 )
 
-from . import grammar_generated as grammar
 from .arithmetic import to_signed, to_unsigned
-from .binary import Invalid, Names, blame, require
-from .module import Declaration
-from .objects import Constant, Object, Parts
-from .state import State
-from .types import Decorations, Type
 from .variables import Private, Variable, select
 
 _BUILT_INS = Names(grammar.BUILT_IN)

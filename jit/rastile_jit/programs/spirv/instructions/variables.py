@@ -6,6 +6,11 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from rastile_jit import simd
+from rastile_jit.programs.spirv.parsing.binary import Invalid, require
+from rastile_jit.programs.spirv.parsing.limits import MAX_STACK_COMPONENTS
+from rastile_jit.programs.spirv.parsing.objects import Constant, Object, Parts, zeros
+from rastile_jit.programs.spirv.parsing.types import Type
+from rastile_jit.programs.spirv.state import Place, State
 from rastile_jit.simd import (
     BOOL,
     F32,
@@ -21,12 +26,6 @@ from rastile_jit.simd import (
     table,
     where,
 )
-
-from .binary import Invalid, require
-from .limits import MAX_STACK_COMPONENTS
-from .objects import Constant, Object, Parts, zeros
-from .state import Place, State
-from .types import Type
 
 _MOST_IN_REGISTERS = 256
 _MOST_TO_SELECT_FROM = 16  # beyond this many scalars, memory is quicker than a chain of selects

@@ -8,22 +8,22 @@ import itertools
 import operator
 from typing import TypeVar
 
-from rastile_jit import quads
+from rastile_jit.shading import quads
 from rastile_jit.simd import BOOL, F32, I32, Value, clamp
 
-from . import arithmetic, glsl, images, linear_algebra
-from .binary import Instruction, Invalid, blame, require
-from .buffers import Buffer
-from .composites import REARRANGEMENTS
-from .descriptors import Descriptors, Opaque
-from .flow import RETURN, Edge, Exits, Flow
-from .graph import KILLS, Block, Function
-from .limits import MAX_CALL_DEPTH
-from .module import Declaration, Module
-from .objects import Object, zeros
-from .stage_io import Input, Output
+from .instructions import arithmetic, glsl, images, linear_algebra
+from .instructions.buffers import Buffer
+from .instructions.descriptors import Descriptors, Opaque
+from .instructions.flow import RETURN, Edge, Exits, Flow
+from .instructions.stage_io import Input, Output
+from .instructions.variables import Private, Variable
+from .parsing.binary import Instruction, Invalid, blame, require
+from .parsing.composites import REARRANGEMENTS
+from .parsing.graph import KILLS, Block, Function
+from .parsing.limits import MAX_CALL_DEPTH
+from .parsing.module import Declaration, Module
+from .parsing.objects import Object, zeros
 from .state import State
-from .variables import Private, Variable
 
 _V = TypeVar("_V", bound=Variable)
 _OPERATIONS = arithmetic.OPERATIONS | linear_algebra.OPERATIONS | glsl.OPERATIONS

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .simd import (
+from rastile_jit.simd import (
     F32,
     F64,
     I32,

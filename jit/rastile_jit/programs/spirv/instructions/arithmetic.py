@@ -13,6 +13,8 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TypeAlias
 
 from rastile_jit import simd
+from rastile_jit.programs.spirv.parsing.objects import Constant, Object
+from rastile_jit.shading.transcendental import copysign
 from rastile_jit.simd import (
     BOOL,
     F16,
@@ -31,9 +33,6 @@ from rastile_jit.simd import (
     trunc,
     where,
 )
-from rastile_jit.transcendental import copysign
-
-from .objects import Constant, Object
 
 Operation: TypeAlias = Callable[..., Iterable[Value]]
 """From an instruction's operands, as objects, to the scalars of its result."""

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
+from rastile_jit.programs.spirv.parsing.binary import require
+from rastile_jit.programs.spirv.parsing.objects import Object
 from rastile_jit.simd import F32, Value, fma, sqrt, where
 
 from .arithmetic import Operation
-from .binary import require
-from .objects import Object
 
 Vector: TypeAlias = Sequence[Value]
 Matrix: TypeAlias = Sequence[Vector]

@@ -5,6 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from rastile_jit.programs.spirv.parsing.binary import Invalid, require
+from rastile_jit.programs.spirv.parsing.objects import Constant, Object, Parts
+from rastile_jit.programs.spirv.parsing.types import Decorations, Type
+from rastile_jit.programs.spirv.state import State
 from rastile_jit.simd import (
     F32,
     I32,
@@ -22,11 +26,7 @@ from rastile_jit.simd.module import current
 from rastile_jit.simd.value import unify
 from rastile_proto.limits import MAX_PUSH_CONSTANTS_SIZE
 
-from .binary import Invalid, require
 from .descriptors import Descriptors
-from .objects import Constant, Object, Parts
-from .state import State
-from .types import Decorations, Type
 from .variables import Variable, member_index
 
 _BEYOND = 1 << 31  # no buffer has a byte at this offset

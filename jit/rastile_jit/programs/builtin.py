@@ -4,11 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+from rastile_jit.interface import (
+    FragmentInputs,
+    FragmentOutputs,
+    Interface,
+    VertexInputs,
+    VertexOutputs,
+)
+from rastile_jit.keys import BuiltinKey
+from rastile_jit.simd import F32, I32, Record, Value, const, fma
 from rastile_proto.layouts.registers import Draw
-
-from .keys import BuiltinKey
-from .program import FragmentInputs, FragmentOutputs, Interface, VertexInputs, VertexOutputs
-from .simd import F32, I32, Record, Value, const, fma
 
 _LOCATIONS = {"position": 0, "color": 1, "normal": 2, "uv": 3}
 _POINT_SIZE = 4

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .simd import LANES, Value
+from rastile_jit.simd import LANES, Value
 
 X, Y = 1, 4
 """The bit of a lane's number that tells it from its neighbour along an axis."""

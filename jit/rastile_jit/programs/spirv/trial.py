@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from rastile_jit.program import DescriptorKey, Interpolation, Offset, SamplerKey, Slot
+from rastile_jit.interface import DescriptorKey, Interpolation, Offset, SamplerKey, Slot
 from rastile_jit.simd import BOOL, F32, I32, U8, Pointer, Record, Type, Value
 from rastile_jit.simd.value import instruction
 from rastile_proto.layouts.descriptors import Descriptor

@@ -8,12 +8,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
-from rastile_proto.api.formats import Format
-
-from . import texel
-from .comparisons import COMPARE
-from .program import SamplerKey
-from .simd import (
+from rastile_jit.interface import SamplerKey
+from rastile_jit.simd import (
     BOOL,
     F32,
     I32,
@@ -33,6 +29,10 @@ from .simd import (
     where,
     while_,
 )
+from rastile_proto.api.formats import Format
+
+from . import texel
+from .comparisons import COMPARE
 from .transcendental import log2
 
 Pair: TypeAlias = Sequence[Value]

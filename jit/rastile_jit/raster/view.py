@@ -9,11 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rastile_proto.enums import ConservativeRasterizationMode
-from rastile_proto.layouts.scene import GUARD_BAND, HALF, PHASE_BITS, PIXEL, SUBPIXEL_BITS
-from rastile_proto.limits import SIZE_RANGE
-
-from .simd import (
+from rastile_jit.simd import (
     F32,
     I32,
     U32,
@@ -31,6 +27,9 @@ from .simd import (
     round_to_int,
     where,
 )
+from rastile_proto.enums import ConservativeRasterizationMode
+from rastile_proto.layouts.scene import GUARD_BAND, HALF, PHASE_BITS, PIXEL, SUBPIXEL_BITS
+from rastile_proto.limits import SIZE_RANGE
 
 _OVERESTIMATE = list(ConservativeRasterizationMode).index(
     ConservativeRasterizationMode.OVERESTIMATE

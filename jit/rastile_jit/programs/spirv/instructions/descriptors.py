@@ -6,7 +6,12 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import NamedTuple, TypeAlias
 
-from rastile_jit.program import Binding, DescriptorKey
+from rastile_jit.interface import Binding, DescriptorKey
+from rastile_jit.programs.spirv.carrier import Carrier
+from rastile_jit.programs.spirv.parsing.binary import require
+from rastile_jit.programs.spirv.parsing.module import Declaration
+from rastile_jit.programs.spirv.parsing.objects import Constant, Object, Parts
+from rastile_jit.programs.spirv.state import State
 from rastile_jit.simd import (
     I32,
     U32,
@@ -21,11 +26,6 @@ from rastile_jit.simd import (
 )
 from rastile_proto.limits import MAX_DESCRIPTOR_SETS, MAX_DESCRIPTORS
 
-from .binary import require
-from .carrier import Carrier
-from .module import Declaration
-from .objects import Constant, Object, Parts
-from .state import State
 from .variables import Variable
 
 Use: TypeAlias = Callable[[DescriptorKey, Record], Sequence[Value]]

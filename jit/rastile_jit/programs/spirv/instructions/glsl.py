@@ -7,7 +7,9 @@ import math
 import operator
 from collections.abc import Callable
 
-from rastile_jit import transcendental
+from rastile_jit.programs.spirv.parsing.binary import require
+from rastile_jit.programs.spirv.parsing.objects import Object
+from rastile_jit.shading import transcendental
 from rastile_jit.simd import (
     F16,
     F32,
@@ -30,8 +32,6 @@ from rastile_jit.simd import (
 )
 
 from .arithmetic import Operation, each, each_giving_two
-from .binary import require
-from .objects import Object
 
 
 def _smooth_step(low: Value, high: Value, x: Value) -> Value:

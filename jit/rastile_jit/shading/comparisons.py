@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable
 
-from .simd import BOOL, Value, const
+from rastile_jit.simd import BOOL, Value, const
 
 COMPARE: dict[str, Callable[[Value, Value], Value]] = {
     "never": lambda new, stored: const(False, BOOL.vector()),

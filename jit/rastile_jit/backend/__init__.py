@@ -1,0 +1,1 @@
+"""From IR to loaded machine code, and the cache of it on disk."""

@@ -1,0 +1,1 @@
+"""Vertex and fragment programs: the built-in one, and SPIR-V shaders."""

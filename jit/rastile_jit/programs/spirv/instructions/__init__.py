@@ -1,0 +1,1 @@
+"""SPIR-V's instructions in the SIMD language, a family to a module."""

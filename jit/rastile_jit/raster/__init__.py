@@ -1,0 +1,1 @@
+"""What the dispatcher's kernels and the workers' share of rasterization."""

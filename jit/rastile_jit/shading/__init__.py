@@ -1,0 +1,1 @@
+"""What programs and stages compute with: texel formats, samplers, derivatives and functions."""
