@@ -125,10 +125,10 @@ BUILDERS: dict[type, str] = {
     BinKey: "rastile_tiler.geometry.binning",
     VertexKey: "rastile_tiler.geometry.vertex_shading",
     CullKey: "rastile_tiler.geometry.culling",
-    TileKey: "rastile_worker.tiles",
-    TransferKey: "rastile_worker.transfer",
-    CoverKey: "rastile_worker.coverage",
-    FragmentKey: "rastile_worker.fragment",
+    TileKey: "rastile_worker.tile.stage",
+    TransferKey: "rastile_worker.tile.transfer",
+    CoverKey: "rastile_worker.coverage.stage",
+    FragmentKey: "rastile_worker.fragment.stage",
 }
 """The module whose `build(key)` gives a kernel's IR. Only a compiler process imports them."""
 

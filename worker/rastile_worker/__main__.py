@@ -22,7 +22,7 @@ from rastile_proto.system.fence import Fence
 from rastile_proto.system.memory import Mapping
 from rastile_proto.system.processes import DESCRIPTORS_PER_MESSAGE, die_with_parent
 
-from .batch import Batch, Outcome
+from .memory.batch import Batch, Outcome
 
 _EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
 _QUANTUM = 100_000  # blocks of one scene before others get a turn: about a millisecond

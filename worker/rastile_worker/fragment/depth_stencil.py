@@ -10,9 +10,9 @@ from rastile_jit.shading import texel
 from rastile_jit.shading.comparisons import COMPARE
 from rastile_jit.simd import F32, U32, Record, Value, clamp, maximum, minimum, where
 from rastile_proto.api.formats import FORMATS
+from rastile_worker.memory.tile_memory import TilePlane
 
 from .interpolation import Fragments
-from .tile_memory import TilePlane
 
 _STENCIL_OPS: dict[str, Callable[[Value, Value], Value]] = {
     "keep": lambda old, reference: old,

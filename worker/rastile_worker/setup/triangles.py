@@ -19,11 +19,11 @@ from rastile_jit.simd import (
     where,
 )
 from rastile_proto.layouts.scene import BACK_FACING, HALF, PIXEL, Polygon
+from rastile_worker.memory.batch import DEPTH, INVERSE_W, U, V, store_plane
 
 from . import edges
-from .batch import DEPTH, INVERSE_W, U, V, store_plane
 from .edges import Point
-from .setup import Entries, Shapes
+from .entries import Entries, Shapes
 
 
 def set_up(entries: Entries) -> Shapes:

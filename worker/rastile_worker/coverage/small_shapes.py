@@ -24,9 +24,8 @@ from rastile_jit.simd import (
     interleave,
     where,
 )
-
-from .batch import BLOCK, BLOCKS_ACROSS, listed
-from .setup import Shapes
+from rastile_worker.memory.batch import BLOCK, BLOCKS_ACROSS, listed
+from rastile_worker.setup.entries import Shapes
 
 _STEP_LIMIT = 1 << 11
 _FAR = 1 << 14  # an edge's value beyond it neither changes sign in the box nor overflows 16 bits

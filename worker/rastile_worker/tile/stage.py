@@ -31,9 +31,9 @@ from rastile_jit.simd import (
 from rastile_proto.layouts import scene as layout
 from rastile_proto.layouts.registers import Draw
 from rastile_proto.layouts.scene import ADDRESS_BITS, EXTENDED, TILE, Desk, Process, Scene
+from rastile_worker.coverage import depth_bounds
+from rastile_worker.memory.batch import BLOCKS, Batch, Outcome
 
-from . import depth_bounds
-from .batch import BLOCKS, Batch, Outcome
 from .transfer import CLEAR, CLEAR_BOX, LOAD, STORE
 
 _BATCH_COST = 32  # in blocks

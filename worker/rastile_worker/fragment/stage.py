@@ -27,13 +27,13 @@ from rastile_jit.simd import (
 from rastile_proto.api.formats import FORMATS
 from rastile_proto.layouts.registers import Draw
 from rastile_proto.layouts.scene import Desk, Process, Scene
+from rastile_worker.memory import block_list
+from rastile_worker.memory.batch import BLOCKS, Batch, each_sample
+from rastile_worker.memory.tile_memory import TilePlane
 
-from . import block_list
-from .batch import BLOCKS, Batch, each_sample
 from .blending import ColorOutput
 from .depth_stencil import DepthStencil
 from .interpolation import Fragments, mask_count, prepare_varyings
-from .tile_memory import TilePlane
 
 
 def build(key: FragmentKey) -> str:

@@ -24,8 +24,8 @@ from rastile_jit.simd import (
     where,
 )
 from rastile_proto.layouts.scene import ADDRESS_MASK, HALF, PIXEL, ROW, TILE, Piece
+from rastile_worker.memory.batch import Block
 
-from .batch import Block
 from .edges import Edge
 
 

@@ -27,9 +27,18 @@ from rastile_jit.simd import (
 from rastile_proto.alignment import round_up
 from rastile_proto.layouts.scene import BACK_FACING, PIXEL
 from rastile_proto.limits import SAMPLE_POSITIONS
-
-from .batch import ACROSS, ALONG, DEPTH, INVERSE_W, Block, U, V, code_at, masks_at
-from .lines import smooth_coverage
+from rastile_worker.memory.batch import (
+    ACROSS,
+    ALONG,
+    DEPTH,
+    INVERSE_W,
+    Block,
+    U,
+    V,
+    code_at,
+    masks_at,
+)
+from rastile_worker.setup.lines import smooth_coverage
 
 _FIRST_VARYING = 4
 

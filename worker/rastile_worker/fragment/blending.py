@@ -7,8 +7,7 @@ from collections.abc import Iterable, Sequence
 from rastile_jit.keys import OutputKey
 from rastile_jit.shading import texel
 from rastile_jit.simd import F32, I32, Record, Value, clamp, const, fma, maximum, minimum, where
-
-from .tile_memory import TilePlane
+from rastile_worker.memory.tile_memory import TilePlane
 
 _RANGES = {"unorm": (0.0, 1.0), "srgb": (0.0, 1.0), "snorm": (-1.0, 1.0)}
 

@@ -31,9 +31,8 @@ from rastile_jit.simd import (
 from rastile_proto.api.formats import FORMATS
 from rastile_proto.api.framebuffers import is_averaged
 from rastile_proto.layouts.scene import TILE, Desk, Plane, Process, Target
-
-from .batch import BLOCK, BLOCKS, BLOCKS_ACROSS, LANE_X, LANE_Y
-from .tile_memory import TilePlane
+from rastile_worker.memory.batch import BLOCK, BLOCKS, BLOCKS_ACROSS, LANE_X, LANE_Y
+from rastile_worker.memory.tile_memory import TilePlane
 
 LOAD, CLEAR, CLEAR_BOX, STORE = range(4)
 

@@ -37,11 +37,11 @@ from rastile_proto.layouts.scene import (
     Piece,
 )
 from rastile_proto.limits import SAMPLE_POSITIONS
+from rastile_worker.memory.batch import ACROSS, ALONG, DASH, DEPTH, INVERSE_W, Block, U, store_plane
 
 from . import edges
-from .batch import ACROSS, ALONG, DASH, DEPTH, INVERSE_W, Block, U, store_plane
 from .edges import Edge
-from .setup import Entries, Shapes
+from .entries import Entries, Shapes
 
 
 def set_up(entries: Entries) -> Shapes:

@@ -7,9 +7,8 @@ the depth plane. Depths are multiplied by the draw's `depth_order`, so that near
 from __future__ import annotations
 
 from rastile_jit.simd import F32, Record, Value, clamp, const, if_, minimum, vector, where
-
-from .batch import DEPTH, LANE_X, LANE_Y, REGION, load_plane
-from .setup import Entries
+from rastile_worker.memory.batch import DEPTH, LANE_X, LANE_Y, REGION, load_plane
+from rastile_worker.setup.entries import Entries
 
 
 def forget(batch: Record) -> None:

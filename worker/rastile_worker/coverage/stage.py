@@ -28,11 +28,13 @@ from rastile_jit.simd import (
 )
 from rastile_proto.layouts.registers import Draw
 from rastile_proto.layouts.scene import HALF, Scene
+from rastile_worker.memory import block_list
+from rastile_worker.memory.batch import BLOCKS, Batch, Block, code_at, listed, masks_at
+from rastile_worker.setup import lines, points, triangles
+from rastile_worker.setup.edges import underestimate
+from rastile_worker.setup.entries import Entries, Shapes
 
-from . import block_list, depth_bounds, lines, points, small_shapes, spans, triangles
-from .batch import BLOCKS, Batch, Block, code_at, listed, masks_at
-from .edges import underestimate
-from .setup import Entries, Shapes
+from . import depth_bounds, small_shapes, spans
 from .traversal import Traversal, Visit
 
 _SET_UP = {

@@ -42,9 +42,8 @@ from rastile_jit.simd import (
     where,
 )
 from rastile_proto.layouts.scene import TILE
-
-from .batch import BLOCK, BLOCKS_ACROSS, REGION
-from .setup import Shapes
+from rastile_worker.memory.batch import BLOCK, BLOCKS_ACROSS, REGION
+from rastile_worker.setup.entries import Shapes
 
 # Up to these steps from pixel to pixel, an edge's value is an exact float wherever it matters, and
 # its quotient's error is less than the half that `_Limit` adds.

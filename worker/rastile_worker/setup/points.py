@@ -5,10 +5,10 @@ from __future__ import annotations
 from rastile_jit.raster.view import half_point_sizes
 from rastile_jit.simd import F32, I32, const, fma
 from rastile_proto.layouts.scene import PIXEL
+from rastile_worker.memory.batch import DEPTH, INVERSE_W, U, V, store_plane
 
 from . import edges
-from .batch import DEPTH, INVERSE_W, U, V, store_plane
-from .setup import Entries, Shapes
+from .entries import Entries, Shapes
 
 
 def set_up(entries: Entries) -> Shapes:

@@ -27,9 +27,8 @@ from rastile_jit.simd import (
     vector,
     while_,
 )
-
-from .batch import BLOCK, BLOCKS_ACROSS, LANE_X, LANE_Y, MAX_BLOCKS, REGION
-from .edges import Edge
+from rastile_worker.memory.batch import BLOCK, BLOCKS_ACROSS, LANE_X, LANE_Y, MAX_BLOCKS, REGION
+from rastile_worker.setup.edges import Edge
 
 Visit = Callable[[Value, list[Value]], None]
 """Takes a block's code and, for each probe, the pixels that pass all edges."""

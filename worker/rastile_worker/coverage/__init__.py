@@ -1,0 +1,1 @@
+"""The coverage stage: from shapes to the list of the blocks that they cover."""

@@ -1,0 +1,1 @@
+"""Primitive setup: from a bin's entries to edge functions and planes."""
