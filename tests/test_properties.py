@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import rastile
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.api.commands import COMMANDS
-from rastile_tiler.command_lists import CommandList
+from rastile_tiler.planning.command_lists import CommandList
 
 SIDE = 128
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)

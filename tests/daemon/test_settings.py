@@ -3,8 +3,8 @@ import os
 import pytest
 
 from rastile_proto.errors import Error
-from rastile_tiler import host
-from rastile_tiler.settings import load
+from rastile_tiler.system import host
+from rastile_tiler.system.settings import load
 
 BIND = ["--bind", "ipc://socket"]
 

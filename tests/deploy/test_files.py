@@ -17,7 +17,7 @@ import pytest
 import yaml
 
 from rastile_proto.system.processes import socket_folder
-from rastile_tiler import settings
+from rastile_tiler.system import settings
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"

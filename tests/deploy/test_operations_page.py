@@ -9,7 +9,7 @@ import urllib.request
 from pathlib import Path
 
 from load import rig
-from rastile_tiler.settings import Settings
+from rastile_tiler.system.settings import Settings
 
 ROOT = Path(__file__).parents[2]
 

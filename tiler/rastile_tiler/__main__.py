@@ -17,11 +17,11 @@ import zmq
 
 from rastile_proto.errors import Error
 
-from . import logs
-from .host import keep_freed_memory
-from .settings import Settings, load
-from .tracing import Tracer
-from .workers import Workers
+from .daemon import logs
+from .scheduling.workers import Workers
+from .system.host import keep_freed_memory
+from .system.settings import Settings, load
+from .system.tracing import Tracer
 
 _LINGER_MS = 1000
 
@@ -43,9 +43,9 @@ async def serve(settings: Settings, private: bool) -> None:
         cleanup.callback(workers.stop)
 
         # These take a while to import, in which the workers do their own importing.
-        from .endpoints import authenticate
-        from .engine import Engine
-        from .server import Server
+        from .daemon.endpoints import authenticate
+        from .daemon.server import Server
+        from .scheduling.engine import Engine
 
         engine = Engine(settings, workers, tracer)
         cleanup.callback(engine.compilers.stop)
@@ -54,7 +54,7 @@ async def serve(settings: Settings, private: bool) -> None:
         cleanup.callback(server.close, 0 if private else _LINGER_MS)
         server.bind()
         if settings.metrics:
-            from .metrics import Metrics
+            from .daemon.metrics import Metrics
 
             engine.observe = Metrics(settings.metrics, server.status).observe
         gc.freeze()  # the collector need not walk through the modules ever again

@@ -15,7 +15,7 @@ from rastile_proto.layouts.scene import Process, location
 from rastile_proto.system import memory
 
 from .accounts import Account, Charge
-from .numbers import Numbers
+from .ids import Numbers
 
 _SLAB_BYTES = 8 << 20
 _LARGEST_BLOCK = 2 << 20

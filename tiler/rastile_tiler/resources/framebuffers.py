@@ -12,10 +12,10 @@ from rastile_proto.api import framebuffers
 from rastile_proto.api.rules import check_attachment, check_clear, check_size
 from rastile_proto.layouts.descriptors import Descriptor
 from rastile_proto.layouts.scene import TILE, Scene, Target, location
+from rastile_tiler.kernels.registry import Kernels
+from rastile_tiler.memory.storage import Heap
 
-from .kernels import Kernels
-from .resources import Texels
-from .storage import Heap
+from .objects import Texels
 
 _DEPTH_BIAS_UNITS = {"d16_unorm": 2.0**-15, "x8_d24_unorm_pack32": 2.0**-23}
 

@@ -11,12 +11,12 @@ from rastile_proto.api.operands import Command
 from rastile_proto.layouts import registers
 from rastile_proto.layouts.descriptors import Descriptor
 from rastile_proto.limits import MAX_PUSH_CONSTANTS_SIZE
+from rastile_tiler.memory.storage import Segment
+from rastile_tiler.resources.framebuffers import Framebuffer
+from rastile_tiler.resources.objects import Sampler, Shader, Texels, describe
 
-from .framebuffers import Framebuffer
 from .pipelines import VERTEX_INPUT_BIT, Pipeline, copy_state
 from .plans import Pass, Plan
-from .resources import Sampler, Shader, Texels, describe
-from .storage import Segment
 from .variants import Family, Setting, Variants
 from .vertex_input import Span, VertexInput
 

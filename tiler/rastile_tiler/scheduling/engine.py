@@ -12,17 +12,17 @@ from rastile_jit.backend import machine
 from rastile_jit.backend.cache import DiskCache
 from rastile_jit.keys import TileKey
 from rastile_proto.layouts.scene import MAX_KERNELS, MAX_SEGMENTS, Process
+from rastile_tiler.kernels.compilers import Compilers
+from rastile_tiler.kernels.registry import Kernels
+from rastile_tiler.memory.accounts import Account
+from rastile_tiler.memory.ids import Numbers
+from rastile_tiler.memory.storage import Segments
+from rastile_tiler.planning.variants import Variants
+from rastile_tiler.system import host
+from rastile_tiler.system.settings import Settings
+from rastile_tiler.system.tracing import Tracer
 
-from . import host
-from .accounts import Account
 from .binner import Binner, SceneMemory
-from .compilers import Compilers
-from .kernels import Kernels
-from .numbers import Numbers
-from .settings import Settings
-from .storage import Segments
-from .tracing import Tracer
-from .variants import Variants
 from .workers import Workers
 
 _SPARE_SCENES, _SCENES_FOR_NEWCOMERS = 6, 2

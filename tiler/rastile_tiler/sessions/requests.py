@@ -16,20 +16,19 @@ from rastile_proto.api.state import as_static
 from rastile_proto.errors import Error, ShaderError, ValidationError
 from rastile_proto.limits import MAX_SHADER_BYTES
 from rastile_proto.system import fence
-
-from .accounts import Account, Charge
-from .command_lists import CommandList
-from .engine import Engine
-from .framebuffers import Framebuffer
-from .kernels import Kernel
-from .pipelines import Pipeline
-from .plans import Plan
-from .queue import Queue, Submission, took_too_long
-from .resolver import CommandBuffer, Resolver
-from .resources import Buffer, Image, QueryPool, Resources, Sampler, Shader
-from .revisions import Revisions
-from .sharing import Link
-from .storage import Heap, Storage, out_of_memory
+from rastile_tiler.kernels.registry import Kernel
+from rastile_tiler.memory.accounts import Account, Charge
+from rastile_tiler.memory.storage import Heap, Storage, out_of_memory
+from rastile_tiler.planning.command_lists import CommandList
+from rastile_tiler.planning.pipelines import Pipeline
+from rastile_tiler.planning.plans import Plan
+from rastile_tiler.planning.resolver import CommandBuffer, Resolver
+from rastile_tiler.planning.revisions import Revisions
+from rastile_tiler.resources.framebuffers import Framebuffer
+from rastile_tiler.resources.objects import Buffer, Image, QueryPool, Resources, Sampler, Shader
+from rastile_tiler.scheduling.engine import Engine
+from rastile_tiler.scheduling.queue import Queue, Submission, took_too_long
+from rastile_tiler.system.descriptor_socket import Link
 
 T = TypeVar("T")
 _MOST_STATIC_COMMANDS = 4096

@@ -27,13 +27,12 @@ from rastile_proto.system.processes import (
     python_command,
     socket_folder,
 )
-
-from .channel import Channel
-from .tracing import Tracer
+from rastile_tiler.system.channel import Channel
+from rastile_tiler.system.tracing import Tracer
 
 if TYPE_CHECKING:
-    from .kernels import Kernel
-    from .storage import Segment
+    from rastile_tiler.kernels.registry import Kernel
+    from rastile_tiler.memory.storage import Segment
 
 _DEATHS_AT_ONE_TILE = 3
 _DEATHS_IN_ONE_SCENE = 50

@@ -14,9 +14,8 @@ from rastile_proto.api.framebuffers import check_extent
 from rastile_proto.errors import ValidationError
 from rastile_proto.layouts.descriptors import Descriptor
 from rastile_proto.limits import MAX_QUERIES
-
-from .accounts import Account, Charge
-from .storage import Storage
+from rastile_tiler.memory.accounts import Account, Charge
+from rastile_tiler.memory.storage import Storage
 
 T = TypeVar("T")
 STATISTICS = 6

@@ -16,10 +16,9 @@ import zmq
 from rastile_proto.errors import Error
 from rastile_proto.system.curve import load_public_key, load_secret_key
 from rastile_proto.system.processes import DESCRIPTOR_SOCKET_SUFFIX
-
-from .channel import Channel
-from .settings import Settings
-from .sharing import Doorway
+from rastile_tiler.system.channel import Channel
+from rastile_tiler.system.descriptor_socket import Doorway
+from rastile_tiler.system.settings import Settings
 
 _REPLIES_IN_FLIGHT = 256
 _REQUESTS_IN_FLIGHT = 64

@@ -12,10 +12,10 @@ from rastile_jit.backend import machine
 from rastile_jit.backend.cache import DiskCache
 from rastile_jit.interface import Interface, ShaderKey
 from rastile_proto.layouts.scene import Process
+from rastile_tiler.memory.ids import Numbers
+from rastile_tiler.system.tracing import Tracer
 
 from .compilers import Compilers
-from .numbers import Numbers
-from .tracing import Tracer
 
 
 class Kernel:

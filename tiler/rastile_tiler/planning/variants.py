@@ -14,11 +14,11 @@ from rastile_proto.api import rules
 from rastile_proto.api.formats import FORMATS
 from rastile_proto.api.operands import Command
 from rastile_proto.layouts import registers
+from rastile_tiler.kernels.registry import Kernel, Kernels
+from rastile_tiler.resources.framebuffers import Signature
+from rastile_tiler.resources.objects import Shader
 
-from .framebuffers import Signature
-from .kernels import Kernel, Kernels
 from .pipelines import needed_by
-from .resources import Shader
 
 _MOST_WEIGHT = 4096  # in variants; a shader weighs as much as one for each 16 KiB of its code
 _DEPTH_ORDERS = {"less": 1, "less_or_equal": 1, "greater": -1, "greater_or_equal": -1}

@@ -13,12 +13,12 @@ import zmq
 
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import Error, LimitError
+from rastile_tiler.memory.accounts import Charge
+from rastile_tiler.scheduling.engine import Engine
+from rastile_tiler.system.channel import Channel
+from rastile_tiler.system.failures import explain, failure
 
 from . import eager
-from .accounts import Charge
-from .channel import Channel
-from .engine import Engine
-from .failures import explain, failure
 from .requests import Call, Client
 
 WINDOW = 64

@@ -12,13 +12,13 @@ from collections.abc import Callable
 from rastile_jit.keys import BinKey, PlanKey
 from rastile_proto.errors import Error
 from rastile_proto.layouts import scene as layout
+from rastile_tiler.geometry.workspace import MAX_POSITIONS, Workspace
+from rastile_tiler.kernels.registry import Kernels
+from rastile_tiler.memory.storage import Segments
+from rastile_tiler.planning.plans import Pass, Plan
+from rastile_tiler.system.tracing import Tracer
 
-from .geometry.workspace import MAX_POSITIONS, Workspace
-from .helpers import Helpers
-from .kernels import Kernels
-from .plans import Pass, Plan
-from .storage import Segments
-from .tracing import Tracer
+from .threads import Helpers
 
 _SMALLEST_CHUNK = 24_576  # positions; less is not worth waking a thread for
 _SCENE_POSITIONS_PER_THREAD = 2 << 20  # a few milliseconds, after which others get a turn

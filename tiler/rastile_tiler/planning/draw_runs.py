@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 from rastile_proto.api import commands
 from rastile_proto.api.state import STATES
 from rastile_proto.layouts import registers
+from rastile_tiler.geometry.chunking import INSTANCE_COST
 
 from .bindings import Bound
 from .command_lists import CommandList
-from .geometry.chunking import INSTANCE_COST
 from .pipelines import BITS
 from .variants import Variant
 

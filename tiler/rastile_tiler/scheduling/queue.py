@@ -13,12 +13,12 @@ import numpy as np
 from rastile_proto.errors import Error, LimitError, ShaderError
 from rastile_proto.layouts import scene as layout
 from rastile_proto.limits import MAX_LOOP_ITERATIONS
+from rastile_tiler.memory.storage import Segment
+from rastile_tiler.planning.plans import Pass, Plan, QueryReset
+from rastile_tiler.system.failures import explain
 
 from .binner import Progress, SceneMemory
 from .engine import Engine
-from .failures import explain
-from .plans import Pass, Plan, QueryReset
-from .storage import Segment
 from .workers import Job
 
 _TILES_FOR_A_WORKER = 4

@@ -16,10 +16,10 @@ from rastile_proto.api import commands
 from rastile_proto.api.operands import CONTINUES
 from rastile_proto.api.state import STATES, Affects
 from rastile_proto.layouts import registers
+from rastile_tiler.memory.storage import Heap
 
 from .draw_runs import PLAIN_STATE, SHORTEST_RUN
 from .resolver import CommandBuffer
-from .storage import Heap
 
 _MOST_KEPT = 32
 _MOST_BYTES = 1 << 14

@@ -20,12 +20,12 @@ from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import Error, LimitError, message_too_large
 from rastile_proto.limits import PROTOCOL_VERSION
 from rastile_proto.system.processes import TOKEN_BYTES
+from rastile_tiler.scheduling.engine import Engine
+from rastile_tiler.sessions.session import WINDOW, Session
+from rastile_tiler.system.descriptor_socket import Link
+from rastile_tiler.system.failures import failure
 
 from .endpoints import Endpoint
-from .engine import Engine
-from .failures import failure
-from .session import WINDOW, Session
-from .sharing import Link
 
 _PROBE_SECONDS = 1.0
 _LARGEST_HELLO = 1 << 16

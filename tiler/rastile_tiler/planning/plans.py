@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from rastile_proto.alignment import round_up
-
-from .framebuffers import Framebuffer
-from .kernels import Kernel
-from .resources import Buffer, QueryPool
-from .storage import Segment, Storage
+from rastile_tiler.kernels.registry import Kernel
+from rastile_tiler.memory.storage import Segment, Storage
+from rastile_tiler.resources.framebuffers import Framebuffer
+from rastile_tiler.resources.objects import Buffer, QueryPool
 
 
 class Query(NamedTuple):

@@ -6,8 +6,7 @@ import json
 import logging
 
 from rastile_proto.system.text import printable
-
-from .settings import Settings
+from rastile_tiler.system.settings import Settings
 
 
 class _Text(logging.Formatter):

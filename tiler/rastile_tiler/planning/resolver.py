@@ -11,16 +11,16 @@ from rastile_proto.api.operands import Command
 from rastile_proto.api.state import State
 from rastile_proto.errors import ValidationError, too_many_commands
 from rastile_proto.layouts import registers
+from rastile_tiler.geometry.chunking import INSTANCE_COST
+from rastile_tiler.memory.storage import Heap, Storage
+from rastile_tiler.resources.framebuffers import Framebuffer
+from rastile_tiler.resources.objects import Buffer, Image, QueryPool, Resources, Sampler
 
 from .bindings import Bound, Pushed
 from .command_lists import CommandList
 from .draw_runs import PLAIN_STATE, DrawRun, stretches
-from .framebuffers import Framebuffer
-from .geometry.chunking import INSTANCE_COST
 from .pipelines import VERTEX_INPUT_BIT, Pipeline, find_shaders, set_state
 from .plans import Pass, Plan, Query, QueryReset
-from .resources import Buffer, Image, QueryPool, Resources, Sampler
-from .storage import Heap, Storage
 from .variants import Family, Variant, Variants
 from .vertex_input import Span, VertexInput
 

@@ -15,9 +15,9 @@ from rastile_proto.api.state import STATES, State
 from rastile_proto.enums import PrimitiveTopology
 from rastile_proto.errors import ValidationError
 from rastile_proto.layouts import registers
+from rastile_tiler.resources.objects import Resources, Shader
 
 from .command_lists import CommandList
-from .resources import Resources, Shader
 from .vertex_input import VertexInput
 
 _SLOTS = [(state, slot) for state in STATES.values() for slot in range(state.slots)]

@@ -1,0 +1,1 @@
+"""The kernels in use, and the compiler processes that make them."""

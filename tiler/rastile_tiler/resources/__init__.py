@@ -1,0 +1,1 @@
+"""What a client creates: buffers, images, samplers, shaders, query pools and framebuffers."""

@@ -1,0 +1,1 @@
+"""Running plans: binning them into scenes, and handing those to the workers in turn."""

@@ -1,0 +1,1 @@
+"""One session for each client: its requests in order, and its replies."""
