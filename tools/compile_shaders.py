@@ -6,7 +6,7 @@ from pathlib import Path
 
 from generated_files import update
 
-from rastile._toolchain import compile_glsl
+from rastile._resources.toolchain import compile_glsl
 
 FOLDER = Path(__file__).resolve().parent.parent / "client/rastile/_rendering/shaders"
 STAGES = {".vert": "vertex", ".frag": "fragment"}

@@ -26,22 +26,22 @@ from rastile_proto.enums import (
 from rastile_proto.errors import Error, LimitError, ShaderError, ValidationError
 from rastile_proto.limits import Limits
 
-from ._batch.dataset import render_dataset
-from ._buffer import Buffer
-from ._camera import Camera
-from ._command_buffer import CommandBuffer
+from ._commands.command_buffer import CommandBuffer
+from ._commands.pipeline import Pipeline
 from ._connect import connect
+from ._dataset.dataset import render_dataset
 from ._device import Device
-from ._framebuffer import Framebuffer
-from ._image import Image, Sampler
-from ._mesh import Material, Mesh
-from ._meshfiles import load_mesh
-from ._pipeline import Pipeline
-from ._query_pool import QueryPool
 from ._rendering.frame import Frame
 from ._rendering.options import RenderOptions
-from ._sample import sample_mesh
-from ._shader import Shader
+from ._resources.buffer import Buffer
+from ._resources.framebuffer import Framebuffer
+from ._resources.image import Image, Sampler
+from ._resources.query_pool import QueryPool
+from ._resources.shader import Shader
+from ._scene.camera import Camera
+from ._scene.files import load_mesh
+from ._scene.mesh import Material, Mesh
+from ._scene.sample import sample_mesh
 from ._status import ClientStatus, Status, WorkerStatus
 
 __all__ = [

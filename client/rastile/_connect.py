@@ -8,12 +8,12 @@ from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import ValidationError
 from rastile_proto.system.processes import MAX_WORKERS
 
-from ._connection import Connection
 from ._device import Device
-from ._private_server import PrivateServer
-from ._resource import whole_number
+from ._resources.resource import whole_number
 from ._status import Status, status_from
-from ._transport import Keys, Transport
+from ._transport.connection import Connection
+from ._transport.private_server import PrivateServer
+from ._transport.sockets import Keys, Transport
 
 _PRIVATE_TIMEOUT = 60.0  # it is known to be coming
 

@@ -16,25 +16,25 @@ from rastile_proto.enums import CommandBufferLevel
 from rastile_proto.errors import too_many_commands
 from rastile_proto.limits import Limits
 
-from ._arrays import Array
-from ._buffer import Buffer
-from ._camera import Camera
-from ._command_buffer import CommandBuffer, own_command_buffer
-from ._connection import Connection
-from ._framebuffer import Framebuffer
-from ._image import Image, Sampler, create_image
-from ._mesh import Meshes
-from ._pending import Pending
-from ._pipeline import Pipeline
-from ._query_pool import QueryPool
-from ._recording import Recording
+from ._commands.command_buffer import CommandBuffer, own_command_buffer
+from ._commands.pipeline import Pipeline
+from ._commands.recording import Recording
 from ._rendering.cache import RenderCache
 from ._rendering.frame import Frame
 from ._rendering.options import RenderOptions
 from ._rendering.views import Views
-from ._resource import Session
-from ._shader import Shader
+from ._resources.arrays import Array
+from ._resources.buffer import Buffer
+from ._resources.framebuffer import Framebuffer
+from ._resources.image import Image, Sampler, create_image
+from ._resources.query_pool import QueryPool
+from ._resources.resource import Session
+from ._resources.shader import Shader
+from ._scene.camera import Camera
+from ._scene.mesh import Meshes
 from ._status import Status, status_from
+from ._transport.connection import Connection
+from ._transport.pending import Pending
 
 _LEVEL = choice("level", CommandBufferLevel)
 _OUTPUTS = ("color", "depth", "face_id")

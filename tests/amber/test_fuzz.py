@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from rastile._amber import Failure, Unsupported, execute, parse
-from rastile._amber.script import DrawArrays, DrawRectangle, Repeat
+from rastile._tools.amber import Failure, Unsupported, execute, parse
+from rastile._tools.amber.script import DrawArrays, DrawRectangle, Repeat
 
 SCRIPTS = sorted((Path(__file__).parent / "scripts").iterdir())
 ODD_WORDS = (

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from rastile._amber import Failure, Unsupported, execute, load, parse
+from rastile._tools.amber import Failure, Unsupported, execute, load, parse
 
 SCRIPTS = Path(__file__).parent / "scripts"
 PIPELINE = """SHADER vertex v PASSTHROUGH

@@ -29,7 +29,7 @@ from daemon.harness import (
     until,
     values,
 )
-from rastile._private_server import PrivateServer
+from rastile._transport.private_server import PrivateServer
 
 BUSY = """
     device = rastile.connect(workers=2)

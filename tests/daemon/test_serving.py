@@ -87,7 +87,7 @@ def test_sockets_are_their_owners_alone_unless_configured_and_stale_ones_are_rep
 
 
 def test_a_version_mismatch_names_both_versions(server, monkeypatch):
-    monkeypatch.setattr("rastile._connection.PROTOCOL_VERSION", 77)
+    monkeypatch.setattr("rastile._transport.connection.PROTOCOL_VERSION", 77)
     with pytest.raises(rastile.Error, match=f"version 77, .* version {PROTOCOL_VERSION}$"):
         server.connect()
 

@@ -11,7 +11,7 @@ import pytest
 import rastile
 from load import rig
 from rastile._cli import main
-from rastile._load.workloads import VIEWS
+from rastile._tools.load.workloads import VIEWS
 from rastile_proto import rastile_pb2 as pb
 
 ONE_SMALL_CLIENT = "--clients=1", "--workload=small"
@@ -39,7 +39,7 @@ def wait_until_drawing(address):
 
 def clients_of(harness):
     children = psutil.Process(harness.pid).children()
-    return [child for child in children if "rastile._load.client" in child.cmdline()]
+    return [child for child in children if "rastile._tools.load.client" in child.cmdline()]
 
 
 def test_chaos_on_a_private_server_spoils_no_frame(tmp_path):

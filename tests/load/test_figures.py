@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from rastile._load.results import Results
-from rastile._load.usage import ServerUsage
-from rastile._load.workloads import VIEWS, Workload, digest
+from rastile._tools.load.results import Results
+from rastile._tools.load.usage import ServerUsage
+from rastile._tools.load.workloads import VIEWS, Workload, digest
 
 
 @pytest.mark.parametrize("name", ["small", "state", "mesh:5000"])

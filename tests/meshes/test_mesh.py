@@ -10,8 +10,8 @@ from PIL import Image
 
 import rastile
 from rastile import Mesh
-from rastile._mesh import Material, as_mesh
-from rastile._sample import sample_mesh
+from rastile._scene.mesh import Material, as_mesh
+from rastile._scene.sample import sample_mesh
 
 POINTS = [(0, 0, 0), (1, 0, 0), (0, 1, 0)]
 

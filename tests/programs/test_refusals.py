@@ -7,7 +7,7 @@ import pytest
 
 import rastile
 from programs.drawing import OUT, VERTEX, X, assert_channels, colors, shader
-from rastile import _toolchain
+from rastile._resources import toolchain as _toolchain
 
 WHITE = f"{OUT} void main() {{ o = vec4(1); }}"
 SPIN = "layout(push_constant) uniform Push { float step; };"

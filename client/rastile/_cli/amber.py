@@ -7,7 +7,7 @@ from collections import Counter
 from pathlib import Path
 
 from rastile import Device, connect
-from rastile._amber import Failure, Unsupported, execute, load
+from rastile._tools.amber import Failure, Unsupported, execute, load
 from rastile_proto.system.text import printable
 
 EXAMPLE = "rastile amber tests/*.amber draw.vkscript"

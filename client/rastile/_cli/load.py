@@ -13,7 +13,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from rastile import Error
-from rastile._load.workloads import Workload
+from rastile._tools.load.workloads import Workload
 from rastile_proto.system.text import printable
 
 EXAMPLE = """
@@ -54,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if not importlib.util.find_spec("hdrh"):
         raise Error("the load harness needs a package that is missing: pip install hdrhistogram")
-    from rastile._load import harness, report, summary
+    from rastile._tools.load import harness, report, summary
 
     if arguments.report:
         _check_writable(arguments.report)

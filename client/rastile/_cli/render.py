@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from rastile import Camera, Device, Error, connect, load_mesh, render_dataset, sample_mesh
-from rastile._batch import files
+from rastile._dataset import files
 from rastile._rendering.options import CHOICES, StyleOptions
 from rastile_proto.limits import MAX_SIDE
 from rastile_proto.system.text import printable

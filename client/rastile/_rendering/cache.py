@@ -8,8 +8,8 @@ from collections import deque
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeVar
 
-from rastile._framebuffer import Framebuffer
-from rastile._mesh import Mesh, as_mesh, same_contents
+from rastile._resources.framebuffer import Framebuffer
+from rastile._scene.mesh import Mesh, as_mesh, same_contents
 from rastile_proto.api.formats import FORMATS
 
 T = TypeVar("T")

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from rastile._camera import Camera
-from rastile._command_buffer import CommandBuffer
-from rastile._framebuffer import Framebuffer
-from rastile._portable import Floats, product
+from rastile._commands.command_buffer import CommandBuffer
+from rastile._resources.framebuffer import Framebuffer
+from rastile._scene.camera import Camera
+from rastile._scene.portable import Floats, product
 
 from . import programs
 from .options import Style

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rastile._mesh import face_areas
-from rastile._portable import Floats, dot, unit
+from rastile._scene.mesh import face_areas
+from rastile._scene.portable import Floats, dot, unit
 
 Indices = NDArray[Any]
 

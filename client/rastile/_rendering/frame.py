@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rastile._camera import Camera
-from rastile._portable import product
+from rastile._scene.camera import Camera
+from rastile._scene.portable import product
 
 if TYPE_CHECKING:
     from PIL.Image import Image

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rastile._buffer import Buffer
-from rastile._camera import Camera
-from rastile._command_buffer import CommandBuffer
-from rastile._framebuffer import Framebuffer
-from rastile._portable import Floats
+from rastile._commands.command_buffer import CommandBuffer
+from rastile._resources.buffer import Buffer
+from rastile._resources.framebuffer import Framebuffer
+from rastile._scene.camera import Camera
+from rastile._scene.portable import Floats
 
 from . import programs
 from .geometry import Part

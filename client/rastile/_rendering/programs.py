@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rastile._buffer import Buffer
-from rastile._command_buffer import CommandBuffer
-from rastile._image import Image, Sampler
-from rastile._portable import Floats
-from rastile._shader import Shader
+from rastile._commands.command_buffer import CommandBuffer
+from rastile._resources.buffer import Buffer
+from rastile._resources.image import Image, Sampler
+from rastile._resources.shader import Shader
+from rastile._scene.portable import Floats
 
 from .cache import Kept
 from .geometry import Part

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rastile._mesh import numbers
-from rastile._portable import Floats, cofactors, dot, product
-from rastile._poses import checked_affine, transformed
+from rastile._scene.mesh import numbers
+from rastile._scene.portable import Floats, cofactors, dot, product
+from rastile._scene.poses import checked_affine, transformed
 from rastile_proto.errors import ValidationError
 
 from .cache import RenderCache

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from rastile._camera import Camera
-from rastile._command_buffer import CommandBuffer
-from rastile._framebuffer import Framebuffer
+from rastile._commands.command_buffer import CommandBuffer
+from rastile._resources.framebuffer import Framebuffer
+from rastile._scene.camera import Camera
 from rastile_proto.errors import ValidationError
 
 from .cache import Layout, RenderCache

@@ -1,0 +1,1 @@
+"""Command buffers and pipelines: from calls to the two columns that go on the wire."""

@@ -1,0 +1,188 @@
+"""The commands that bind vertex data, shaders and their resources."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from rastile._resources import arrays as _arrays
+from rastile._resources.buffer import Buffer
+from rastile._resources.image import Image, Sampler
+from rastile._resources.resource import whole_number
+from rastile._resources.shader import Shader
+from rastile_proto.api import commands
+from rastile_proto.api.formats import Format, format_named
+from rastile_proto.errors import ValidationError
+
+from .recording import Call, Data
+from .state_commands import StateCommands
+
+Descriptor: TypeAlias = Data | Image | Sampler | tuple[Image, Sampler] | tuple[Data, int, int]
+
+_ATTRIBUTES = ("position", "color", "normal", "uv", "point_size")
+_BUFFER_OR_NONE = {Buffer, type(None)}
+
+
+class BindingCommands(StateCommands):
+    """Wherever a buffer is taken, an array will do: it is copied at the call."""
+
+    _index_count = -1  # in the index buffer from its offset on; -1 without one
+
+    def bind_attributes(
+        self,
+        position: Data | None = None,
+        color: Data | None = None,
+        normal: Data | None = None,
+        uv: Data | None = None,
+        point_size: Data | None = None,
+    ) -> None:
+        """Bind `(n, components)` arrays at locations 0 to 4, in place of all earlier attributes.
+
+        Formats follow from dtype and shape. Missing components are (0, 0, 0, 1), and 8 and 16-bit
+        colours are normalized.
+        """
+        given = position, color, normal, uv, point_size
+        with self._call(commands.SET_VERTEX_INPUT) as call:
+            if {*map(type, given)} <= _BUFFER_OR_NONE:
+                identities = [call.identity(b) if isinstance(b, Buffer) else None for b in given]
+                if call.repeats(*identities):
+                    return
+            call.add(commands.SET_VERTEX_INPUT)
+            for location, (name, data) in enumerate(zip(_ATTRIBUTES, given, strict=True)):
+                if data is not None:
+                    where, contents = call.range(data)
+                    format = _attribute_format(name, contents)
+                    call.add(commands.VERTEX_BINDING, location, format.size, 0, 1)
+                    call.add(commands.VERTEX_ATTRIBUTE, location, location, format.number, 0)
+                    call.add(commands.BIND_VERTEX_BUFFERS, location, *where, 0, -1)
+
+    def set_vertex_input(
+        self, bindings: Iterable[Sequence[Any]], attributes: Iterable[Sequence[Any]]
+    ) -> None:
+        """Describe all vertex data.
+
+        Args:
+            bindings: Each is `(binding, stride, input_rate[, divisor])`, with the rate `"vertex"`
+                or `"instance"`.
+            attributes: Each is `(location, binding, format, offset)`.
+        """
+        with self._call(commands.SET_VERTEX_INPUT) as call:
+            call.add(commands.SET_VERTEX_INPUT)
+            for binding, stride, input_rate, *divisor in bindings:
+                rate = commands.VERTEX_BINDING.operands[2].number(input_rate)
+                call.add(commands.VERTEX_BINDING, binding, stride, rate, *(divisor or [1]))
+            for location, binding, format, offset in attributes:
+                number = format_named(format).number
+                call.add(commands.VERTEX_ATTRIBUTE, location, binding, number, offset)
+
+    def bind_vertex_buffers(
+        self,
+        first_binding: int,
+        buffers: Sequence[Data],
+        offsets: Sequence[int] | None = None,
+        sizes: Sequence[int] | None = None,
+        strides: Sequence[int] | None = None,
+    ) -> None:
+        """Bind a list of buffers. `strides` replace those of the last `set_vertex_input`."""
+        with self._call(commands.BIND_VERTEX_BUFFERS) as call:
+            if not isinstance(buffers, list | tuple):
+                raise ValidationError("buffers is not a list, with one buffer for each binding")
+            lists = ((offsets, 0), (sizes, None), (strides, -1))
+            columns = [[default] * len(buffers) if x is None else x for x, default in lists]
+            for binding, row in enumerate(zip(buffers, *columns, strict=True), first_binding):
+                data, offset, size, stride = row
+                call.add(
+                    commands.BIND_VERTEX_BUFFERS, binding, *_part(call, data, offset, size), stride
+                )
+
+    def bind_index_buffer(self, buffer: Data, offset: int = 0) -> None:
+        """Bind `uint8`, `uint16` or `uint32` indices of any shape, and reset the restart index.
+
+        Signed integers become `uint32`, with -1 as all ones. `offset` is in bytes.
+        """
+        with self._call(commands.BIND_INDEX_BUFFER) as call:
+            if isinstance(buffer, Buffer):
+                buffer = buffer._for_indices()
+            elif _arrays.is_narrow_signed((buffer := _arrays.as_array(buffer)).dtype):
+                buffer = buffer.astype(np.int32)
+            where, (dtype, _, size, holds_indices) = call.range(buffer)
+            if not holds_indices and size:
+                cause = "some are below -1" if dtype.kind == "i" else f"the dtype is {dtype}"
+                raise ValidationError(f"indices are unsigned integers, but {cause}")
+            if type(offset) is not int or not call.repeats(where, offset, dtype):
+                call.add(commands.BIND_INDEX_BUFFER, *where, offset, dtype.itemsize)
+            self._index_count = (size - int(offset)) // dtype.itemsize
+
+    def bind_shaders(self, vertex: Shader | None = None, fragment: Shader | None = None) -> None:
+        """Bind shaders, under which all state is dynamic. With none, the built-in one runs."""
+        with self._call(commands.BIND_SHADERS) as call:
+            numbers = (0 if s is None else call.number(s, Shader) for s in (vertex, fragment))
+            call.add(commands.BIND_SHADERS, *numbers)
+
+    def push_constants(self, data: Data, offset: int = 0) -> None:
+        """Set part of the 256 bytes that both shaders see. 64-bit numbers become 32-bit."""
+        with self._call(commands.PUSH_CONSTANTS) as call:
+            call.add(commands.PUSH_CONSTANTS, *call.range(data)[0], 0, offset)
+
+    def push_descriptor_set(
+        self, set: int, resources: Mapping[int, Descriptor | list[Descriptor]]
+    ) -> None:
+        """Give shaders their resources, by binding. Other bindings of the set stay as they are.
+
+        A resource is a buffer, `(buffer, offset, size)`, an image, a sampler or `(image, sampler)`.
+        A list of them is an array of descriptors.
+        """
+        with self._call(commands.PUSH_BUFFER_DESCRIPTOR) as call:
+            for binding, given in resources.items():
+                for element, resource in enumerate(_elements(given)):
+                    _push(call, (set, binding, element), resource)
+
+
+def _attribute_format(name: str, contents: _arrays.Contents) -> Format:
+    dtype, shape = contents.dtype, contents.shape
+    scalars = len(shape) == 1 and (name == "point_size" or shape == (0,))
+    if not scalars and (len(shape) != 2 or not 1 <= shape[1] <= 4):
+        raise ValidationError(f"{name} has the shape {shape}; use (vertices, 1 to 4 components)")
+    format = _arrays.format_for(dtype, 1 if scalars else shape[1], normalized=name == "color")
+    if format is None:
+        raise ValidationError(f"{name} has the dtype {dtype}; use floats or integers")
+    return format
+
+
+def _part(call: Call, data: Data, offset: Any, size: Any) -> tuple[int, int, int, int]:
+    (buffer, start, whole), _ = call.range(data)
+    offset = whole_number("offset", offset)
+    end = whole if size is None else offset + whole_number("size", size, 0, max(whole - offset, 0))
+    return buffer, start, min(end, whole), offset
+
+
+def _elements(given: object) -> list[object]:
+    """A list of resources is an array of descriptors; a list of numbers is one buffer's data."""
+    kinds = Buffer, Image, Sampler, tuple, np.ndarray, bytes
+    if isinstance(given, list) and all(isinstance(item, kinds) for item in given):
+        return given
+    return [given]
+
+
+def _push(call: Call, place: tuple[int, int, int], resource: Any) -> None:
+    match resource:
+        case Image() as image:
+            _push_image(call, place, image, None)
+        case Sampler() as sampler:
+            _push_image(call, place, None, sampler)
+        case (Image() as image, sampler):
+            _push_image(call, place, image, sampler)
+        case tuple((Buffer() | np.ndarray() | bytes() as data, offset, size)):
+            call.add(commands.PUSH_BUFFER_DESCRIPTOR, *place, *_part(call, data, offset, size))
+        case _:
+            call.add(commands.PUSH_BUFFER_DESCRIPTOR, *place, *_part(call, resource, 0, None))
+
+
+def _push_image(
+    call: Call, place: tuple[int, int, int], image: Image | None, sampler: Sampler | None
+) -> None:
+    texels = (call.number(image, Image), call.name(image._attachment)) if image else (0, 0)
+    sampling = 0 if sampler is None else call.number(sampler, Sampler)
+    call.add(commands.PUSH_IMAGE_DESCRIPTOR, *place, *texels, sampling)

@@ -1,0 +1,232 @@
+"""The commands that set state. Each is a row of `rastile_proto.api.state`, which has its rules."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rastile_proto.api.commands import SET_PRIMITIVE_RESTART_INDEX
+from rastile_proto.api.operands import choice
+from rastile_proto.api.state import STATES, State
+from rastile_proto.enums import StencilFace
+from rastile_proto.errors import ValidationError
+
+from .recording import Call, Recorder
+
+_FACES = ((0,), (1,), (0, 1))
+
+
+class StateCommands(Recorder):
+    """State lasts to the end of its command buffer, across renderings."""
+
+    def set_primitive_topology(self, topology: str) -> None:
+        """How vertices form primitives: a `PrimitiveTopology`. Default: `"triangle_list"`."""
+        self._choose(STATES["primitive_topology"], topology)
+
+    def set_primitive_restart_enable(self, enable: bool) -> None:
+        """Whether the restart index ends a strip, fan or list in indexed draws. Default: off."""
+        self._choose(STATES["primitive_restart_enable"], enable)
+
+    def set_primitive_restart_index(self, index: int) -> None:
+        """The index, as stored, that restarts. Each `bind_index_buffer` sets it to all ones."""
+        self._record(SET_PRIMITIVE_RESTART_INDEX, (index,))
+
+    def set_provoking_vertex_mode(self, mode: str) -> None:
+        """Which vertex gives flat values: `"first_vertex"` (default) or `"last_vertex"`."""
+        self._choose(STATES["provoking_vertex_mode"], mode)
+
+    def set_viewport(
+        self,
+        x: float,
+        y: float,
+        width: float,
+        height: float,
+        min_depth: float = 0,
+        max_depth: float = 1,
+    ) -> None:
+        """Where clip space lands. A negative height flips `y`. Default: the whole framebuffer."""
+        self._record(STATES["viewport"], (x, y, width, height, min_depth, max_depth))
+
+    def set_scissor(self, x: int, y: int, width: int, height: int) -> None:
+        """The only pixels that draws may change. Default: the whole framebuffer."""
+        self._record(STATES["scissor"], (x, y, width, height))
+
+    def set_rasterizer_discard_enable(self, enable: bool) -> None:
+        """Whether to drop all primitives. Default: off."""
+        self._choose(STATES["rasterizer_discard_enable"], enable)
+
+    def set_cull_mode(self, mode: str) -> None:
+        """Drop `"none"` (default), `"front"`, `"back"` or `"front_and_back"` triangles."""
+        self._choose(STATES["cull_mode"], mode)
+
+    def set_front_face(self, face: str) -> None:
+        """Front faces are `"counter_clockwise"` (default) or `"clockwise"` on the screen."""
+        self._choose(STATES["front_face"], face)
+
+    def set_polygon_mode(self, mode: str) -> None:
+        """Draw triangles as `"fill"` (default), `"line"` or `"point"`."""
+        self._choose(STATES["polygon_mode"], mode)
+
+    def set_line_width(self, width: float) -> None:
+        """In pixels, clamped to 1 to 256. Default: 1."""
+        self._record(STATES["line_width"], (width,))
+
+    def set_line_rasterization_mode(self, mode: str) -> None:
+        """`"rectangular"` (which is `"default"`), `"bresenham"` or `"rectangular_smooth"`."""
+        self._choose(STATES["line_rasterization_mode"], mode)
+
+    def set_line_stipple_enable(self, enable: bool) -> None:
+        """Whether lines are dashed by `set_line_stipple`. Default: off."""
+        self._choose(STATES["line_stipple_enable"], enable)
+
+    def set_line_stipple(self, factor: int, pattern: int) -> None:
+        """Each of the pattern's 16 bits, from the lowest, lasts `factor` (1 to 256) pixels."""
+        self._record(STATES["line_stipple"], (factor, pattern))
+
+    def set_conservative_rasterization_mode(self, mode: str) -> None:
+        """`"disabled"` (default), `"overestimate"` or `"underestimate"`."""
+        self._choose(STATES["conservative_rasterization_mode"], mode)
+
+    def set_extra_primitive_overestimation_size(self, size: float) -> None:
+        """How many pixels further an overestimate grows: 0 (default) to 64, in steps of 1/256."""
+        self._record(STATES["extra_primitive_overestimation_size"], (size,))
+
+    def set_sample_mask(self, samples: int, mask: int) -> None:
+        """Sample `k` is drawn only if bit `k` of `mask` is set. Default: all."""
+        self._record(STATES["sample_mask"], (samples, mask))
+
+    def set_alpha_to_coverage_enable(self, enable: bool) -> None:
+        """Whether attachment 0's alpha sets how many samples are covered. Default: off."""
+        self._choose(STATES["alpha_to_coverage_enable"], enable)
+
+    def set_depth_test_enable(self, enable: bool) -> None:
+        """Default: off, and then depth is not written either."""
+        self._choose(STATES["depth_test_enable"], enable)
+
+    def set_depth_write_enable(self, enable: bool) -> None:
+        """Whether samples that pass the depth test write their depth. Default: on."""
+        self._choose(STATES["depth_write_enable"], enable)
+
+    def set_depth_compare_op(self, op: str) -> None:
+        """A `CompareOp` of the new depth with the stored one. Default: `"less"`."""
+        self._choose(STATES["depth_compare_op"], op)
+
+    def set_depth_bias_enable(self, enable: bool) -> None:
+        """Whether `set_depth_bias` applies to triangles. Default: off."""
+        self._choose(STATES["depth_bias_enable"], enable)
+
+    def set_depth_bias(self, constant_factor: float, clamp: float, slope_factor: float) -> None:
+        """The offset of triangles' depth. A `clamp` of 0 sets no bound. Default: zeros."""
+        self._record(STATES["depth_bias"], (constant_factor, clamp, slope_factor))
+
+    def set_depth_clamp_enable(self, enable: bool) -> None:
+        """Clamp depth to the viewport's range instead of clipping to it. Default: off."""
+        self._choose(STATES["depth_clamp_enable"], enable)
+
+    def set_depth_clip_negative_one_to_one(self, enable: bool) -> None:
+        """Whether clip `z` runs from `-w`, as in OpenGL, and not from 0. Default: off."""
+        self._choose(STATES["depth_clip_negative_one_to_one"], enable)
+
+    def set_stencil_test_enable(self, enable: bool) -> None:
+        """Default: off, and then the stencil is not written either."""
+        self._choose(STATES["stencil_test_enable"], enable)
+
+    def set_stencil_op(
+        self, face_mask: str, fail_op: str, pass_op: str, depth_fail_op: str, compare_op: str
+    ) -> None:
+        """Three `StencilOp`s and a `CompareOp`. Default: `"keep"` thrice and `"always"`."""
+        self._set_faces(
+            STATES["stencil_op"], face_mask, fail_op, pass_op, depth_fail_op, compare_op
+        )
+
+    def set_stencil_compare_mask(self, face_mask: str, mask: int) -> None:
+        """The bits that the stencil test compares. Default: 255."""
+        self._set_faces(STATES["stencil_compare_mask"], face_mask, mask)
+
+    def set_stencil_write_mask(self, face_mask: str, mask: int) -> None:
+        """The bits that stencil operations change. Default: 255."""
+        self._set_faces(STATES["stencil_write_mask"], face_mask, mask)
+
+    def set_stencil_reference(self, face_mask: str, reference: int) -> None:
+        """What the stencil test compares with, and `"replace"` stores. Default: 0."""
+        self._set_faces(STATES["stencil_reference"], face_mask, reference)
+
+    def set_color_blend_enable(self, first_attachment: int, enables: Iterable[bool]) -> None:
+        """Whether each attachment blends. Default: off."""
+        rows = ([int(on) if isinstance(on, np.bool_) else on] for on in _listed(enables))
+        self._set_attachments(STATES["color_blend_enable"], first_attachment, rows)
+
+    def set_color_blend_equation(
+        self, first_attachment: int, equations: Iterable[Sequence[str]]
+    ) -> None:
+        """Each is `(src_color, dst_color, color_op, src_alpha, dst_alpha, alpha_op)`."""
+        self._set_attachments(STATES["color_blend_equation"], first_attachment, _listed(equations))
+
+    def set_color_write_mask(self, first_attachment: int, masks: Iterable[str]) -> None:
+        """The channels of each attachment that draws change, from `"rgba"` (default) to `""`."""
+        rows = ([_channel_bits(mask)] for mask in _listed(masks))
+        self._set_attachments(STATES["color_write_mask"], first_attachment, rows)
+
+    def set_blend_constants(self, color: Iterable[float]) -> None:
+        """`(r, g, b, a)` for the constant blend factors. Default: zeros."""
+        self._record(STATES["blend_constants"], color)
+
+    def set_transform(self, matrix: ArrayLike) -> None:
+        """The built-in program's 4 by 4 matrix: `clip = matrix @ position`. Default: identity."""
+        state = STATES["transform"]
+        try:
+            rows = np.asarray(matrix, np.float64)
+        except (TypeError, ValueError) as error:
+            raise self._blame(ValidationError(f"the matrix is no array: {error}"), state) from None
+        if rows.shape != (4, 4):
+            raise self._blame(ValidationError(f"the shape is {rows.shape}; use (4, 4)"), state)
+        self._record(state, rows.ravel().tolist())
+
+    def set_color(self, color: Iterable[float]) -> None:
+        """`(r, g, b, a)`, by which the built-in program multiplies colour. Default: white."""
+        self._record(STATES["color"], color)
+
+    def set_object_id(self, n: int) -> None:
+        """What the built-in program writes to `object_id`, plus the instance index. Default: 0."""
+        self._record(STATES["object_id"], (n,))
+
+    def set_shade_model(self, model: str) -> None:
+        """The built-in program's colour is `"smooth"` (default), or `"flat"`."""
+        self._choose(STATES["shade_model"], model)
+
+    def set_point_size(self, size: float) -> None:
+        """In pixels, 1 (default) to 256, for points that have no size of their own."""
+        self._record(STATES["point_size"], (size,))
+
+    def _set_faces(self, state: State, face_mask: str, *values: object) -> None:
+        with self._call(state) as call:
+            faces = choice("face_mask", StencilFace, f"{state.vulkan}-faceMask-parameter")
+            for face in _FACES[faces.number(face_mask)]:
+                _add(call, state, face, values)
+
+    def _set_attachments(self, state: State, first: int, rows: Iterable[Sequence[object]]) -> None:
+        with self._call(state) as call:
+            for attachment, values in enumerate(rows, first):
+                _add(call, state, attachment, values)
+
+
+def _add(call: Call, state: State, slot: int, values: Sequence[object]) -> None:
+    if isinstance(values, str) or len(values) != len(state.values):
+        raise ValidationError(f"{values!r} is not ({', '.join(o.name for o in state.values)})")
+    pairs = zip(state.values, values, strict=True)
+    call.add(state, slot, *(operand.number(x) if operand.enum else x for operand, x in pairs))
+
+
+def _listed(values: Iterable[Any]) -> Iterator[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise ValidationError(f"{values!r} is not a list with an item for each attachment")
+    yield from values
+
+
+def _channel_bits(mask: str) -> int:
+    if not isinstance(mask, str) or set(mask) - set("rgba"):
+        raise ValidationError(f'the write mask is {mask!r}; use letters of "rgba"')
+    return sum(1 << "rgba".index(letter) for letter in set(mask))

@@ -1,0 +1,71 @@
+"""Buffers of vertices, indices and shaders' data."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rastile_proto import rastile_pb2 as pb
+from rastile_proto.errors import ValidationError
+
+from . import arrays as _arrays
+from .resource import Resource, Session
+
+
+class Buffer(Resource):
+    """An array on the server, from `Device.create_buffer`. 64-bit numbers are stored as 32-bit."""
+
+    def __init__(self, session: Session, array: ArrayLike) -> None:
+        super().__init__(session)
+        given = _arrays.as_array(array)
+        self._dtype, self._shape = given.dtype, given.shape
+        self._narrow: _arrays.Array | None = None
+        self._widened: Buffer | None = None
+        self._store(given)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """That of the array it was made from."""
+        return self._dtype
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the array it was made from."""
+        return self._shape
+
+    def write(self, array: ArrayLike) -> None:
+        """Replace the contents, for later submissions only. The shape stays the same."""
+        given, dtype = _arrays.as_array(array), self._dtype
+        if given.shape != self._shape:
+            raise ValidationError(f"the shape is {given.shape}, but the buffer's is {self._shape}")
+        integers = given.dtype.kind in "iu" and dtype.kind in "iu"
+        if not (integers or np.can_cast(given.dtype, dtype, "same_kind")):
+            raise ValidationError(f"the dtype is {given.dtype}, but the buffer's is {dtype}")
+        with np.errstate(over="ignore"):
+            converted = given.astype(dtype, copy=False)
+        if integers and given.dtype != dtype and (converted != given).any():
+            raise ValidationError(f"some of the values do not fit the buffer's dtype, {dtype}")
+        self._store(converted)
+
+    def destroy(self) -> None:
+        """Free it. Command buffers that have bound it, and submissions under way, go on working."""
+        super().destroy()
+        self._narrow = self._widened = None
+
+    def _store(self, array: _arrays.Array) -> None:
+        array = _arrays.stored(array)
+        request = pb.Request(write_buffer=pb.WriteBuffer(buffer=self._number))
+        self._session.upload(request, request.write_buffer.data, _arrays.raw(array))
+        self._contents = _arrays.contents_of(array)
+        if _arrays.is_narrow_signed(array.dtype):
+            self._narrow = array.copy()
+            if self._widened:
+                self._widened.write(array)
+
+    def _for_indices(self) -> Buffer:
+        if self._narrow is None:
+            return self
+        self._widened = self._widened or Buffer(self._session, self._narrow.astype(np.int32))
+        return self._widened

@@ -1,0 +1,108 @@
+"""What all of a device's resources have in common: a number, and when it is freed."""
+
+from __future__ import annotations
+
+import operator
+import os
+import weakref
+from collections.abc import Hashable
+from typing import Any, Self
+
+from rastile._transport.connection import Connection
+from rastile_proto import rastile_pb2 as pb
+from rastile_proto.api.rules import check_size
+from rastile_proto.errors import LimitError, ValidationError
+from rastile_proto.layouts.descriptors import PADDING
+from rastile_proto.system import memory
+
+LARGE = 1 << 18
+"""From this many bytes, an array is worth shared memory of its own."""
+
+_FRAME_BYTES = 1 << 20
+
+
+class Session:
+    """Keeps the connection open for as long as the device or any of its resources is in use."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+        self.known_calls: dict[Hashable, Any] = {}  # see `Call.repeats`
+        weakref.finalize(self, connection.abandon).atexit = False
+
+    def upload(self, request: pb.Request, place: pb.Bytes, data: memoryview) -> None:
+        """Send a request with the bytes that its field `place` stands for."""
+        connection, limit = self.connection, self.connection.welcome.max_client_memory
+        check_size(len(data))
+        if len(data) > limit:
+            raise LimitError(
+                f"{len(data):,} bytes are past the limit of {limit:,} "
+                "(the server's setting max_client_memory)"
+            )
+        place.size = len(data)
+        if len(data) < LARGE or not (connection.transport.shares_memory and memory.SEALABLE):
+            starts = range(0, len(data), _FRAME_BYTES)
+            connection.call(request, [data[start : start + _FRAME_BYTES] for start in starts])
+            return
+        place.in_descriptor, descriptor = True, -1
+        try:
+            descriptor = memory.create(len(data) + PADDING, freezable=True)
+            memory.write(descriptor, data)
+            memory.freeze(descriptor)
+            connection.call(request, descriptor=descriptor)
+        except OSError as error:
+            raise LimitError(f"the system refused {len(data):,} bytes: {error.strerror}") from None
+        finally:
+            if descriptor >= 0:
+                os.close(descriptor)
+
+
+class Handle:
+    """A resource's number on the server, which frees it when the last user of this object goes."""
+
+    def __init__(self, session: Session, *, promptly: bool = True) -> None:
+        self._connection, self._promptly = session.connection, promptly
+        self.number = next(session.connection.numbers)
+
+    def __del__(self) -> None:
+        self._connection.drop(self.number, promptly=self._promptly)
+
+
+class Resource:
+    _handle: Handle | None
+
+    def __init__(self, session: Session, handle: Handle | None = None) -> None:
+        self._session, self._handle = session, handle or Handle(session)
+
+    def destroy(self) -> None:
+        """Free it. Command buffers that have bound it, and submissions under way, go on working."""
+        self._handle = None
+
+    def __reduce__(self) -> Any:
+        raise TypeError(f"a {type(self).__name__} cannot be copied or sent to another process")
+
+    @property
+    def _number(self) -> int:
+        return self._live_handle().number
+
+    def _live_handle(self) -> Handle:
+        if not self._handle:
+            raise ValidationError(f"the {type(self).__name__} was destroyed")
+        return self._handle
+
+    @classmethod
+    def _of(cls, session: Session, given: object) -> Self:
+        """`given`, if it is one of these and the device's own."""
+        if not isinstance(given, cls):
+            raise ValidationError(f"a {cls.__name__} is needed, not a {type(given).__name__}")
+        if given._session is not session:
+            raise ValidationError(f"the {cls.__name__} belongs to another device")
+        return given
+
+
+def whole_number(name: str, value: Any, low: int = 0, high: int = 2**32 - 1) -> int:
+    try:
+        if low <= operator.index(value) <= high:
+            return operator.index(value)
+    except TypeError:
+        pass
+    raise ValidationError(f"{name} is {value!r}; use a whole number from {low} to {high}")

@@ -1,0 +1,1 @@
+"""What is rendered and from where: meshes, their files and materials, cameras and poses."""

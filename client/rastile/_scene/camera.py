@@ -1,0 +1,371 @@
+"""`Camera`: pinhole and orthographic cameras, in OpenCV's convention."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rastile_proto.errors import ValidationError
+
+from . import poses as _poses
+from .mesh import numbers
+from .portable import Floats, cos, product, sin
+from .poses import Convention, finite, positive, whole
+
+__all__ = ["Camera"]
+
+_FOV = 40.0
+_UP = (0.0, 1.0, 0.0)
+_MARGIN = 1.08  # How much larger a fitted view is than its subject.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Camera:
+    """An immutable camera: `x` right, `y` down, `z` forward, the first pixel's centre at (0, 0).
+
+    Make one with the class methods. Angles are in degrees, and `fov` is the vertical one.
+
+    Attributes:
+        intrinsics: The 3x3 matrix `K`. A point at `(x, y, z)` in the camera's frame falls on the
+            pixel `K @ (x/z, y/z, 1)`, or `K @ (x, y, 1)` if the projection is orthographic.
+        world_to_camera: A rigid 4x4 transform.
+        near: Anything nearer is hidden; `None` hides nothing in front of the camera.
+        far: Anything farther is hidden; `None` hides nothing.
+    """
+
+    intrinsics: Floats
+    width: int
+    height: int
+    world_to_camera: Floats
+    near: float | None = None
+    far: float | None = None
+    projection: Literal["perspective", "orthographic"] = "perspective"
+
+    def __post_init__(self) -> None:
+        if self.projection not in ("perspective", "orthographic"):
+            raise ValidationError(
+                f"projection must be 'perspective' or 'orthographic', not {self.projection!r}"
+            )
+        near = None if self.near is None else float(finite("near", self.near, ()))
+        endless = self.far is None or np.array_equal(self.far, math.inf)
+        far = None if endless else float(finite("far", self.far, ()))
+        if near is not None and self.projection == "perspective":
+            positive("near", near)
+        if far is not None and far <= (near or 0):
+            raise ValidationError(f"far ({far:g}) must be greater than near ({near or 0:g})")
+        vars(self).update(
+            intrinsics=_checked_intrinsics(self.intrinsics),
+            width=whole("width", self.width),
+            height=whole("height", self.height),
+            world_to_camera=_poses.rigid("world_to_camera", self.world_to_camera),
+            near=near,
+            far=far,
+        )
+        self.intrinsics.flags.writeable = self.world_to_camera.flags.writeable = False
+
+    @classmethod
+    def from_intrinsics(
+        cls,
+        K: ArrayLike,
+        width: int,
+        height: int,
+        *,
+        world_to_camera: ArrayLike | None = None,
+        camera_to_world: ArrayLike | None = None,
+        convention: Convention = "opencv",
+        near: float | None = None,
+        far: float | None = None,
+    ) -> Camera:
+        """A pinhole camera with `K = [[fx, skew, cx], [0, fy, cy], [0, 0, 1]]`.
+
+        Give the pose in either direction, as a 4x4 or 3x4 matrix; the default is the identity.
+        With `convention="opengl"` it is the pose of a camera that looks along `-z` with `y` up,
+        as in pyrender, Blender and NeRF. `K` is OpenCV's either way.
+        """
+        pose = _poses.opencv_pose(world_to_camera, camera_to_world, convention)
+        return cls(numbers("K", K), width, height, pose, near, far)
+
+    @classmethod
+    def look_at(
+        cls,
+        eye: ArrayLike,
+        target: ArrayLike,
+        width: int = 640,
+        height: int = 480,
+        *,
+        up: ArrayLike = _UP,
+        fov: float = _FOV,
+        near: float | None = None,
+        far: float | None = None,
+    ) -> Camera:
+        """A pinhole camera at `eye`, with `target` in the middle of its picture."""
+        position = finite("eye", eye, (3,))
+        forward = finite("target", target, (3,)) - position
+        if not forward.any():
+            raise ValidationError("eye and target must be different points")
+        pose = _poses.placed(_poses.facing(forward, up), position)
+        return cls(_centred(width, height, _view_height(fov)), width, height, pose, near, far)
+
+    @classmethod
+    def orthographic(
+        cls,
+        view_height: float,
+        width: int = 640,
+        height: int = 480,
+        *,
+        world_to_camera: ArrayLike | None = None,
+        camera_to_world: ArrayLike | None = None,
+        convention: Convention = "opencv",
+        near: float | None = None,
+        far: float | None = None,
+    ) -> Camera:
+        """A parallel projection, `view_height` scene units tall, posed as in `from_intrinsics`."""
+        pose = _poses.opencv_pose(world_to_camera, camera_to_world, convention)
+        K = _centred(width, height, positive("view_height", view_height))
+        return cls(K, width, height, pose, near, far, "orthographic")
+
+    @classmethod
+    def fit(
+        cls,
+        subject: Any,
+        width: int = 640,
+        height: int = 480,
+        *,
+        azimuth: float = 30.0,
+        elevation: float = 20.0,
+        up: ArrayLike = _UP,
+        fov: float = _FOV,
+        orthographic: bool = False,
+    ) -> Camera:
+        """A camera whose picture is filled by `subject`: a mesh, a list of them, or points.
+
+        At `azimuth` and `elevation` 0 it looks from `+z`, or from `-y` if `z` is up.
+        """
+        points, centre, radius = _poses.extent(subject)
+        rotation = _poses.facing(-_poses.direction(azimuth, elevation, up), up)
+        local = product(points - centre, rotation.T)
+        aspect = np.array([whole("width", width) / whole("height", height), 1.0])
+        if orthographic:
+            low, high = local[:, :2].min(axis=0), local[:, :2].max(axis=0)
+            eye = centre + product(np.append((low + high) / 2, -2 * radius), rotation)
+            tall = max(((high - low) / aspect).max(), 1e-6 * radius) * _MARGIN
+            pose = _poses.placed(rotation, eye)
+            return cls.orthographic(tall, width, height, world_to_camera=pose)
+        # Slide each side of the frustum in until it touches; the eye is where they meet.
+        slopes = aspect * _view_height(fov) / (2 * _MARGIN)
+        high = (local[:, :2] - local[:, 2:] * slopes).max(axis=0)
+        low = (local[:, :2] + local[:, 2:] * slopes).min(axis=0)
+        z = min(((low - high) / (2 * slopes)).min(), local[:, 2].min() - radius / 10)
+        pose = _poses.placed(rotation, centre + product(np.append((low + high) / 2, z), rotation))
+        return cls(_centred(width, height, _view_height(fov)), width, height, pose)
+
+    @classmethod
+    def orbit(
+        cls,
+        subject: Any,
+        count: int,
+        width: int = 640,
+        height: int = 480,
+        *,
+        elevation: float = 20.0,
+        up: ArrayLike = _UP,
+        fov: float = _FOV,
+    ) -> list[Camera]:
+        """`count` cameras evenly round the `up` axis, each seeing all of `subject`."""
+        directions = _poses.directions(count, float(finite("elevation", elevation, ())), up)
+        return list(cls._around(subject, directions, width, height, up, fov))
+
+    @classmethod
+    def sphere(
+        cls,
+        subject: Any,
+        count: int,
+        width: int = 640,
+        height: int = 480,
+        *,
+        up: ArrayLike = _UP,
+        fov: float = _FOV,
+    ) -> list[Camera]:
+        """`count` cameras spread evenly over a sphere, each seeing all of `subject`."""
+        directions = _poses.directions(count, None, up)
+        return list(cls._around(subject, directions, width, height, up, fov))
+
+    @classmethod
+    def _around(
+        cls,
+        subject: Any,
+        directions: Iterable[Floats],
+        width: int,
+        height: int,
+        up: ArrayLike,
+        fov: float = _FOV,
+    ) -> Iterator[Camera]:
+        _, centre, radius = _poses.extent(subject)
+        narrowest = min(whole("width", width) / whole("height", height), 1) * _view_height(fov)
+        cotangent = 2 * _MARGIN / narrowest
+        distance = radius * math.sqrt(1 + cotangent * cotangent)
+        K = _centred(width, height, _view_height(fov))
+        for direction in directions:
+            pose = _poses.placed(_poses.facing(-direction, up), centre + distance * direction)
+            yield cls(K, width, height, pose)
+
+    @property
+    def camera_to_world(self) -> Floats:
+        """The inverse of `world_to_camera`. Its last column is the camera's position."""
+        return _poses.inverse(self.world_to_camera)
+
+    def project(self, points: ArrayLike) -> tuple[Floats, Floats]:
+        """The pixels `(..., 2)`, as column and row, and depths `(...)` of world points `(..., 3)`.
+
+        The pixel is NaN for a point that is not in front of a pinhole camera.
+        """
+        local = _poses.transformed(self.world_to_camera, _vectors("points", points, 3))
+        plane, depth = local[..., :2], local[..., 2]
+        if self.projection == "perspective":
+            plane = plane / np.where(depth > 0, depth, np.nan)[..., None]
+        return _poses.transformed(self.intrinsics, plane), depth
+
+    def unproject(self, depth: ArrayLike, pixels: ArrayLike | None = None) -> Floats:
+        """The world points `(..., 3)` that lie at `depth` behind `pixels`.
+
+        Without `pixels`, `depth` is a whole depth image, and its background (0) becomes NaN.
+        """
+        z = numbers("depth", depth).astype(np.float64)
+        if pixels is None:
+            if z.shape != (self.height, self.width):
+                raise ValidationError(
+                    f"a depth image must have shape {(self.height, self.width)}, not {z.shape}"
+                )
+            pixels = np.dstack(np.meshgrid(np.arange(self.width), np.arange(self.height)))
+            z[z == 0] = np.nan
+        plane = _poses.transformed(_poses.inverse(self.intrinsics), _vectors("pixels", pixels, 2))
+        try:
+            x, y, z = np.broadcast_arrays(plane[..., 0], plane[..., 1], z)
+        except ValueError:
+            raise ValidationError(
+                f"depth of shape {z.shape} does not match pixels of shape {plane.shape}"
+            ) from None
+        local = [x * z, y * z, z] if self.projection == "perspective" else [x, y, z]
+        return _poses.transformed(self.camera_to_world, np.stack(local, axis=-1))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes as plain values for JSON, from which `from_dict` makes an equal camera."""
+        return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in vars(self).items()}
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Camera:
+        """The camera that `to_dict` described. Only `intrinsics`, `width` and `height` are needed.
+
+        `camera_to_world` and `convention` are taken too, as in `from_intrinsics`.
+        """
+        if not isinstance(values, Mapping):
+            raise ValidationError(f"a camera must be a dict, not {type(values).__name__}")
+        known = [*cls.__dataclass_fields__, "camera_to_world", "convention"]
+        if unknown := [key for key in values if key not in known]:
+            raise ValidationError(f"a camera has no {unknown[0]!r}; it takes {', '.join(known)}")
+        if missing := [key for key in ("intrinsics", "width", "height") if key not in values]:
+            raise ValidationError(f"a camera needs {' and '.join(missing)}")
+        rest = dict(values)
+        pose = _poses.opencv_pose(
+            rest.pop("world_to_camera", None),
+            rest.pop("camera_to_world", None),
+            rest.pop("convention", "opencv"),
+        )
+        return cls(world_to_camera=pose, **rest)
+
+    def _depth_range(self, bounds: ArrayLike) -> tuple[float, float]:
+        """The near and far planes of `_clip_matrix`, for a scene within the world box `bounds`."""
+        *forward, nearest = self.world_to_camera[2].tolist()
+        farthest, size = nearest, 0.0
+        for step, least, most in zip(forward, *np.asarray(bounds).tolist(), strict=True):
+            nearest += step * (least if step > 0 else most)
+            farthest += step * (most if step > 0 else least)
+            size += most - least
+        far = math.inf if self.far is None else self.far
+        if self.projection == "perspective":
+            # Reversed float depth is as fine wherever the near plane is. So inside the scene, put
+            # it as close as float32 coordinates can tell from the eye.
+            automatic = max(nearest / 2, min(farthest, far) * 2**-24) if farthest > 0 else 1.0
+            return self.near or min(automatic, far / 2), far
+        # Here depth is linear, so spend it on the scene alone. The slack keeps a flat scene, and
+        # the rounding of any other, off both planes.
+        slack = size / 64 or 1.0
+        near = self.near or 0.0
+        low, high = max(near, nearest - slack), min(far, farthest + slack)
+        return (low, high) if low < high else (near, min(far, near + slack))
+
+    def _clip_matrix(self, model: ArrayLike, bounds: ArrayLike) -> Floats:
+        """The 4x4 matrix from a mesh's coordinates to Vulkan's clip space, with reversed depth.
+
+        `model` takes the mesh to the world; a stack of them gives a stack. `bounds` is the `(2, 3)`
+        world box of the whole scene. Depth is 1 at the near plane and 0 at the far one.
+        Clip `w` is the camera's `z` under perspective, and 1 otherwise.
+
+        Far from the origin, subtract the mesh's centre from its vertices and add it to `model`:
+        the large terms then cancel here, in float64.
+        """
+        near, far = self._depth_range(bounds)
+        (fx, skew, cx), (_, fy, cy), _ = self.intrinsics.tolist()
+        across, down = 2 / self.width, 2 / self.height
+        fx, skew, cx = fx * across, skew * across, (cx + 0.5) * across - 1
+        fy, cy = fy * down, (cy + 0.5) * down - 1
+        if self.projection == "perspective":
+            slope = near / (far - near)  # 0 if the far plane is at infinity
+            depth = [0, 0, -slope, near * (1 + slope)]
+            rows = [[fx, skew, cx, 0], [0, fy, cy, 0], depth, [0, 0, 1, 0]]
+        else:
+            depth = [0, 0, -1 / (far - near), far / (far - near)]
+            rows = [[fx, skew, 0, cx], [0, fy, 0, cy], depth, [0, 0, 0, 1]]
+        to_camera = product(self.world_to_camera, np.asarray(model, np.float64))
+        return product(np.array(rows, np.float64), to_camera)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Camera) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash((*self.intrinsics.flat, *self.world_to_camera.flat))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.from_dict, (self.to_dict(),)  # Unpickled arrays would be writeable.
+
+    def __repr__(self) -> str:
+        position = ", ".join(f"{value + 0:.6g}" for value in self.camera_to_world[:3, 3])
+        return f"<rastile.Camera: {self.projection}, {self.width}x{self.height}, at ({position})>"
+
+
+def _checked_intrinsics(value: ArrayLike) -> Floats:
+    K = finite("the intrinsic matrix", value, (3, 3))
+    if K[1, 0] != 0 or K[2].tolist() != [0, 0, 1]:
+        raise ValidationError(
+            "the intrinsic matrix must be [[fx, skew, cx], [0, fy, cy], [0, 0, 1]], "
+            f"not {K.tolist()}"
+        )
+    positive("fx", K[0, 0])
+    positive("fy", K[1, 1])
+    return K
+
+
+def _view_height(fov: float) -> float:
+    """How tall the view is at distance 1."""
+    if not 0 < finite("fov", fov, ()) < 180:
+        raise ValidationError(f"fov must lie between 0 and 180 degrees, not {fov}")
+    return 2 * float(sin(float(fov) / 2) / cos(float(fov) / 2))
+
+
+def _centred(width: int, height: int, view_height: float) -> Floats:
+    """Intrinsics with square pixels and the axis through the middle of the picture."""
+    cx, cy = (whole("width", width) - 1) / 2, (whole("height", height) - 1) / 2
+    scale = height / view_height
+    return np.array([[scale, 0, cx], [0, scale, cy], [0, 0, 1]])
+
+
+def _vectors(name: str, value: ArrayLike, size: int) -> Floats:
+    array = numbers(name, value)
+    if array.shape[-1:] != (size,):
+        raise ValidationError(f"{name} must have shape (..., {size}), not {array.shape}")
+    return array.astype(np.float64, copy=False)

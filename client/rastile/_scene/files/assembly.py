@@ -1,0 +1,133 @@
+"""One `Mesh` from what files hold: values at face corners, and scenes of several parts."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rastile._scene.mesh import Material, Mesh, smooth_normals
+from rastile._scene.portable import cofactors, length, product
+
+Array = NDArray[Any]
+
+
+def assemble(
+    vertices: Array,
+    faces: Array,
+    per_vertex: Mapping[str, Array],
+    per_corner: Mapping[str, Array],
+    attributes: Mapping[str, Array] | None = None,
+    **rest: Any,
+) -> Mesh:
+    """A mesh whose `colors`, `normals` and `uv` are given per vertex, or as `(m, 3, c)` per corner.
+
+    A vertex keeps its number and the values of its first corner. Corners that differ get copies.
+    """
+    values: dict[str, Any] = dict(per_vertex)
+    attributes = dict(attributes or {})
+    if per_corner and len(faces):
+        corners = faces.ravel()
+        columns = {name: array.reshape(len(corners), -1) for name, array in per_corner.items()}
+        keys = np.column_stack([corners, *columns.values()]).astype(np.float64, order="C") + 0.0
+        rows = keys.view(f"V{keys.strides[0]}").ravel()
+        _, firsts, kind_of_corner = np.unique(rows, return_index=True, return_inverse=True)
+        first_use = np.full(len(vertices), len(corners))
+        np.minimum.at(first_use, corners[firsts], firsts)
+        copies = np.flatnonzero(first_use[corners[firsts]] != firsts)
+        copies = copies[np.argsort(firsts[copies])]
+        numbers = corners[firsts]
+        origin = np.concatenate([np.arange(len(vertices)), numbers[copies]])
+        numbers[copies] = np.arange(len(vertices), len(origin))
+
+        vertices, faces = vertices[origin], numbers[kind_of_corner].reshape(-1, 3)
+        values = {name: array[origin] for name, array in values.items()}
+        attributes = {name: array[origin] for name, array in attributes.items()}
+        for name, column in columns.items():
+            values[name] = np.zeros((len(origin), column.shape[1]), column.dtype)
+            values[name][numbers] = column[firsts]
+    if "normals" in values:
+        values["normals"] = _completed_normals(values["normals"], vertices, faces)
+    return Mesh(vertices, faces, attributes=attributes, **values, **rest)
+
+
+def unit_colors(colors: Array) -> Array:
+    """Colours from 0 to 1, where a file leaves it open whether they count to 1 or to 255."""
+    if colors.dtype == np.uint8:
+        return colors / 255
+    top = np.nan_to_num(colors[:, :3]).max(initial=0)
+    # Floats overshoot 1 a little after filtering; bytes this dark all over are not seen.
+    full = 65535 if top > 255 else 255 if top >= 2 else 1
+    unit = np.nan_to_num(colors.astype(np.float64)) / full
+    if full > 1 and colors.shape[1] == 4 and colors[:, 3].max() <= 1:
+        unit[:, 3] = colors[:, 3]
+    return unit.clip(0, 1)
+
+
+def merge(parts: Sequence[tuple[Mesh, Array]]) -> Mesh:
+    """One mesh from several, each moved by its 4x4 transform, with their faces in order."""
+    if not parts:
+        return Mesh(())
+    meshes = [mesh for mesh, _ in parts]
+    offsets = np.cumsum([0, *(len(mesh.vertices) for mesh in meshes)])
+    vertices, faces, edges, normals = [], [], [], []
+    for (mesh, matrix), offset in zip(parts, offsets, strict=False):
+        linear = matrix[:3, :3]
+        minors, determinant = cofactors(linear)
+        mirrored = determinant < 0
+        vertices.append(product(mesh.vertices, linear.T) + matrix[:3, 3])
+        faces.append((mesh.faces[:, [0, 2, 1]] if mirrored else mesh.faces) + offset)
+        edges.append(mesh.edges + offset)
+        to_normal = -minors.T if mirrored else minors.T
+        normals.append(None if mesh.normals is None else product(mesh.normals, to_normal))
+
+    def joined(arrays: Sequence[Array | None], fill: int) -> Array | None:
+        like = next((array for array in arrays if array is not None), None)
+        if like is None:
+            return None
+        return np.concatenate(
+            [
+                np.full((len(mesh.vertices), *like.shape[1:]), fill, like.dtype) if a is None else a
+                for mesh, a in zip(meshes, arrays, strict=True)
+            ]
+        )
+
+    values = {
+        "colors": joined([mesh.colors for mesh in meshes], 1),
+        "normals": joined(normals, 0),
+        "uv": joined([mesh.uv for mesh in meshes], 0),
+    }
+    names = dict.fromkeys(name for mesh in meshes for name in mesh.attributes)
+    attributes = {name: joined([m.attributes.get(name) for m in meshes], 0) for name in names}
+    return assemble(
+        np.concatenate(vertices),
+        np.concatenate(faces),
+        {name: array for name, array in values.items() if array is not None},
+        {},
+        {name: array for name, array in attributes.items() if array is not None},
+        edges=np.concatenate(edges),
+        **_merged_materials(meshes),
+    )
+
+
+def _merged_materials(meshes: Sequence[Mesh]) -> dict[str, Any]:
+    if not any(mesh.materials for mesh in meshes):
+        return {}
+    plain = (Material(),)
+    numbers: dict[Material, int] = {}
+    indices = []
+    for mesh in meshes:
+        table = np.array([numbers.setdefault(m, len(numbers)) for m in mesh.materials or plain])
+        own = mesh.face_materials
+        indices.append(table.repeat(len(mesh.faces)) if own is None else table[own])
+    return {"materials": list(numbers), "face_materials": np.concatenate(indices)}
+
+
+def _completed_normals(normals: Array, vertices: Array, faces: Array) -> Array:
+    """Unit normals, with those that the file leaves out or at zero taken from the faces."""
+    lengths = length(normals.astype(np.float64))[:, None]
+    given = np.isfinite(lengths) & (lengths > 0)
+    unit: Array = normals / np.where(given, lengths, 1)
+    if given.all():
+        return unit
+    return np.where(given, unit, smooth_normals(vertices.astype(np.float64), faces))

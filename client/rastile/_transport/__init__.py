@@ -1,0 +1,1 @@
+"""The connection to a server: its sockets, requests in flight, and the private server."""

@@ -1,0 +1,343 @@
+"""A session with a server. Any thread sends requests, and one thread of its own takes replies."""
+
+from __future__ import annotations
+
+import atexit
+import concurrent.futures
+import contextlib
+import itertools
+import os
+import select
+import socket
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from google.protobuf.message import DecodeError
+
+from rastile_proto import rastile_pb2 as pb
+from rastile_proto.errors import FAILURE_KINDS, Error, ValidationError, message_too_large
+from rastile_proto.limits import PROTOCOL_VERSION
+from rastile_proto.system import fence
+from rastile_proto.system.memory import Mapping
+
+from .pending import Pending
+from .private_server import PrivateServer
+from .sockets import Transport
+
+_CLOSE_SECONDS = 5.0
+_open: set[Connection] = set()
+
+
+class Answer(NamedTuple):
+    reply: pb.Reply
+    payload: memoryview
+    memory: Mapping | None
+
+
+class Connection:
+    def __init__(self, transport: Transport, server: PrivateServer | None) -> None:
+        self.transport, self._server = transport, server
+        self.welcome = pb.Welcome(window=1, max_message_size=1 << 20)
+        self.numbers = itertools.count(1)  # of resources
+        self.error: Error | None = None
+        self.last_ended = self._last_sent = 0  # the IDs of submissions
+        self._forked = False
+        self._fence: fence.Fence | None = None
+        self._ids = itertools.count(1)
+        self._pending: dict[int, Pending] = {}
+        self._pending_bytes = 0
+        self._dropped: deque[int] = deque()
+        self._flush_wanted = False
+        self._lock = threading.Lock()
+        self._window = threading.Condition(self._lock)
+        self._waker = _Waker()
+        self._poller = select.poll()
+        for descriptor in (*transport.descriptors, self._waker.descriptor):
+            self._poller.register(descriptor, select.POLLIN)
+        self._thread = threading.Thread(target=self._take_replies, name="rastile", daemon=True)
+        _open.add(self)
+        self._thread.start()
+
+    def greet(self, timeout: float) -> None:
+        name = f"{os.path.basename(sys.argv[0] if sys.argv else '')} (pid {os.getpid()})"
+        hello = pb.Hello(protocol_version=PROTOCOL_VERSION, name=ascii(name)[1:-1][-100:])
+        address = self.transport.address
+        welcome = self.ask_first(pb.Request(hello=hello), timeout).welcome
+        if welcome.protocol_version != PROTOCOL_VERSION:
+            raise Error(
+                f"this client speaks protocol version {PROTOCOL_VERSION}, "
+                f"but the server at {address} speaks version {welcome.protocol_version}"
+            )
+        self.welcome = welcome
+        self.transport.open_side_socket(self.welcome.token)
+        if self.transport.shares_memory and fence.IS_SUPPORTED:
+            with contextlib.suppress(Error):  # replies say the same, a little later
+                if memory := self.call(pb.Request(open_fence=pb.OpenFence())).memory:
+                    self._fence = fence.Fence(memory.address, memory)
+
+    def ask_first(self, request: pb.Request, timeout: float) -> pb.Reply:
+        """The request that finds out whether there is a server."""
+        try:
+            answer: Answer = self.send(request).result(min(timeout, 1e9))
+        except TimeoutError:
+            address = self.transport.address
+            raise Error(f"no server answered at {address} within {timeout:g} s") from None
+        return answer.reply
+
+    def check(self) -> None:
+        if self.error:
+            raise type(self.error)(*self.error.args)
+
+    def call(
+        self, request: pb.Request, payload: Sequence[memoryview] = (), descriptor: int = -1
+    ) -> Answer:
+        answer: Answer = self.send(request, payload, descriptor).result()
+        return answer
+
+    def send(
+        self,
+        request: pb.Request,
+        payload: Sequence[memoryview] = (),
+        descriptor: int = -1,
+        on_sent: Callable[[Pending], None] | None = None,
+    ) -> Pending:
+        """Waits while the window is full, so a client cannot run ahead of the server for ever."""
+        self.check()
+        size = request.ByteSize() + sum(map(len, payload)) + 16
+        if size > self.welcome.max_message_size:
+            raise message_too_large(size, self.welcome.max_message_size)
+        pending = Pending(self, request.HasField("submit"), size)
+        with self._lock:
+            while self._is_full(size) and not (self.error or self._is_taker()):
+                self._window.wait()
+            self.check()
+            for _ in range(min(len(self._dropped), (self.welcome.max_message_size - size) // 6)):
+                request.destroy.append(self._dropped.popleft())
+            request.id = pending.id = next(self._ids)
+            try:
+                self._transmit(request.SerializeToString(), payload, descriptor)
+                self._pending[request.id] = pending
+                self._pending_bytes += size
+                if pending.is_submission:
+                    pending.follows, self._last_sent = self._last_sent, request.id
+                if on_sent:
+                    on_sent(pending)
+                if self.transport.has_message():
+                    self._waker.wake()
+            except BaseException:  # Ctrl-C: sending may have used up the signal of a reply
+                self._waker.wake()
+                raise
+        return pending
+
+    def drop(self, number: int, *, promptly: bool) -> None:
+        """Free a resource with the next request, or even without one. Safe in a finalizer."""
+        if not self.error:
+            self._dropped.append(number)
+            if promptly:
+                self._flush_wanted = True
+                self._waker.wake()
+
+    def prepare_to_wait(self, pending: Pending, timeout: float | None) -> float | None:
+        """A callback runs on the thread that takes replies, so if it waits it has to take them.
+
+        Returns what is left of the timeout.
+        """
+        if self._forked:
+            self.check()
+        if not self._is_taker():
+            if self._fence and pending.is_submission:
+                return pending.wait_at(self._fence, timeout)
+            return timeout
+        start, left = time.monotonic(), timeout
+        while not pending.done() and (left is None or left > 0):
+            self._take_some(left)
+            left = None if timeout is None else timeout - (time.monotonic() - start)
+        return 0
+
+    def catch_up(self) -> None:
+        """Wait for the replies that the fence has overtaken, until which the server lags behind."""
+        if not (self._forked or self._is_taker()):
+            with self._lock:
+                overtaken = {id for id, pending in self._pending.items() if pending.has_succeeded}
+                self._window.wait_for(
+                    lambda: self.error or overtaken.isdisjoint(self._pending), _CLOSE_SECONDS
+                )
+
+    def close(self, *, finish: bool) -> None:
+        """With `finish`, submissions under way get a few seconds to end."""
+        if self._forked:
+            return
+        try:
+            if finish and not self._is_taker():
+                concurrent.futures.wait(list(self._pending.values()), _CLOSE_SECONDS)
+                self.catch_up()
+        finally:
+            self.abandon()
+        if not self._is_taker():
+            self._thread.join(_CLOSE_SECONDS)
+
+    def abandon(self) -> None:
+        """Start closing. Safe in a finalizer."""
+        self._fail(Error("the device is closed"))
+
+    def after_fork(self) -> None:
+        """Let go of the parent's connection, so that it ends when the parent does."""
+        self._forked = True
+        self.error = Error(
+            "this device belongs to the parent process; call rastile.connect() after a fork"
+        )
+        self.transport.close_side_socket()
+        if self._server:
+            self._server.let_go()
+
+    def _is_full(self, size: int) -> bool:
+        """A server holds only so many requests of a client, and so many bytes of them."""
+        return len(self._pending) >= self.welcome.window or (
+            self._pending_bytes + size > 2 * self.welcome.max_message_size and bool(self._pending)
+        )
+
+    def _is_taker(self) -> bool:
+        return threading.get_ident() == self._thread.ident
+
+    def _fail(self, error: Error) -> None:
+        if not self.error:
+            self.error = error
+            self._waker.wake()
+
+    def _transmit(self, message: bytes, payload: Sequence[memoryview], descriptor: int) -> None:
+        try:
+            self.transport.send(message, payload, descriptor)
+        except OSError:
+            self._fail(Error(f"the server at {self.transport.address} was lost"))
+            self.check()
+        except BaseException:
+            if payload or descriptor >= 0:  # half a request would be joined to the next one
+                self._fail(Error("the device was interrupted in the middle of a request"))
+            raise
+
+    def _take_replies(self) -> None:
+        try:
+            self._take_some(0)
+            while not self.error:
+                self._take_some()
+        finally:
+            self._fail(Error("the device's thread failed"))
+            self._fail_pending()
+            self._tear_down()
+
+    def _take_some(self, timeout: float | None = None) -> None:
+        if self.error:
+            self._fail_pending()
+            return
+        ready = dict(self._poller.poll(timeout and min(timeout, 86400) * 1000))
+        if self._waker.descriptor in ready:
+            self._waker.clear()
+        monitored = timeout == 0 or self.transport.descriptors[1] in ready
+        trouble = self.transport.trouble() if monitored else None
+        while self._take_one():  # the last replies of a lost server count too
+            pass
+        if trouble:
+            self._fail(trouble)
+        if self._flush_wanted:
+            self._flush_wanted = False
+            with contextlib.suppress(Error):
+                if self._dropped:
+                    self.send(pb.Request())
+
+    def _take_one(self) -> bool:
+        """Returns whether another reply is waiting."""
+        with self._lock:
+            if not self.transport.has_message():
+                return False
+            first, *payload = self.transport.receive()
+            try:
+                reply = pb.Reply.FromString(first.bytes)
+            except DecodeError:
+                reply = pb.Reply(failure=pb.Failure(message="the server's reply makes no sense"))
+            pending = self._pending.pop(reply.id, None)
+            self._pending_bytes -= pending.size if pending else 0
+            self._window.notify_all()
+            if more := self.transport.has_message():
+                self._waker.wake()  # a callback below may wait for that one
+        result = reply.WhichOneof("result")
+        # A request that was interrupted has no future, but its descriptor still has to be taken.
+        shared = None
+        if result in ("framebuffer_layout", "fence"):
+            shared = self.transport.receive_memory(writable=result == "fence")
+        if not pending:
+            if result == "failure" and not reply.id:
+                self._fail(_error_of(reply.failure))
+        elif result == "failure":
+            pending.fail(_error_of(reply.failure))
+        elif pending.is_submission:
+            pending.succeed()
+        else:
+            data = payload[0].buffer if len(payload) == 1 else memoryview(b"".join(payload))  # type: ignore[arg-type]
+            pending.set_result(Answer(reply, data, shared))
+        return more
+
+    def _fail_pending(self) -> None:
+        assert self.error
+        with self._lock:
+            self._window.notify_all()  # from here on, nothing more is sent
+        while self._pending:  # one by one, since a callback may wait for the next
+            pending = self._pending.pop(next(iter(self._pending)))
+            pending.fail(type(self.error)(*self.error.args))
+
+    def _tear_down(self) -> None:
+        # A session with shared memory ends when its side socket closes.
+        says_goodbye = bool(self.welcome.token) and not self.transport.shares_memory
+        if says_goodbye:
+            self.transport.send(
+                pb.Request(id=next(self._ids), goodbye=pb.Goodbye()).SerializeToString()
+            )
+        self.transport.close(flush=says_goodbye)
+        if self._server:
+            self._server.stop()
+        self._waker.close()
+        _open.discard(self)
+
+
+class _Waker:
+    """Wakes the thread that takes replies. It takes no lock that a finalizer could wait for."""
+
+    def __init__(self) -> None:
+        self._reader, self._writer = socket.socketpair()
+        self._writer.setblocking(False)
+        self.descriptor = self._reader.fileno()
+
+    def wake(self) -> None:
+        with contextlib.suppress(OSError):
+            self._writer.send(b"\0")
+
+    def clear(self) -> None:
+        self._reader.recv(4096)
+
+    def close(self) -> None:
+        self._writer.close()
+        self._reader.close()
+
+
+def _error_of(failure: pb.Failure) -> Error:
+    kind = FAILURE_KINDS[failure.kind] if 0 <= failure.kind < len(FAILURE_KINDS) else Error
+    if kind is ValidationError:
+        return ValidationError(failure.message, failure.vuid or None)
+    return kind(failure.message)
+
+
+@atexit.register
+def _close_all() -> None:
+    for connection in list(_open):
+        connection.close(finish=False)
+
+
+def _disown_all() -> None:
+    while _open:
+        _open.pop().after_fork()
+
+
+os.register_at_fork(after_in_child=_disown_all)

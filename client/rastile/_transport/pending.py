@@ -1,0 +1,75 @@
+"""The future of a request."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, InvalidStateError
+from typing import TYPE_CHECKING, Any
+
+from rastile_proto.system.fence import LONGEST_SLEEP, Fence
+
+if TYPE_CHECKING:
+    from .connection import Connection
+
+_WORD = 1 << 32
+
+
+class Pending(Future[Any]):
+    """Gives None for a submission, and else an `Answer`."""
+
+    def __init__(self, connection: Connection, is_submission: bool, size: int) -> None:
+        super().__init__()
+        self._connection, self.is_submission, self.size = connection, is_submission, size
+        self.id = self.follows = 0  # its request's ID, and that of the submission before
+        self.has_succeeded = False  # of a submission; it takes no lock to ask
+        self._has_callbacks = False
+        self._slept_on: Fence | None = None
+        self.set_running_or_notify_cancel()  # what has been sent cannot be taken back
+
+    def result(self, timeout: float | None = None) -> Any:
+        try:
+            return super().result(self._connection.prepare_to_wait(self, timeout))
+        finally:
+            del self  # or else its exception would hold it, and with it the caller's resources
+
+    def exception(self, timeout: float | None = None) -> BaseException | None:
+        return super().exception(self._connection.prepare_to_wait(self, timeout))
+
+    def add_done_callback(self, fn: Callable[[Future[Any]], object]) -> None:
+        self._has_callbacks = True
+        super().add_done_callback(fn)
+
+    def wait_at(self, fence: Fence, timeout: float | None) -> float | None:
+        """End a submission as soon as a worker says so. Returns what is left of the timeout."""
+        # Submissions end in order, and callbacks run on the thread that takes replies.
+        may_end_here = self.follows == self._connection.last_ended and not self._has_callbacks
+        if not may_end_here or (timeout is not None and timeout < LONGEST_SLEEP):
+            return timeout
+        start, own = time.monotonic(), self.id % _WORD
+        self._slept_on = fence
+        seen = fence.word.value
+        if seen != own and not self.done():
+            fence.sleep_while(seen)
+        self._slept_on = None
+        if fence.word.value == own:
+            self.succeed()
+        return timeout and max(timeout - (time.monotonic() - start), 0)
+
+    def succeed(self) -> None:
+        if not self.done():
+            self.has_succeeded = True
+            self._end(self.set_result, None)
+
+    def fail(self, error: BaseException) -> None:
+        self._end(self.set_exception, error)
+
+    def _end(self, set_outcome: Callable[[Any], None], outcome: object) -> None:
+        try:
+            set_outcome(outcome)
+        except InvalidStateError:  # the fence and the reply race, and the first one counts
+            return
+        if self.is_submission:
+            self._connection.last_ended = self.id
+        if fence := self._slept_on:
+            fence.signal((self.id + _WORD // 2) % _WORD)  # new, and no recent request's ID
