@@ -8,7 +8,7 @@ import sys
 import urllib.request
 from pathlib import Path
 
-from load import rig
+from client.tools.load import rig
 from rastile_tiler.system.settings import Settings
 
 ROOT = Path(__file__).parents[2]

@@ -1,0 +1,119 @@
+"""`rastile render`, for one picture and for datasets."""
+
+import json
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import rastile
+from client.rendering.shapes import pinhole
+from rastile._cli import main
+
+SMALL = "--size", "48x32"
+
+
+@pytest.fixture
+def render(models, monkeypatch, capsys):
+    """Run the command beside the models, and return its exit status and what it said."""
+    monkeypatch.chdir(models.parent)
+
+    def run(*words):
+        try:
+            status = main(["render", *words])
+        except SystemExit as exit:
+            status = exit.code
+        return status, capsys.readouterr().err
+
+    return run
+
+
+def test_the_sample_needs_no_file(render):
+    assert render("-o", "sample.png") == (0, "")
+    picture = np.asarray(Image.open("sample.png"))
+    assert picture.shape == (480, 640, 4) and 0.2 < (picture[..., 3] > 0).mean() < 0.6
+
+
+def test_one_picture_with_its_labels(render, device):
+    words = "models/a/model.obj", "-o", "out.png", "--depth", "d.npy", "--face-id", "f.npy"
+    assert render(*words, *SMALL) == (0, "")
+    mesh = rastile.load_mesh("models/a/model.obj")
+    frame = device.render(mesh, rastile.Camera.fit(mesh, 48, 32), samples=4)
+    color = np.asarray(Image.open("out.png"))
+    assert frame == {"color": color, "depth": np.load("d.npy"), "face_id": np.load("f.npy")}
+
+
+@pytest.mark.parametrize(
+    "words, status, cause",
+    [
+        ("absent.obj -o out.png", 1, "absent.obj"),
+        ("models -o out.png", 1, "folder"),
+        ("absent.obj -o out.png --depth nowhere/d.npy", 1, "nowhere/d.npy"),
+        ("-o out.png --depth d.png --depth-scale 1e6", 1, "does not fit a 16-bit PNG"),
+        ("-o out.png --connect nonsense", 1, "nonsense"),
+        ("-o out.png --size 0x10", 2, "0x10"),
+        ("-o out.jpg", 2, ".png"),
+        ("-o out.png --depth x.npy --face-id ./x.npy", 2, "of its own"),
+        ("models -o out.png --views 3", 2, "folder"),
+        ("models -o out --views 0", 2, "whole number"),
+        ("models -o out --cameras models/notes.txt", 1, "notes.txt: not valid JSON"),
+        ("models -o out --outputs ../depth", 1, "no name for a folder"),
+    ],
+)
+def test_bad_input_is_named_and_writes_nothing(render, tmp_path, words, status, cause):
+    result, said = render(*words.split())
+    assert result == status and cause in said.splitlines()[-1]
+    assert [path.name for path in tmp_path.iterdir()] == ["models"]
+
+
+def test_a_dataset_agrees_with_its_cameras(render, device, tmp_path):
+    outputs = "color,depth,depth_png,mask"
+    assert render("models", "-o", "out", "--views", "3", "--outputs", outputs, *SMALL) == (0, "")
+    mesh, folder = rastile.load_mesh("models/b/model.obj"), tmp_path / "out/b/model.obj"
+    cameras = list(map(rastile.Camera.from_dict, json.loads((folder / "cameras.json").read_text())))
+    assert cameras == rastile.Camera.sphere(mesh, 3, 48, 32)
+    frame = device.render(mesh, cameras[2], samples=4)
+    color, depth, mask = (
+        np.asarray(Image.open(folder / name / "000002.png"))
+        for name in ("color", "depth_png", "mask")
+    )
+    assert (np.load(folder / "depth/000002.npy") == frame["depth"]).all()
+    assert depth.dtype == np.uint16 and np.abs(depth - 1000 * frame["depth"]).max() <= 0.501
+    assert (color == frame["color"]).all() and (mask == 255 * (depth > 0)).all()
+    assert Image.open(folder / "contact-sheet.png").width == 3 * 160
+    assert Image.open("out/contact-sheet.png").width == 2 * 160
+
+
+def test_cameras_come_from_a_file(render, tmp_path):
+    camera = pinhole(camera_to_world=[[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, -5]])
+    (tmp_path / "cameras.json").write_text(json.dumps([camera.to_dict()]), "utf-16")
+    assert render("models/a/model.obj", "-o", "out", "--cameras", "cameras.json") == (0, "")
+    assert np.load("out/model.obj/depth/000000.npy")[24, 32] == 4
+
+
+def test_bad_meshes_are_listed_and_the_rest_is_done(render, models, tmp_path):
+    (models / "a/broken\x1b.obj").write_text("v 0 0 0\nf 1 2 3\n")
+    status, said = render("models", "mistyped.obj", "-o", "out", *SMALL)
+    assert status == 1 and "2 meshes failed" in said
+    assert "broken\\x1b.obj" in said and "mistyped.obj" in said
+    done = sorted(str(path.relative_to(tmp_path / "out")) for path in tmp_path.glob("out/*/*"))
+    assert done == ["a/model.obj", "b/model.obj"]
+
+
+def test_a_second_run_writes_only_what_is_missing(render, tmp_path, contents):
+    words, out = ("models", "-o", "out", "--views", "4", *SMALL), tmp_path / "out"
+    render(*words)
+    whole, kept = contents(out), out / "a/model.obj/color/000001.png"
+    inode = kept.stat().st_ino
+    (out / "a/model.obj/depth/000002.npy").unlink()
+    (out / "a/model.obj/depth/.rastile-0123.part").write_bytes(b"half")
+    (out / "b/model.obj/face_id/000003.npy").write_bytes(b"")
+    (out / "b/model.obj/cameras.json").unlink()
+    assert render(*words) == (0, "")
+    assert contents(out) == whole and kept.stat().st_ino == inode
+
+    status, said = render(*words[:-1], "32x32")
+    assert status == 1 and "differs in size" in said and contents(out) == whole
+    with (tmp_path / "models/a/model.obj").open("a") as file:
+        file.write("f 1 2 8\n")
+    assert "differs in mesh" in render(*words)[1]
