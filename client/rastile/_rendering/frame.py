@@ -88,8 +88,8 @@ class Frame(Mapping[str, Array]):
 def _id_colors(ids: Array) -> Array:
     """Neighbouring numbers get unlike colours, none of them dark."""
     mixed = (ids.astype(np.uint32) + np.uint32(1)) * np.uint32(0x9E3779B1)
-    mixed = (mixed ^ mixed >> 15) * np.uint32(0x85EBCA6B)
-    colors: Array = 0.25 + (mixed >> np.array([24, 16, 8], np.uint32) & 255) / 340
+    mixed = (mixed ^ (mixed >> 15)) * np.uint32(0x85EBCA6B)
+    colors: Array = 0.25 + ((mixed >> np.array([24, 16, 8], np.uint32)) & 255) / 340
     return colors
 
 

@@ -16,7 +16,7 @@ from rastile_proto.limits import MAX_LOOP_ITERATIONS
 def locate(process: Record, location: Value) -> Pointer:
     """Where this process has a location."""
     base = process.segments[location >> layout.OFFSET_BITS]
-    return Pointer.at(base + (location & (1 << layout.OFFSET_BITS) - 1))
+    return Pointer.at(base + (location & ((1 << layout.OFFSET_BITS) - 1)))
 
 
 def row(scene: Record, address: Value) -> Pointer:

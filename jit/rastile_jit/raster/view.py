@@ -87,7 +87,7 @@ class View:
         self.overestimates = draw.conservative_rasterization_mode == _OVERESTIMATE
         extra = round_to_int(draw.extra_primitive_overestimation_size * float(PIXEL))
         self.radius = extra + HALF + 1  # of the square that an overestimate tests at each pixel
-        first_sample = const(HALF, I32) // target.samples & ~15
+        first_sample = (const(HALF, I32) // target.samples) & ~15
         last_sample = minimum(PIXEL - first_sample, 240)
         self._first = where(self.overestimates, HALF - self.radius - 1, first_sample)
         self._last = where(self.overestimates, HALF + self.radius, last_sample)
@@ -108,15 +108,15 @@ class View:
         a pixel there is no guard band, and clipping does the job.
         """
         edges = self.low[0] | self.low[1] | self.high[0] | self.high[1]
-        splits_pixels = (self._target.samples > 1) & (edges & PIXEL - 1 != 0)
+        splits_pixels = (self._target.samples > 1) & ((edges & (PIXEL - 1)) != 0)
         bands = (float(GUARD_BAND * PIXEL) / maximum(abs(scale), 1.0) for scale in self.scale)
         return [where(splits_pixels, 1.0, band) for band in bands]
 
     def box(self, xs: Sequence[Value], ys: Sequence[Value], margin: Value | int = 0) -> Box:
         """The pixels that a shape with these corners, and this much around them, may cover."""
         before, after = PIXEL - 1 - self._last - margin, margin - 1 - self._first
-        left, top = (minimum(*axis) + before >> SUBPIXEL_BITS for axis in (xs, ys))
-        right, bottom = (maximum(*axis) + after >> SUBPIXEL_BITS for axis in (xs, ys))
+        left, top = ((minimum(*axis) + before) >> SUBPIXEL_BITS for axis in (xs, ys))
+        right, bottom = ((maximum(*axis) + after) >> SUBPIXEL_BITS for axis in (xs, ys))
         return Box(left, top, right, bottom)
 
     def window(self, shape: str) -> Box:
@@ -161,5 +161,5 @@ def half_point_sizes(scene: Record, draw: Record, addresses: Value) -> Value:
 
 def stipple_period(draw: Record) -> Value:
     """The length of the whole pattern, as a phase."""
-    period: Value = draw.line_stipple.factor.to(U64) * (16 * PIXEL << PHASE_BITS)
+    period: Value = draw.line_stipple.factor.to(U64) * ((16 * PIXEL) << PHASE_BITS)
     return period

@@ -81,14 +81,14 @@ def encode_steps(format: Format, steps: Mapping[int, Value]) -> list[Value]:
 
 
 def _placed(rounded: Value, shift: int) -> Value:
-    return rounded.bitcast(U32) << shift ^ _ROUNDER_BITS << shift
+    return (rounded.bitcast(U32) << shift) ^ (_ROUNDER_BITS << shift)
 
 
 def channel_bits(format: Format, components: Sequence[int]) -> list[int]:
     """For each word of a texel, the bits that belong to these components."""
     masks = [0] * format.words
     for component, offset, bits in format.channels:
-        masks[offset // 32] |= ((1 << bits) - 1 << offset % 32) * (component in components)
+        masks[offset // 32] |= (((1 << bits) - 1) << (offset % 32)) * (component in components)
     return masks
 
 
@@ -98,15 +98,15 @@ def _numeric(format: Format, channel: Channel) -> str:
 
 def _decode(format: Format, channel: Channel, word: Value) -> Value:
     bits, shift = channel.bits, channel.offset % 32
-    unsigned = word >> shift & (1 << bits) - 1
-    signed = word.to(I32) << 32 - shift - bits >> 32 - bits
+    unsigned = (word >> shift) & ((1 << bits) - 1)
+    signed = (word.to(I32) << (32 - shift - bits)) >> (32 - bits)
     match _numeric(format, channel):
         case "unorm" if bits <= 16:  # for these widths the product is 1.0 at all ones
             return unsigned.to(I32).to(F32) * (1 / ((1 << bits) - 1))
         case "unorm":
             return unsigned.to(I32).to(F32) / float((1 << bits) - 1)
         case "snorm":
-            return maximum(signed.to(F32) / float((1 << bits - 1) - 1), -1.0)
+            return maximum(signed.to(F32) / float((1 << (bits - 1)) - 1), -1.0)
         case "uscaled":
             return unsigned.to(F32)
         case "sscaled":
@@ -123,7 +123,7 @@ def _decode(format: Format, channel: Channel, word: Value) -> Value:
         case "sfloat":
             return unsigned.to(U16).bitcast(F16).to(F32)
         case _:  # an unsigned small float is a half without its sign and last digits
-            return (unsigned << 15 - bits).to(U16).bitcast(F16).to(F32)
+            return (unsigned << (15 - bits)).to(U16).bitcast(F16).to(F32)
 
 
 def _encode(format: Format, channel: Channel, value: Value) -> Value:
@@ -156,7 +156,7 @@ def _encode(format: Format, channel: Channel, value: Value) -> Value:
 def _small_float(value: Value, bits: int) -> Value:
     dropped, infinity = 15 - bits, 0x7C00
     half = clamp(value, 0.0, 65504.0).to(F16).bitcast(U16).to(U32)
-    finite = clamp(half + (1 << dropped - 1), 0, infinity - 1)
+    finite = clamp(half + (1 << (dropped - 1)), 0, infinity - 1)
     special = where(value == value, const(infinity, U32), 0x7FFF)
     return where(value < float("inf"), finite, special) >> dropped
 

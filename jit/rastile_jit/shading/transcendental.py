@@ -43,7 +43,7 @@ _SINH_SERIES = [1 / math.factorial(2 * k + 1) for k in range(6)]
 
 
 def copysign(magnitude: Value, sign: Value) -> Value:
-    return (abs(magnitude).bitcast(I32) | sign.bitcast(I32) & _SIGN).bitcast(F32)
+    return (abs(magnitude).bitcast(I32) | (sign.bitcast(I32) & _SIGN)).bitcast(F32)
 
 
 def ldexp(x: Value, exponent: Value) -> Value:
@@ -54,9 +54,9 @@ def ldexp(x: Value, exponent: Value) -> Value:
 def frexp(x: Value) -> tuple[Value, Value]:
     """A significand of 0.5 to 1 and an exponent. Zero, infinity and NaN stay, with exponent 0."""
     bits, exponent = _normalized(x)
-    significand = (bits & ~0x7F800000 | 126 << 23).bitcast(F32)
+    significand = ((bits & ~0x7F800000) | (126 << 23)).bitcast(F32)
     ordinary = (x != 0.0) & (abs(x) < math.inf)
-    exponent += (bits >> 23 & 0xFF) - 126
+    exponent += ((bits >> 23) & 0xFF) - 126
     return where(ordinary, significand, x), where(ordinary, exponent, 0)
 
 
@@ -74,7 +74,7 @@ def exp(x: Value) -> Value:
 
 def log2(x: Value) -> Value:
     bits, scaled_by = _normalized(x)
-    exponent = bits - _SQRT_HALF_BITS >> 23
+    exponent = (bits - _SQRT_HALF_BITS) >> 23
     near_one = (bits - (exponent << 23)).bitcast(F32)
     ratio = (near_one - 1.0) / (near_one + 1.0)
     result = fma(ratio, _series(ratio * ratio, _LOG2_SERIES), (exponent + scaled_by).to(F32))
@@ -102,7 +102,7 @@ def cos(x: Value) -> Value:
 
 def tan(x: Value) -> Value:
     sine, cosine, quadrant = _reduced_sine_cosine(x)
-    odd = quadrant & 1 != 0
+    odd = (quadrant & 1) != 0
     return where(odd, -cosine, sine) / where(odd, sine, cosine)
 
 
@@ -168,7 +168,7 @@ def _series(x: Value, coefficients: Sequence[float]) -> Value:
 
 
 def _power(exponent: Value) -> Value:
-    return (exponent + 127 << 23).bitcast(F32)
+    return ((exponent + 127) << 23).bitcast(F32)
 
 
 def _normalized(x: Value) -> tuple[Value, Value]:
@@ -188,8 +188,8 @@ def _reduced_sine_cosine(x: Value) -> tuple[Value, Value, Value]:
 
 
 def _in_quadrant(sine: Value, cosine: Value, quadrant: Value) -> Value:
-    unsigned = where(quadrant & 1 != 0, cosine, sine)
-    return (unsigned.bitcast(I32) ^ quadrant << 30 & _SIGN).bitcast(F32)
+    unsigned = where((quadrant & 1) != 0, cosine, sine)
+    return (unsigned.bitcast(I32) ^ ((quadrant << 30) & _SIGN)).bitcast(F32)
 
 
 def _half_exp(x: Value) -> Value:

@@ -9,6 +9,7 @@ A kernel is a Python function over symbolic values. Running it once, with `trace
     ir = trace(scale, [[F32], I32])
 """
 
+from .bits import align_down, bit_field, has_any, has_bit, has_none, low_bits, remainder
 from .compactor import Compactor
 from .control import Loop, Var, each_lane, if_, loop, while_
 from .functions import (
@@ -69,6 +70,8 @@ __all__ = [
     "Type",
     "Value",
     "Var",
+    "align_down",
+    "bit_field",
     "call",
     "ceil",
     "clamp",
@@ -82,6 +85,9 @@ __all__ = [
     "floor",
     "fma",
     "from_bitmask",
+    "has_any",
+    "has_bit",
+    "has_none",
     "if_",
     "interleave",
     "intrinsic",
@@ -90,12 +96,14 @@ __all__ = [
     "local",
     "look_up_bytes",
     "loop",
+    "low_bits",
     "maximum",
     "minimum",
     "popcount",
     "reduce_max",
     "reduce_min",
     "reduce_or",
+    "remainder",
     "return_if",
     "round_even",
     "round_to_int",

@@ -11,7 +11,8 @@ from .value import Value, const, intrinsic
 
 _HALF = 8
 _SET_BITS = [
-    ([bit for bit in range(_HALF) if byte >> bit & 1] + [0] * _HALF)[:_HALF] for byte in range(256)
+    ([bit for bit in range(_HALF) if (byte >> bit) & 1] + [0] * _HALF)[:_HALF]
+    for byte in range(256)
 ]
 
 

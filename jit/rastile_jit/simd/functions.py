@@ -136,9 +136,9 @@ def from_bitmask(bits: Value) -> Value:
     if current().has_mask_registers:
         return bits.to(U16).bitcast(BOOL)
     if current().instruction_set == "avx2":
-        return Signs((bits.to(U32) << 31 - lane_index(U32)).to(I32).halves())
+        return Signs((bits.to(U32) << (31 - lane_index(U32))).to(I32).halves())
     each = vector([1 << lane for lane in range(LANES)], U32)
-    return bits.to(U32) & each == each
+    return (bits.to(U32) & each) == each
 
 
 def concatenate(parts: Sequence[Value]) -> Value:

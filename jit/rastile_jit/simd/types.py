@@ -55,7 +55,7 @@ class Type(NamedTuple):
             raise TypeError(f"the float {number} is used as {self}")
         if self.kind == "bool":
             return "true" if number else "false"
-        half = 1 << self.bits - 1
+        half = 1 << (self.bits - 1)
         return str((int(number) + half) % (2 * half) - half)
 
     def __str__(self) -> str:

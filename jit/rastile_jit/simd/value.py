@@ -189,7 +189,7 @@ class Value:
         """A vector of conditions as a U32, with lane 0 in bit 0."""
         if Signs.suit(self):
             low, high = (_opaque((half < 0).bitmask()) for half in Signs.of(self))
-            return low | high << 8
+            return low | (high << 8)
         return self.bitcast(Type("uint", self.type.lanes)).to(U32)
 
     def any(self) -> Value:

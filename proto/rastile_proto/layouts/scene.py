@@ -33,7 +33,7 @@ ADDRESS_BITS = 22
 SCENE_BYTES = ROW << ADDRESS_BITS
 ADDRESS_MASK = (1 << ADDRESS_BITS) - 1
 EXTENDED = 1 << 31
-DRAWS_PER_CHUNK = 1 << 31 - ADDRESS_BITS
+DRAWS_PER_CHUNK = 1 << (31 - ADDRESS_BITS)
 
 # A stipple phase is exact fixed point, so that sums do not depend on where chunks begin. Its low
 # ten bits ride above the address of the line's second vertex.
@@ -56,7 +56,7 @@ OFFSET_BITS = 44
 
 def location(segment: int, offset: int = 0) -> int:
     """An address that every process understands, though each maps a segment elsewhere."""
-    return segment << OFFSET_BITS | offset
+    return (segment << OFFSET_BITS) | offset
 
 
 class Process(Structure):

@@ -12,7 +12,7 @@ import sys
 
 SIZE = 4
 _FUTEX = {"x86_64": 202, "aarch64": 98}.get(os.uname().machine, 0)
-IS_SUPPORTED = sys.platform == "linux" and sys.maxsize > 1 << 32 and bool(_FUTEX)
+IS_SUPPORTED = sys.platform == "linux" and sys.maxsize > (1 << 32) and bool(_FUTEX)
 
 _WAIT, _WAKE, _EVERYONE = 0, 1, (1 << 31) - 1
 LONGEST_SLEEP = 0.25  # seconds; it bounds the cost of a wake-up that is lost

@@ -32,7 +32,7 @@ def create(size: int, *, freezable: bool = False) -> int:
     try:
         os.ftruncate(descriptor, size)
         if SEALABLE:
-            seals = fcntl.F_SEAL_SHRINK | fcntl.F_SEAL_GROW | fcntl.F_SEAL_SEAL * (not freezable)
+            seals = fcntl.F_SEAL_SHRINK | fcntl.F_SEAL_GROW | (fcntl.F_SEAL_SEAL * (not freezable))
             fcntl.fcntl(descriptor, fcntl.F_ADD_SEALS, seals)
     except OSError:
         os.close(descriptor)
@@ -55,7 +55,7 @@ def is_frozen(descriptor: int) -> bool:
     """Whether nobody can change or shrink this memory any more."""
     wanted = fcntl.F_SEAL_WRITE | fcntl.F_SEAL_SHRINK | fcntl.F_SEAL_GROW
     try:
-        return fcntl.fcntl(descriptor, fcntl.F_GET_SEALS) & wanted == wanted
+        return (fcntl.fcntl(descriptor, fcntl.F_GET_SEALS) & wanted) == wanted
     except OSError:
         return False
 
@@ -65,7 +65,7 @@ class Mapping:
 
     def __init__(self, descriptor: int, *, writable: bool = True) -> None:
         self.size = os.fstat(descriptor).st_size
-        protection = mmap.PROT_READ | mmap.PROT_WRITE * writable
+        protection = mmap.PROT_READ | (mmap.PROT_WRITE * writable)
         # Older kernels refuse even a read-only shared mapping of frozen memory.
         sharing = mmap.MAP_PRIVATE if SEALABLE and is_frozen(descriptor) else mmap.MAP_SHARED
         protection &= ~mmap.PROT_WRITE if sharing == mmap.MAP_PRIVATE else ~0

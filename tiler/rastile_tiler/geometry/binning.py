@@ -74,7 +74,7 @@ def _assemble(process: Record, scene: Record, work: Record, chunk: Record) -> No
         instances.break_if(is_last & (cursor.position == end.position))
         return_if(scene.field("fault").atomic_load() != 0)
         draw = draws[cursor.draw]
-        work.tag = cursor.draw - chunk.begin.draw << ADDRESS_BITS
+        work.tag = (cursor.draw - chunk.begin.draw) << ADDRESS_BITS
         work.instance = cursor.instance
         stop = where(is_last, end.position, draw.call.count)
         Assembler(process, scene, draw, work, cursor, stop).run(chunk)
@@ -99,15 +99,15 @@ def _sort_by_tile(scene: Record, work: Record, chunk: Record) -> None:
     with while_(lambda: stop.value < survivors) as counting:
         tiles = work.tiles[stop.value]
         stop.value += 1
-        with if_(tiles < 1 << 16) as single:
+        with if_(tiles < (1 << 16)) as single:
             count(tiles)
             single.otherwise()
             _each_tile(tiles, tiles_x, count)
-            repeats.value += ((tiles >> 16 & 255) + 1) * ((tiles >> 24) + 1) - 1
+            repeats.value += (((tiles >> 16) & 255) + 1) * ((tiles >> 24) + 1) - 1
             counting.break_if(repeats.value > _MAX_CHUNK_ENTRIES - MAX_SURVIVORS)
 
     table_rows = tile_count // 4 + 1
-    table = allocate(scene, work, table_rows + stop.value - first + repeats.value + 3 & -4)
+    table = allocate(scene, work, (table_rows + stop.value - first + repeats.value + 3) & -4)
     return_if(work.out_of_memory != 0)
     starts, address = row(scene, table), Var(table + table_rows)
     with loop(0, tile_count) as tile:
@@ -137,7 +137,7 @@ def _scatter(scene: Record, work: Record, first: Value, stop: Value) -> None:
                 row(scene, address).store(0, entry)
                 row(scene, address + 8).prefetch(for_writing=True)  # too many streams for the CPU
 
-            with if_(tiles < 1 << 16) as single:
+            with if_(tiles < (1 << 16)) as single:
                 append(tiles)
                 single.otherwise()
                 _each_tile(tiles, tiles_x, append)
@@ -146,5 +146,5 @@ def _scatter(scene: Record, work: Record, first: Value, stop: Value) -> None:
 def _each_tile(tiles: Value, tiles_x: Value, visit: Callable[[Value], None]) -> None:
     with loop(0, (tiles >> 24) + 1) as down:
         left = (tiles & 0xFFFF) + down * tiles_x
-        with loop(left, left + (tiles >> 16 & 255) + 1) as tile:
+        with loop(left, left + ((tiles >> 16) & 255) + 1) as tile:
             visit(tile)

@@ -73,7 +73,7 @@ def _take_chunk(
         with if_(left.to(U64) + INSTANCE_COST > room.to(U64)) as too_long:
             # Splitting costs vertices that are shaded twice, so it has to fill a good part.
             with if_(
-                (positions.value == size) | (left > size) & (room > size // 4 + INSTANCE_COST)
+                (positions.value == size) | ((left > size) & (room > size // 4 + INSTANCE_COST))
             ):
                 _advance(process, draw, topology, cursor, cursor.position + room - INSTANCE_COST)
             filling.break_if(const(True, BOOL))

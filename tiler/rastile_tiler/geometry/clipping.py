@@ -187,7 +187,7 @@ class Clipper:
     def _distance(self, plane: Value, point: Value) -> Value:
         """Planes are near, far, left, right, top and bottom."""
         coordinate = where(plane < 2, point[2], where(plane < 4, point[0], point[1]))
-        distance = self._reach(plane) * point[3] + where(plane & 1 == 0, coordinate, -coordinate)
+        distance = self._reach(plane) * point[3] + where((plane & 1) == 0, coordinate, -coordinate)
         return where((plane < 2) & ~self._view.clips_depth, 1.0, distance)
 
     def _onto_side(self, plane: Value, point: Value) -> Value:
@@ -196,7 +196,7 @@ class Clipper:
         coordinates.store(0, point)
         with if_(plane >= 2):
             bound = self._reach(plane) * point[3]
-            coordinates[plane // 2 - 1] = where(plane & 1 == 0, -bound, bound)
+            coordinates[plane // 2 - 1] = where((plane & 1) == 0, -bound, bound)
         return coordinates.load(0, 4)
 
     def _snap(self, point: Value) -> list[Value]:

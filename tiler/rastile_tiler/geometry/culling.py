@@ -88,10 +88,10 @@ class _Batch:
         self.x, self.y = ([(p >> FLAG_BITS).to(I32) - SCREEN_BIAS for p in ps] for ps in (xs, ys))
         any_flags = functools.reduce(operator.or_, xs)
         outside = functools.reduce(operator.and_, xs) & OUTSIDE
-        cut_away = functools.reduce(operator.and_, ys) & (1 << FLAG_BITS) - 1
-        rejected = outside | cut_away | any_flags & INVALID != 0
+        cut_away = functools.reduce(operator.and_, ys) & ((1 << FLAG_BITS) - 1)
+        rejected = (outside | cut_away | (any_flags & INVALID)) != 0
         self.alive = ~rejected & (lane_index(U32) < self.count)
-        self.needs_clipping = any_flags & NEEDS_CLIPPING != 0
+        self.needs_clipping = (any_flags & NEEDS_CLIPPING) != 0
 
 
 class _Culler:
@@ -105,7 +105,7 @@ class _Culler:
         self._pieces = Pieces(view, scene, draw, work, self._clipper, self._counter)
         self._tag, self._base, self._rows = work.tag, work.vertex_base, draw.kernels.vertex_rows
         cull_mode: Value = draw.cull_mode
-        self._keeps_front, self._keeps_back = (cull_mode & bit == 0 for bit in (1, 2))
+        self._keeps_front, self._keeps_back = ((cull_mode & bit) == 0 for bit in (1, 2))
 
     def run(self, count: Value) -> Value:
         """Returns how many primitives are not wholly outside the view volume."""
@@ -126,7 +126,7 @@ class _Culler:
         return [self._base + slots * self._rows for slots in batch.slots]
 
     def _is_kept(self, front_facing: Value) -> Value:
-        return front_facing & self._keeps_front | ~front_facing & self._keeps_back
+        return (front_facing & self._keeps_front) | (~front_facing & self._keeps_back)
 
     def _points(self, batch: _Batch) -> None:
         (address,) = self._addresses(batch)
@@ -210,12 +210,14 @@ class _Culler:
         kept = self._is_kept(self._view.faces_front(_area(batch.x, batch.y)))
         with each_lane(batch.alive & (kept | batch.needs_clipping)) as lane:
             slots = [slots[lane] for slots in batch.slot_lists]
-            visible, front, bias = self._facing_and_bias(slots, clipped >> lane.to(U32) & 1 != 0)
+            visible, front, bias = self._facing_and_bias(
+                slots, ((clipped >> lane.to(U32)) & 1) != 0
+            )
             provoking = where(self._draw.provoking_vertex_mode != 0, slots[2], slots[0])
             with if_(visible & self._is_kept(front)), loop(const(0, U32), 3) as corner:
                 start = where(corner == 0, slots[0], where(corner == 1, slots[1], slots[2]))
                 end = where(corner == 0, slots[1], where(corner == 1, slots[2], slots[0]))
-                source = Source(provoking, corner | (~front).to(U32) * BACK_FACING, bias)
+                source = Source(provoking, corner | ((~front).to(U32) * BACK_FACING), bias)
                 if self._key.shape == "line":
                     piece = self._pieces.line(start, end, source, const(0, U64))
                 else:

@@ -54,21 +54,21 @@ class Pieces:
     def line(self, first: Value, second: Value, source: Source, phase: Value) -> Made:
         view = self._view
         visible, head, tail = self._clipper.line(first, second)
-        visible &= self._flags(first) & self._flags(second) & OUTSIDE == 0
+        visible &= (self._flags(first) & self._flags(second) & OUTSIDE) == 0
         # A cut changes neither the line's direction nor its dashes, unless an end has no place.
         (a, has_a), (b, has_b) = self._place(first), self._place(second)
         start = [where(has_a & has_b, whole, cut) for whole, cut in zip(a, head, strict=False)]
         end = [where(has_a & has_b, whole, cut) for whole, cut in zip(b, tail, strict=False)]
         direction = [end[0] - start[0], end[1] - start[1]]
         cut_to_nothing = (
-            (head.x == tail.x) & (head.y == tail.y) & (direction[0] | direction[1] != 0)
+            (head.x == tail.x) & (head.y == tail.y) & ((direction[0] | direction[1]) != 0)
         )
         if self._counter:
             cut_off = (start, head[:2]), (tail[:2], end)
             lost = [self._counter.distance(here, there, direction) for here, there in cut_off]
             phase, role = self._counter.moved(phase, lost[0]), source.role
             for distance, shift in zip(lost, CUT_OFF_SHIFTS, strict=True):
-                role |= minimum(distance >> PHASE_BITS + 1, MOST_CUT_OFF).to(U32) << shift
+                role |= minimum(distance >> (PHASE_BITS + 1), MOST_CUT_OFF).to(U32) << shift
             source = source._replace(role=role)
         box = view.box((head.x, tail.x), (head.y, tail.y), view.line_reach)
         box = box.within(view.window("line"))
@@ -82,7 +82,7 @@ class Pieces:
         size_word = self._draw.kernels.point_size_word
         half = half_point_size(where(size_word == 0, self._draw.point_size, floats[size_word]))
         box = view.box([end.x], [end.y], half).within(view.window("point"))
-        visible = (self._flags(slot) & (OUTSIDE | NEEDS_CLIPPING) == 0) & box.has_pixels()
+        visible = ((self._flags(slot) & (OUTSIDE | NEEDS_CLIPPING)) == 0) & box.has_pixels()
         still = [const(0, I32)] * 2
         return self._store(visible, box, (end, end), (slot, slot), still, source, const(0, U64))
 
@@ -94,7 +94,7 @@ class Pieces:
         """A vertex's X and Y, and whether they mean anything."""
         vertex = self._clipper.vertex(slot)
         x, y = vertex.cast(I32)[0], vertex.cast(I32)[1]
-        return [x, y], (vertex.cast(F32)[3] > 0.0) & (abs(x) | abs(y) < int(FARTHEST))
+        return [x, y], (vertex.cast(F32)[3] > 0.0) & ((abs(x) | abs(y)) < int(FARTHEST))
 
     def _store(
         self,

@@ -47,7 +47,7 @@ class StippleCounter:
         if self._by_fragments:
             walk = Walk(direction, self._view.line_width)
             cells = (walk.first_cell(*end) - walk.first_cell(*start)) * walk.step
-            return maximum(cells, 0).to(U64) << SUBPIXEL_BITS + PHASE_BITS
+            return maximum(cells, 0).to(U64) << (SUBPIXEL_BITS + PHASE_BITS)
         dx, dy = (value.to(F64) for value in direction)
         across, down = ((b - a).to(F64) for a, b in zip(start, end, strict=True))
         length = (across * dx + down * dy) / sqrt(dx * dx + dy * dy)
@@ -62,7 +62,7 @@ class StippleCounter:
             starts_strip = each_continues[lane] == 0
             inherits.value = where(starts_strip, 0, inherits.value)
             start = where(starts_strip, 0, phase.value)
-            phases[lane] = start | inherits.value.to(U64) << PHASE_LOW_BITS
+            phases[lane] = start | (inherits.value.to(U64) << PHASE_LOW_BITS)
             phase.value = start + each_length[lane]
             phase.value = where(phase.value < self._period, phase.value, phase.value - self._period)
             with if_(phase.value >= self._period, rarely=True):
@@ -72,7 +72,7 @@ class StippleCounter:
         return phases.load()
 
     def moved(self, phase: Value, distance: Value) -> Value:
-        return ((phase & _INHERITS - 1) + distance) % self._period | phase & _INHERITS
+        return (((phase & (_INHERITS - 1)) + distance) % self._period) | (phase & _INHERITS)
 
 
 def entry_words(phase: Value) -> tuple[Value, Value]:

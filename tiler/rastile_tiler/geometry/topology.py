@@ -43,7 +43,9 @@ class Indices:
     def __init__(self, process: Record, draw: Record) -> None:
         bindings = draw.bindings
         self.size = bindings.index_size
-        buffer = locate(process, bindings.indices_high.to(U64) << 32 | bindings.indices_low.to(U64))
+        buffer = locate(
+            process, (bindings.indices_high.to(U64) << 32) | bindings.indices_low.to(U64)
+        )
         self.memory = buffer + draw.call.first.to(U64) * self.size.to(U64)
         self.restarts = (draw.call.indexed != 0) & (draw.primitive_restart_enable != 0)
         self.restart_index = bindings.restart_index

@@ -86,7 +86,7 @@ def _shade(
         _store_vertices(vertices + slot * (4 * rows), words, rows, count >= _STREAMED)
 
         flags = _flags(view, guard_band, clip), _negative_distances(outputs)
-        packed = [p + SCREEN_BIAS << FLAG_BITS | f for p, f in zip(snapped, flags, strict=True)]
+        packed = [((p + SCREEN_BIAS) << FLAG_BITS) | f for p, f in zip(snapped, flags, strict=True)]
         work.screen.cast(I32).store(slot * 2, interleave(packed))
         for axis, value in enumerate(clip):
             work.clip.store(slot * 4 + axis * LANES, value)

@@ -81,7 +81,7 @@ def column(pointer: Pointer, number: int, length: int) -> Pointer:
 
 
 def clip_coordinates(work: Record, slot: Value) -> list[Value]:
-    first = (slot & -LANES) * 4 + (slot & LANES - 1)
+    first = (slot & -LANES) * 4 + (slot & (LANES - 1))
     return [work.clip[first + LANES * axis].to(F32) for axis in range(4)]
 
 
@@ -111,7 +111,9 @@ class Survivors:
 
     def tiles_of(self, box: Box) -> Value:
         left, top, right, bottom = (bound >> TILE_BITS for bound in box)
-        return (top * self._tiles_x + left | right - left << 16 | bottom - top << 24).to(U32)
+        return ((top * self._tiles_x + left) | ((right - left) << 16) | ((bottom - top) << 24)).to(
+            U32
+        )
 
     def append_lanes(self, live: Value, entry: Sequence[Value], tiles: Value) -> None:
         compactor = Compactor(live)

@@ -67,7 +67,7 @@ class Bound:
 
     @property
     def restart_index_fits(self) -> bool:
-        return not self.restart_index >> 8 * self.index_size
+        return not self.restart_index >> (8 * self.index_size)
 
     def bind_pipeline(self, pipeline: Pipeline | None) -> None:
         if self.pipeline:

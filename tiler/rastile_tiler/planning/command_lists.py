@@ -25,7 +25,7 @@ def _bounds(operand: Operand) -> tuple[int, int, int]:
     if operand.type != "f":
         return 0, int(low), int(high)
     low, high = struct.unpack("<2i", struct.pack("<2f", low or -0.0, high))
-    return _MAGNITUDE, low ^ low >> 31 & _MAGNITUDE, high ^ high >> 31 & _MAGNITUDE
+    return _MAGNITUDE, low ^ ((low >> 31) & _MAGNITUDE), high ^ ((high >> 31) & _MAGNITUDE)
 
 
 def _tables() -> tuple[np.ndarray, ...]:
@@ -52,11 +52,11 @@ class _Shape:
         if len(column) % 2:
             raise ValidationError("the column of opcodes has an odd number of bytes")
         self.flagged = np.frombuffer(column, "<u2")
-        self.opcodes = np.minimum(self.flagged & CONTINUES - 1, _OPCODES - 1)
+        self.opcodes = np.minimum(self.flagged & (CONTINUES - 1), _OPCODES - 1)
         self.words = _WORDS.take(self.opcodes)
         if len(self.words) and self.words.min() < 0:
             place = int(self.words.argmin())
-            opcode = self.flagged[place] & CONTINUES - 1
+            opcode = self.flagged[place] & (CONTINUES - 1)
             raise ValidationError(
                 f"command {_call(self.flagged, place)} has the unknown opcode {opcode}"
             )
@@ -90,7 +90,7 @@ class CommandList:
             raise ValidationError(f"the commands take {shape.size} bytes of operands, not {found}")
         words = np.frombuffer(self.operands, "<i4").take(shape.checked)
         # A float's bits, with all but the sign flipped if it is negative, sort as the float does.
-        values = words ^ (words >> 31 & shape.flip)
+        values = words ^ ((words >> 31) & shape.flip)
         valid = (values >= shape.low) & (values <= shape.high)
         if not valid.all():
             place = int(self.starts.searchsorted(4 * shape.checked[valid.argmin()], "right")) - 1

@@ -41,7 +41,7 @@ def needed_by(state: SimpleNamespace, attachments: int) -> int:
 
 def copy_state(target: bytearray, source: bytes | bytearray, bits: int) -> None:
     mask = _byte_mask(bits)
-    merged = int.from_bytes(target) & ~mask | int.from_bytes(source) & mask
+    merged = (int.from_bytes(target) & ~mask) | (int.from_bytes(source) & mask)
     target[:] = merged.to_bytes(len(target))
 
 

@@ -39,7 +39,7 @@ def _fixed_bits(column: bytes) -> int | None:
     """A mask of the operands that have to be the same. None if such a list is never revised."""
     mask = b""
     for flagged in array("H", column[: len(column) & ~1]):
-        command = commands.COMMANDS.get(flagged & CONTINUES - 1)
+        command = commands.COMMANDS.get(flagged & (CONTINUES - 1))
         if not command or command.opcode in _RESETS:
             return None
         mask += (b"\0" if command.opcode in _FREE_VALUES else b"\xff") * command.layout.size

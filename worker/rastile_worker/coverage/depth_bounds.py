@@ -47,7 +47,7 @@ def visible_regions(entries: Entries, primitive: Value, covered: Value) -> Value
         return where(depth + bias == depth + bias, clamp(depth + bias, *limits), sign * 2.0) * order
 
     bounds: Value = batch.depth_bounds.load()
-    all_samples = ~draw.sample_mask.mask & (1 << entries.key.samples) - 1 == 0
+    all_samples = (~draw.sample_mask.mask & ((1 << entries.key.samples) - 1)) == 0
     occludes = covered & all_samples & (draw.kernels.occludes != 0)
     farthest = extreme(order) + entries.scene.target.depth_unit  # fixed-point depths are rounded
     batch.depth_bounds.store(0, where(occludes, minimum(bounds, farthest), bounds))

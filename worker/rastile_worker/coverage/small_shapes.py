@@ -48,24 +48,26 @@ def list_single_pixels(shapes: Shapes, batch: Record) -> Value:
     """For shapes that fill their box of one pixel. Returns the number of blocks."""
     left, top, _, _ = shapes.box
     compactor = Compactor(shapes.live)
-    compactor.store(batch.blocks, listed(shapes.first_blocks(), 1 << ((top & 3) << 2 | left & 3)))
+    compactor.store(
+        batch.blocks, listed(shapes.first_blocks(), 1 << (((top & 3) << 2) | (left & 3)))
+    )
     return compactor.count
 
 
 def list_block_sized(shapes: Shapes, probe: Sequence[Value], batch: Record) -> Value:
     """For shapes that `are_block_sized`. Returns the number of blocks."""
     left, top, right, bottom = (bound.to(U32) for bound in shapes.box)
-    in_box = ((2 << (right - left & 3)) - 1) * 0x1111 & (16 << 4 * (bottom - top & 3)) - 1
+    in_box = (((2 << ((right - left) & 3)) - 1) * 0x1111) & ((16 << (4 * ((bottom - top) & 3))) - 1)
     covered = where(shapes.live, in_box & ~_outside(shapes, probe), 0)
 
     # The box lies across up to four blocks: two above each other in each of these words.
-    moved, shift = covered << 4 * (top & 3), left & 3
+    moved, shift = covered << (4 * (top & 3)), left & 3
     stays = (15 >> shift) * 0x11111111
-    sides = (moved & stays) << shift, (moved & ~stays) >> BLOCK - shift
+    sides = (moved & stays) << shift, (moved & ~stays) >> (BLOCK - shift)
     first = shapes.first_blocks() & 0xFFF
     words = interleave(
         [
-            listed(first + (x + y * BLOCKS_ACROSS), masks >> 16 * y & 0xFFFF)
+            listed(first + (x + y * BLOCKS_ACROSS), (masks >> (16 * y)) & 0xFFFF)
             for x, masks in enumerate(sides)
             for y in range(2)
         ]
@@ -74,7 +76,7 @@ def list_block_sized(shapes: Shapes, probe: Sequence[Value], batch: Record) -> V
     count = const(0, I32)
     for start in range(0, 4 * LANES, LANES):
         part = words.shuffle(range(start, start + LANES))
-        compactor = Compactor(part & 0xFFFF != 0)
+        compactor = Compactor((part & 0xFFFF) != 0)
         compactor.store(batch.blocks + count, part)
         count += compactor.count
     return count
@@ -92,7 +94,7 @@ def _outside(shapes: Shapes, probe: Sequence[Value]) -> Value:
     for _ in range(BLOCK):
         values = row
         for _ in range(BLOCK):
-            bits = bits >> 1 | functools.reduce(operator.or_, values).to(U16) & 0x8000
+            bits = (bits >> 1) | (functools.reduce(operator.or_, values).to(U16) & 0x8000)
             values = list(map(operator.add, values, across))
         row = list(map(operator.add, row, down))
     return bits.to(U32)

@@ -178,7 +178,9 @@ class _Spans(NamedTuple):
     def masks(self, shape: Value, region: Value) -> Value:
         """Of a region's blocks in `_BLOCK_ORDER`, once the band is transposed."""
         place, left = (shape & 3) * LANES + (shape & ~3), (region * REGION).to(U8)
-        onwards = vector([0xFFFF << k >> half & 255 for half in (0, 8) for k in range(REGION)], U8)
+        onwards = vector(
+            [((0xFFFF << k) >> half) & 255 for half in (0, 8) for k in range(REGION)], U8
+        )
 
         def from_bound(bounds: Pointer) -> Value:
             columns = concatenate([bounds.load(place, 4)] * 2).bitcast(U8)
@@ -188,7 +190,7 @@ class _Spans(NamedTuple):
         # A byte is now a row of two blocks, and a word all four rows.
         pairs = (from_bound(self.starts) & ~from_bound(self.ends)).bitcast(U32)
         even, odd = pairs & 0x0F0F0F0F, pairs & 0xF0F0F0F0
-        return concatenate([_two_bytes(even | even >> 4, 0), _two_bytes(odd | odd << 4, 1)])
+        return concatenate([_two_bytes(even | (even >> 4), 0), _two_bytes(odd | (odd << 4), 1)])
 
 
 def _two_bytes(words: Value, first: int) -> Value:

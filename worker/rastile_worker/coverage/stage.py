@@ -54,7 +54,7 @@ def _cover(
     key: CoverKey, scene: Record, draw: Record, batch: Record, rows: Pointer, count: Value
 ) -> Value:
     """Returns the number of blocks."""
-    return_if(draw.sample_mask.mask & (1 << key.samples) - 1 == 0)
+    return_if((draw.sample_mask.mask & ((1 << key.samples) - 1)) == 0)
     entries = Entries(key, scene, draw, batch, rows, count)
     shapes = _SET_UP.get(key.shape, lines.set_up)(entries)
     shapes.live &= shapes.box.has_pixels()
@@ -75,7 +75,7 @@ class _BlockList:
     def __init__(self, key: CoverKey, draw: Record, batch: Record) -> None:
         self._batch, self._count = batch, Var(const(0, I32))
         self._masks_each = key.samples + key.fully_covered
-        self._allowed = [0 - (draw.sample_mask.mask >> k & 1) for k in range(key.samples)]
+        self._allowed = [0 - ((draw.sample_mask.mask >> k) & 1) for k in range(key.samples)]
 
     def append(self, code: Value, covered: list[Value], fully: Value) -> None:
         """`covered` has bits for each sample, or one set for all."""
@@ -158,7 +158,7 @@ def _cover_polygon(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None
         merged.store(first, const(0, U16.vector()))
 
     def merge(code: Value, passed: list[Value]) -> None:
-        masks = merged + (code & BLOCKS - 1) * len(probes)
+        masks = merged + (code & (BLOCKS - 1)) * len(probes)
         for k, mask in enumerate(passed):
             masks[k] = (operator.or_ if k < unions else operator.xor)(
                 masks[k], mask.bitmask().to(U16)

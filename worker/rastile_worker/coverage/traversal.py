@@ -80,7 +80,7 @@ class Traversal:
     def find_candidates(self) -> Value:
         """Returns their number. Regions start at a shape's first block, so a small one has one."""
         left, top, right, bottom = self._blocks
-        first_block = spill(lane_index() << 8 | top << 4 | left)
+        first_block = spill((lane_index() << 8) | (top << 4) | left)
         last_column, last_row = spill(right - left), spill(bottom - top)
         columns = table([0x1111, 0x3333, 0x7777, 0xFFFF], U32)
         rows = table([0x000F, 0x00FF, 0x0FFF, 0xFFFF], U32)
@@ -137,7 +137,7 @@ class Traversal:
                 blocks = [
                     step * BLOCK + start[region] for step, start in zip(steps, listed, strict=True)
                 ]
-                code = shape << 8 | first_blocks[region].to(I32) * 4
+                code = (shape << 8) | (first_blocks[region].to(I32) * 4)
                 self._add_region(code, blocks, const(0xFFFF, U32))
         return self._count.value
 

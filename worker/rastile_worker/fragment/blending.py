@@ -43,11 +43,11 @@ class ColorOutput:
         memory = self._plane.words(block, sample)
         old = [word.load() for word in memory]
         words = self._blend(color, old) if self._key.blend else texel.encode(self.format, color)
-        components = [k for k in range(4) if self._key.write_mask >> k & 1]
+        components = [k for k in range(4) if (self._key.write_mask >> k) & 1]
         written, everything = (texel.channel_bits(self.format, c) for c in (components, range(4)))
         for k, new in enumerate(words):
             if written[k] != everything[k]:
-                new = new & written[k] | old[k] & ~written[k]
+                new = (new & written[k]) | (old[k] & ~written[k])
             memory[k].overwrite(where(covered, new, old[k]))
 
     def _clamped(self, color: Iterable[Value]) -> list[Value]:

@@ -61,7 +61,7 @@ class DepthStencil:
         passed = self._test_depth(fragments, sample, covered & stencil_passed, depth)
         new = where(passed, updated(1), where(stencil_passed, updated(2), updated(0)))
         written = draw.stencil_write_mask[face] & 255
-        memory.overwrite(where(covered, old & ~written | new & written, old))
+        memory.overwrite(where(covered, (old & ~written) | (new & written), old))
         return passed
 
     def _test_depth(

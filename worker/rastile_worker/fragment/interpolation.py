@@ -115,14 +115,14 @@ class Fragments:
 
     @property
     def back_facing(self) -> Value:
-        return self._own("role") & BACK_FACING != 0
+        return (self._own("role") & BACK_FACING) != 0
 
     def sample(self, index: Value | None = None) -> Offset:
         index = self.current_sample if index is None else index
         positions = SAMPLE_POSITIONS[self._key.samples]
         if index is None or len(positions) == 1:
             return const(0, F32), const(0, F32)
-        index = index.to(I32) & len(positions) - 1
+        index = index.to(I32) & (len(positions) - 1)
         x, y = (table([(p[axis] - 8) / 16 for p in positions], F32) for axis in range(2))
         return (x[index], y[index]) if index.type.lanes == 1 else (x.gather(index), y.gather(index))
 

@@ -156,7 +156,7 @@ class _FragmentStage:
             if results.discarded is not None:
                 covered &= ~results.discarded
             if results.sample_mask is not None:
-                covered &= results.sample_mask.to(I32) >> sample & 1 != 0
+                covered &= ((results.sample_mask.to(I32) >> sample) & 1) != 0
             if self._key.alpha_to_coverage and alpha is not None:
                 covered &= alpha * float(self._key.samples) >= sample.to(F32) + 0.5
             if not self._early:

@@ -101,7 +101,7 @@ def listed(code: Value, mask: Value) -> Value:
 
     A block with one mask has it in this word, so that thinning the list moves one vector.
     """
-    return code.to(U32) << 16 | mask.to(U32)
+    return (code.to(U32) << 16) | mask.to(U32)
 
 
 def code_at(batch: Record, index: Value) -> Value:
@@ -118,9 +118,9 @@ class Block:
 
     def __init__(self, batch: Record, code: Value) -> None:
         self._batch, self.code = batch, code.to(U32)
-        self.primitive, self.number = self.code >> 8, self.code & BLOCKS - 1
-        self.x = _coordinates(LANE_X, self.code & BLOCKS_ACROSS - 1)
-        self.y = _coordinates(LANE_Y, self.code >> 4 & BLOCKS_ACROSS - 1)
+        self.primitive, self.number = self.code >> 8, self.code & (BLOCKS - 1)
+        self.x = _coordinates(LANE_X, self.code & (BLOCKS_ACROSS - 1))
+        self.y = _coordinates(LANE_Y, (self.code >> 4) & (BLOCKS_ACROSS - 1))
 
     def plane(self, number: int) -> Plane:
         return load_plane(self._batch, number, self.primitive)

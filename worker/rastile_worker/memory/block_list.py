@@ -35,7 +35,7 @@ def drop_empty(batch: Record, count: Value, samples: int, masks_each: int) -> Va
     if masks_each == 1:
         with loop(0, count, LANES) as first:
             words = batch.blocks.load(first)
-            compactor = Compactor((words & 0xFFFF != 0) & (lane_index() < count - first))
+            compactor = Compactor(((words & 0xFFFF) != 0) & (lane_index() < count - first))
             compactor.store(batch.blocks + kept.value, words)
             kept.value += compactor.count
         return kept.value
@@ -55,7 +55,7 @@ def drop_overdrawn(batch: Record, count: Value) -> Value:
         won.store(first, const(0, U16.vector()))
     with loop(0, count) as done:
         index = count - 1 - done
-        later = won + (code_at(batch, index) & BLOCKS - 1)
+        later = won + (code_at(batch, index) & (BLOCKS - 1))
         own = masks_at(batch, index, 1)
         mask, taken = own[0], later[0]
         own[0], later[0] = mask & ~taken, mask | taken
@@ -66,6 +66,6 @@ def primitives_in(batch: Record, count: Value) -> Value:
     """A bit for each primitive that has a block."""
     bits = Var(const(0, U32.vector()))
     with loop(0, count, LANES) as first:
-        primitives = batch.blocks.load(first) >> 24 & LANES - 1
+        primitives = (batch.blocks.load(first) >> 24) & (LANES - 1)
         bits.value |= where(lane_index() < count - first, 1 << primitives, 0)
     return reduce_or(bits.value)

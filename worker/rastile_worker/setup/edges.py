@@ -55,13 +55,13 @@ class Edge(NamedTuple):
         biased = (self.constant + self._tie().to(F64)) * (1 / PIXEL)
         sixteenths = ((biased - floor(biased)) * 16.0).to(I32)
         return [
-            centre + (self.per_x * (x - 8) + self.per_y * (y - 8) + sixteenths >> 4)
+            centre + ((self.per_x * (x - 8) + self.per_y * (y - 8) + sixteenths) >> 4)
             for x, y in SAMPLE_POSITIONS[samples]
         ]
 
     def _tie(self) -> Value:
         """0 for a top or a left edge, which owns the samples on it; else -1."""
-        return where(self.per_x == 0, self.per_y, self.per_x) - 1 >> 31
+        return (where(self.per_x == 0, self.per_y, self.per_x) - 1) >> 31
 
 
 def triangle(corners: Sequence[Point], clockwise: Value) -> list[Edge]:

@@ -53,7 +53,7 @@ class Shapes:
 
     def first_blocks(self) -> Value:
         """The code of the block at the top left of each shape's box."""
-        return lane_index() << 8 | self.box.top >> 2 << 4 | self.box.left >> 2
+        return (lane_index() << 8) | ((self.box.top >> 2) << 4) | (self.box.left >> 2)
 
 
 class Entries:

@@ -78,7 +78,7 @@ class _Lines:
         self._span = [b.x - a.x, b.y - a.y]
 
         # Only an overestimate draws a line of no length: as a square, with the provoking values.
-        self._degenerate = self._direction[0] | self._direction[1] == 0
+        self._degenerate = (self._direction[0] | self._direction[1]) == 0
         dx, dy = where(self._degenerate, 1, self._direction[0]).to(F64), self._direction[1].to(F64)
         full_length = sqrt(fma(dx, dx, dy * dy))
         self._unit = [dx / full_length, dy / full_length]
@@ -190,7 +190,9 @@ class _Lines:
         start, end = (round_even(place).to(I32) for place in (phase, phase + length))
         if self._entries.key.pieces:
             role = self._batch.role.load()
-            before, after = ((role >> shift & MOST_CUT_OFF).to(I32) * 2 for shift in CUT_OFF_SHIFTS)
+            before, after = (
+                ((role >> shift) & MOST_CUT_OFF).to(I32) * 2 for shift in CUT_OFF_SHIFTS
+            )
             start, end = start - before, end + after
         first, last = spill(start), spill(maximum(end - 1, start))
         earlier = None if backwards is None else spill(backwards)
@@ -205,7 +207,7 @@ class _Lines:
             distance = round_to_int(block.plane(DASH).at(x, y)) - (earlier[line] if earlier else 0)
             counter = minimum(maximum(distance, first[line]), last[line]) >> SUBPIXEL_BITS
             bit = fma(counter.to(F32), per_bit, per_bit * 0.5).to(I32) & 15
-            return pattern << bit < 0
+            return (pattern << bit) < 0
 
         shapes.filters.append(in_dash)
 
@@ -215,11 +217,13 @@ class _Lines:
         A piece's has whole periods added, so that what lies before its cut counts above zero too.
         """
         _, low, high, _ = self._entries.words
-        own = (high & INHERITS_PHASE - 1).to(U64) << PHASE_LOW_BITS | (low >> ADDRESS_BITS).to(U64)
+        own = ((high & (INHERITS_PHASE - 1)).to(U64) << PHASE_LOW_BITS) | (low >> ADDRESS_BITS).to(
+            U64
+        )
         phase = own + where(high >= INHERITS_PHASE, self._batch.inherited_phase, 0)
         period = stipple_period(self._entries.draw)
         lead = (
-            period * (const(2 * MOST_CUT_OFF << PHASE_BITS, U64) // period + 1)
+            period * (const((2 * MOST_CUT_OFF) << PHASE_BITS, U64) // period + 1)
             if self._entries.key.pieces
             else 0
         )

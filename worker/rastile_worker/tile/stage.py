@@ -139,10 +139,10 @@ class _Tile:
             with while_(lambda: (address.value < end) & (scene.field("fault").atomic_load() == 0)):
                 entries = linkage.row(scene, address.value)
                 tag = entries[0] >> ADDRESS_BITS
-                draw = draws[chunk.begin.draw + (tag & layout.DRAWS_PER_CHUNK - 1)]
+                draw = draws[chunk.begin.draw + (tag & (layout.DRAWS_PER_CHUNK - 1))]
                 tags = entries.load(0, 4 * LANES).shuffle(range(0, 4 * LANES, 4)) >> ADDRESS_BITS
                 count = minimum(
-                    trailing_zeros((tags != tag).bitmask() | 1 << LANES), end - address.value
+                    trailing_zeros((tags != tag).bitmask() | (1 << LANES)), end - address.value
                 )
                 depth_bounds.follow(batch, draw)
                 extended = entries[0] >= EXTENDED

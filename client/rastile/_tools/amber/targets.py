@@ -99,6 +99,6 @@ def _clear_color(color: tuple[float, ...], format: Format) -> tuple[float, ...]:
         bits = np.array(color, np.float32).view(np.int32 if format.numeric == "sint" else np.uint32)
     values = bits.tolist()
     for component, _, width in format.channels:
-        least = -(1 << width - 1) if format.numeric == "sint" else 0
+        least = -(1 << (width - 1)) if format.numeric == "sint" else 0
         values[component] = min(max(values[component], least), least + (1 << width) - 1)
     return tuple(values)

@@ -31,9 +31,9 @@ def decode(texels: Array, format: Format) -> dict[int, Array]:
         if format.shape:
             raw = texels[..., place]
         elif format.packed or bits == 24:
-            raw = texels.astype(np.int64) >> offset & (1 << bits) - 1
+            raw = (texels.astype(np.int64) >> offset) & ((1 << bits) - 1)
             if format.numeric in ("snorm", "sint", "sscaled"):
-                raw -= raw >> bits - 1 << bits
+                raw -= (raw >> (bits - 1)) << bits
         else:
             raw = texels
         numeric = "unorm" if format.numeric == "srgb" and component == 3 else format.numeric
@@ -46,7 +46,7 @@ def _value(raw: Array, numeric: str, bits: int) -> Array:
     if numeric == "srgb":
         return np.take([srgb_to_linear(code) for code in range(256)], raw)
     if numeric == "ufloat":  # a half without its sign and its last bits
-        raw = (raw << 15 - bits).astype(np.uint16).view(np.float16)
+        raw = (raw << (15 - bits)).astype(np.uint16).view(np.float16)
     value: Array = raw.astype(np.float64)
     if numeric in ("unorm", "snorm"):
         value /= 2 ** (bits - (numeric == "snorm")) - 1

@@ -212,7 +212,7 @@ class _Parser:
             return list(rastile.CullMode)[self._flags(_CULL_MODES)]
         if name == "colorWriteMask":
             bits = self._flags(_CHANNELS)
-            return "".join(letter for k, letter in enumerate("rgba") if bits >> k & 1)
+            return "".join(letter for k, letter in enumerate("rgba") if (bits >> k) & 1)
         if isinstance(default, bool):
             return tokens.one_of(("true", "false", "TRUE", "FALSE")).lower() == "true"
         if isinstance(default, int):

@@ -101,7 +101,7 @@ def _remainder(a: Value, b: Value) -> Value:
 
 def _signed_modulo(a: Value, b: Value) -> Value:
     rest = _remainder(a, b)
-    return where((rest != 0) & (rest ^ b < 0), rest + b, rest)
+    return where((rest != 0) & ((rest ^ b) < 0), rest + b, rest)
 
 
 def _quantize(x: Value) -> Value:
@@ -128,14 +128,14 @@ def _field(offset: Object, count: Object) -> tuple[Value, Value]:
 
 def _insert_field(base: Object, insert: Object, offset: Object, count: Object) -> Iterable[Value]:
     first, ones = _field(offset, count)
-    insertion = each(lambda a, b: a & ~(ones << first) | (b & ones) << first, U32, U32)
+    insertion = each(lambda a, b: (a & ~(ones << first)) | ((b & ones) << first), U32, U32)
     return insertion(base, insert)
 
 
 def _extract_field(signed: bool, base: Object, offset: Object, count: Object) -> list[Value]:
     first, ones = _field(offset, count)
-    fields = [x.to(U32) >> first & ones for x in base.integers]
-    sign = ones ^ ones >> 1
+    fields = [(x.to(U32) >> first) & ones for x in base.integers]
+    sign = ones ^ (ones >> 1)
     return [(x ^ sign) - sign for x in fields] if signed else fields
 
 

@@ -59,8 +59,10 @@ def _highest_bit(x: Value) -> Value:
 def _packing(count: int, encode: Callable[[Value, int], Value]) -> Operation:
     def pack(vector: Object) -> list[Value]:
         require(len(vector.floats) == count, f"the operand does not have {count} components")
-        ones = (1 << 32 // count) - 1
-        fields = ((encode(x, ones) & ones) << k * 32 // count for k, x in enumerate(vector.floats))
+        ones = (1 << (32 // count)) - 1
+        fields = (
+            (encode(x, ones) & ones) << (k * 32 // count) for k, x in enumerate(vector.floats)
+        )
         return [functools.reduce(operator.or_, fields)]
 
     return pack
@@ -70,7 +72,7 @@ def _unpacking(count: int, decode: Callable[[Value, int], Value]) -> Operation:
     """`decode` gets a field with its sign extended, and the field's all ones."""
     bits = 32 // count
     return lambda word: [
-        decode(word.scalar(I32) << 32 - bits * (k + 1) >> 32 - bits, (1 << bits) - 1)
+        decode((word.scalar(I32) << (32 - bits * (k + 1))) >> (32 - bits), (1 << bits) - 1)
         for k in range(count)
     ]
 
@@ -141,7 +143,7 @@ _FUNCTIONS: dict[str, Operation] = {
     "SSign": each(lambda x: clamp(x, -1, 1), I32),
     "FindILsb": each(lambda x: where(x == 0, -1, trailing_zeros(x)), I32),
     "FindUMsb": each(_highest_bit, I32),
-    "FindSMsb": each(lambda x: _highest_bit(x ^ x >> 31), I32),
+    "FindSMsb": each(lambda x: _highest_bit(x ^ (x >> 31)), I32),
     "FMin": each(minimum, F32, F32),
     "SMin": each(minimum, I32, I32),
     "UMin": each(minimum, U32, U32),

@@ -84,7 +84,7 @@ def _handles(operand: Object) -> Handles:
 
 def _options(mask: int, operands: Sequence[Object]) -> Options:
     options = {}
-    for name in (_OPERAND_NAMES[1 << bit] for bit in range(32) if mask >> bit & 1):
+    for name in (_OPERAND_NAMES[1 << bit] for bit in range(32) if (mask >> bit) & 1):
         require(name in _OPERAND_COUNTS, f"the image operand {name} is not supported")
         count = _OPERAND_COUNTS[name]
         require(len(operands) >= count, f"the image operand {name} is missing")

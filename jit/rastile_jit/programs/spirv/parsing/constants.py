@@ -51,7 +51,7 @@ def _operate(name: str, type: Type, operands: Sequence[int], lookup: Lookup) -> 
 
 
 def _signed(bits: int) -> int:
-    return (bits ^ 1 << 31) - (1 << 31)
+    return (bits ^ (1 << 31)) - (1 << 31)
 
 
 def _on_signed(function: Callable[[int, int], int]) -> Callable[[int, int], int]:
@@ -65,7 +65,7 @@ def _quotient(a: int, b: int) -> int:
 def _quantize(bits: int) -> int:
     with np.errstate(all="ignore"):
         half = np.uint32(bits).view(np.float32).astype(np.float16).astype(np.float32)
-    return bits & 1 << 31 if abs(half) < 2.0**-14 else int(half.view(np.uint32))
+    return bits & (1 << 31) if abs(half) < 2.0**-14 else int(half.view(np.uint32))
 
 
 _ORDERINGS = {

@@ -169,7 +169,7 @@ class Module:
                 return Type(kind, [element], length)
             case "array":
                 (length,) = constants.bits_of(self.constant(operands[1]))
-                require(0 < length < 1 << 31, "its length is not positive")
+                require(0 < length < (1 << 31), "its length is not positive")
                 return Type("array", [self.type(operands[0])], length, self._decorations[id])
             case "runtimearray":
                 return Type("runtime array", [self.type(operands[0])], 0, self._decorations[id])
