@@ -1,4 +1,4 @@
-"""A compiler process. It keeps LLVM and untrusted shaders out of the dispatcher.
+"""The loop of a compiler process, which keeps LLVM and untrusted shaders out of the dispatcher.
 
 It reads keys from its standard input, one `repr` a line. Each answer is a `HEADER` and a body:
 object code for a kernel's key, the stage and `Interface` for a shader's, or what went wrong.
@@ -6,32 +6,58 @@ object code for a kernel's key, the stage and `Interface` for a shader's, or wha
 
 from __future__ import annotations
 
-import importlib
 import os
 import struct
 import sys
 import traceback
+from collections.abc import Callable
+from enum import IntEnum
 from pathlib import Path
 
 from rastile_proto.errors import ShaderError
-from rastile_proto.system.processes import die_with_parent
 
 from . import keys
 from .backend import machine
 from .interface import ShaderKey
 from .simd import KernelTooLarge
 
-HEADER = struct.Struct("<BI")  # an outcome, and the body's length
-SUCCEEDED, REFUSED, FAILED = range(3)
+HEADER = struct.Struct("<BI")  # a `Verdict`, and the body's length
+
+Builder = Callable[[keys.KernelKey], str]
+"""Gives a kernel's IR."""
 
 
-def kernel_ir(key: keys.KernelKey) -> str:
-    ir: str = importlib.import_module(keys.BUILDERS[type(key)]).build(key)
-    return ir
+class Verdict(IntEnum):
+    """How a request to a compiler ended."""
+
+    SUCCEEDED = 0
+    REFUSED = 1  # the user's shader is at fault
+    FAILED = 2  # we are
 
 
-def _compile(key: keys.KernelKey) -> bytes:
-    ir = kernel_ir(key)
+def serve(build: Builder) -> None:
+    """Answer requests until the standard input closes, and then end the process."""
+    for line in sys.stdin:
+        verdict, body = _answer(line, build)
+        sys.stdout.buffer.write(HEADER.pack(verdict, len(body)) + body)
+        sys.stdout.buffer.flush()
+    os._exit(0)
+
+
+def _answer(request: str, build: Builder) -> tuple[Verdict, bytes]:
+    try:
+        key = keys.parse(request)
+        is_shader = isinstance(key, ShaderKey)
+        return Verdict.SUCCEEDED, _reflect(key) if is_shader else _compile(key, build(key))
+    except ShaderError as error:
+        return Verdict.REFUSED, str(error).encode(errors="replace")
+    except KernelTooLarge as error:
+        return Verdict.REFUSED, f"the shader is too large: {error}".encode()
+    except Exception:
+        return Verdict.FAILED, traceback.format_exc().encode(errors="replace")
+
+
+def _compile(key: keys.KernelKey, ir: str) -> bytes:
     if folder := machine.dump_folder():
         os.makedirs(folder, exist_ok=True)
         for suffix, text in {"key": repr(key), "ll": ir, "s": machine.assembly(ir)}.items():
@@ -40,33 +66,7 @@ def _compile(key: keys.KernelKey) -> bytes:
 
 
 def _reflect(key: ShaderKey) -> bytes:
-    from .programs import spirv
+    from .programs import spirv  # late: it takes a while to import
 
     stage = key.stage or spirv.stage_of(key.code, key.entry_point)
     return repr((stage, spirv.reflect(key._replace(stage=stage)))).encode()
-
-
-def _answer(request: str) -> tuple[int, bytes]:
-    try:
-        key = keys.parse(request)
-        is_shader = isinstance(key, ShaderKey)
-        return SUCCEEDED, _reflect(key) if is_shader else _compile(key)
-    except ShaderError as error:
-        return REFUSED, str(error).encode(errors="replace")
-    except KernelTooLarge as error:
-        return REFUSED, f"the shader is too large: {error}".encode()
-    except Exception:
-        return FAILED, traceback.format_exc().encode(errors="replace")
-
-
-def main() -> None:
-    die_with_parent(int(sys.argv[1]))
-    for line in sys.stdin:
-        outcome, body = _answer(line)
-        sys.stdout.buffer.write(HEADER.pack(outcome, len(body)) + body)
-        sys.stdout.buffer.flush()
-    os._exit(0)
-
-
-if __name__ == "__main__":
-    main()

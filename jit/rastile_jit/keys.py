@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import zlib
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, get_args
 
 from rastile_proto.limits import MAX_DISTANCES, MAX_VARYING_LOCATIONS
 
@@ -31,7 +31,7 @@ class AttributeKey(NamedTuple):
     per_instance: bool
 
 
-class PlanKey(NamedTuple):
+class ChunkKey(NamedTuple):
     """Cuts the stream of vertices into chunks."""
 
 
@@ -116,24 +116,12 @@ class FragmentKey(NamedTuple):
         return [k for k in range(MAX_DISTANCES) if CLIP_DISTANCE_SLOT + k in self.slots]
 
 
-KernelKey: TypeAlias = (
-    PlanKey | BinKey | VertexKey | CullKey | TileKey | TransferKey | CoverKey | FragmentKey
-)
-
-BUILDERS: dict[type, str] = {
-    PlanKey: "rastile_tiler.geometry.chunking",
-    BinKey: "rastile_tiler.geometry.binning",
-    VertexKey: "rastile_tiler.geometry.vertex_shading",
-    CullKey: "rastile_tiler.geometry.culling",
-    TileKey: "rastile_worker.tile.stage",
-    TransferKey: "rastile_worker.tile.transfer",
-    CoverKey: "rastile_worker.coverage.stage",
-    FragmentKey: "rastile_worker.fragment.stage",
-}
-"""The module whose `build(key)` gives a kernel's IR. Only a compiler process imports them."""
+DispatcherKey: TypeAlias = ChunkKey | BinKey | VertexKey | CullKey
+WorkerKey: TypeAlias = TileKey | TransferKey | CoverKey | FragmentKey
+KernelKey: TypeAlias = DispatcherKey | WorkerKey
 
 _PARTS = (AttributeKey, Binding, BuiltinKey, DepthStencilKey, DescriptorKey, Interface, OutputKey)
-_CLASSES = {kind.__name__: kind for kind in (*BUILDERS, *_PARTS, SamplerKey, ShaderKey)}
+_CLASSES = {kind.__name__: kind for kind in (*get_args(KernelKey), *_PARTS, SamplerKey, ShaderKey)}
 
 
 def name(key: KernelKey) -> str:

@@ -72,7 +72,7 @@ def test_nothing_outlives_a_client(ending, number, status, folder):
 
 
 @pytest.mark.parametrize("victim", ["client", "dispatcher"])
-@pytest.mark.parametrize("module", ["rastile_tiler", "rastile_worker", "rastile_jit.compiler"])
+@pytest.mark.parametrize("module", ["rastile_tiler", "rastile_worker", "rastile_tiler.compiler"])
 def test_nothing_outlives_a_kill_during_start_up(victim, module, folder, tmp_path):
     script = """
         with pytest.raises(rastile.Error), rastile.connect(workers=1) as device:
@@ -172,7 +172,7 @@ def test_a_thousand_cycles_leave_client_and_daemon_flat():
 
     def measure():
         until(lambda: len((s := observer.status()).clients) == 1 and not s.memory)
-        until(lambda: not children(server.pid, "rastile_jit.compiler"))
+        until(lambda: not children(server.pid, "rastile_tiler.compiler"))
         time.sleep(0.3)
         family = [
             psutil.Process(),

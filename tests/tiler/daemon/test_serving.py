@@ -153,7 +153,7 @@ def test_metrics_count(server):
 def test_an_idle_server_never_wakes_and_opens_no_port():
     with daemon() as server, server.connect() as device:
         assert renders(device)
-        until(lambda: not children(server.pid, "rastile_jit.compiler"))
+        until(lambda: not children(server.pid, "rastile_tiler.compiler"))
         family = [psutil.Process(server.pid), *children(server.pid, "rastile_worker")]
 
         def sleeps_through(seconds):

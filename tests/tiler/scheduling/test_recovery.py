@@ -105,7 +105,7 @@ def test_a_killed_compiler_costs_only_time(tmp_path):
     with daemon("--cache-dir", tmp_path) as server, server.connect() as device:
         fb = counter(device)
         future = device.submit(layers(device, fb, 2))
-        for compiler in until(lambda: children(server.pid, "rastile_jit.compiler")):
+        for compiler in until(lambda: children(server.pid, "rastile_tiler.compiler")):
             with contextlib.suppress(psutil.NoSuchProcess):
                 compiler.kill()
         future.result(120)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from ctypes import sizeof
 
-from rastile_jit.keys import BinKey
 from rastile_jit.raster.linkage import locate, row
 from rastile_jit.simd import (
     LANES,
@@ -44,7 +43,7 @@ from .workspace import MAX_SURVIVORS, Workspace, allocate, column
 _MAX_CHUNK_ENTRIES = SCENE_BYTES * 3 // 8 // ROW
 
 
-def build(key: BinKey) -> str:
+def build() -> str:
     return trace(_bin_chunks, [Process, Scene, Workspace])
 
 

@@ -6,7 +6,6 @@ fall changes no result.
 
 from __future__ import annotations
 
-from rastile_jit.keys import PlanKey
 from rastile_jit.raster.linkage import locate
 from rastile_jit.simd import (
     BOOL,
@@ -39,7 +38,7 @@ _CLIPPED_PRIMITIVE_BYTES = 192
 _FIELDS = [field[0] for field in Cursor._fields_]
 
 
-def build(key: PlanKey) -> str:
+def build() -> str:
     return trace(_plan, [Process, Scene, Cursor, U32, U32, U32])
 
 

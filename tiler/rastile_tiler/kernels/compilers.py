@@ -8,7 +8,7 @@ import os
 import socket
 import subprocess
 
-from rastile_jit.compiler import HEADER, REFUSED, SUCCEEDED
+from rastile_jit.compiler import HEADER, Verdict
 from rastile_proto.errors import Error, LimitError, ShaderError
 from rastile_proto.system.processes import child_environment, python_command
 
@@ -23,7 +23,7 @@ class _Compiler:
         self._socket, theirs = socket.socketpair()
         self._socket.setblocking(False)
         with theirs:
-            command = python_command("rastile_jit.compiler", os.getpid())
+            command = python_command("rastile_tiler.compiler", os.getpid())
             self._process = subprocess.Popen(
                 command, stdin=theirs.fileno(), stdout=theirs.fileno(),
                 env=child_environment(), process_group=0,
@@ -36,8 +36,8 @@ class _Compiler:
 
     async def ask(self, request: str) -> tuple[int, bytes]:
         await asyncio.get_running_loop().sock_sendall(self._socket, request.encode() + b"\n")
-        outcome, length = HEADER.unpack(await self._read(HEADER.size))
-        return outcome, await self._read(length)
+        verdict, length = HEADER.unpack(await self._read(HEADER.size))
+        return verdict, await self._read(length)
 
     async def _read(self, length: int) -> bytes:
         data = b""
@@ -64,12 +64,12 @@ class Compilers:
         async with self._turns:
             for _ in range(_ATTEMPTS):
                 try:
-                    outcome, body = await self._ask(request)
+                    verdict, body = await self._ask(request)
                 except ConnectionError:
                     continue
-                if outcome == SUCCEEDED:
+                if verdict == Verdict.SUCCEEDED:
                     return body
-                if outcome == REFUSED:
+                if verdict == Verdict.REFUSED:
                     raise ShaderError(body.decode())
                 log.error("a kernel did not compile: %s", body.decode())
                 raise Error(f"a kernel did not compile: {body.decode().strip().splitlines()[-1]}")

@@ -27,7 +27,7 @@ class Kernel:
         self.key, self._numbers = key, numbers
         self.number = numbers.take()
         self.name = keys.name(key)
-        self.in_workers = keys.BUILDERS[type(key)].startswith("rastile_worker")
+        self.in_workers = isinstance(key, keys.WorkerKey)
         self.code = b""
         self.loaded: machine.LoadedKernel | None = None
         self.job: asyncio.Task[None] | None = None

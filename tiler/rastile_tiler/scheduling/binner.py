@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from rastile_jit.keys import BinKey, PlanKey
+from rastile_jit.keys import BinKey, ChunkKey
 from rastile_proto.errors import Error
 from rastile_proto.layouts import scene as layout
 from rastile_tiler.geometry.workspace import MAX_POSITIONS, Workspace
@@ -60,7 +60,7 @@ class Binner:
         self, process: layout.Process, kernels: Kernels, tracer: Tracer, threads: int, scenes: int
     ) -> None:
         self.threads, self._process, self._tracer = threads, ctypes.addressof(process), tracer
-        self.kernels = kernels.get(PlanKey()), kernels.get(BinKey())
+        self.kernels = kernels.get(ChunkKey()), kernels.get(BinKey())
         # With a thread to spare for each scene, the system shares the cores between clients.
         self._helpers = Helpers(threads + scenes)
         self.is_shared = False  # whether other clients may be waiting for the event loop

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from rastile_jit.keys import TileKey
 from rastile_jit.raster import linkage
 from rastile_jit.simd import (
     BOOL,
@@ -40,7 +39,7 @@ _BATCH_COST = 32  # in blocks
 _MOST_TILES_CLAIMED = 8
 
 
-def build(key: TileKey) -> str:
+def build() -> str:
     return trace(_rasterize, [Process, Scene, Batch, Desk, I32, I32])
 
 
