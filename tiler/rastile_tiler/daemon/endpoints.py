@@ -17,7 +17,7 @@ from rastile_proto.errors import Error
 from rastile_proto.system.curve import load_public_key, load_secret_key
 from rastile_proto.system.processes import DESCRIPTOR_SOCKET_SUFFIX
 from rastile_tiler.system.channel import Channel
-from rastile_tiler.system.descriptor_socket import Doorway
+from rastile_tiler.system.fd_socket import Doorway
 from rastile_tiler.system.settings import Settings
 
 _REPLIES_IN_FLIGHT = 256

@@ -22,8 +22,8 @@ from rastile_proto.limits import PROTOCOL_VERSION
 from rastile_proto.system.processes import TOKEN_BYTES
 from rastile_tiler.scheduling.engine import Engine
 from rastile_tiler.sessions.session import WINDOW, Session
-from rastile_tiler.system.descriptor_socket import Link
 from rastile_tiler.system.failures import failure
+from rastile_tiler.system.fd_socket import Link
 
 from .endpoints import Endpoint
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rastile_jit.raster import linkage
-from rastile_jit.raster.view import View
+from rastile_jit.raster.state import View
 from rastile_jit.simd import (
     BOOL,
     F32,

@@ -12,7 +12,7 @@ from ctypes import sizeof
 
 from rastile_jit.keys import CullKey
 from rastile_jit.raster import linkage
-from rastile_jit.raster.view import View, half_point_sizes
+from rastile_jit.raster.state import View, half_point_sizes
 from rastile_jit.simd import (
     BOOL,
     F32,

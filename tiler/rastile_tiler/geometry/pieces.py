@@ -7,7 +7,7 @@ from ctypes import sizeof
 from typing import NamedTuple
 
 from rastile_jit.raster import linkage
-from rastile_jit.raster.view import Box, View, half_point_size
+from rastile_jit.raster.state import Box, View, half_point_size
 from rastile_jit.simd import F32, I32, U32, U64, Record, Value, const, if_, minimum, where
 from rastile_proto.layouts.scene import (
     CUT_OFF_SHIFTS,

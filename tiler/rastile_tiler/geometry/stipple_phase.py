@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from rastile_jit.raster.diamond_exit import Walk
-from rastile_jit.raster.view import View, stipple_period
+from rastile_jit.raster.state import View, stipple_period
 from rastile_jit.simd import (
     F64,
     I64,

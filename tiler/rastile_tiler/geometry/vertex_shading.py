@@ -8,7 +8,7 @@ import operator
 from rastile_jit.interface import VertexOutputs
 from rastile_jit.keys import CLIP_DISTANCE_SLOT, POINT_SIZE_SLOT, AttributeKey, VertexKey
 from rastile_jit.raster import linkage
-from rastile_jit.raster.view import View
+from rastile_jit.raster.state import View
 from rastile_jit.shading import texel
 from rastile_jit.simd import (
     F32,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from ctypes import Structure, c_float, c_uint32, c_uint64
 
-from rastile_jit.raster.view import Box
+from rastile_jit.raster.state import Box
 from rastile_jit.simd import (
     F32,
     I32,

@@ -18,7 +18,7 @@ from rastile_proto.api.state import STATES
 from rastile_proto.layouts import registers
 from rastile_tiler.geometry.chunking import INSTANCE_COST
 
-from .bindings import Bound
+from .bound_state import Bound
 from .command_lists import CommandList
 from .pipelines import BITS
 from .variants import Variant

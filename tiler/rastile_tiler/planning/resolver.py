@@ -16,7 +16,7 @@ from rastile_tiler.memory.storage import Heap, Storage
 from rastile_tiler.resources.framebuffers import Framebuffer
 from rastile_tiler.resources.objects import Buffer, Image, QueryPool, Resources, Sampler
 
-from .bindings import Bound, Pushed
+from .bound_state import Bound, Pushed
 from .command_lists import CommandList
 from .draw_runs import PLAIN_STATE, DrawRun, stretches
 from .pipelines import VERTEX_INPUT_BIT, Pipeline, find_shaders, set_state

@@ -21,14 +21,14 @@ from rastile_tiler.memory.accounts import Account, Charge
 from rastile_tiler.memory.storage import Heap, Storage, out_of_memory
 from rastile_tiler.planning.command_lists import CommandList
 from rastile_tiler.planning.pipelines import Pipeline
+from rastile_tiler.planning.plan_cache import Revisions
 from rastile_tiler.planning.plans import Plan
 from rastile_tiler.planning.resolver import CommandBuffer, Resolver
-from rastile_tiler.planning.revisions import Revisions
 from rastile_tiler.resources.framebuffers import Framebuffer
 from rastile_tiler.resources.objects import Buffer, Image, QueryPool, Resources, Sampler, Shader
 from rastile_tiler.scheduling.engine import Engine
 from rastile_tiler.scheduling.queue import Queue, Submission, took_too_long
-from rastile_tiler.system.descriptor_socket import Link
+from rastile_tiler.system.fd_socket import Link
 
 T = TypeVar("T")
 _MOST_STATIC_COMMANDS = 4096

@@ -6,7 +6,7 @@ import functools
 import operator
 from collections.abc import Callable, Sequence
 
-from rastile_jit.raster.view import Box
+from rastile_jit.raster.state import Box
 from rastile_jit.simd import (
     I32,
     LANES,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from rastile_jit.keys import FragmentKey
-from rastile_jit.raster.view import View
+from rastile_jit.raster.state import View
 from rastile_jit.shading import texel
 from rastile_jit.shading.comparisons import COMPARE
 from rastile_jit.simd import F32, U32, Record, Value, clamp, maximum, minimum, where

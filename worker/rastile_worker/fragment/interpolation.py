@@ -5,7 +5,7 @@ from __future__ import annotations
 from rastile_jit.interface import Interpolation, Offset, Resources
 from rastile_jit.keys import CLIP_DISTANCE_SLOT, FragmentKey, corners_of
 from rastile_jit.raster import linkage
-from rastile_jit.raster.view import View
+from rastile_jit.raster.state import View
 from rastile_jit.simd import (
     F32,
     I32,

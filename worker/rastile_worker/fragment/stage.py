@@ -8,7 +8,7 @@ from collections.abc import Callable
 from rastile_jit.interface import FragmentOutputs
 from rastile_jit.keys import FragmentKey
 from rastile_jit.raster import linkage
-from rastile_jit.raster.view import View
+from rastile_jit.raster.state import View
 from rastile_jit.simd import (
     F32,
     I32,

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from rastile_jit.keys import CoverKey
-from rastile_jit.raster.view import Box, View
+from rastile_jit.raster.state import Box, View
 from rastile_jit.simd import (
     F32,
     I32,

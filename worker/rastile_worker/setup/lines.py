@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from rastile_jit.raster.diamond_exit import Walk
-from rastile_jit.raster.view import Box, stipple_period
+from rastile_jit.raster.state import Box, stipple_period
 from rastile_jit.simd import (
     F32,
     F64,
