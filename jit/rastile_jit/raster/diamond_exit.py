@@ -11,7 +11,7 @@ from rastile_jit.simd import I32, Value, const, round_to_int, where
 from rastile_proto.layouts.scene import HALF, PIXEL, SUBPIXEL_BITS
 
 
-class Walk:
+class BresenhamWalk:
     """A line's way along its major axis, cell by cell. Places are in subpixels."""
 
     def __init__(self, direction: Sequence[Value], width: Value) -> None:

@@ -13,10 +13,10 @@ from rastile_proto.layouts.descriptors import Descriptor
 from rastile_proto.limits import MAX_LOOP_ITERATIONS
 
 
-def locate(process: Record, location: Value) -> Pointer:
+def locate(process: Record, far_pointer: Value) -> Pointer:
     """Where this process has a location."""
-    base = process.segments[location >> layout.OFFSET_BITS]
-    return Pointer.at(base + (location & ((1 << layout.OFFSET_BITS) - 1)))
+    base = process.segments[far_pointer >> layout.OFFSET_BITS]
+    return Pointer.at(base + (far_pointer & ((1 << layout.OFFSET_BITS) - 1)))
 
 
 def row(scene: Record, address: Value) -> Pointer:

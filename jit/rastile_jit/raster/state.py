@@ -60,7 +60,7 @@ class Box(NamedTuple):
         return (self.left <= self.right) & (self.top <= self.bottom)
 
 
-class View:
+class RasterState:
     def __init__(self, draw: Record, target: Record) -> None:
         self._draw, self._target = draw, target
         viewport = draw.viewport

@@ -27,7 +27,7 @@ class Affects(Flag):
 class State(Command):
     """A `set_` command.
 
-    State with several `slots`, one for each face or attachment, takes the slot as first operand.
+    State with several `elements`, one for each face or attachment, takes the element as first operand.
     If a pipeline leaves it dynamic and `needed` holds for a draw, it must have been set: else the
     draw breaks the VUID `unset`. State without such a VUID is dynamic unless a pipeline gives it.
     """
@@ -41,14 +41,14 @@ class State(Command):
         default: Sequence[float],
         unset: str | None = None,
         needed: Callable[[Any], bool] = lambda s: True,
-        slot: Operand | None = None,
+        element: Operand | None = None,
         rules: Sequence[Rule] = (),
     ) -> None:
-        leading = [slot] if slot else []
+        leading = [element] if element else []
         super().__init__(f"set_{key}", f"vkCmdSet{vulkan}", *leading, *operands, rules=rules)
         self.key, self.affects, self.values, self.default = key, affects, operands, default
         self.unset, self.needed = unset, needed
-        self.slots = int(slot.valid[1]) + 1 if slot and slot.valid else 1
+        self.elements = int(element.valid[1]) + 1 if element and element.valid else 1
 
 
 def _switch(key: str, vulkan: str, affects: Affects, *need: Any, default: int = 0) -> State:

@@ -12,7 +12,7 @@ class Descriptor(Structure):
     """One element of one binding. Only the fields of its kind are set."""
 
     _fields_ = (
-        ("memory", c_uint64),  # a location: see `rastile_proto.layouts.scene.location`
+        ("memory", c_uint64),  # a far pointer: see `rastile_proto.layouts.scene.far_pointer`
         ("size", c_uint32),  # of a buffer, in bytes; below 2**31
         ("width", c_int32),  # of level 0; level n has max(width >> n, 1)
         ("height", c_int32),

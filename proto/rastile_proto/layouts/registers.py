@@ -21,7 +21,7 @@ def _field(state: State) -> tuple[str, Any]:
     if len(state.values) > 1:
         fields = [(operand.name, _CTYPES[operand.type]) for operand in state.values]
         kind = type(state.key, (Structure,), {"_fields_": fields})
-    return state.key, kind * state.slots if state.slots > 1 else kind
+    return state.key, kind * state.elements if state.elements > 1 else kind
 
 
 def _fields(affects: Affects) -> list[tuple[str, Any]]:
@@ -36,22 +36,22 @@ RECORD_START: int = getattr(Registers, _fields(Affects.BOTH)[0][0]).offset
 KEY_END: int = getattr(Registers, _fields(Affects.DATA)[0][0]).offset
 
 
-class Bindings(Structure):
+class DrawBindings(Structure):
     """What is bound at a draw. Offsets count from `Scene.tables`."""
 
     _fields_ = (
-        ("indices_low", c_uint32),  # a location, in halves so that no padding is needed
+        ("indices_low", c_uint32),  # a far pointer, in halves so that no padding is needed
         ("indices_high", c_uint32),
         ("index_size", c_uint32),
         ("restart_index", c_uint32),
-        ("attributes", c_uint32),  # an `Attribute` for each location
+        ("attributes", c_uint32),  # an `BoundAttribute` for each location
         ("push_constants", c_uint32),
         ("vertex_descriptors", c_uint32),
         ("fragment_descriptors", c_uint32),
     )
 
 
-class Kernels(Structure):
+class DrawKernels(Structure):
     """A draw's kernels, by number, and what they have to know of each other."""
 
     _fields_ = (
@@ -68,7 +68,7 @@ class Kernels(Structure):
     )
 
 
-class Call(Structure):
+class DrawCall(Structure):
     _fields_ = (
         ("count", c_uint32),
         ("instance_count", c_uint32),
@@ -86,13 +86,13 @@ class Draw(Structure):
     _fields_ = (
         *_fields(Affects.BOTH),
         *_fields(Affects.DATA),
-        ("bindings", Bindings),
-        ("kernels", Kernels),
-        ("call", Call),
+        ("bindings", DrawBindings),
+        ("kernels", DrawKernels),
+        ("call", DrawCall),
     )
 
 
-class Attribute(Structure):
+class BoundAttribute(Structure):
     _fields_ = (
         ("memory", c_uint64),
         ("count", c_uint32),  # the elements that lie wholly within the buffer
@@ -106,17 +106,17 @@ def _layout(state: State) -> struct.Struct:
     return struct.Struct("<" + "".join(operand.type for operand in state.values))
 
 
-def span(state: State, slot: int = 0) -> slice:
+def byte_range(state: State, element: int = 0) -> slice:
     size = 4 * len(state.values)
-    start = getattr(Registers, state.key).offset + slot * size
+    start = getattr(Registers, state.key).offset + element * size
     return slice(start, start + size)
 
 
 def _defaults() -> bytes:
     registers = bytearray(sizeof(Registers))
     for state in STATES.values():
-        for slot in range(state.slots):
-            registers[span(state, slot)] = _layout(state).pack(*state.default)
+        for element in range(state.elements):
+            registers[byte_range(state, element)] = _layout(state).pack(*state.default)
     return bytes(registers)
 
 
@@ -126,8 +126,8 @@ DEFAULTS = _defaults()
 def decode(key: bytes, attachments: int) -> SimpleNamespace:
     """The state that affects code, with enumerations by name and only the attachments in use."""
 
-    def value(state: State, slot: int) -> Any:
-        numbers = _layout(state).unpack(key[span(state, slot)])
+    def value(state: State, element: int) -> Any:
+        numbers = _layout(state).unpack(key[byte_range(state, element)])
         named = [
             list(operand.enum)[number].value if operand.enum else number
             for operand, number in zip(state.values, numbers, strict=True)
@@ -137,10 +137,12 @@ def decode(key: bytes, attachments: int) -> SimpleNamespace:
     found: dict[str, Any] = {}
     for state in STATES.values():
         if Affects.CODE in state.affects:
-            slots = tuple(value(state, slot) for slot in range(used_slots(state, attachments)))
-            found[state.key] = slots if state.slots > 1 else slots[0]
+            elements = tuple(
+                value(state, element) for element in range(used_elements(state, attachments))
+            )
+            found[state.key] = elements if state.elements > 1 else elements[0]
     return SimpleNamespace(**found)
 
 
-def used_slots(state: State, attachments: int) -> int:
-    return attachments if state.operands[0].name == "attachment" else state.slots
+def used_elements(state: State, attachments: int) -> int:
+    return attachments if state.operands[0].name == "attachment" else state.elements

@@ -54,7 +54,7 @@ MAX_SEGMENTS = MAX_KERNELS = 1 << 16
 OFFSET_BITS = 44
 
 
-def location(segment: int, offset: int = 0) -> int:
+def far_pointer(segment: int, offset: int = 0) -> int:
     """An address that every process understands, though each maps a segment elsewhere."""
     return (segment << OFFSET_BITS) | offset
 
@@ -175,11 +175,11 @@ class Piece(Structure):
         ("direction", c_int32 * 2),  # of the line before it was cut
         ("vertices", c_uint32 * 2),
         ("provoking", c_uint32),
-        ("role", c_uint32),  # see below
+        ("flags", c_uint32),  # see below
     )
 
 
-# A piece's role is the corner of its triangle that it starts at, plus these.
+# A piece's flags is the corner of its triangle that it starts at, plus these.
 BACK_FACING = 4
 # Where 14 bits say how much of the stipple was cut off each end, in pairs of subpixels. It shows
 # where an overestimate reaches past the cut.
@@ -189,13 +189,13 @@ MOST_CUT_OFF = (1 << 14) - 1
 TILE_MEMORY_BYTES = TILE * TILE * 16 * (16 * MAX_COLOR_ATTACHMENTS + 8)
 
 
-class Desk(Structure):
+class WorkerMemory(Structure):
     """A worker's shared memory. If it dies, its successor finds the tile that it was writing."""
 
     _fields_ = (
         ("heartbeat", c_uint64),
         ("number", c_uint32),
-        ("must_take_turns", c_uint32),  # it has more than one scene
+        ("has_several_scenes", c_uint32),  # it has more than one scene
         ("unused", c_uint32 * 12),
         ("tile", c_uint32 * (TILE_MEMORY_BYTES // 4)),
     )

@@ -6,7 +6,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
-class Order(_message.Message):
+class WorkerRequest(_message.Message):
     __slots__ = ("unmap_segments", "unload_kernels", "map_segments", "load_kernels", "scene", "tile_kernel", "rewrite_tile")
     class Kernel(_message.Message):
         __slots__ = ("number", "name", "code")
@@ -27,13 +27,13 @@ class Order(_message.Message):
     unmap_segments: _containers.RepeatedScalarFieldContainer[int]
     unload_kernels: _containers.RepeatedScalarFieldContainer[int]
     map_segments: _containers.RepeatedScalarFieldContainer[int]
-    load_kernels: _containers.RepeatedCompositeFieldContainer[Order.Kernel]
+    load_kernels: _containers.RepeatedCompositeFieldContainer[WorkerRequest.Kernel]
     scene: int
     tile_kernel: int
     rewrite_tile: int
-    def __init__(self, unmap_segments: _Optional[_Iterable[int]] = ..., unload_kernels: _Optional[_Iterable[int]] = ..., map_segments: _Optional[_Iterable[int]] = ..., load_kernels: _Optional[_Iterable[_Union[Order.Kernel, _Mapping]]] = ..., scene: _Optional[int] = ..., tile_kernel: _Optional[int] = ..., rewrite_tile: _Optional[int] = ...) -> None: ...
+    def __init__(self, unmap_segments: _Optional[_Iterable[int]] = ..., unload_kernels: _Optional[_Iterable[int]] = ..., map_segments: _Optional[_Iterable[int]] = ..., load_kernels: _Optional[_Iterable[_Union[WorkerRequest.Kernel, _Mapping]]] = ..., scene: _Optional[int] = ..., tile_kernel: _Optional[int] = ..., rewrite_tile: _Optional[int] = ...) -> None: ...
 
-class Report(_message.Message):
+class WorkerReply(_message.Message):
     __slots__ = ("scene", "start_ns", "end_ns")
     SCENE_FIELD_NUMBER: _ClassVar[int]
     START_NS_FIELD_NUMBER: _ClassVar[int]

@@ -20,56 +20,56 @@ _MAP_FAILED = ctypes.c_void_p(-1).value
 
 
 def create(size: int, *, freezable: bool = False) -> int:
-    """A descriptor for `size` zero bytes. It cannot be shrunk, so no mapping of it can fault.
+    """A fd for `size` zero bytes. It cannot be shrunk, so no mapping of it can fault.
 
     Unless it is `freezable`, nobody who is handed it can seal it against the others' writing.
     """
     if SEALABLE:
-        descriptor = os.memfd_create("rastile", os.MFD_CLOEXEC | os.MFD_ALLOW_SEALING)
+        fd = os.memfd_create("rastile", os.MFD_CLOEXEC | os.MFD_ALLOW_SEALING)
     else:
-        descriptor, path = tempfile.mkstemp(prefix="rastile-")
+        fd, path = tempfile.mkstemp(prefix="rastile-")
         os.unlink(path)
     try:
-        os.ftruncate(descriptor, size)
+        os.ftruncate(fd, size)
         if SEALABLE:
             seals = fcntl.F_SEAL_SHRINK | fcntl.F_SEAL_GROW | (fcntl.F_SEAL_SEAL * (not freezable))
-            fcntl.fcntl(descriptor, fcntl.F_ADD_SEALS, seals)
+            fcntl.fcntl(fd, fcntl.F_ADD_SEALS, seals)
     except OSError:
-        os.close(descriptor)
+        os.close(fd)
         raise
-    return descriptor
+    return fd
 
 
-def write(descriptor: int, data: memoryview, offset: int = 0) -> None:
+def write(fd: int, data: memoryview, offset: int = 0) -> None:
     """Unlike a copy into a mapping, it takes no page faults and reports a lack of memory."""
     done = 0
     while done < len(data):
-        done += os.pwrite(descriptor, data[done:], offset + done)
+        done += os.pwrite(fd, data[done:], offset + done)
 
 
-def freeze(descriptor: int) -> None:
-    fcntl.fcntl(descriptor, fcntl.F_ADD_SEALS, fcntl.F_SEAL_WRITE)
+def freeze(fd: int) -> None:
+    fcntl.fcntl(fd, fcntl.F_ADD_SEALS, fcntl.F_SEAL_WRITE)
 
 
-def is_frozen(descriptor: int) -> bool:
+def is_frozen(fd: int) -> bool:
     """Whether nobody can change or shrink this memory any more."""
     wanted = fcntl.F_SEAL_WRITE | fcntl.F_SEAL_SHRINK | fcntl.F_SEAL_GROW
     try:
-        return (fcntl.fcntl(descriptor, fcntl.F_GET_SEALS) & wanted) == wanted
+        return (fcntl.fcntl(fd, fcntl.F_GET_SEALS) & wanted) == wanted
     except OSError:
         return False
 
 
 class Mapping:
-    """A whole file in this process's memory. Unlike `mmap.mmap`, it holds no descriptor."""
+    """A whole file in this process's memory. Unlike `mmap.mmap`, it holds no fd."""
 
-    def __init__(self, descriptor: int, *, writable: bool = True) -> None:
-        self.size = os.fstat(descriptor).st_size
+    def __init__(self, fd: int, *, writable: bool = True) -> None:
+        self.size = os.fstat(fd).st_size
         protection = mmap.PROT_READ | (mmap.PROT_WRITE * writable)
         # Older kernels refuse even a read-only shared mapping of frozen memory.
-        sharing = mmap.MAP_PRIVATE if SEALABLE and is_frozen(descriptor) else mmap.MAP_SHARED
+        sharing = mmap.MAP_PRIVATE if SEALABLE and is_frozen(fd) else mmap.MAP_SHARED
         protection &= ~mmap.PROT_WRITE if sharing == mmap.MAP_PRIVATE else ~0
-        self.address: int = _libc.mmap(None, self.size, protection, sharing, descriptor, 0)
+        self.address: int = _libc.mmap(None, self.size, protection, sharing, fd, 0)
         if self.address == _MAP_FAILED:
             number = ctypes.get_errno()
             raise OSError(number, os.strerror(number))

@@ -10,7 +10,7 @@ import tempfile
 
 import rastile_proto
 
-DESCRIPTORS_PER_MESSAGE = 250  # Linux takes 253
+FDS_PER_MESSAGE = 250  # Linux takes 253
 DESCRIPTOR_SOCKET_SUFFIX = ".fd"
 TOKEN_BYTES = 16
 MAX_WORKERS = 512

@@ -17,7 +17,7 @@ from rastile_proto.errors import Error
 from rastile_proto.system.curve import load_public_key, load_secret_key
 from rastile_proto.system.processes import DESCRIPTOR_SOCKET_SUFFIX
 from rastile_tiler.system.channel import Channel
-from rastile_tiler.system.fd_socket import Doorway
+from rastile_tiler.system.fd_socket import FdListener
 from rastile_tiler.system.settings import Settings
 
 _REPLIES_IN_FLIGHT = 256
@@ -76,7 +76,7 @@ class Endpoint:
             _remove_if_stale(file)
         previous = os.umask(0o777 & ~settings.socket_mode)
         try:
-            self._doorway = Doorway(side, on_token)
+            self._listener = FdListener(side, on_token)
             self._files = [os.path.abspath(file) for file in (path, side)]
             router.bind(address)
         finally:

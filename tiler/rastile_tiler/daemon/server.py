@@ -23,7 +23,7 @@ from rastile_proto.system.processes import TOKEN_BYTES
 from rastile_tiler.scheduling.engine import Engine
 from rastile_tiler.sessions.session import WINDOW, Session
 from rastile_tiler.system.failures import failure
-from rastile_tiler.system.fd_socket import Link
+from rastile_tiler.system.fd_socket import FdSocket
 
 from .endpoints import Endpoint
 
@@ -37,7 +37,7 @@ class Server:
     def __init__(self, engine: Engine) -> None:
         self._engine, self._settings = engine, engine.settings
         self._sessions: dict[tuple[Endpoint, bytes], Session] = {}
-        self._tokens: dict[bytes, Session] = {}  # of sessions that have no link
+        self._tokens: dict[bytes, Session] = {}  # of sessions that have no fd_socket
         self._numbers = itertools.count(1)
         self._started = time.monotonic()
         self._probing = self._closing = False
@@ -156,11 +156,11 @@ class Server:
     def _on_token(self, token: bytes, connection: socket.socket) -> bool:
         session = self._tokens.pop(token, None)
         if session:
-            session.client.link = Link(connection, session.end)
+            session.client.fd_socket = FdSocket(connection, session.end)
         return bool(session)
 
     def _probe_later(self) -> None:
-        """A link tells when its client is gone. The other clients have to be probed."""
+        """A fd_socket tells when its client is gone. The other clients have to be probed."""
         if self._tokens and not self._probing:
             self._probing = True
             asyncio.get_running_loop().call_later(_PROBE_SECONDS, self._probe)

@@ -27,7 +27,7 @@ from rastile_jit.simd import (
 )
 
 from .topology import LOOK_BACK, Indices, Topology
-from .workspace import ASSEMBLED, BATCH, allocate, column
+from .workspace import ASSEMBLED, CULL_THRESHOLD, allocate, column
 
 
 class Assembler:
@@ -150,7 +150,7 @@ class Assembler:
             work.primitive_ids.store(pending, number + first_id)
             work.continues.store(pending, where(topology.is_line_strip, number, 0))
             self._pending.value += minimum(total - done - taken, LANES)
-            with if_(self._pending.value >= BATCH):
+            with if_(self._pending.value >= CULL_THRESHOLD):
                 self._cull(chunk)
 
     def _corner_slots(self, position: Value) -> list[Value]:

@@ -123,12 +123,12 @@ def _sort_by_tile(scene: Record, work: Record, chunk: Record) -> None:
 def _scatter(scene: Record, work: Record, first: Value, stop: Value) -> None:
     ends, tiles_x = work.bin_ends, scene.target.tiles_x.to(U32)
     rows = local(U32, 4 * LANES)
-    with loop(first, stop, LANES) as batch:
-        words = [column(work.entries, word, MAX_SURVIVORS).load(batch) for word in range(4)]
+    with loop(first, stop, LANES) as group:
+        words = [column(work.entries, word, MAX_SURVIVORS).load(group) for word in range(4)]
         for lane, entry in enumerate(columns_to_rows(words)):
             rows.store(4 * lane, entry)
-        with loop(0, minimum(stop - batch, LANES)) as index:
-            entry, tiles = rows.load(index * 4, 4), work.tiles[batch + index]
+        with loop(0, minimum(stop - group, LANES)) as index:
+            entry, tiles = rows.load(index * 4, 4), work.tiles[group + index]
 
             def append(tile: Value) -> None:
                 address = ends[tile]

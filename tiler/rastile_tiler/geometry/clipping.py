@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rastile_jit.raster import linkage
-from rastile_jit.raster.state import View
+from rastile_jit.raster.state import RasterState
 from rastile_jit.simd import (
     BOOL,
     F32,
@@ -53,8 +53,8 @@ class End(NamedTuple):
 
 
 class Clipper:
-    def __init__(self, view: View, scene: Record, draw: Record, work: Record) -> None:
-        self._view, self._scene, self._draw, self._work = view, scene, draw, work
+    def __init__(self, raster: RasterState, scene: Record, draw: Record, work: Record) -> None:
+        self._raster, self._scene, self._draw, self._work = raster, scene, draw, work
 
     def vertex_address(self, slot: Value) -> Value:
         address: Value = self._work.vertex_base + slot * self._draw.kernels.vertex_rows
@@ -113,7 +113,7 @@ class Clipper:
             polygon.vertices[corner] = self.vertex_address(slot)
         self._set_planes(positions, polygon)
         per_x, per_y = ((polygon.planes[axis] * float(PIXEL)).to(F32) for axis in range(2))
-        polygon.depth_bias = self._view.depth_bias(per_x, per_y, largest_depth.value)
+        polygon.depth_bias = self._raster.depth_bias(per_x, per_y, largest_depth.value)
 
     def _cut_by_planes(
         self, positions: Sequence[Value], slots: Sequence[Value]
@@ -149,14 +149,15 @@ class Clipper:
 
     def _set_planes(self, positions: Sequence[Value], polygon: Record) -> None:
         """Interpolation in homogeneous coordinates, which holds for any signs of w."""
-        view = self._view
-        scale, centre = ([v.to(F64) for v in pair] for pair in (view.scale, view.centre))
+        raster = self._raster
+        scale, centre = ([v.to(F64) for v in pair] for pair in (raster.scale, raster.centre))
         rows = [[p[k] * scale[k] + p[3] * centre[k] for k in range(2)] + [p[3]] for p in positions]
         crosses = [_cross(rows[k - 2], rows[k - 1]) for k in range(3)]
         determinant = _dot(rows[0], crosses[0])
-        polygon.front_facing = view.faces_front(determinant).to(I32)
+        polygon.front_facing = raster.faces_front(determinant).to(I32)
         depths = [
-            p[2] * view.depth_scale.to(F64) + p[3] * view.depth_offset.to(F64) for p in positions
+            p[2] * raster.depth_scale.to(F64) + p[3] * raster.depth_offset.to(F64)
+            for p in positions
         ]
 
         # With no area, every fragment takes the provoking vertex's values.
@@ -179,16 +180,16 @@ class Clipper:
 
     def _reach(self, plane: Value) -> Value:
         """A plane keeps the points whose coordinate on its axis is within `w` times this."""
-        view = self._view
-        bands = [where(band > 1.0, band * _MARGIN, band) for band in view.guard_band()]
-        depth = where((plane == 1) | view.symmetric_depth, const(1, F32), 0.0)
+        raster = self._raster
+        bands = [where(band > 1.0, band * _MARGIN, band) for band in raster.guard_band()]
+        depth = where((plane == 1) | raster.symmetric_depth, const(1, F32), 0.0)
         return where(plane < 2, depth, where(plane < 4, *bands)).to(F64)
 
     def _distance(self, plane: Value, point: Value) -> Value:
         """Planes are near, far, left, right, top and bottom."""
         coordinate = where(plane < 2, point[2], where(plane < 4, point[0], point[1]))
         distance = self._reach(plane) * point[3] + where((plane & 1) == 0, coordinate, -coordinate)
-        return where((plane < 2) & ~self._view.clips_depth, 1.0, distance)
+        return where((plane < 2) & ~self._raster.clips_depth, 1.0, distance)
 
     def _onto_side(self, plane: Value, point: Value) -> Value:
         """Put a cut exactly on its side plane: from a huge vertex, rounding may miss it by far."""
@@ -200,14 +201,16 @@ class Clipper:
         return coordinates.load(0, 4)
 
     def _snap(self, point: Value) -> list[Value]:
-        view, limit = self._view, GUARD_BAND * PIXEL * _MARGIN * 1.001
-        offsets = [point[k] / point[3] * view.scale[k].to(F64) for k in range(2)]
-        places = [clamp(offsets[k], -limit, limit) + view.centre[k].to(F64) for k in range(2)]
+        raster, limit = self._raster, GUARD_BAND * PIXEL * _MARGIN * 1.001
+        offsets = [point[k] / point[3] * raster.scale[k].to(F64) for k in range(2)]
+        places = [clamp(offsets[k], -limit, limit) + raster.centre[k].to(F64) for k in range(2)]
         return [round_even(place).to(I32) for place in places]
 
     def _depth(self, point: Value) -> Value:
-        view = self._view
-        return (point[2] / point[3] * view.depth_scale.to(F64) + view.depth_offset.to(F64)).to(F32)
+        raster = self._raster
+        return (point[2] / point[3] * raster.depth_scale.to(F64) + raster.depth_offset.to(F64)).to(
+            F32
+        )
 
 
 def _between(inner: Value, outer: Value, share: Value) -> Value:

@@ -12,7 +12,7 @@ from ctypes import sizeof
 
 from rastile_jit.keys import CullKey
 from rastile_jit.raster import linkage
-from rastile_jit.raster.state import View, half_point_sizes
+from rastile_jit.raster.state import RasterState, half_point_sizes
 from rastile_jit.simd import (
     BOOL,
     F32,
@@ -46,7 +46,7 @@ from rastile_jit.simd import (
 from rastile_proto.layouts.scene import BACK_FACING, EXTENDED, PIXEL, ROW, Polygon
 
 from .clipping import Clipper
-from .pieces import Pieces, Source
+from .pieces import Origin, PieceBuilder
 from .stipple_phase import StippleCounter, entry_words
 from .workspace import (
     ASSEMBLED,
@@ -56,7 +56,7 @@ from .workspace import (
     OUTSIDE,
     SCREEN_BIAS,
     STAGE_PARAMETERS,
-    Survivors,
+    SurvivorList,
     allocate,
     column,
 )
@@ -71,7 +71,7 @@ def build(key: CullKey) -> str:
     return trace(cull, [*STAGE_PARAMETERS, U32])
 
 
-class _Batch:
+class _Primitives:
     """Sixteen assembled primitives."""
 
     def __init__(self, work: Record, corners: int, first: Value, count: Value) -> None:
@@ -97,12 +97,12 @@ class _Batch:
 class _Culler:
     def __init__(self, key: CullKey, scene: Record, draw: Record, work: Record) -> None:
         self._key, self._scene, self._draw, self._work = key, scene, draw, work
-        self._view = view = View(draw, scene.target)
-        self._window = view.window(key.shape)
-        self._clipper = Clipper(view, scene, draw, work)
-        self._counter = StippleCounter(key.stipple, view, draw, work) if key.stipple else None
-        self._survivors = Survivors(scene, work)
-        self._pieces = Pieces(view, scene, draw, work, self._clipper, self._counter)
+        self._raster = raster = RasterState(draw, scene.target)
+        self._window = raster.window(key.shape)
+        self._clipper = Clipper(raster, scene, draw, work)
+        self._counter = StippleCounter(key.stipple, raster, draw, work) if key.stipple else None
+        self._survivors = SurvivorList(scene, work)
+        self._pieces = PieceBuilder(raster, scene, draw, work, self._clipper, self._counter)
         self._tag, self._base, self._rows = work.tag, work.vertex_base, draw.kernels.vertex_rows
         cull_mode: Value = draw.cull_mode
         self._keeps_front, self._keeps_back = ((cull_mode & bit) == 0 for bit in (1, 2))
@@ -113,71 +113,75 @@ class _Culler:
         for corner in range(key.corners):  # the lanes past the end must hold a real slot
             column(self._work.slots, corner, ASSEMBLED).store(count, const(0, U32.vector()))
         with loop(0, count, LANES) as first:
-            batch = _Batch(self._work, key.corners, first, count)
-            unclipped.value += popcount(batch.alive.bitmask())
+            primitives = _Primitives(self._work, key.corners, first, count)
+            unclipped.value += popcount(primitives.alive.bitmask())
             if key.corners < 3:
-                self._points(batch) if key.corners == 1 else self._lines(batch)
+                self._points(primitives) if key.corners == 1 else self._lines(primitives)
             else:
-                self._triangles(batch) if key.shape == "triangle" else self._outlines(batch)
+                self._triangles(primitives) if key.shape == "triangle" else self._outlines(
+                    primitives
+                )
         self._survivors.close()
         return unclipped.value
 
-    def _addresses(self, batch: _Batch) -> list[Value]:
-        return [self._base + slots * self._rows for slots in batch.slots]
+    def _addresses(self, primitives: _Primitives) -> list[Value]:
+        return [self._base + slots * self._rows for slots in primitives.slots]
 
     def _is_kept(self, front_facing: Value) -> Value:
         return (front_facing & self._keeps_front) | (~front_facing & self._keeps_back)
 
-    def _points(self, batch: _Batch) -> None:
-        (address,) = self._addresses(batch)
+    def _points(self, primitives: _Primitives) -> None:
+        (address,) = self._addresses(primitives)
         half = half_point_sizes(self._scene, self._draw, address)
-        box = self._view.box(batch.x, batch.y, half).within(self._window)
-        live = batch.alive & ~batch.needs_clipping & box.has_pixels()
-        entry = (address | self._tag, address, address, batch.ids)
+        box = self._raster.box(primitives.x, primitives.y, half).within(self._window)
+        live = primitives.alive & ~primitives.needs_clipping & box.has_pixels()
+        entry = (address | self._tag, address, address, primitives.ids)
         self._survivors.append_lanes(live, entry, self._survivors.tiles_of(box))
 
-    def _lines(self, batch: _Batch) -> None:
-        view, (start, end) = self._view, self._addresses(batch)
+    def _lines(self, primitives: _Primitives) -> None:
+        raster, (start, end) = self._raster, self._addresses(primitives)
         phases = const(0, U64.vector())
         if self._counter:
-            a, b = (self._unpacked_ends(slots) for slots in batch.slot_lists)
+            a, b = (self._unpacked_ends(slots) for slots in primitives.slot_lists)
             lengths = self._counter.distance(a, b, (b[0] - a[0], b[1] - a[1]))
-            continues = self._work.continues.load(batch.first)
-            phases = self._counter.run_through(lengths, continues, batch.count)
+            continues = self._work.continues.load(primitives.first)
+            phases = self._counter.run_through(lengths, continues, primitives.count)
         low, high = entry_words(phases)
-        box = view.box(batch.x, batch.y, view.line_reach).within(self._window)
+        box = raster.box(primitives.x, primitives.y, raster.line_reach).within(self._window)
 
         def clip(lane: Value, columns: list[Pointer]) -> Value:
-            first, second = (slots[lane] for slots in batch.slot_lists)
+            first, second = (slots[lane] for slots in primitives.slot_lists)
             provoking = where(self._draw.provoking_vertex_mode != 0, second, first)
-            source = Source(provoking, const(0, U32), const(0, F32))
-            piece = self._pieces.line(first, second, source, spill(phases)[lane])
+            origin = Origin(provoking, const(0, U32), const(0, F32))
+            piece = self._pieces.line(first, second, origin, spill(phases)[lane])
             for word, value in enumerate(piece.words):
                 columns[word][lane] = value
             columns[4][lane] = self._survivors.tiles_of(piece.box)
             return piece.visible
 
-        entry = [start | self._tag, end | low, high, batch.ids, self._survivors.tiles_of(box)]
-        self._append(batch, batch.alive & box.has_pixels(), entry, clip)
+        entry = [start | self._tag, end | low, high, primitives.ids, self._survivors.tiles_of(box)]
+        self._append(primitives, primitives.alive & box.has_pixels(), entry, clip)
 
     def _unpacked_ends(self, slots: Pointer) -> list[Value]:
         """X and Y from the vertices themselves, which hold them even beyond the guard band."""
         rows = [self._clipper.vertex(slots[lane]).cast(I32).load(0, 4) for lane in range(LANES)]
         return rows_to_columns(rows)[:2]
 
-    def _triangles(self, batch: _Batch) -> None:
-        view, area = self._view, _area(batch.x, batch.y)
-        box = view.box(batch.x, batch.y).within(self._window)
-        has_area = (area != 0.0) | view.overestimates
-        live = batch.alive & has_area & self._is_kept(view.faces_front(area)) & box.has_pixels()
+    def _triangles(self, primitives: _Primitives) -> None:
+        raster, area = self._raster, _area(primitives.x, primitives.y)
+        box = raster.box(primitives.x, primitives.y).within(self._window)
+        has_area = (area != 0.0) | raster.overestimates
+        live = (
+            primitives.alive & has_area & self._is_kept(raster.faces_front(area)) & box.has_pixels()
+        )
 
         def clip(lane: Value, columns: list[Pointer]) -> Value:
             visible = Var(const(False, BOOL))
             address = allocate(self._scene, self._work, sizeof(Polygon) // ROW)
             with if_(self._work.out_of_memory == 0):
                 polygon = Record(Polygon, linkage.row(self._scene, address))
-                self._clipper.triangle([slots[lane] for slots in batch.slot_lists], polygon)
-                box = view.box(*_extremes(polygon)).within(self._window)
+                self._clipper.triangle([slots[lane] for slots in primitives.slot_lists], polygon)
+                box = raster.box(*_extremes(polygon)).within(self._window)
                 kept = self._is_kept(polygon.front_facing != 0)
                 corners: Value = polygon.corners
                 visible.value = kept & (corners > 0) & box.has_pixels()
@@ -185,15 +189,23 @@ class _Culler:
                 columns[4][lane] = self._survivors.tiles_of(box)
             return visible.value
 
-        a, b, c = self._addresses(batch)
+        a, b, c = self._addresses(primitives)
         self._append(
-            batch, live, [a | self._tag, b, c, batch.ids, self._survivors.tiles_of(box)], clip
+            primitives,
+            live,
+            [a | self._tag, b, c, primitives.ids, self._survivors.tiles_of(box)],
+            clip,
         )
 
-    def _append(self, batch: _Batch, live: Value, entry: list[Value], clip: _Patch) -> None:
+    def _append(
+        self, primitives: _Primitives, live: Value, entry: list[Value], clip: _Patch
+    ) -> None:
         """Clipping rewrites its lanes in place, so that primitives stay in their order."""
-        bits, words = Var((live & ~batch.needs_clipping).bitmask()), [Var(word) for word in entry]
-        clipped = batch.alive & batch.needs_clipping
+        bits, words = (
+            Var((live & ~primitives.needs_clipping).bitmask()),
+            [Var(word) for word in entry],
+        )
+        clipped = primitives.alive & primitives.needs_clipping
         with if_(clipped.any(), rarely=True):
             columns = [spill(word) for word in entry]
             with each_lane(clipped) as lane:
@@ -204,12 +216,12 @@ class _Culler:
             *values, tiles = (word.value for word in words)
             self._survivors.append_lanes(from_bitmask(bits.value), values, tiles)
 
-    def _outlines(self, batch: _Batch) -> None:
+    def _outlines(self, primitives: _Primitives) -> None:
         """Polygon modes: a triangle that survives culling becomes three lines or three points."""
-        clipped = batch.needs_clipping.bitmask()
-        kept = self._is_kept(self._view.faces_front(_area(batch.x, batch.y)))
-        with each_lane(batch.alive & (kept | batch.needs_clipping)) as lane:
-            slots = [slots[lane] for slots in batch.slot_lists]
+        clipped = primitives.needs_clipping.bitmask()
+        kept = self._is_kept(self._raster.faces_front(_area(primitives.x, primitives.y)))
+        with each_lane(primitives.alive & (kept | primitives.needs_clipping)) as lane:
+            slots = [slots[lane] for slots in primitives.slot_lists]
             visible, front, bias = self._facing_and_bias(
                 slots, ((clipped >> lane.to(U32)) & 1) != 0
             )
@@ -217,13 +229,16 @@ class _Culler:
             with if_(visible & self._is_kept(front)), loop(const(0, U32), 3) as corner:
                 start = where(corner == 0, slots[0], where(corner == 1, slots[1], slots[2]))
                 end = where(corner == 0, slots[1], where(corner == 1, slots[2], slots[0]))
-                source = Source(provoking, corner | ((~front).to(U32) * BACK_FACING), bias)
+                origin = Origin(provoking, corner | ((~front).to(U32) * BACK_FACING), bias)
                 if self._key.shape == "line":
-                    piece = self._pieces.line(start, end, source, const(0, U64))
+                    piece = self._pieces.line(start, end, origin, const(0, U64))
                 else:
-                    piece = self._pieces.point(start, source)
+                    piece = self._pieces.point(start, origin)
                 with if_(piece.visible):
-                    entry = [*piece.words, self._work.primitive_ids[batch.first + lane.to(U32)]]
+                    entry = [
+                        *piece.words,
+                        self._work.primitive_ids[primitives.first + lane.to(U32)],
+                    ]
                     self._survivors.append(entry, self._survivors.tiles_of(piece.box))
 
     def _facing_and_bias(self, slots: list[Value], clipped: Value) -> tuple[Value, Value, Value]:
@@ -237,8 +252,8 @@ class _Culler:
             cross(dz[0], dy[1], dz[1], dy[0]) * scale,
             cross(dz[1], dx[0], dz[0], dx[1]) * scale,
         )
-        bias = Var(self._view.depth_bias(*slopes, maximum(*map(abs, z))))
-        visible, front = Var(~clipped), Var(self._view.faces_front(area))
+        bias = Var(self._raster.depth_bias(*slopes, maximum(*map(abs, z))))
+        visible, front = Var(~clipped), Var(self._raster.faces_front(area))
         with if_(clipped):
             polygon = Record(Polygon, local(U8, sizeof(Polygon)))
             self._clipper.triangle(slots, polygon)

@@ -7,7 +7,7 @@ from ctypes import sizeof
 from typing import NamedTuple
 
 from rastile_jit.raster import linkage
-from rastile_jit.raster.state import Box, View, half_point_size
+from rastile_jit.raster.state import Box, RasterState, half_point_size
 from rastile_jit.simd import F32, I32, U32, U64, Record, Value, const, if_, minimum, where
 from rastile_proto.layouts.scene import (
     CUT_OFF_SHIFTS,
@@ -24,35 +24,35 @@ from .vertex_shading import FARTHEST
 from .workspace import NEEDS_CLIPPING, OUTSIDE, allocate
 
 
-class Source(NamedTuple):
+class Origin(NamedTuple):
     """What a piece keeps of the primitive that it comes from."""
 
     provoking: Value  # a slot
-    role: Value
+    flags: Value
     depth_bias: Value
 
 
-class Made(NamedTuple):
+class PieceEntry(NamedTuple):
     visible: Value
     words: list[Value]  # the first three of its entry
     box: Box
 
 
-class Pieces:
+class PieceBuilder:
     def __init__(
         self,
-        view: View,
+        raster: RasterState,
         scene: Record,
         draw: Record,
         work: Record,
         clipper: Clipper,
         counter: StippleCounter | None,
     ) -> None:
-        self._view, self._scene, self._draw, self._work = view, scene, draw, work
+        self._raster, self._scene, self._draw, self._work = raster, scene, draw, work
         self._clipper, self._counter = clipper, counter
 
-    def line(self, first: Value, second: Value, source: Source, phase: Value) -> Made:
-        view = self._view
+    def line(self, first: Value, second: Value, origin: Origin, phase: Value) -> PieceEntry:
+        raster = self._raster
         visible, head, tail = self._clipper.line(first, second)
         visible &= (self._flags(first) & self._flags(second) & OUTSIDE) == 0
         # A cut changes neither the line's direction nor its dashes, unless an end has no place.
@@ -66,25 +66,25 @@ class Pieces:
         if self._counter:
             cut_off = (start, head[:2]), (tail[:2], end)
             lost = [self._counter.distance(here, there, direction) for here, there in cut_off]
-            phase, role = self._counter.moved(phase, lost[0]), source.role
+            phase, flags = self._counter.moved(phase, lost[0]), origin.flags
             for distance, shift in zip(lost, CUT_OFF_SHIFTS, strict=True):
-                role |= minimum(distance >> (PHASE_BITS + 1), MOST_CUT_OFF).to(U32) << shift
-            source = source._replace(role=role)
-        box = view.box((head.x, tail.x), (head.y, tail.y), view.line_reach)
-        box = box.within(view.window("line"))
+                flags |= minimum(distance >> (PHASE_BITS + 1), MOST_CUT_OFF).to(U32) << shift
+            origin = origin._replace(flags=flags)
+        box = raster.box((head.x, tail.x), (head.y, tail.y), raster.line_reach)
+        box = box.within(raster.window("line"))
         visible &= ~cut_to_nothing & box.has_pixels()
-        return self._store(visible, box, (head, tail), (first, second), direction, source, phase)
+        return self._store(visible, box, (head, tail), (first, second), direction, origin, phase)
 
-    def point(self, slot: Value, source: Source) -> Made:
-        view, vertex = self._view, self._clipper.vertex(slot)
+    def point(self, slot: Value, origin: Origin) -> PieceEntry:
+        raster, vertex = self._raster, self._clipper.vertex(slot)
         ints, floats = vertex.cast(I32), vertex.cast(F32)
         end = End(ints[0], ints[1], floats[2], floats[3], const(0, F32))
         size_word = self._draw.kernels.point_size_word
         half = half_point_size(where(size_word == 0, self._draw.point_size, floats[size_word]))
-        box = view.box([end.x], [end.y], half).within(view.window("point"))
+        box = raster.box([end.x], [end.y], half).within(raster.window("point"))
         visible = ((self._flags(slot) & (OUTSIDE | NEEDS_CLIPPING)) == 0) & box.has_pixels()
         still = [const(0, I32)] * 2
-        return self._store(visible, box, (end, end), (slot, slot), still, source, const(0, U64))
+        return self._store(visible, box, (end, end), (slot, slot), still, origin, const(0, U64))
 
     def _flags(self, slot: Value) -> Value:
         flags: Value = self._work.screen[slot].to(U32)
@@ -103,22 +103,22 @@ class Pieces:
         ends: Sequence[End],
         slots: Sequence[Value],
         direction: Sequence[Value],
-        source: Source,
+        origin: Origin,
         phase: Value,
-    ) -> Made:
+    ) -> PieceEntry:
         work = self._work
         address = allocate(self._scene, work, where(visible, const(sizeof(Piece) // ROW, U32), 0))
         visible &= work.out_of_memory == 0
         with if_(visible):
             piece = Record(Piece, linkage.row(self._scene, address))
             for k, end in enumerate(ends):
-                row = (end.x, end.y, end.depth + source.depth_bias, end.inverse_w)
+                row = (end.x, end.y, end.depth + origin.depth_bias, end.inverse_w)
                 for word, value in enumerate(row):
                     piece.ends[4 * k + word] = value.bitcast(U32)
                 piece.weights[k], piece.direction[k] = end.weight, direction[k]
                 piece.vertices[k] = self._clipper.vertex_address(slots[k])
-            piece.provoking, piece.role = (
-                self._clipper.vertex_address(source.provoking),
-                source.role,
+            piece.provoking, piece.flags = (
+                self._clipper.vertex_address(origin.provoking),
+                origin.flags,
             )
-        return Made(visible, [address | work.tag | EXTENDED, *entry_words(phase)], box)
+        return PieceEntry(visible, [address | work.tag | EXTENDED, *entry_words(phase)], box)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from rastile_jit.raster.diamond_exit import Walk
-from rastile_jit.raster.state import View, stipple_period
+from rastile_jit.raster.diamond_exit import BresenhamWalk
+from rastile_jit.raster.state import RasterState, stipple_period
 from rastile_jit.simd import (
     F64,
     I64,
@@ -38,14 +38,14 @@ Point = Sequence[Value]
 class StippleCounter:
     """A phase is a U64 within the pattern's period, plus a flag if it counts from the chunk."""
 
-    def __init__(self, counts: str, view: View, draw: Record, work: Record) -> None:
-        self._by_fragments, self._view, self._work = counts == "fragments", view, work
+    def __init__(self, counts: str, raster: RasterState, draw: Record, work: Record) -> None:
+        self._by_fragments, self._raster, self._work = counts == "fragments", raster, work
         self._period = stipple_period(draw)
 
     def distance(self, start: Point, end: Point, direction: Point) -> Value:
         """How far the pattern moves between two places on a line of this direction."""
         if self._by_fragments:
-            walk = Walk(direction, self._view.line_width)
+            walk = BresenhamWalk(direction, self._raster.line_width)
             cells = (walk.first_cell(*end) - walk.first_cell(*start)) * walk.step
             return maximum(cells, 0).to(U64) << (SUBPIXEL_BITS + PHASE_BITS)
         dx, dy = (value.to(F64) for value in direction)

@@ -8,7 +8,7 @@ import operator
 from rastile_jit.interface import VertexOutputs
 from rastile_jit.keys import CLIP_DISTANCE_SLOT, POINT_SIZE_SLOT, AttributeKey, VertexKey
 from rastile_jit.raster import linkage
-from rastile_jit.raster.state import View
+from rastile_jit.raster.state import RasterState
 from rastile_jit.shading import texel
 from rastile_jit.simd import (
     F32,
@@ -37,7 +37,7 @@ from rastile_jit.simd import (
     where,
 )
 from rastile_proto.api.formats import FORMATS
-from rastile_proto.layouts.registers import Attribute
+from rastile_proto.layouts.registers import BoundAttribute
 
 from .workspace import FLAG_BITS, INVALID, NEEDS_CLIPPING, SCREEN_BIAS, STAGE_PARAMETERS
 
@@ -66,8 +66,8 @@ def _shade(
     first_slot: Value,
 ) -> None:
     """Shade `count` vertices from `base` on; or those at the address `listed`, plus `base`."""
-    view, program = View(draw, scene.target), linkage.vertex_program(key.program)
-    guard_band = view.guard_band()
+    raster, program = RasterState(draw, scene.target), linkage.vertex_program(key.program)
+    guard_band = raster.guard_band()
     inputs = _Inputs(key, process, scene, draw, work.instance)
     rows = key.rows
     vertices = linkage.row(scene, work.vertex_base)
@@ -78,14 +78,14 @@ def _shade(
         inverse_w = 1.0 / w
         snapped = [
             round_to_int(clamp(fma(value * inverse_w, scale, centre), -FARTHEST, FARTHEST))
-            for value, scale, centre in zip((x, y), view.scale, view.centre, strict=True)
+            for value, scale, centre in zip((x, y), raster.scale, raster.centre, strict=True)
         ]
-        depth = fma(z / w, view.depth_scale, view.depth_offset)
+        depth = fma(z / w, raster.depth_scale, raster.depth_offset)
         slot = first_slot + done
         words = [*snapped, depth, inverse_w, *_varyings(key, outputs)]
         _store_vertices(vertices + slot * (4 * rows), words, rows, count >= _STREAMED)
 
-        flags = _flags(view, guard_band, clip), _negative_distances(outputs)
+        flags = _flags(raster, guard_band, clip), _negative_distances(outputs)
         packed = [((p + SCREEN_BIAS) << FLAG_BITS) | f for p, f in zip(snapped, flags, strict=True)]
         work.screen.cast(I32).store(slot * 2, interleave(packed))
         for axis, value in enumerate(clip):
@@ -113,14 +113,14 @@ def _store_vertices(target: Pointer, words: list[Value], rows: int, streams: Val
             target.store(k * LANES, line)
 
 
-def _flags(view: View, guard_band: list[Value], clip: list[Value]) -> Value:
+def _flags(raster: RasterState, guard_band: list[Value], clip: list[Value]) -> Value:
     x, y, z, w = clip
-    near = where(view.symmetric_depth, -w, 0.0)
+    near = where(raster.symmetric_depth, -w, 0.0)
     flags = Var(const(0, I32.vector()))
     # Any NaN fails one of these, and any other infinity makes `w` infinite or fails too.
     inside = (abs(x) <= w) & (abs(y) <= w) & (z >= near) & (z <= w)
     with if_(~(inside & (w >= _SMALLEST_W) & (w < float("inf"))).all()):
-        cut = [(z < near) & view.clips_depth, (z > w) & view.clips_depth]
+        cut = [(z < near) & raster.clips_depth, (z > w) & raster.clips_depth]
         far_out = [abs(value) > band * w for value, band in zip((x, y), guard_band, strict=True)]
         not_finite = fma(x, 0.0, fma(y, 0.0, fma(z, 0.0, w * 0.0))) != 0.0
         conditions = {1 << bit: c for bit, c in enumerate([x < -w, x > w, y < -w, y > w, *cut])}
@@ -152,7 +152,7 @@ class _Inputs:
         self._call, self._instance = draw.call, instance
         self._keys = {attribute.location: attribute for attribute in key.attributes}
         table = linkage.locate(process, scene.tables) + draw.bindings.attributes
-        self._bound = {location: Record(Attribute, table)[location] for location in self._keys}
+        self._bound = {location: Record(BoundAttribute, table)[location] for location in self._keys}
         self._memory = {at: linkage.locate(process, b.memory) for at, b in self._bound.items()}
 
     def start(self, listed: Value, base: Value, done: Value, count: Value) -> None:

@@ -28,10 +28,12 @@ MAX_POSITIONS = 1 << 18
 """The most vertices of the stream in one chunk."""
 MAX_SLOTS = 2 * MAX_POSITIONS + 8 * LANES
 MAX_SURVIVORS = 3 * MAX_POSITIONS + 2 * LANES  # a strip's wireframe has three lines for each vertex
-BATCH = 256
+CULL_THRESHOLD = 256
 """Assembled primitives are culled once there are this many, while they are still in L1."""
 
-ASSEMBLED = BATCH + 2 * LANES  # one vector may end past the batch, and culling pads with another
+ASSEMBLED = (
+    CULL_THRESHOLD + 2 * LANES
+)  # one vector may end past the batch, and culling pads with another
 
 _PAGE_ROWS = 1024
 
@@ -101,7 +103,7 @@ def allocate(scene: Record, work: Record, rows: Value | int) -> Value:
     return address
 
 
-class Survivors:
+class SurvivorList:
     """Appends primitives to the chunk's list, in order. Call `close` when done."""
 
     def __init__(self, scene: Record, work: Record) -> None:

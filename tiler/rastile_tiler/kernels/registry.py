@@ -12,20 +12,20 @@ from rastile_jit.backend import machine
 from rastile_jit.backend.cache import DiskCache
 from rastile_jit.interface import Interface, ShaderKey
 from rastile_proto.layouts.scene import Process
-from rastile_tiler.memory.ids import Numbers
+from rastile_tiler.memory.ids import IdPool
 from rastile_tiler.system.tracing import Tracer
 
 from .compilers import Compilers
 
 
 class Kernel:
-    """It has its number at once, and its code once `Kernels.prepare` has returned."""
+    """It has its number at once, and its code once `KernelRegistry.prepare` has returned."""
 
     number = 0
 
-    def __init__(self, key: keys.KernelKey, numbers: Numbers) -> None:
-        self.key, self._numbers = key, numbers
-        self.number = numbers.take()
+    def __init__(self, key: keys.KernelKey, ids: IdPool) -> None:
+        self.key, self._ids = key, ids
+        self.number = ids.take()
         self.name = keys.name(key)
         self.in_workers = isinstance(key, keys.WorkerKey)
         self.code = b""
@@ -34,19 +34,19 @@ class Kernel:
 
     def __del__(self) -> None:
         if self.number:
-            self._numbers.give_back(self.number)
+            self._ids.release(self.number)
 
 
-class Kernels:
+class KernelRegistry:
     def __init__(
         self,
         process: Process,
-        numbers: Numbers,
+        ids: IdPool,
         compilers: Compilers,
         cache: DiskCache,
         tracer: Tracer,
     ) -> None:
-        self._process, self._numbers, self._compilers = process, numbers, compilers
+        self._process, self._ids, self._compilers = process, ids, compilers
         self._cache, self._tracer = cache, tracer
         self._known: weakref.WeakValueDictionary[object, Kernel] = weakref.WeakValueDictionary()
         self._kept: list[Kernel] = []
@@ -56,7 +56,7 @@ class Kernels:
         identity = type(key), key  # as tuples, keys of two kinds may be equal
         kernel = self._known.get(identity)
         if kernel is None:
-            kernel = self._known[identity] = Kernel(key, self._numbers)
+            kernel = self._known[identity] = Kernel(key, self._ids)
             if isinstance(key, keys.TransferKey):  # they are few, and framebuffers come and go
                 self._kept.append(kernel)
         return kernel

@@ -1,4 +1,4 @@
-"""The numbers by which all processes know a segment or a kernel."""
+"""The ids by which all processes know a segment or a kernel."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from collections.abc import Callable
 from rastile_proto.errors import LimitError
 
 
-class Numbers:
+class IdPool:
     """A number is used again only after the workers have been told to forget what it meant."""
 
     def __init__(self, what: str, limit: int, forget: Callable[[int], None]) -> None:
@@ -25,7 +25,7 @@ class Numbers:
         self._highest += 1
         return self._highest
 
-    def give_back(self, number: int) -> None:
+    def release(self, number: int) -> None:
         """Safe in a finalizer, on any thread."""
         if not self._loop.is_closed():
             self._loop.call_soon_threadsafe(self._recycle, number)

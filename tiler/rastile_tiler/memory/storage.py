@@ -11,11 +11,11 @@ from collections import defaultdict, deque
 
 from rastile_proto.errors import Error, LimitError
 from rastile_proto.layouts.descriptors import PADDING
-from rastile_proto.layouts.scene import Process, location
+from rastile_proto.layouts.scene import Process, far_pointer
 from rastile_proto.system import memory
 
 from .accounts import Account, Charge
-from .ids import Numbers
+from .ids import IdPool
 
 _SLAB_BYTES = 8 << 20
 _LARGEST_BLOCK = 2 << 20
@@ -26,26 +26,26 @@ _FreeBlocks = list[tuple["weakref.ref[Segment]", int]]
 
 
 class Segment:
-    """One piece of shared memory. It takes over the descriptor."""
+    """One piece of shared memory. It takes over the fd."""
 
     number = 0
 
-    def __init__(self, segments: Segments, descriptor: int, charge: Charge | None) -> None:
-        self.descriptor, self.charge, self._numbers = descriptor, charge, segments.numbers
-        self._mapping = memory.Mapping(descriptor)
-        self.number = self._numbers.take()
+    def __init__(self, segments: SegmentTable, fd: int, charge: Charge | None) -> None:
+        self.fd, self.charge, self._ids = fd, charge, segments.ids
+        self._mapping = memory.Mapping(fd)
+        self.number = self._ids.take()
         self.address = segments.process.segments[self.number] = self._mapping.address
         self.bytes = self._mapping.bytes()
 
     def __del__(self) -> None:
-        os.close(self.descriptor)
+        os.close(self.fd)
         if self.number:
-            self._numbers.give_back(self.number)
+            self._ids.release(self.number)
 
 
-class Segments:
-    def __init__(self, process: Process, numbers: Numbers) -> None:
-        self.process, self.numbers = process, numbers
+class SegmentTable:
+    def __init__(self, process: Process, ids: IdPool) -> None:
+        self.process, self.ids = process, ids
 
     def create(self, size: int, charge: Charge | None = None) -> Segment:
         try:
@@ -61,7 +61,7 @@ class Storage:
         self, segment: Segment, offset: int, size: int, free: _FreeBlocks | None = None
     ) -> None:
         self.segment, self.size, self._offset, self._free = segment, size, offset, free
-        self.location = location(segment.number, offset)
+        self.far_pointer = far_pointer(segment.number, offset)
 
     @property
     def bytes(self) -> memoryview:
@@ -70,7 +70,7 @@ class Storage:
     def fill(self, parts: list[memoryview]) -> None:
         offset = self._offset
         for part in parts:
-            memory.write(self.segment.descriptor, part, offset)
+            memory.write(self.segment.fd, part, offset)
             offset += len(part)
 
     def __del__(self) -> None:
@@ -81,7 +81,7 @@ class Storage:
 class Heap:
     """One client's storage. Small blocks share slabs and are reused: a steady state maps none."""
 
-    def __init__(self, segments: Segments, account: Account) -> None:
+    def __init__(self, segments: SegmentTable, account: Account) -> None:
         self.segments, self.account = segments, account
         self._free: dict[int, _FreeBlocks] = defaultdict(list)
         self._slabs: deque[Segment] = deque(maxlen=_SLABS_KEPT)  # older ones go with their blocks
@@ -103,20 +103,20 @@ class Heap:
         """A segment of its own, full of zeros."""
         return self._own(self.segments.create(size, self._charge(size)))
 
-    def adopt(self, descriptor: int, size: int) -> Storage:
+    def adopt(self, fd: int, size: int) -> Storage:
         """Take over memory that the client has filled."""
         try:
-            actual = os.fstat(descriptor).st_size
-            if not memory.is_frozen(descriptor) or actual < size + PADDING:
+            actual = os.fstat(fd).st_size
+            if not memory.is_frozen(fd) or actual < size + PADDING:
                 raise Error(
                     f"shared memory must be sealed, and {PADDING} bytes longer than its data"
                 )
             charge = self._charge(actual)
         except (Error, OSError):
-            os.close(descriptor)
+            os.close(fd)
             raise
         try:
-            return Storage(self._own(Segment(self.segments, descriptor, charge)), 0, size)
+            return Storage(self._own(Segment(self.segments, fd, charge)), 0, size)
         except OSError as error:
             raise out_of_memory(size, error) from None
 
@@ -139,8 +139,8 @@ class Heap:
             self.account.check(size)
 
     def _charge(self, size: int) -> Charge:
-        """For a new segment. Their numbers are few, so no client may take them all."""
-        most = self.segments.numbers.limit * 3 // 4
+        """For a new segment. Their ids are few, so no client may take them all."""
+        most = self.segments.ids.limit * 3 // 4
         if len(self._owned) >= most:
             raise LimitError(
                 f"the client has its limit of {most:,} framebuffers and large arrays, "

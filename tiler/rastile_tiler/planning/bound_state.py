@@ -17,10 +17,10 @@ from rastile_tiler.resources.objects import Sampler, Shader, Texels, describe
 
 from .pipelines import VERTEX_INPUT_BIT, Pipeline, copy_state
 from .plans import Pass, Plan
-from .variants import Family, Setting, Variants
-from .vertex_input import Span, VertexInput
+from .variants import FamilyKey, VariantCache, VariantFamily
+from .vertex_input import BufferRange, VertexInput
 
-_RECORD = struct.Struct("<Q6I")  # `registers.Bindings`
+_RECORD = struct.Struct("<Q6I")  # `registers.DrawBindings`
 _KINDS = {
     "buffer": "a buffer",
     "image": "an image",
@@ -29,11 +29,11 @@ _KINDS = {
 }
 
 
-class Pushed(NamedTuple):
+class PushedDescriptor(NamedTuple):
     """One element of a descriptor set."""
 
     segment: Segment | None = None
-    buffer: Span | None = None
+    buffer: BufferRange | None = None
     texels: Texels | None = None
     sampler: Sampler | None = None
     framebuffer: Framebuffer | None = None  # if the texels are an attachment
@@ -47,7 +47,7 @@ class Pushed(NamedTuple):
         return all(parts.get(kind, [self.texels, self.sampler]))
 
 
-class Bound:
+class BoundState:
     """A change to anything but the registers must clear `record`, which a draw then makes anew."""
 
     def __init__(self) -> None:
@@ -58,11 +58,11 @@ class Bound:
         self.pipeline: Pipeline | None = None
         self.shaders: tuple[Shader | None, Shader | None] = (None, None)
         self.vertex_input = VertexInput()
-        self.vertex_buffers: dict[int, Span] = {}
+        self.vertex_buffers: dict[int, BufferRange] = {}
         self.indices, self.index_size, self.index_count = 0, 0, -1
         self.restart_index = 0
         self.push_constants = bytearray(MAX_PUSH_CONSTANTS_SIZE)
-        self.descriptors: dict[tuple[int, int, int], Pushed] = {}
+        self.descriptors: dict[tuple[int, int, int], PushedDescriptor] = {}
         self.record = b""
 
     @property
@@ -83,14 +83,16 @@ class Bound:
             self.shaders = pipeline.shaders
         self.pipeline = pipeline
 
-    def prepare(self, draw: Command, plan: Plan, current: Pass, variants: Variants) -> Family:
+    def prepare(
+        self, draw: Command, plan: Plan, current: Pass, variants: VariantCache
+    ) -> VariantFamily:
         """Check the bindings for a draw, and put them into the plan's tables and into `record`."""
         (vertex_keys, vertex), (fragment_keys, fragment) = (
             self._descriptor_table(shader, draw, plan, current) for shader in self.shaders
         )
-        signature, attributes = current.framebuffer.signature, self.vertex_input.keys()
-        setting = Setting(signature, *self.shaders, attributes, vertex_keys, fragment_keys)
-        family = variants.family(setting, draw)
+        attachments, attributes = current.framebuffer.attachments, self.vertex_input.keys()
+        family_key = FamilyKey(attachments, *self.shaders, attributes, vertex_keys, fragment_keys)
+        family = variants.family(family_key, draw)
         table = plan.add_table(self.vertex_input.table(family.locations, self.vertex_buffers, draw))
         push_constants = plan.add_table(self.push_constants) if self.shaders[0] else 0
         current.runs_shaders |= bool(self.shaders[0])
@@ -106,7 +108,9 @@ class Bound:
         keys, table = [], b""
         for wanted in shader.interface.bindings:
             for element in range(wanted.elements):
-                pushed = self.descriptors.get((wanted.set, wanted.binding, element), Pushed())
+                pushed = self.descriptors.get(
+                    (wanted.set, wanted.binding, element), PushedDescriptor()
+                )
                 if not pushed.serves_as(wanted.kind):
                     place = {"set": wanted.set, "binding": wanted.binding, "element": element}
                     kind, stage = _KINDS[wanted.kind], shader.key.stage
@@ -123,7 +127,9 @@ class Bound:
         return tuple(keys), plan.add_table(table)
 
 
-def _describe(pushed: Pushed, wanted: Binding, draw: Command) -> tuple[DescriptorKey, bytes]:
+def _describe(
+    pushed: PushedDescriptor, wanted: Binding, draw: Command
+) -> tuple[DescriptorKey, bytes]:
     if pushed.buffer:
         return DescriptorKey(), bytes(Descriptor(*pushed.buffer))
     texels = pushed.texels if wanted.kind != "sampler" else None

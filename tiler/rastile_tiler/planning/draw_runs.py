@@ -18,7 +18,7 @@ from rastile_proto.api.state import STATES
 from rastile_proto.layouts import registers
 from rastile_tiler.geometry.chunking import INSTANCE_COST
 
-from .bound_state import Bound
+from .bound_state import BoundState
 from .command_lists import CommandList
 from .pipelines import BITS
 from .variants import Variant
@@ -26,14 +26,14 @@ from .variants import Variant
 Array = NDArray[Any]
 
 PLAIN_STATE = {
-    state.opcode: (registers.span(state), state.layout.size, BITS[state, 0])
+    state.opcode: (registers.byte_range(state), state.layout.size, BITS[state, 0])
     for state in STATES.values()
-    if state.slots == 1 and not state.rules
+    if state.elements == 1 and not state.rules
 }
 """The setters that are nothing but a copy into the registers: where to, how much, and their bit."""
 
 SHORTEST_RUN = 96  # commands; below this, NumPy's fixed costs outweigh the loop's
-# For each field of `registers.Call`, the operand that gives it; -1 for zero.
+# For each field of `registers.DrawCall`, the operand that gives it; -1 for zero.
 _CALL_OPERANDS = {
     commands.DRAW.opcode: (0, 1, 2, -1, 3, -1),
     commands.DRAW_INDEXED.opcode: (0, 1, 2, 3, 4, -1),
@@ -73,7 +73,9 @@ class DrawRun:
         present = np.flatnonzero(np.bincount(opcodes)).tolist()
         self._setters = {op: np.flatnonzero(opcodes == op) for op in present if op in PLAIN_STATE}
 
-    def resolve(self, bound: Bound, variant_for: Callable[[bytes], Variant]) -> Resolved | None:
+    def resolve(
+        self, bound: BoundState, variant_for: Callable[[bytes], Variant]
+    ) -> Resolved | None:
         """On success, `bound` has the state that the run leaves."""
         records = np.empty((len(self._draws), sizeof(registers.Draw) // 4), "<u4")
         records[:, :_KERNELS] = np.frombuffer(bound.head.tobytes() + bound.record, "<u4")

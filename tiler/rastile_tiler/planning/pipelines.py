@@ -15,19 +15,21 @@ from rastile_proto.api.state import STATES, State
 from rastile_proto.enums import PrimitiveTopology
 from rastile_proto.errors import ValidationError
 from rastile_proto.layouts import registers
-from rastile_tiler.resources.objects import Resources, Shader
+from rastile_tiler.resources.objects import ResourceTable, Shader
 
 from .command_lists import CommandList
 from .vertex_input import VertexInput
 
-_SLOTS = [(state, slot) for state in STATES.values() for slot in range(state.slots)]
-BITS = {pair: 1 << place for place, pair in enumerate(_SLOTS)}
-VERTEX_INPUT_BIT = 1 << len(_SLOTS)
+_ELEMENTS = [(state, element) for state in STATES.values() for element in range(state.elements)]
+BITS = {pair: 1 << place for place, pair in enumerate(_ELEMENTS)}
+VERTEX_INPUT_BIT = 1 << len(_ELEMENTS)
 _PATCH_LIST = list(PrimitiveTopology).index(PrimitiveTopology.PATCH_LIST)
 
 
-def bits_of(state: State, slots: int | None = None) -> int:
-    return sum(BITS[state, slot] for slot in range(state.slots if slots is None else slots))
+def bits_of(state: State, elements: int | None = None) -> int:
+    return sum(
+        BITS[state, element] for element in range(state.elements if elements is None else elements)
+    )
 
 
 _STATIC_BY_DEFAULT = sum(bits_of(state) for state in STATES.values() if state.unset)
@@ -36,7 +38,7 @@ _STATIC_BY_DEFAULT = sum(bits_of(state) for state in STATES.values() if state.un
 def needed_by(state: SimpleNamespace, attachments: int) -> int:
     """The states that a draw needs, given those that affect code."""
     rows = (row for row in STATES.values() if row.unset and row.needed(state))
-    return sum(bits_of(row, registers.used_slots(row, attachments)) for row in rows)
+    return sum(bits_of(row, registers.used_elements(row, attachments)) for row in rows)
 
 
 def copy_state(target: bytearray, source: bytes | bytearray, bits: int) -> None:
@@ -48,21 +50,23 @@ def copy_state(target: bytearray, source: bytes | bytearray, bits: int) -> None:
 @functools.lru_cache(1024)
 def _byte_mask(bits: int) -> int:
     mask = bytearray(len(registers.DEFAULTS))
-    for (state, slot), bit in BITS.items():
+    for (state, element), bit in BITS.items():
         if bits & bit:
-            mask[registers.span(state, slot)] = b"\xff" * 4 * len(state.values)
+            mask[registers.byte_range(state, element)] = b"\xff" * 4 * len(state.values)
     return int.from_bytes(mask)
 
 
 def set_state(target: bytearray, state: State, operands: bytes, start: int) -> int:
     """Carry out a `set_` command whose operands lie at `start`, and return its bit."""
-    skipped = 4 * (state.slots > 1)
-    slot = operands[start] if skipped else 0
-    target[registers.span(state, slot)] = operands[start + skipped : start + state.layout.size]
-    return BITS[state, slot]
+    skipped = 4 * (state.elements > 1)
+    element = operands[start] if skipped else 0
+    target[registers.byte_range(state, element)] = operands[
+        start + skipped : start + state.layout.size
+    ]
+    return BITS[state, element]
 
 
-def find_shaders(resources: Resources, *numbers: int) -> tuple[Shader | None, Shader | None]:
+def find_shaders(resources: ResourceTable, *numbers: int) -> tuple[Shader | None, Shader | None]:
     vertex, fragment = (resources.get(number, Shader) if number else None for number in numbers)
     for shader, stage in ((vertex, "vertex"), (fragment, "fragment")):
         if shader and shader.key.stage != stage:
@@ -71,7 +75,9 @@ def find_shaders(resources: Resources, *numbers: int) -> tuple[Shader | None, Sh
 
 
 class Pipeline:
-    def __init__(self, given: CommandList, dynamic: Iterable[int], resources: Resources) -> None:
+    def __init__(
+        self, given: CommandList, dynamic: Iterable[int], resources: ResourceTable
+    ) -> None:
         self.registers = bytearray(registers.DEFAULTS)
         self.vertex_input = VertexInput()
         self.shaders: tuple[Shader | None, Shader | None] = (None, None)
@@ -103,7 +109,7 @@ class Pipeline:
             state = _first_state(missing)
             raise rules.STATE_UNSET.error(draw, key=state.key, number=state.unset)
 
-    def _take(self, command: Command, values: tuple[int, ...], resources: Resources) -> None:
+    def _take(self, command: Command, values: tuple[int, ...], resources: ResourceTable) -> None:
         match command:
             case commands.BIND_SHADERS:
                 self.shaders = find_shaders(resources, *values)
@@ -118,4 +124,4 @@ class Pipeline:
 
 
 def _first_state(bits: int) -> State:
-    return _SLOTS[(bits & -bits).bit_length() - 1][0]
+    return _ELEMENTS[(bits & -bits).bit_length() - 1][0]

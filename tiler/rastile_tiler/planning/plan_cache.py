@@ -66,7 +66,7 @@ class _Original:
         return found
 
 
-class Revisions:
+class PlanCache:
     """One client's recent short command buffers. `forget` them when any resource changes."""
 
     def __init__(self, heap: Heap) -> None:

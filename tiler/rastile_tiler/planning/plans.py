@@ -12,7 +12,7 @@ from rastile_tiler.resources.framebuffers import Framebuffer
 from rastile_tiler.resources.objects import Buffer, QueryPool
 
 
-class Query(NamedTuple):
+class ActiveQuery(NamedTuple):
     pool: QueryPool
     number: int
 
@@ -28,7 +28,7 @@ class Pass:
 
     framebuffer: Framebuffer
     first_draw: int
-    queries: tuple[Query, ...]
+    queries: tuple[ActiveQuery, ...]
     clears: dict[int, tuple[int, ...]] = field(default_factory=dict)  # by plane
     clear_box: tuple[int, ...] = ()
     end_draw: int = 0

@@ -14,19 +14,19 @@ from rastile_proto.layouts import registers
 from rastile_tiler.geometry.chunking import INSTANCE_COST
 from rastile_tiler.memory.storage import Heap, Storage
 from rastile_tiler.resources.framebuffers import Framebuffer
-from rastile_tiler.resources.objects import Buffer, Image, QueryPool, Resources, Sampler
+from rastile_tiler.resources.objects import Buffer, Image, QueryPool, ResourceTable, Sampler
 
-from .bound_state import Bound, Pushed
+from .bound_state import BoundState, PushedDescriptor
 from .command_lists import CommandList
 from .draw_runs import PLAIN_STATE, DrawRun, stretches
 from .pipelines import VERTEX_INPUT_BIT, Pipeline, find_shaders, set_state
-from .plans import Pass, Plan, Query, QueryReset
-from .variants import Family, Variant, Variants
-from .vertex_input import Span, VertexInput
+from .plans import ActiveQuery, Pass, Plan, QueryReset
+from .variants import Variant, VariantCache, VariantFamily
+from .vertex_input import BufferRange, VertexInput
 
 # Commands between two chances for other clients: one by one, and in bulk.
 _SLICE, _LONGEST_RUN = 1024, 32768
-_CALL = struct.Struct("<3Ii3I")  # `registers.Call`
+_CALL = struct.Struct("<3Ii3I")  # `registers.DrawCall`
 _RECORD_BYTES = sizeof(registers.Draw)
 _INDIRECT = {commands.DRAW_INDIRECT: "<4I", commands.DRAW_INDEXED_INDIRECT: "<3IiI"}
 
@@ -44,17 +44,19 @@ class CommandBuffer:
 class Resolver:
     """Each command that is not plain state has the method of its name, with an underscore."""
 
-    def __init__(self, resources: Resources, heap: Heap, variants: Variants, limit: int) -> None:
+    def __init__(
+        self, resources: ResourceTable, heap: Heap, variants: VariantCache, limit: int
+    ) -> None:
         self.plan = Plan()
         self._resources, self._heap, self._variants, self._limit = resources, heap, variants, limit
         self._commands_run = self._place = 0
         self._pass: Pass | None = None
-        self._queries: dict[str, Query] = {}
+        self._queries: dict[str, ActiveQuery] = {}
         self._skipping: bool | None = None  # None outside a condition
         self._used: set[Variant] = set()
-        self._bound, self._scope = Bound(), rules.Scope()
+        self._bound, self._scope = BoundState(), rules.Scope()
         self._buffer: CommandBuffer
-        self._family: Family
+        self._family: VariantFamily
 
     def resolve(self, buffer: CommandBuffer) -> Pauses:
         if buffer.secondary:
@@ -193,9 +195,9 @@ class Resolver:
         if primary.secondary or not secondary.secondary:
             rule = rules.NESTED_SECONDARY if primary.secondary else rules.NOT_SECONDARY
             raise rule.error(commands.EXECUTE_COMMANDS)
-        self._bound, self._scope = Bound(), rules.Scope()
+        self._bound, self._scope = BoundState(), rules.Scope()
         yield from self._run(secondary)
-        self._buffer, self._bound, self._scope = primary, Bound(), scope
+        self._buffer, self._bound, self._scope = primary, BoundState(), scope
 
     def _begin_conditional_rendering(self, *operands: int) -> None:
         *where, inverted = operands
@@ -212,12 +214,12 @@ class Resolver:
         pool = self._pool(commands.BEGIN_QUERY, number, query, "query-00802")
         if pool.type in self._queries:
             raise rules.QUERY_ACTIVE.error(commands.BEGIN_QUERY, type=pool.type)
-        self._queries[pool.type] = Query(pool, query)
+        self._queries[pool.type] = ActiveQuery(pool, query)
         self._reset_query_pool(number, query, 1)
 
     def _end_query(self, number: int, query: int) -> None:
         pool = self._pool(commands.END_QUERY, number, query, "query-00810")
-        if self._queries.pop(pool.type, None) != Query(pool, query):
+        if self._queries.pop(pool.type, None) != ActiveQuery(pool, query):
             raise rules.QUERY_NOT_ACTIVE.error(commands.END_QUERY, query=query)
         self._split_pass()
 
@@ -262,7 +264,7 @@ class Resolver:
             self._record(command, *call[:3], call[3] * indexed, call[-1], index, indexed)
 
     def _record(self, command: Command, *call: int) -> None:
-        """`call` is a `registers.Call`."""
+        """`call` is a `registers.DrawCall`."""
         count, instances, first, _, _, _, indexed = call
         bound, current = self._bound, self._pass or self._current(command)
         if indexed:
@@ -292,7 +294,7 @@ class Resolver:
 
     # Bindings
 
-    def _rebinding(self) -> Bound:
+    def _rebinding(self) -> BoundState:
         self._bound.record = b""
         return self._bound
 
@@ -306,7 +308,11 @@ class Resolver:
     def _bind_index_buffer(self, *operands: int) -> None:
         *where, size = operands
         bound, (_, span) = self._rebinding(), self._span(*where)
-        bound.indices, bound.index_size, bound.index_count = span.location, size, span.size // size
+        bound.indices, bound.index_size, bound.index_count = (
+            span.far_pointer,
+            size,
+            span.size // size,
+        )
         bound.restart_index = 256**size - 1
 
     def _set_primitive_restart_index(self, index: int) -> None:
@@ -335,11 +341,13 @@ class Resolver:
 
     def _push_buffer_descriptor(self, set: int, binding: int, element: int, *where: int) -> None:
         storage, span = self._span(*where)
-        self._rebinding().descriptors[set, binding, element] = Pushed(storage.segment, span)
+        self._rebinding().descriptors[set, binding, element] = PushedDescriptor(
+            storage.segment, span
+        )
 
     def _push_image_descriptor(self, set: int, binding: int, element: int, *parts: int) -> None:
         number, name, sampler_number = parts
-        pushed = Pushed(
+        pushed = PushedDescriptor(
             sampler=self._resources.get(sampler_number, Sampler) if sampler_number else None
         )
         if isinstance(source := self._resources.find(number), Framebuffer):
@@ -351,7 +359,7 @@ class Resolver:
             pushed = pushed._replace(segment=image.storage.segment, texels=image.texels)
         self._rebinding().descriptors[set, binding, element] = pushed
 
-    def _span(self, number: int, start: int, size: int, offset: int) -> tuple[Storage, Span]:
+    def _span(self, number: int, start: int, size: int, offset: int) -> tuple[Storage, BufferRange]:
         if number == commands.INLINE_BUFFER:
             storage = self._buffer.data = self._buffer.data or self._heap.allocate(0)
             self.plan.storages.add(storage)
@@ -361,11 +369,11 @@ class Resolver:
         if start + size > storage.size:
             raise ValidationError(f"{size} bytes from {start} leave the buffer of {storage.size}")
         offset = min(offset, size)
-        return storage, Span(storage.location + start + offset, size - offset)
+        return storage, BufferRange(storage.far_pointer + start + offset, size - offset)
 
     def _bytes(self, *where: int) -> memoryview:
         storage, span = self._span(*where)
-        return storage.bytes[span.location - storage.location :][: span.size]
+        return storage.bytes[span.far_pointer - storage.far_pointer :][: span.size]
 
 
 _Handler = Callable[..., Pauses | None]

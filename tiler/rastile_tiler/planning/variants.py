@@ -14,8 +14,8 @@ from rastile_proto.api import rules
 from rastile_proto.api.formats import FORMATS
 from rastile_proto.api.operands import Command
 from rastile_proto.layouts import registers
-from rastile_tiler.kernels.registry import Kernel, Kernels
-from rastile_tiler.resources.framebuffers import Signature
+from rastile_tiler.kernels.registry import Kernel, KernelRegistry
+from rastile_tiler.resources.framebuffers import AttachmentFormats
 from rastile_tiler.resources.objects import Shader
 
 from .pipelines import needed_by
@@ -25,10 +25,10 @@ _DEPTH_ORDERS = {"less": 1, "less_or_equal": 1, "greater": -1, "greater_or_equal
 _REPLACES = ("one", "zero", "add") * 2
 
 
-class Setting(NamedTuple):
+class FamilyKey(NamedTuple):
     """All that picks a draw's kernels, besides its state."""
 
-    target: Signature
+    attachments: AttachmentFormats
     vertex_shader: Shader | None
     fragment_shader: Shader | None
     attributes: tuple[keys.AttributeKey, ...]
@@ -37,7 +37,7 @@ class Setting(NamedTuple):
 
 
 class Variant:
-    def __init__(self, needed: int, kernels: list[Kernel], numbers: registers.Kernels) -> None:
+    def __init__(self, needed: int, kernels: list[Kernel], numbers: registers.DrawKernels) -> None:
         self.needed = needed  # the states that have to be set
         self.kernels, self.record = kernels, bytes(numbers)
 
@@ -49,60 +49,62 @@ class _Programs(NamedTuple):
     fragment_interface: Interface
 
 
-def _programs(setting: Setting, flat: bool = False) -> _Programs:
-    if setting.vertex_shader:
-        return _Programs(*setting.vertex_shader, *(setting.fragment_shader or (None, Interface())))
-    stored = {a.location: len(FORMATS[a.format].channels) for a in setting.attributes}
-    key = builtin.key_for(setting.target.names, stored, flat)
+def _programs(family_key: FamilyKey, flat: bool = False) -> _Programs:
+    if family_key.vertex_shader:
+        return _Programs(
+            *family_key.vertex_shader, *(family_key.fragment_shader or (None, Interface()))
+        )
+    stored = {a.location: len(FORMATS[a.format].channels) for a in family_key.attributes}
+    key = builtin.key_for(family_key.attachments.names, stored, flat)
     vertex, fragment = builtin.interfaces(key)
     return _Programs(key._replace(flat=False), vertex, key, fragment)
 
 
-class Family:
-    """The variants of one setting, by the bytes of the state that affects code."""
+class VariantFamily:
+    """The variants of one family_key, by the bytes of the state that affects code."""
 
-    def __init__(self, setting: Setting, draw: Command) -> None:
-        self.setting = setting
+    def __init__(self, family_key: FamilyKey, draw: Command) -> None:
+        self.key = family_key
         self.variants: dict[bytes, Variant] = {}
-        self.locations = _programs(setting).vertex_interface.inputs
-        described = {attribute.location for attribute in setting.attributes}
-        if not setting.vertex_shader and setting.fragment_shader:
+        self.locations = _programs(family_key).vertex_interface.inputs
+        described = {attribute.location for attribute in family_key.attributes}
+        if not family_key.vertex_shader and family_key.fragment_shader:
             raise rules.NO_VERTEX_SHADER.error(draw)
-        if not setting.vertex_shader and 0 not in described:
+        if not family_key.vertex_shader and 0 not in described:
             raise rules.NO_POSITION.error(draw)
         if missing := set(self.locations) - described:
             raise rules.NO_ATTRIBUTE.error(draw, location=min(missing))
 
     @property
     def weight(self) -> int:
-        shaders = self.setting.vertex_shader, self.setting.fragment_shader
+        shaders = self.key.vertex_shader, self.key.fragment_shader
         return 1 + len(self.variants) + sum(len(s.key.code) >> 14 for s in shaders if s)
 
 
-class Variants:
+class VariantCache:
     """Keeps the most recently used, and with them their kernels."""
 
-    def __init__(self, kernels: Kernels) -> None:
+    def __init__(self, kernels: KernelRegistry) -> None:
         self._kernels = kernels
-        self._families: OrderedDict[Setting, Family] = OrderedDict()
+        self._families: OrderedDict[FamilyKey, VariantFamily] = OrderedDict()
         self._weight = 0
 
-    def family(self, setting: Setting, draw: Command) -> Family:
-        family = self._families.get(setting)
+    def family(self, family_key: FamilyKey, draw: Command) -> VariantFamily:
+        family = self._families.get(family_key)
         if family:
-            self._families.move_to_end(setting)
+            self._families.move_to_end(family_key)
             return family
-        family = self._families[setting] = Family(setting, draw)
+        family = self._families[family_key] = VariantFamily(family_key, draw)
         self._note_growth(family.weight)
         return family
 
-    def add(self, family: Family, state_bytes: bytes, draw: Command) -> Variant:
-        target = family.setting.target
-        state = registers.decode(state_bytes, len(target.names))
-        _check(state, target, draw)
-        wanted = {} if state.rasterizer_discard_enable else _kernel_keys(family.setting, state)
+    def add(self, family: VariantFamily, state_bytes: bytes, draw: Command) -> Variant:
+        attachments = family.key.attachments
+        state = registers.decode(state_bytes, len(attachments.names))
+        _check(state, attachments, draw)
+        wanted = {} if state.rasterizer_discard_enable else _kernel_keys(family.key, state)
         kernels = {role: self._kernels.get(key) for role, key in wanted.items()}
-        numbers = registers.Kernels(**{role: kernel.number for role, kernel in kernels.items()})
+        numbers = registers.DrawKernels(**{role: kernel.number for role, kernel in kernels.items()})
         if isinstance(vertex := wanted.get("vertex"), keys.VertexKey):
             numbers.vertex_rows = vertex.rows
             if keys.POINT_SIZE_SLOT in vertex.slots:
@@ -110,7 +112,7 @@ class Variants:
         if isinstance(fragment := wanted.get("fragment"), keys.FragmentKey):
             numbers.depth_order, numbers.occludes = _depth_order(fragment), _occludes(fragment)
         numbers.extended_batch = 1 if _shape(state) == "triangle" else LANES
-        variant = Variant(needed_by(state, len(target.names)), list(kernels.values()), numbers)
+        variant = Variant(needed_by(state, len(attachments.names)), list(kernels.values()), numbers)
         family.variants[state_bytes] = variant
         self._note_growth(1)
         return variant
@@ -132,13 +134,13 @@ def _shape(state: SimpleNamespace) -> str:
     return str(state.polygon_mode) if outlined else _assembled(state)
 
 
-def _check(state: SimpleNamespace, target: Signature, draw: Command) -> None:
+def _check(state: SimpleNamespace, attachments: AttachmentFormats, draw: Command) -> None:
     if state.primitive_topology == "patch_list":
         raise rules.PATCH_LIST.error(draw)
     if state.rasterizer_discard_enable:
         return
     for name, format, blends in zip(
-        target.names, target.formats, state.color_blend_enable, strict=True
+        attachments.names, attachments.formats, state.color_blend_enable, strict=True
     ):
         if blends and FORMATS[format].is_integer:
             raise rules.INTEGER_BLEND.error(draw, name=name, format=format)
@@ -148,9 +150,12 @@ def _check(state: SimpleNamespace, target: Signature, draw: Command) -> None:
         raise rules.LINE_ALPHA_TO_COVERAGE.error(draw, mode=mode)
 
 
-def _kernel_keys(setting: Setting, state: SimpleNamespace) -> dict[str, keys.KernelKey]:
-    """By their field in `registers.Kernels`. What cannot matter is left out, to share kernels."""
-    target, programs = setting.target, _programs(setting, state.shade_model == "flat")
+def _kernel_keys(family_key: FamilyKey, state: SimpleNamespace) -> dict[str, keys.KernelKey]:
+    """By their field in `registers.DrawKernels`. What cannot matter is left out, to share kernels."""
+    attachments, programs = (
+        family_key.attachments,
+        _programs(family_key, state.shade_model == "flat"),
+    )
     vertex, fragment = programs.vertex_interface, programs.fragment_interface
     corners, drawn_as = keys.corners_of(_assembled(state)), _shape(state)
     conservative = state.conservative_rasterization_mode.removeprefix("disabled")
@@ -163,18 +168,18 @@ def _kernel_keys(setting: Setting, state: SimpleNamespace) -> dict[str, keys.Ker
 
     slots = (*fragment.inputs, *(keys.CLIP_DISTANCE_SLOT + k for k in range(vertex.clip_distances)))
     slots += (keys.POINT_SIZE_SLOT,) * (vertex.writes_point_size and drawn_as == "point")
-    attributes = tuple(a for a in setting.attributes if a.location in vertex.inputs)
+    attributes = tuple(a for a in family_key.attributes if a.location in vertex.inputs)
     reports_full = bool(conservative) and fragment.reads_fully_covered
-    cover = keys.CoverKey(shape, target.samples, conservative, bool(stipple), reports_full)
+    cover = keys.CoverKey(shape, attachments.samples, conservative, bool(stipple), reports_full)
     found: dict[str, keys.KernelKey] = {
-        "vertex": keys.VertexKey(programs.vertex, setting.vertex_descriptors, attributes, slots),
+        "vertex": keys.VertexKey(programs.vertex, family_key.vertex_descriptors, attributes, slots),
         "cull": keys.CullKey(corners, drawn_as, stipple),
         "fragment": keys.FragmentKey(
-            shape, target.samples, bool(conservative),
+            shape, attachments.samples, bool(conservative),
             biased=drawn_as == "triangle" and bool(state.depth_bias_enable),
             program=programs.fragment, interface=fragment,
-            descriptors=setting.fragment_descriptors, slots=slots,
-            outputs=_outputs(target, state), tests=_tests(target, state),
+            descriptors=family_key.fragment_descriptors, slots=slots,
+            outputs=_outputs(attachments, state), tests=_tests(attachments, state),
             alpha_to_coverage=bool(state.alpha_to_coverage_enable),
         ),
     }  # fmt: skip
@@ -197,17 +202,17 @@ def _occludes(key: keys.FragmentKey) -> bool:
     return key.tests.depth_write and not (key.drops_samples or key.clip_planes)
 
 
-def _outputs(target: Signature, state: SimpleNamespace) -> tuple[keys.OutputKey, ...]:
+def _outputs(attachments: AttachmentFormats, state: SimpleNamespace) -> tuple[keys.OutputKey, ...]:
     columns = state.color_write_mask, state.color_blend_enable, state.color_blend_equation
     return tuple(
         keys.OutputKey(format, mask, equation if blends and equation != _REPLACES else ())
-        for format, mask, blends, equation in zip(target.formats, *columns, strict=True)
+        for format, mask, blends, equation in zip(attachments.formats, *columns, strict=True)
     )
 
 
-def _tests(target: Signature, state: SimpleNamespace) -> keys.DepthStencilKey:
-    stencil = state.stencil_op if state.stencil_test_enable and target.has_stencil else ()
-    if not (state.depth_test_enable and target.depth_format):
+def _tests(attachments: AttachmentFormats, state: SimpleNamespace) -> keys.DepthStencilKey:
+    stencil = state.stencil_op if state.stencil_test_enable and attachments.has_stencil else ()
+    if not (state.depth_test_enable and attachments.depth_format):
         return keys.DepthStencilKey(stencil_ops=stencil)
     writes = bool(state.depth_write_enable)
-    return keys.DepthStencilKey(target.depth_format, state.depth_compare_op, writes, stencil)
+    return keys.DepthStencilKey(attachments.depth_format, state.depth_compare_op, writes, stencil)

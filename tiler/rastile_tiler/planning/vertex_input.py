@@ -10,13 +10,13 @@ from rastile_jit.keys import AttributeKey
 from rastile_proto.api import rules
 from rastile_proto.api.formats import Format, format_numbered
 from rastile_proto.api.operands import Command
-from rastile_proto.layouts.registers import Attribute
+from rastile_proto.layouts.registers import BoundAttribute
 
 
-class Span(NamedTuple):
+class BufferRange(NamedTuple):
     """Bytes of a buffer, from the offset at which it was bound."""
 
-    location: int
+    far_pointer: int
     size: int
 
 
@@ -59,8 +59,10 @@ class VertexInput:
             found.append(AttributeKey(location, format.name, stride == format.size, per_instance))
         return tuple(found)
 
-    def table(self, locations: Iterable[int], buffers: Mapping[int, Span], draw: Command) -> bytes:
-        """An `Attribute` for each location, up to the last of these."""
+    def table(
+        self, locations: Iterable[int], buffers: Mapping[int, BufferRange], draw: Command
+    ) -> bytes:
+        """An `BoundAttribute` for each location, up to the last of these."""
         table = b""
         for location in sorted(locations):
             binding, format, offset = self._attributes[location]
@@ -69,6 +71,6 @@ class VertexInput:
             (start, size), (stride, _, divisor) = buffers[binding], self._bindings[binding]
             spare = size - offset - format.size
             count = 0 if spare < 0 else spare // stride + 1 if stride else 0xFFFFFFFF
-            attribute = Attribute(start + min(offset, size), count, stride, divisor)
-            table = table.ljust(location * sizeof(Attribute), b"\0") + bytes(attribute)
+            attribute = BoundAttribute(start + min(offset, size), count, stride, divisor)
+            table = table.ljust(location * sizeof(BoundAttribute), b"\0") + bytes(attribute)
         return table

@@ -11,8 +11,8 @@ from rastile_proto import rastile_pb2 as pb
 from rastile_proto.api import framebuffers
 from rastile_proto.api.rules import check_attachment, check_clear, check_size
 from rastile_proto.layouts.descriptors import Descriptor
-from rastile_proto.layouts.scene import TILE, Scene, Target, location
-from rastile_tiler.kernels.registry import Kernels
+from rastile_proto.layouts.scene import TILE, Scene, Target, far_pointer
+from rastile_tiler.kernels.registry import KernelRegistry
 from rastile_tiler.memory.storage import Heap
 
 from .objects import Texels
@@ -20,7 +20,7 @@ from .objects import Texels
 _DEPTH_BIAS_UNITS = {"d16_unorm": 2.0**-15, "x8_d24_unorm_pack32": 2.0**-23}
 
 
-class Signature(NamedTuple):
+class AttachmentFormats(NamedTuple):
     """What kernels have to know of a framebuffer."""
 
     names: tuple[str, ...]  # of the colour attachments
@@ -31,14 +31,16 @@ class Signature(NamedTuple):
 
 
 class Framebuffer:
-    def __init__(self, request: pb.CreateFramebuffer, heap: Heap, kernels: Kernels) -> None:
+    def __init__(self, request: pb.CreateFramebuffer, heap: Heap, kernels: KernelRegistry) -> None:
         self.planes = framebuffers.planes_of(request)
         self.width, self.height = request.width, request.height
         self.layout = framebuffers.lay_out(request, self.planes)
         names = tuple(attachment.name for attachment in request.color)
         depth = self.planes["depth"].name if "depth" in self.planes else ""
         formats = tuple(self.planes[name].name for name in names)
-        self.signature = Signature(names, formats, depth, "stencil" in self.planes, request.samples)
+        self.attachments = AttachmentFormats(
+            names, formats, depth, "stencil" in self.planes, request.samples
+        )
 
         tiles_x, tiles_y = -(-self.width // TILE), -(-self.height // TILE)
         self.tile_count = tiles_x * tiles_y
@@ -51,7 +53,7 @@ class Framebuffer:
             self.width, self.height, self.layout.pitch, request.samples, tiles_x, self.tile_count,
             len(self.planes), _DEPTH_BIAS_UNITS.get(depth, 0),
         )  # fmt: skip
-        start, tile_words = location(self.segment.number), 0
+        start, tile_words = far_pointer(self.segment.number), 0
         for k, (format, laid) in enumerate(
             zip(self.planes.values(), self.layout.planes, strict=True)
         ):

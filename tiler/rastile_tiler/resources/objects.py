@@ -22,7 +22,7 @@ STATISTICS = 6
 _OVERHEAD = 4096  # what the smallest resource is charged, which bounds their number
 
 
-class Resources:
+class ResourceTable:
     def __init__(self, account: Account) -> None:
         self._account = account
         self._owned: dict[int, tuple[Any, Charge]] = {}
@@ -76,7 +76,7 @@ class Image:
         most = max(width, height).bit_length()
         if not 1 <= levels <= most:
             raise ValidationError(f"mip_levels is {levels}; use 1 to {most} for {width}x{height}")
-        descriptor = Descriptor(storage.location, 0, width, height, width, levels)
+        descriptor = Descriptor(storage.far_pointer, 0, width, height, width, levels)
         texels = 0
         for level in range(levels):
             descriptor.level_start[level] = texels

@@ -13,12 +13,12 @@ from rastile_jit.keys import BinKey, ChunkKey
 from rastile_proto.errors import Error
 from rastile_proto.layouts import scene as layout
 from rastile_tiler.geometry.workspace import MAX_POSITIONS, Workspace
-from rastile_tiler.kernels.registry import Kernels
-from rastile_tiler.memory.storage import Segments
+from rastile_tiler.kernels.registry import KernelRegistry
+from rastile_tiler.memory.storage import SegmentTable
 from rastile_tiler.planning.plans import Pass, Plan
 from rastile_tiler.system.tracing import Tracer
 
-from .threads import Helpers
+from .threads import ThreadPool
 
 _SMALLEST_CHUNK = 24_576  # positions; less is not worth waking a thread for
 _SCENE_POSITIONS_PER_THREAD = 2 << 20  # a few milliseconds, after which others get a turn
@@ -30,13 +30,13 @@ _Span = tuple[int, int, int]  # its start, end and thread
 
 
 class SceneMemory:
-    def __init__(self, segments: Segments) -> None:
+    def __init__(self, segments: SegmentTable) -> None:
         self.segment = segments.create(layout.SCENE_BYTES)
         self.header = layout.Scene.from_address(self.segment.address)
         self.tile_words = self.segment.address + layout.Scene.tile_words.offset
 
 
-class Progress:
+class BinningProgress:
     """How far a pass has been binned."""
 
     def __init__(self, plan: Plan, step: Pass, threads: int) -> None:
@@ -57,20 +57,27 @@ class Progress:
 
 class Binner:
     def __init__(
-        self, process: layout.Process, kernels: Kernels, tracer: Tracer, threads: int, scenes: int
+        self,
+        process: layout.Process,
+        kernels: KernelRegistry,
+        tracer: Tracer,
+        threads: int,
+        scenes: int,
     ) -> None:
         self.threads, self._process, self._tracer = threads, ctypes.addressof(process), tracer
         self.kernels = kernels.get(ChunkKey()), kernels.get(BinKey())
         # With a thread to spare for each scene, the system shares the cores between clients.
-        self._helpers = Helpers(threads + scenes)
+        self._helpers = ThreadPool(threads + scenes)
         self.is_shared = False  # whether other clients may be waiting for the event loop
         self._workspaces: list[Workspace] = []
         self._functions: tuple[Callable[..., int], Callable[..., int]] | None = None
 
-    async def fill(self, scene: SceneMemory, progress: Progress, label: dict[str, object]) -> None:
+    async def fill(
+        self, scene: SceneMemory, progress: BinningProgress, label: dict[str, object]
+    ) -> None:
         """Bin as much of the pass as fits. The header's target must be set."""
         header, step = scene.header, progress.step
-        header.draws = draws = progress.plan.table_storage.location
+        header.draws = draws = progress.plan.table_storage.far_pointer
         header.tables = draws + progress.plan.tables_offset
         most = (
             _SCENE_POSITIONS_PER_THREAD
@@ -97,7 +104,7 @@ class Binner:
                 progress.chunk_size //= 2
             most = 1
 
-    def _accept(self, header: layout.Scene, progress: Progress) -> bool:
+    def _accept(self, header: layout.Scene, progress: BinningProgress) -> bool:
         """Keep the chunks up to the first gap, and move on to there. False if there are none."""
         count, progress.statistics = 0, [0, 0, 0]
         for chunk in header.chunks[: header.chunk_count]:

@@ -13,11 +13,11 @@ from rastile_jit.backend.cache import DiskCache
 from rastile_jit.keys import TileKey
 from rastile_proto.layouts.scene import MAX_KERNELS, MAX_SEGMENTS, Process
 from rastile_tiler.kernels.compilers import Compilers
-from rastile_tiler.kernels.registry import Kernels
+from rastile_tiler.kernels.registry import KernelRegistry
 from rastile_tiler.memory.accounts import Account
-from rastile_tiler.memory.ids import Numbers
-from rastile_tiler.memory.storage import Segments
-from rastile_tiler.planning.variants import Variants
+from rastile_tiler.memory.ids import IdPool
+from rastile_tiler.memory.storage import SegmentTable
+from rastile_tiler.planning.variants import VariantCache
 from rastile_tiler.system import host
 from rastile_tiler.system.settings import Settings
 from rastile_tiler.system.tracing import Tracer
@@ -39,16 +39,16 @@ class Engine:
         process = Process.from_buffer(mmap.mmap(-1, ctypes.sizeof(Process), mmap.MAP_PRIVATE))
         # Clients' memory must never take the descriptors that a new worker or client needs.
         most = host.usable_mappings(8 * len(workers) + 2 * settings.max_clients + 128)
-        segment_numbers = Numbers(
+        segment_ids = IdPool(
             "framebuffers and large arrays", min(most, MAX_SEGMENTS), workers.forget_segment
         )
-        self.segments = Segments(process, segment_numbers)
+        self.segments = SegmentTable(process, segment_ids)
         self.compilers_for_a_client = min(max(len(workers), 2), _MOST_COMPILERS_FOR_A_CLIENT)
         self.compilers = Compilers(self.compilers_for_a_client + 2, settings.compile_timeout)
         cache = DiskCache(Path(settings.cache_dir), repr(machine.target()))
-        kernel_numbers = Numbers("kernels", MAX_KERNELS, workers.forget_kernel)
-        self.kernels = Kernels(process, kernel_numbers, self.compilers, cache, tracer)
-        self.variants = Variants(self.kernels)
+        kernel_ids = IdPool("kernels", MAX_KERNELS, workers.forget_kernel)
+        self.kernels = KernelRegistry(process, kernel_ids, self.compilers, cache, tracer)
+        self.variants = VariantCache(self.kernels)
 
         scenes = len(workers) + _SPARE_SCENES
         self.binner = Binner(process, self.kernels, tracer, len(workers), scenes)

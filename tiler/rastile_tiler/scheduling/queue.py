@@ -17,9 +17,9 @@ from rastile_tiler.memory.storage import Segment
 from rastile_tiler.planning.plans import Pass, Plan, QueryReset
 from rastile_tiler.system.failures import explain
 
-from .binner import Progress, SceneMemory
+from .binner import BinningProgress, SceneMemory
 from .engine import Engine
-from .workers import Job
+from .workers import SceneJob
 
 _TILES_FOR_A_WORKER = 4
 _SMALL_FRAME_TILES = 64
@@ -40,13 +40,15 @@ class Submission:
             scene.header.fault = scene.header.fault or layout.FAULT_ABORTED
 
 
-class _Scene:
-    def __init__(self, submission: Submission, progress: Progress, memory: SceneMemory) -> None:
+class _QueuedScene:
+    def __init__(
+        self, submission: Submission, progress: BinningProgress, memory: SceneMemory
+    ) -> None:
         self.submission, self.memory = submission, memory
         self.plan, self.step, self.statistics = progress.plan, progress.step, progress.statistics
         self.started = self.done = self.is_last = False  # last of its submission
 
-    def must_wait_for(self, earlier: _Scene) -> bool:
+    def must_wait_for(self, earlier: _QueuedScene) -> bool:
         target = self.step.framebuffer
         conflicts = target is earlier.step.framebuffer or target in earlier.step.samples
         return conflicts and not earlier.done
@@ -59,7 +61,7 @@ class Queue:
 
     def __init__(self, engine: Engine) -> None:
         self._engine, self._loop = engine, asyncio.get_running_loop()
-        self._items: deque[_Scene | Callable[[], object]] = deque()
+        self._items: deque[_QueuedScene | Callable[[], object]] = deque()
         self._scenes_held, self._scene_released = 0, asyncio.Event()
         self._running: dict[Submission, float] = {}  # with their deadlines
         self._watching = False
@@ -126,7 +128,7 @@ class Queue:
         engine, clears = self._engine, step.clears
         if step.samples:
             await self.drain()
-        progress = Progress(plan, step, engine.binner.threads)
+        progress = BinningProgress(plan, step, engine.binner.threads)
         while (clears or not progress.is_complete) and not submission.error:
             while self._scenes_held >= engine.scenes_for_a_client(_is_light(step)):
                 self._scene_released.clear()
@@ -143,24 +145,24 @@ class Queue:
                 self._release(submission, memory)
                 raise
             _note_fault(submission, header)
-            scene = _Scene(submission, progress, memory)
+            scene = _QueuedScene(submission, progress, memory)
             scene.is_last = is_last and progress.is_complete
             self._items.append(scene)
             self._advance()
             clears = {}
 
     def _advance(self) -> None:
-        earlier: list[_Scene] = []
+        earlier: list[_QueuedScene] = []
         for item in self._items:
-            if isinstance(item, _Scene):
+            if isinstance(item, _QueuedScene):
                 if not item.started and not any(map(item.must_wait_for, earlier)):
                     self._start(item, is_alone=all(scene.done for scene in earlier))
                 earlier.append(item)
-        while self._items and (not isinstance(first := self._items[0], _Scene) or first.done):
+        while self._items and (not isinstance(first := self._items[0], _QueuedScene) or first.done):
             self._items.popleft()
-            self._retire(first) if isinstance(first, _Scene) else first()
+            self._retire(first) if isinstance(first, _QueuedScene) else first()
 
-    def _start(self, scene: _Scene, is_alone: bool) -> None:
+    def _start(self, scene: _QueuedScene, is_alone: bool) -> None:
         scene.started = True
         if scene.submission.error:
             scene.done = True
@@ -181,7 +183,7 @@ class Queue:
             header.fence_segment = self.fence.number
             segments.add(self.fence)
         kernels, label = scene.plan.worker_kernels, scene.submission.label
-        job = Job(scene.memory.segment, header, segments, kernels, engine.tile_kernel, label)
+        job = SceneJob(scene.memory.segment, header, segments, kernels, engine.tile_kernel, label)
 
         def on_done() -> None:
             scene.done = True
@@ -193,14 +195,14 @@ class Queue:
         job.on_done = on_done
         engine.workers.start(job, self._workers_for(scene))
 
-    def _workers_for(self, scene: _Scene) -> int:
+    def _workers_for(self, scene: _QueuedScene) -> int:
         """A small frame goes whole to one worker if others are busy."""
         workers, tiles = self._engine.workers, scene.step.framebuffer.tile_count
         if tiles <= _SMALL_FRAME_TILES and workers.idle < len(workers):
             return 1
         return -(-tiles // _TILES_FOR_A_WORKER)
 
-    def _retire(self, scene: _Scene) -> None:
+    def _retire(self, scene: _QueuedScene) -> None:
         if scene.step.queries and not scene.submission.error:
             counts = np.ctypeslib.as_array(scene.memory.header.tile_counts)
             samples, fragments = counts[: scene.step.framebuffer.tile_count].sum(axis=0).tolist()

@@ -14,8 +14,8 @@ Share = Callable[[], object]
 """One thread's part in a piece of work. It does not fail, and takes on what no other share has."""
 
 
-class _Helper:
-    def __init__(self, idle: list[_Helper]) -> None:
+class _Thread:
+    def __init__(self, idle: list[_Thread]) -> None:
         self._idle, self._waiting = idle, threading.Lock()
         self._share: Share | None = None
         self._waiting.acquire()
@@ -50,12 +50,12 @@ class _Optional:
             self._share = None
 
 
-class Helpers:
+class ThreadPool:
     """While `usual` threads are busy, further work gets one thread and not one for each share."""
 
     def __init__(self, usual: int) -> None:
         self._usual, self._count = usual, 0
-        self._idle: list[_Helper] = []  # the last to finish is the first to go: its core is warm
+        self._idle: list[_Thread] = []  # the last to finish is the first to go: its core is warm
 
     def join_in(self, shares: Sequence[Share]) -> None:
         """Run the first share on this thread, and return once the others have ended too."""
@@ -92,7 +92,7 @@ class Helpers:
     def _begin(self, shares: Sequence[Share]) -> None:
         # All that can fail comes first: once a share has begun, it has to be waited for.
         while len(self._idle) < len(shares):
-            self._idle.append(_Helper(self._idle))
+            self._idle.append(_Thread(self._idle))
             self._count += 1
         for share in shares:
             self._idle.pop().begin(share)

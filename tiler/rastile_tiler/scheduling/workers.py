@@ -19,10 +19,10 @@ import zmq
 
 from rastile_proto.errors import Error
 from rastile_proto.layouts import scene as layout
-from rastile_proto.layouts.worker_pb2 import Order, Report
+from rastile_proto.layouts.worker_pb2 import WorkerReply, WorkerRequest
 from rastile_proto.system import memory
 from rastile_proto.system.processes import (
-    DESCRIPTORS_PER_MESSAGE,
+    FDS_PER_MESSAGE,
     child_environment,
     python_command,
     socket_folder,
@@ -44,7 +44,7 @@ _START_ALLOWANCE = 6  # timeouts
 log = logging.getLogger("rastile.workers")
 
 
-class Job:
+class SceneJob:
     """A binned scene, on its way through the workers."""
 
     def __init__(
@@ -58,7 +58,7 @@ class Job:
     ) -> None:
         self.memory, self.header, self.label = memory, header, label
         self.segments, self.kernels, self.tile_kernel = segments, kernels, tile_kernel
-        self.location = layout.location(memory.number)
+        self.far_pointer = layout.far_pointer(memory.number)
         self.on_done: Callable[[], None] | None = None
         self.error: Error | None = None
         self.waiting_for = 0
@@ -69,11 +69,11 @@ class _Seat:
     """One worker's place, which outlasts the processes that fill it."""
 
     def __init__(self, number: int) -> None:
-        self.desk_descriptor = memory.create(sizeof(layout.Desk))
+        self.desk_descriptor = memory.create(sizeof(layout.WorkerMemory))
         self._mapping = memory.Mapping(self.desk_descriptor)
-        self.desk = layout.Desk.from_address(self._mapping.address)
+        self.desk = layout.WorkerMemory.from_address(self._mapping.address)
         self.desk.number = self.number = number
-        self.jobs: dict[int, Job] = {}
+        self.jobs: dict[int, SceneJob] = {}
         self.restarts = self.failed_starts = 0
 
 
@@ -83,7 +83,7 @@ class _Worker:
     def __init__(
         self,
         seat: _Seat,
-        on_report: Callable[[_Worker, Report], None],
+        on_report: Callable[[_Worker, WorkerReply], None],
         on_exit: Callable[[_Worker], None],
     ) -> None:
         self.seat, self.ready = seat, False
@@ -96,9 +96,11 @@ class _Worker:
         orders: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
         orders.sndhwm = orders.rcvhwm = 0  # the number of scenes bounds both queues
         orders.bind(address)
-        self._channel = Channel(orders, lambda m: on_report(self, Report.FromString(m[0].bytes)))
-        self._descriptors, theirs = socket.socketpair()
-        self._descriptors.setblocking(False)
+        self._channel = Channel(
+            orders, lambda m: on_report(self, WorkerReply.FromString(m[0].bytes))
+        )
+        self._fds, theirs = socket.socketpair()
+        self._fds.setblocking(False)
         with theirs:
             inherited = theirs.fileno(), seat.desk_descriptor
             self.process = subprocess.Popen(
@@ -107,7 +109,7 @@ class _Worker:
                 process_group=0,  # Ctrl-C is the dispatcher's to answer
             )  # fmt: skip
         # It never writes to this socket, so that becomes readable only when it is gone.
-        asyncio.get_running_loop().add_reader(self._descriptors, on_exit, self)
+        asyncio.get_running_loop().add_reader(self._fds, on_exit, self)
 
     def started(self) -> None:
         self.ready, self.stalled_checks = True, 0  # a slow start does not count as a stall
@@ -115,9 +117,9 @@ class _Worker:
             self._send(order)
         self._backlog.clear()
 
-    def give(self, job: Job, rewrite_tile: int | None = None) -> None:
+    def give(self, job: SceneJob, rewrite_tile: int | None = None) -> None:
         """Send a scene, with whatever memory and kernels this process still lacks for it."""
-        order = Order(scene=job.location, tile_kernel=job.tile_kernel.number)
+        order = WorkerRequest(scene=job.far_pointer, tile_kernel=job.tile_kernel.number)
         if rewrite_tile is not None:
             order.rewrite_tile = rewrite_tile
         if new := [s for s in (job.memory, *job.segments) if s.number not in self.segments]:
@@ -128,28 +130,26 @@ class _Worker:
                 order.load_kernels.add(number=kernel.number, name=kernel.name, code=kernel.code)
         self.order(order)
         if len(self.seat.jobs) > 1:
-            self.seat.desk.must_take_turns = True
+            self.seat.desk.has_several_scenes = True
 
-    def order(self, order: Order) -> None:
+    def order(self, order: WorkerRequest) -> None:
         (self._send if self.ready else self._backlog.append)(order.SerializeToString())
 
     def stop(self) -> int:
-        asyncio.get_running_loop().remove_reader(self._descriptors)
+        asyncio.get_running_loop().remove_reader(self._fds)
         self.process.kill()
-        self._descriptors.close()
+        self._fds.close()
         self._channel.close()
         shutil.rmtree(self._folder, ignore_errors=True)
         return self.process.wait()
 
-    def _share(self, order: Order, segments: list[Segment]) -> None:
-        for first in range(0, len(segments), DESCRIPTORS_PER_MESSAGE):
-            part = segments[first : first + DESCRIPTORS_PER_MESSAGE]
+    def _share(self, order: WorkerRequest, segments: list[Segment]) -> None:
+        for first in range(0, len(segments), FDS_PER_MESSAGE):
+            part = segments[first : first + FDS_PER_MESSAGE]
             order.map_segments.extend(segment.number for segment in part)
             self.segments.update(segment.number for segment in part)
             try:
-                socket.send_fds(
-                    self._descriptors, [b"\0"], [segment.descriptor for segment in part]
-                )
+                socket.send_fds(self._fds, [b"\0"], [segment.fd for segment in part])
             except OSError:  # it is dead or stuck; its successor will be sent everything
                 self.process.kill()
 
@@ -180,7 +180,7 @@ class Workers:
                 "ready": worker.ready,
             }
 
-    def start(self, job: Job, most: int) -> None:
+    def start(self, job: SceneJob, most: int) -> None:
         """Hand a scene to the `most` least busy workers."""
         chosen = self._workers
         if most < len(chosen):
@@ -189,7 +189,7 @@ class Workers:
             chosen = [worker for worker in chosen if worker.ready] or chosen[:1]
         job.header.workers_left = len(chosen)
         for worker in chosen:
-            worker.seat.jobs[job.location] = job
+            worker.seat.jobs[job.far_pointer] = job
             job.waiting_for += 1
             worker.give(job)
         self._watch()
@@ -202,13 +202,13 @@ class Workers:
         for worker in self._workers:
             if number in worker.segments:
                 worker.segments.remove(number)
-                worker.order(Order(unmap_segments=[number]))
+                worker.order(WorkerRequest(unmap_segments=[number]))
 
     def forget_kernel(self, number: int) -> None:
         for worker in self._workers:
             if number in worker.kernels:
                 worker.kernels.remove(number)
-                worker.order(Order(unload_kernels=[number]))
+                worker.order(WorkerRequest(unload_kernels=[number]))
 
     def stop(self) -> None:
         workers, self._workers = self._workers, []
@@ -220,7 +220,7 @@ class Workers:
     def _hire(self, seat: _Seat) -> _Worker:
         return _Worker(seat, self._on_report, self._on_exit)
 
-    def _on_report(self, worker: _Worker, report: Report) -> None:
+    def _on_report(self, worker: _Worker, report: WorkerReply) -> None:
         if not report.scene:
             worker.seat.failed_starts = 0
             worker.started()
@@ -229,13 +229,13 @@ class Workers:
             return
         worker.stalled_checks = 0
         job = worker.seat.jobs.pop(report.scene)
-        worker.seat.desk.must_take_turns = len(worker.seat.jobs) > 1
+        worker.seat.desk.has_several_scenes = len(worker.seat.jobs) > 1
         if self._tracer.is_on:
             row, pid = f"scene {report.scene >> layout.OFFSET_BITS}", worker.process.pid
             self._tracer.span("rasterize", report.start_ns, report.end_ns, row, job.label, pid)
         self._finish_share(job)
 
-    def _finish_share(self, job: Job) -> None:
+    def _finish_share(self, job: SceneJob) -> None:
         job.waiting_for -= 1
         if not job.waiting_for and job.on_done:
             done, job.on_done = job.on_done, None
@@ -262,12 +262,12 @@ class Workers:
         # The tile memory is still as the dead worker left it, so its last write goes first.
         for job, rewrite_tile in sorted(recovered, key=lambda pair: pair[1] is None):
             if job.error:
-                del seat.jobs[job.location]
+                del seat.jobs[job.far_pointer]
                 self._finish_share(job)
             else:
                 successor.give(job, rewrite_tile)
 
-    def _recover(self, job: Job, dead: _Worker) -> int | None:
+    def _recover(self, job: SceneJob, dead: _Worker) -> int | None:
         """Free the tile that a dead worker had claimed, or return the one that it was writing."""
         header, owner, half_written = job.header, dead.seat.number, None
         header.workers_left = _NEVER  # the dead one may have counted itself already

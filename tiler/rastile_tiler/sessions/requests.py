@@ -21,14 +21,14 @@ from rastile_tiler.memory.accounts import Account, Charge
 from rastile_tiler.memory.storage import Heap, Storage, out_of_memory
 from rastile_tiler.planning.command_lists import CommandList
 from rastile_tiler.planning.pipelines import Pipeline
-from rastile_tiler.planning.plan_cache import Revisions
+from rastile_tiler.planning.plan_cache import PlanCache
 from rastile_tiler.planning.plans import Plan
 from rastile_tiler.planning.resolver import CommandBuffer, Resolver
 from rastile_tiler.resources.framebuffers import Framebuffer
-from rastile_tiler.resources.objects import Buffer, Image, QueryPool, Resources, Sampler, Shader
+from rastile_tiler.resources.objects import Buffer, Image, QueryPool, ResourceTable, Sampler, Shader
 from rastile_tiler.scheduling.engine import Engine
 from rastile_tiler.scheduling.queue import Queue, Submission, took_too_long
-from rastile_tiler.system.fd_socket import Link
+from rastile_tiler.system.fd_socket import FdSocket
 
 T = TypeVar("T")
 _MOST_STATIC_COMMANDS = 4096
@@ -55,10 +55,10 @@ class Client:
         self.account = Account(
             engine.settings.max_client_memory, "max_client_memory", engine.account
         )
-        self.resources, self.queue = Resources(self.account), Queue(engine)
-        self.link: Link | None = None
+        self.resources, self.queue = ResourceTable(self.account), Queue(engine)
+        self.fd_socket: FdSocket | None = None
         self._heap = Heap(engine.segments, self.account)
-        self._revisions = Revisions(self._heap)
+        self._revisions = PlanCache(self._heap)
         self._compiler_turns = asyncio.Semaphore(engine.compilers_for_a_client)
         self._plan_charges: weakref.WeakKeyDictionary[Plan, Charge] = weakref.WeakKeyDictionary()
         self._abandoned = False
@@ -70,9 +70,9 @@ class Client:
         self.queue.abort(why)
         self.queue.fence = None
         self.resources.clear()
-        link, self.link = self.link, None
-        if link:
-            link.close()
+        fd_socket, self.fd_socket = self.fd_socket, None
+        if fd_socket:
+            fd_socket.close()
 
     def destroy(self, number: int) -> None:
         if not isinstance(self.resources.find(number), CommandBuffer):
@@ -80,10 +80,10 @@ class Client:
         self.resources.remove(number)
 
     async def open_fence(self, request: pb.OpenFence, call: Call) -> None:
-        if not (self.link and fence.IS_SUPPORTED):
+        if not (self.fd_socket and fence.IS_SUPPORTED):
             raise Error("a fence needs Linux, and a session with a socket for descriptors")
         self.queue.fence = self.queue.fence or self._engine.segments.create(fence.SIZE)
-        self.link.send(self.queue.fence.descriptor)
+        self.fd_socket.send(self.queue.fence.fd)
         call.reply.fence.SetInParent()
 
     async def write_buffer(self, request: pb.WriteBuffer, call: Call) -> None:
@@ -103,15 +103,15 @@ class Client:
 
     async def create_framebuffer(self, request: pb.CreateFramebuffer, call: Call) -> None:
         framebuffer = Framebuffer(request, self._heap, self._engine.kernels)
-        descriptor, size = framebuffer.segment.descriptor, len(framebuffer.segment.bytes)
+        fd, size = framebuffer.segment.fd, len(framebuffer.segment.bytes)
         if hasattr(os, "posix_fallocate"):
             try:  # now, while a refusal is an error and not a fault in a worker
-                await _off_loop(size, os.posix_fallocate, descriptor, 0, size)
+                await _off_loop(size, os.posix_fallocate, fd, 0, size)
             except OSError as error:
                 raise out_of_memory(size, error) from None
         self.resources.add(request.framebuffer, framebuffer)
-        if self.link:
-            self.link.send(descriptor)
+        if self.fd_socket:
+            self.fd_socket.send(fd)
         call.reply.framebuffer_layout.CopyFrom(framebuffer.layout)
 
     async def read_framebuffer(self, request: pb.ReadFramebuffer, call: Call) -> memoryview:
@@ -238,9 +238,9 @@ class Client:
 
     async def _receive(self, data: pb.Bytes, payload: list[memoryview]) -> Storage:
         if data.in_descriptor:
-            if not self.link:
+            if not self.fd_socket:
                 raise Error("the session has no socket for descriptors")
-            storage = self._heap.adopt(self.link.receive(), data.size)
+            storage = self._heap.adopt(self.fd_socket.receive(), data.size)
             check_size(data.size)
             return storage
         if data.size != (size := sum(map(len, payload))):

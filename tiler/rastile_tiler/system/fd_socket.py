@@ -1,4 +1,4 @@
-"""The Unix socket beside an `ipc://` address, which carries the descriptors of shared memory."""
+"""The Unix socket beside an `ipc://` address, which carries the fds of shared memory."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _GREETING_SECONDS = 10
 log = logging.getLogger("rastile.sharing")
 
 
-class Link:
+class FdSocket:
     """One client's connection. When it closes, the client is gone."""
 
     def __init__(self, connection: socket.socket, on_closed: Callable[[], None]) -> None:
@@ -27,45 +27,45 @@ class Link:
         self._loop = asyncio.get_running_loop()
         self._loop.add_reader(connection, self._read)
 
-    def send(self, descriptor: int) -> None:
+    def send(self, fd: int) -> None:
         try:
-            socket.send_fds(self._socket, [b"\0"], [descriptor])
+            socket.send_fds(self._socket, [b"\0"], [fd])
         except OSError as error:
             raise Error(f"shared memory could not be handed over: {error.strerror}") from None
 
     def receive(self) -> int:
-        """The next descriptor. It was sent before its request, so there is no waiting."""
+        """The next fd. It was sent before its request, so there is no waiting."""
         if not self._waiting:
             self._read()
-        descriptor = self._waiting.popleft() if self._waiting else None
-        if descriptor is None:
+        fd = self._waiting.popleft() if self._waiting else None
+        if fd is None:
             raise Error("the shared memory did not arrive; the server may be out of descriptors")
-        return descriptor
+        return fd
 
     def close(self) -> None:
         if self._socket.fileno() >= 0:
             self._loop.remove_reader(self._socket)
             self._socket.close()
         while self._waiting:
-            if (descriptor := self._waiting.pop()) is not None:
-                os.close(descriptor)
+            if (fd := self._waiting.pop()) is not None:
+                os.close(fd)
 
     def _read(self) -> None:
         try:
-            data, descriptors, _, _ = socket.recv_fds(self._socket, 1, 1)
+            data, fds, _, _ = socket.recv_fds(self._socket, 1, 1)
         except BlockingIOError:
             return
         except OSError:
-            data, descriptors = b"", []
-        self._waiting.extend(descriptors[:1] or [None])
-        for extra in descriptors[1:]:
+            data, fds = b"", []
+        self._waiting.extend(fds[:1] or [None])
+        for extra in fds[1:]:
             os.close(extra)
         if not data or len(self._waiting) > _MOST_WAITING:
             self.close()
             self._on_closed()
 
 
-class Doorway:
+class FdListener:
     """Accepts connections, and passes each on with the token that it presents."""
 
     def __init__(self, path: str, on_token: Callable[[bytes, socket.socket], bool]) -> None:

@@ -33,11 +33,11 @@ def usable_memory(root: Path = _CGROUPS, membership: Path = _MEMBERSHIP) -> int:
     return min(limits)
 
 
-def usable_mappings(spare_descriptors: int) -> int:
-    """How many files may be open and mapped, leaving some descriptors and mappings for all else."""
-    descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)[0] % (1 << 63)  # -1 is no limit
+def usable_mappings(spare_fds: int) -> int:
+    """How many files may be open and mapped, leaving some fds and mappings for all else."""
+    fds = resource.getrlimit(resource.RLIMIT_NOFILE)[0] % (1 << 63)  # -1 is no limit
     mappings = [count * 3 // 4 for count in _numbers(_MAP_COUNT)]
-    return min([max(descriptors - spare_descriptors, descriptors // 2), *mappings])
+    return min([max(fds - spare_fds, fds // 2), *mappings])
 
 
 def keep_freed_memory() -> None:

@@ -28,10 +28,10 @@ def visible_regions(entries: Entries, primitive: Value, covered: Value) -> Value
     The extremes come from the very operations that give a sample's depth. Each of those is
     monotonic, so no rounding can make this differ from testing every sample.
     """
-    batch, draw, view = entries.batch, entries.draw, entries.view
+    batch, draw, raster = entries.batch, entries.draw, entries.raster
     plane = load_plane(batch, DEPTH, primitive)
     order: Value = draw.kernels.depth_order.to(F32)
-    limits = view.depth_limits(conservative=False)
+    limits = raster.depth_limits(conservative=False)
     bias = where(draw.depth_bias_enable != 0, batch.depth_bias[primitive], 0.0)
 
     def extreme(sign: Value) -> Value:

@@ -24,7 +24,7 @@ from rastile_jit.simd import (
     interleave,
     where,
 )
-from rastile_worker.memory.batch import BLOCK, BLOCKS_ACROSS, listed
+from rastile_worker.memory.batch import BLOCK, BLOCKS_ACROSS, list_word
 from rastile_worker.setup.entries import Shapes
 
 _STEP_LIMIT = 1 << 11
@@ -49,7 +49,7 @@ def list_single_pixels(shapes: Shapes, batch: Record) -> Value:
     left, top, _, _ = shapes.box
     compactor = Compactor(shapes.live)
     compactor.store(
-        batch.blocks, listed(shapes.first_blocks(), 1 << (((top & 3) << 2) | (left & 3)))
+        batch.blocks, list_word(shapes.first_blocks(), 1 << (((top & 3) << 2) | (left & 3)))
     )
     return compactor.count
 
@@ -67,7 +67,7 @@ def list_block_sized(shapes: Shapes, probe: Sequence[Value], batch: Record) -> V
     first = shapes.first_blocks() & 0xFFF
     words = interleave(
         [
-            listed(first + (x + y * BLOCKS_ACROSS), (masks >> (16 * y)) & 0xFFFF)
+            list_word(first + (x + y * BLOCKS_ACROSS), (masks >> (16 * y)) & 0xFFFF)
             for x, masks in enumerate(sides)
             for y in range(2)
         ]

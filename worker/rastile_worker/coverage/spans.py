@@ -73,7 +73,7 @@ def list_blocks(shapes: Shapes, probe: Sequence[Value], batch: Record) -> Value:
         for first, last in ((left, right), (top, bottom))
     )
     across, down = (last_column >> 4) + 1, (last_row >> 4) + 1
-    spans = _Spans(*(local(U32, BLOCKS_ACROSS * LANES) for _ in range(2)))
+    spans = _SpanTable(*(local(U32, BLOCKS_ACROSS * LANES) for _ in range(2)))
     for unreached in range(LANES, _BAND_WORDS, LANES):
         for bounds in spans.band(down - 1):
             bounds.store(unreached, const(0, U32.vector()))
@@ -81,7 +81,7 @@ def list_blocks(shapes: Shapes, probe: Sequence[Value], batch: Record) -> Value:
     with loop(0, (last_row >> 2) + 1) as index:
         for bounds, words in zip(spans, rows.next_four(), strict=True):
             bounds.store(index * LANES, words)
-    listing = _Listing(spill(shapes.first_blocks()), spans, batch)
+    listing = _RegionList(spill(shapes.first_blocks()), spans, batch)
     with if_(across * down == 1) as single:
         spans.transpose()
         with loop(const(0, U32), LANES) as shape:
@@ -152,12 +152,12 @@ class _Rows:
         return starts.to(U32), where(in_box, ends.bitcast(I8), 0).bitcast(U32)
 
 
-class _Spans(NamedTuple):
+class _SpanTable(NamedTuple):
     starts: Pointer
     ends: Pointer
 
-    def band(self, number: Value) -> _Spans:
-        return _Spans(*(bounds + number * _BAND_WORDS for bounds in self))
+    def band(self, number: Value) -> _SpanTable:
+        return _SpanTable(*(bounds + number * _BAND_WORDS for bounds in self))
 
     def meets(self, region: Value) -> Value:
         """The shapes that have a pixel in this region of the band."""
@@ -200,10 +200,10 @@ def _two_bytes(words: Value, first: int) -> Value:
     return words.bitcast(U8).shuffle(picks, const(0, U8.vector(size))).bitcast(U32)
 
 
-class _Listing:
+class _RegionList:
     """Appends regions' blocks to the batch's list."""
 
-    def __init__(self, first_blocks: Pointer, spans: _Spans, batch: Record) -> None:
+    def __init__(self, first_blocks: Pointer, spans: _SpanTable, batch: Record) -> None:
         self._first_blocks, self._spans, self._batch = first_blocks, spans, batch
         self.count = Var(const(0, I32))
 

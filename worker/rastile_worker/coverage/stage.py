@@ -29,7 +29,7 @@ from rastile_jit.simd import (
 from rastile_proto.layouts.registers import Draw
 from rastile_proto.layouts.scene import HALF, Scene
 from rastile_worker.memory import block_list
-from rastile_worker.memory.batch import BLOCKS, Batch, Block, code_at, listed, masks_at
+from rastile_worker.memory.batch import BLOCKS, Batch, Block, code_at, list_word, masks_at
 from rastile_worker.setup import lines, points, triangles
 from rastile_worker.setup.edges import underestimate
 from rastile_worker.setup.entries import Entries, Shapes
@@ -81,7 +81,7 @@ class _BlockList:
         """`covered` has bits for each sample, or one set for all."""
         count = self._count.value
         masks = [covered[k % len(covered)] & allowed for k, allowed in enumerate(self._allowed)]
-        self._batch.blocks[count] = listed(code, masks[0])
+        self._batch.blocks[count] = list_word(code, masks[0])
         for k, mask in enumerate([*masks, fully][: self._masks_each]):
             if self._masks_each > 1:
                 masks_at(self._batch, count, self._masks_each)[k] = mask.to(U16)
@@ -173,7 +173,7 @@ def _cover_polygon(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None
 
 
 def _overestimate(entries: Entries, shapes: Shapes) -> list[Value]:
-    return [edge.grown(entries.view.radius.to(F64)) for edge in shapes.edges]
+    return [edge.grown(entries.raster.radius.to(F64)) for edge in shapes.edges]
 
 
 def _traverse(entries: Entries, shapes: Shapes, traversal: Traversal, visit: Visit) -> None:

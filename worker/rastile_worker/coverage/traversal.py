@@ -132,10 +132,10 @@ class Traversal:
             in_box = (
                 (x >= left[shape]) & (x <= right[shape]) & (y >= top[shape]) & (y <= bottom[shape])
             )
-            listed = [spill(start) for start in starts]
+            spilled = [spill(start) for start in starts]
             with each_lane(_inside(touched) & in_box & wanted(shape, _inside(covered))) as region:
                 blocks = [
-                    step * BLOCK + start[region] for step, start in zip(steps, listed, strict=True)
+                    step * BLOCK + start[region] for step, start in zip(steps, spilled, strict=True)
                 ]
                 code = (shape << 8) | (first_blocks[region].to(I32) * 4)
                 self._add_region(code, blocks, const(0xFFFF, U32))

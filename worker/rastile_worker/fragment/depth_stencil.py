@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from rastile_jit.keys import FragmentKey
-from rastile_jit.raster.state import View
+from rastile_jit.raster.state import RasterState
 from rastile_jit.shading import texel
 from rastile_jit.shading.comparisons import COMPARE
 from rastile_jit.simd import F32, U32, Record, Value, clamp, maximum, minimum, where
@@ -28,16 +28,16 @@ _STENCIL_OPS: dict[str, Callable[[Value, Value], Value]] = {
 
 class DepthStencil:
     def __init__(
-        self, key: FragmentKey, target: Record, draw: Record, desk: Record, view: View
+        self, key: FragmentKey, target: Record, draw: Record, worker: Record, raster: RasterState
     ) -> None:
         self._key, self._draw, self._depth, self._stencil = key.tests, draw, None, None
         if key.tests.depth_format:
             format = FORMATS[key.tests.depth_format]
-            self._depth = TilePlane(desk, target.planes[len(key.outputs)], format, key.samples)
+            self._depth = TilePlane(worker, target.planes[len(key.outputs)], format, key.samples)
         if key.tests.stencil_ops:
             plane = target.planes[target.plane_count - 1]
-            self._stencil = TilePlane(desk, plane, FORMATS["s8_uint"], key.samples)
-        self._range = view.depth_limits(key.conservative)
+            self._stencil = TilePlane(worker, plane, FORMATS["s8_uint"], key.samples)
+        self._range = raster.depth_limits(key.conservative)
 
     def run(
         self, fragments: Fragments, sample: Value, covered: Value, depth: Value | None = None

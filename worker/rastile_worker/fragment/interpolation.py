@@ -5,7 +5,7 @@ from __future__ import annotations
 from rastile_jit.interface import Interpolation, Offset, Resources
 from rastile_jit.keys import CLIP_DISTANCE_SLOT, FragmentKey, corners_of
 from rastile_jit.raster import linkage
-from rastile_jit.raster.state import View
+from rastile_jit.raster.state import RasterState
 from rastile_jit.simd import (
     F32,
     I32,
@@ -78,11 +78,11 @@ class Fragments:
         key: FragmentKey,
         scene: Record,
         batch: Record,
-        view: View,
+        raster: RasterState,
         resources: Resources,
         index: Value,
     ) -> None:
-        self._key, self._scene, self._batch, self._view = key, scene, batch, view
+        self._key, self._scene, self._batch, self._raster = key, scene, batch, raster
         self.resources, self.block = resources, Block(batch, code_at(batch, index))
         self.masks = masks_at(batch, index, mask_count(key))
         self.current_sample: Value | None = None  # while a program runs for each sample
@@ -115,7 +115,7 @@ class Fragments:
 
     @property
     def back_facing(self) -> Value:
-        return (self._own("role") & BACK_FACING) != 0
+        return (self._own("flags") & BACK_FACING) != 0
 
     def sample(self, index: Value | None = None) -> Offset:
         index = self.current_sample if index is None else index
@@ -176,7 +176,7 @@ class Fragments:
     def smooth_line_alpha(self) -> Value:
         along, across = (self.block.plane(n).at(*self._place(None)) for n in (ALONG, ACROSS))
         lengthwise, sideways = smooth_coverage(
-            along, across, self._own("length"), self._view.line_width
+            along, across, self._own("length"), self._raster.line_width
         )
         return lengthwise * sideways * (1 / PIXEL**2)
 
@@ -253,7 +253,7 @@ class Fragments:
         weights = [1.0 - sum(others, const(0, F32)), *others, const(0, F32), const(0, F32)][:3]
         if self._corners == 3:
             return weights
-        corner = self._own("role") & 3  # a triangle's edge or corner keeps the triangle's order
+        corner = self._own("flags") & 3  # a triangle's edge or corner keeps the triangle's order
         return [
             where(corner == 0, weights[k], where(corner == 1, weights[k - 1], weights[k - 2]))
             for k in range(3)

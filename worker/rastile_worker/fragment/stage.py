@@ -8,7 +8,7 @@ from collections.abc import Callable
 from rastile_jit.interface import FragmentOutputs
 from rastile_jit.keys import FragmentKey
 from rastile_jit.raster import linkage
-from rastile_jit.raster.state import View
+from rastile_jit.raster.state import RasterState
 from rastile_jit.simd import (
     F32,
     I32,
@@ -26,7 +26,7 @@ from rastile_jit.simd import (
 )
 from rastile_proto.api.formats import FORMATS
 from rastile_proto.layouts.registers import Draw
-from rastile_proto.layouts.scene import Desk, Process, Scene
+from rastile_proto.layouts.scene import Process, Scene, WorkerMemory
 from rastile_worker.memory import block_list
 from rastile_worker.memory.batch import BLOCKS, Batch, each_sample
 from rastile_worker.memory.tile_memory import TilePlane
@@ -38,11 +38,11 @@ from .interpolation import Fragments, mask_count, prepare_varyings
 
 def build(key: FragmentKey) -> str:
     def run(
-        process: Record, scene: Record, draw: Record, batch: Record, desk: Record, count: Value
+        process: Record, scene: Record, draw: Record, batch: Record, worker: Record, count: Value
     ) -> None:
-        _FragmentStage(key, process, scene, draw, batch, desk).run(count)
+        _FragmentStage(key, process, scene, draw, batch, worker).run(count)
 
-    return trace(run, [Process, Scene, Draw, Batch, Desk, I32])
+    return trace(run, [Process, Scene, Draw, Batch, WorkerMemory, I32])
 
 
 def _only_the_last_shows(key: FragmentKey) -> bool:
@@ -60,21 +60,27 @@ class _FragmentStage:
         scene: Record,
         draw: Record,
         batch: Record,
-        desk: Record,
+        worker: Record,
     ) -> None:
         self._key, self._scene, self._batch = key, scene, batch
-        view, descriptors = View(draw, scene.target), draw.bindings.fragment_descriptors
+        raster, descriptors = RasterState(draw, scene.target), draw.bindings.fragment_descriptors
         self._resources = linkage.DrawResources(
-            process, scene, draw, key.program, key.descriptors, descriptors, desk.field("heartbeat")
+            process,
+            scene,
+            draw,
+            key.program,
+            key.descriptors,
+            descriptors,
+            worker.field("heartbeat"),
         )
         self._fragments: Callable[[Value], Fragments] = functools.partial(
-            Fragments, key, scene, batch, view, self._resources
+            Fragments, key, scene, batch, raster, self._resources
         )
-        self._tests = DepthStencil(key, scene.target, draw, desk, view)
+        self._tests = DepthStencil(key, scene.target, draw, worker, raster)
         self._outputs = [
             ColorOutput(
                 output,
-                TilePlane(desk, scene.target.planes[k], FORMATS[output.format], key.samples),
+                TilePlane(worker, scene.target.planes[k], FORMATS[output.format], key.samples),
                 draw,
             )
             for k, output in enumerate(key.outputs)

@@ -60,10 +60,10 @@ class Batch(Structure):
         ("vertices", c_uint32 * LANES * 3),
         ("provoking", c_uint32 * LANES),
         ("primitive_id", c_int32 * LANES),
-        ("role", c_uint32 * LANES),  # as in `scene.Piece`
+        ("flags", c_uint32 * LANES),  # as in `scene.Piece`
         # For each primitive: vertex 0's varyings, and the others' differences from them.
         ("varyings", c_float * MAX_VARYING_WORDS * 3 * LANES),
-        ("blocks", c_uint32 * (MAX_BLOCKS + 2 * LANES)),  # see `listed`
+        ("blocks", c_uint32 * (MAX_BLOCKS + 2 * LANES)),  # see `list_word`
         ("masks", c_uint16 * (MAX_BLOCKS * MAX_PROBES + 2 * LANES)),
         ("depth_bounds", c_float * LANES),
         ("is_affine", c_uint32),  # every w is 1
@@ -76,7 +76,7 @@ class Batch(Structure):
     )
 
 
-class Plane(NamedTuple):
+class PlaneEquation(NamedTuple):
     """A value at the centre of the tile's first pixel, and its change from pixel to pixel."""
 
     origin: Value
@@ -92,11 +92,11 @@ def store_plane(batch: Record, number: int, *terms: Value) -> None:
         batch.planes.store((3 * number + k) * LANES, term.splat())
 
 
-def load_plane(batch: Record, number: int, primitive: Value) -> Plane:
-    return Plane(*((batch.planes + primitive)[(3 * number + k) * LANES] for k in range(3)))
+def load_plane(batch: Record, number: int, primitive: Value) -> PlaneEquation:
+    return PlaneEquation(*((batch.planes + primitive)[(3 * number + k) * LANES] for k in range(3)))
 
 
-def listed(code: Value, mask: Value) -> Value:
+def list_word(code: Value, mask: Value) -> Value:
     """A word of the list of blocks. A code is `primitive << 8 | row << 4 | column`.
 
     A block with one mask has it in this word, so that thinning the list moves one vector.
@@ -122,7 +122,7 @@ class Block:
         self.x = _coordinates(LANE_X, self.code & (BLOCKS_ACROSS - 1))
         self.y = _coordinates(LANE_Y, (self.code >> 4) & (BLOCKS_ACROSS - 1))
 
-    def plane(self, number: int) -> Plane:
+    def plane(self, number: int) -> PlaneEquation:
         return load_plane(self._batch, number, self.primitive)
 
 

@@ -11,9 +11,9 @@ from rastile_proto.api.formats import Format
 
 
 class TilePlane:
-    def __init__(self, desk: Record, plane: Record, format: Format, samples: int) -> None:
+    def __init__(self, worker: Record, plane: Record, format: Format, samples: int) -> None:
         self.format, self._samples = format, samples
-        self._memory: Pointer = desk.tile + plane.tile_offset
+        self._memory: Pointer = worker.tile + plane.tile_offset
 
     def words(self, block: Value, sample: Value) -> list[Pointer]:
         first = (block * self._samples + sample.to(block.type)) * (self.format.words * LANES)

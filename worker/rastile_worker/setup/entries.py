@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from rastile_jit.keys import CoverKey
-from rastile_jit.raster.state import Box, View
+from rastile_jit.raster.state import Box, RasterState
 from rastile_jit.simd import (
     F32,
     I32,
@@ -63,12 +63,12 @@ class Entries:
         self, key: CoverKey, scene: Record, draw: Record, batch: Record, rows: Pointer, count: Value
     ) -> None:
         self.key, self.scene, self.draw, self.batch = key, scene, draw, batch
-        self.view = View(draw, scene.target)
+        self.raster = RasterState(draw, scene.target)
         self.live = lane_index() < count
         columns = rows_to_columns([rows.load(4 * lane, 4) for lane in range(LANES)])
         self.words = [where(self.live, column, rows[k]) for k, column in enumerate(columns)]
         self.provokes_last = draw.provoking_vertex_mode != 0
-        self.window = self.view.window(key.shape if key.shape != "polygon" else "triangle")
+        self.window = self.raster.window(key.shape if key.shape != "polygon" else "triangle")
         batch.primitive_id.store(0, self.words[3].to(I32))
         self._following = rows + count * 4
 
@@ -97,17 +97,17 @@ class Entries:
         unit = functools.reduce(operator.and_, (vertex.inverse_w == 1.0 for vertex in vertices))
         self.batch.is_affine = unit.all().to(U32)
 
-    def name_vertices(self, vertices: Sequence[Value], role: Value | None = None) -> None:
+    def store_vertices(self, vertices: Sequence[Value], flags: Value | None = None) -> None:
         """Say whose varyings the fragment stage interpolates."""
         for k, addresses in enumerate(vertices):
             self.batch.vertices.store(k * LANES, addresses.splat())
         self.batch.provoking.store(0, where(self.provokes_last, vertices[-1], vertices[0]).splat())
-        self.batch.role.store(0, (vertices[0] & 0 if role is None else role.to(U32)).splat())
+        self.batch.flags.store(0, (vertices[0] & 0 if flags is None else flags.to(U32)).splat())
 
-    def name_vertices_of_pieces(self) -> Value:
+    def store_vertices_of_pieces(self) -> Value:
         """Likewise for `Piece`s. Returns the first vertices' addresses."""
-        first, second, provoking, role = self.rows(self.address(0), Piece.vertices.offset)
-        self.name_vertices((first, second), role)
+        first, second, provoking, flags = self.rows(self.address(0), Piece.vertices.offset)
+        self.store_vertices((first, second), flags)
         self.batch.provoking.store(0, provoking)
         return first
 

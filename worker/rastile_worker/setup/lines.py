@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from rastile_jit.raster.diamond_exit import Walk
+from rastile_jit.raster.diamond_exit import BresenhamWalk
 from rastile_jit.raster.state import Box, stipple_period
 from rastile_jit.simd import (
     F32,
@@ -60,19 +60,19 @@ def smooth_coverage(along: Value, across: Value, length: Value, width: Value) ->
 
 class _Lines:
     def __init__(self, entries: Entries) -> None:
-        self._entries, self._batch, self._view = entries, entries.batch, entries.view
+        self._entries, self._batch, self._raster = entries, entries.batch, entries.raster
         address = entries.address(0)
         if entries.key.pieces:
             a, b = entries.vertex(address), entries.vertex(address, ROW)
             *weights, dx, dy = entries.rows(address, Piece.weights.offset)
             weights = [weight.bitcast(F32) for weight in weights]
             self._direction = [dx.to(I32), dy.to(I32)]
-            entries.name_vertices_of_pieces()
+            entries.store_vertices_of_pieces()
         else:
             a, b = entries.vertex(address), entries.vertex(entries.address(1))
             weights = [const(0, F32.vector()), b.inverse_w]
             self._direction = [b.x - a.x, b.y - a.y]
-            entries.name_vertices([address, entries.address(1)])
+            entries.store_vertices([address, entries.address(1)])
         entries.note_perspective((a, b))
         self._a, self._b, self._start = a, b, entries.place(a.x, a.y)
         self._span = [b.x - a.x, b.y - a.y]
@@ -97,7 +97,7 @@ class _Lines:
         self._store_distance(ALONG, self._unit)
         # A smooth line's outline only has to hold it: its coverage formula picks the pixels.
         margin = float(HALF + 2) if smooth else 0.0
-        half = (self._view.line_width * float(HALF)).to(F64) + margin
+        half = (self._raster.line_width * float(HALF)).to(F64) + margin
         side = [round_even(value * half).to(I32) for value in (-unit_y, unit_x)]
         start, span = self._start, self._span
         if smooth or key.conservative:
@@ -110,7 +110,7 @@ class _Lines:
             [corner[k] - origin[k] + step for step in (0, span[k], across[k], span[k] + across[k])]
             for k in range(2)
         )
-        box = entries.in_tile(self._view.box(xs, ys))
+        box = entries.in_tile(self._raster.box(xs, ys))
         live = (
             entries.live if key.conservative == "overestimate" else entries.live & ~self._degenerate
         )
@@ -128,10 +128,10 @@ class _Lines:
     def bresenham(self) -> Shapes:
         """The pixels between two parallel edges, in the cells that the diamond-exit rule gives."""
         entries, a, b = self._entries, self._a, self._b
-        walk = Walk(self._direction, self._view.line_width)
+        walk = BresenhamWalk(self._direction, self._raster.line_width)
         first, stop = walk.first_cell(a.x, a.y), walk.first_cell(b.x, b.y)
         low, high = where(walk.forwards, first, stop + 1), where(walk.forwards, stop - 1, first)
-        around = self._view.box([a.x, b.x], [a.y, b.y], self._view.line_reach)
+        around = self._raster.box([a.x, b.x], [a.y, b.y], self._raster.line_reach)
         by_columns = Box(low, around.top, high, around.bottom)
         by_rows = Box(around.left, low, around.right, high)
         box = Box(*(where(walk.x_major, *pair) for pair in zip(by_columns, by_rows, strict=True)))
@@ -174,7 +174,7 @@ class _Lines:
     def _touches_smooth_line(self, block: Block, sample: int | None) -> Value:
         along, across = (block.plane(number).at(block.x, block.y) for number in (ALONG, ACROSS))
         length = self._batch.length[block.primitive]
-        return minimum(*smooth_coverage(along, across, length, self._view.line_width)) > 0.0
+        return minimum(*smooth_coverage(along, across, length, self._raster.line_width)) > 0.0
 
     def _stipple(
         self,
@@ -189,9 +189,9 @@ class _Lines:
         self._store_distance(DASH, unit, phase + offset)
         start, end = (round_even(place).to(I32) for place in (phase, phase + length))
         if self._entries.key.pieces:
-            role = self._batch.role.load()
+            flags = self._batch.flags.load()
             before, after = (
-                ((role >> shift) & MOST_CUT_OFF).to(I32) * 2 for shift in CUT_OFF_SHIFTS
+                ((flags >> shift) & MOST_CUT_OFF).to(I32) * 2 for shift in CUT_OFF_SHIFTS
             )
             start, end = start - before, end + after
         first, last = spill(start), spill(maximum(end - 1, start))

@@ -15,9 +15,9 @@ def set_up(entries: Entries) -> Shapes:
     batch, draw, address = entries.batch, entries.draw, entries.address(0)
     vertex = entries.vertex(address)
     if entries.key.pieces:
-        address = entries.name_vertices_of_pieces()
+        address = entries.store_vertices_of_pieces()
     else:
-        entries.name_vertices([address])
+        entries.store_vertices([address])
     half = half_point_sizes(entries.scene, draw, address)
     x, y = entries.place(vertex.x, vertex.y)
 
@@ -27,7 +27,7 @@ def set_up(entries: Entries) -> Shapes:
     store_plane(batch, U, fma(-x.to(F32), per_subpixel, 0.5), per_subpixel * float(PIXEL), level)
     store_plane(batch, V, fma(-y.to(F32), per_subpixel, 0.5), level, per_subpixel * float(PIXEL))
 
-    box = entries.in_tile(entries.view.box([vertex.x], [vertex.y], half))
+    box = entries.in_tile(entries.raster.box([vertex.x], [vertex.y], half))
     side, zero = half * 2, const(0, I32.vector())
     outline = edges.parallelogram((x - half, y - half), (side, zero), (zero, side))
     return Shapes(entries.live, box, outline, has_area=entries.live)

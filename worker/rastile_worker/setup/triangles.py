@@ -27,14 +27,14 @@ from .entries import Entries, Shapes
 
 
 def set_up(entries: Entries) -> Shapes:
-    batch, view = entries.batch, entries.view
+    batch, raster = entries.batch, entries.raster
     addresses = [entries.address(word) for word in range(3)]
     vertices = [entries.vertex(address) for address in addresses]
     entries.note_perspective(vertices)
     corners = [entries.place(vertex.x, vertex.y) for vertex in vertices]
     (dx1, dy1), (dx2, dy2) = _sides(corners)
     area = cross(dx1, dy2, dx2, dy1)
-    entries.name_vertices(addresses, (~view.faces_front(area)).to(U32) * BACK_FACING)
+    entries.store_vertices(addresses, (~raster.faces_front(area)).to(U32) * BACK_FACING)
 
     # Only an overestimate draws a triangle with no area: with the provoking vertex's values.
     degenerate = area == 0.0
@@ -59,9 +59,9 @@ def set_up(entries: Entries) -> Shapes:
     store(U, 0.0, 0.0, dy2 * scale * q[1], -dx2 * scale * q[1])
     store(V, 0.0, q[2], -dy1 * scale * q[2], dx1 * scale * q[2])
     with if_(entries.draw.depth_bias_enable != 0):
-        batch.depth_bias.store(0, view.depth_bias(*depth_slopes, maximum(*map(abs, z))))
+        batch.depth_bias.store(0, raster.depth_bias(*depth_slopes, maximum(*map(abs, z))))
 
-    box = entries.in_tile(view.box([v.x for v in vertices], [v.y for v in vertices]))
+    box = entries.in_tile(raster.box([v.x for v in vertices], [v.y for v in vertices]))
     return Shapes(entries.live, box, edges.triangle(corners, area > 0.0), ~degenerate)
 
 
@@ -69,8 +69,8 @@ def set_up_polygon(entries: Entries) -> Shapes:
     """One clipped triangle, as a fan with a triangle in each lane. They share its planes."""
     batch = entries.batch
     polygon = Record(Polygon, linkage.row(entries.scene, entries.address(0)[0]))
-    role = (polygon.front_facing == 0).to(U32) * BACK_FACING
-    entries.name_vertices([polygon.vertices[k] for k in range(3)], role)
+    flags = (polygon.front_facing == 0).to(U32) * BACK_FACING
+    entries.store_vertices([polygon.vertices[k] for k in range(3)], flags)
     batch.is_affine = 0
     batch.depth_bias.store(0, polygon.depth_bias.splat())
     x, y = ((first * PIXEL + HALF).to(F64) for first in (batch.tile_x, batch.tile_y))
@@ -91,7 +91,7 @@ def set_up_polygon(entries: Entries) -> Shapes:
         live &= area != 0.0
     # Full coverage is judged at pixels' corners, so a triangle that holds only those counts too.
     margin = HALF if entries.key.conservative == "underestimate" else 0
-    box = entries.in_tile(entries.view.box(xs, ys, margin))
+    box = entries.in_tile(entries.raster.box(xs, ys, margin))
     return Shapes(live, box, edges.triangle(corners, area > 0.0), area != 0.0)
 
 

@@ -29,7 +29,7 @@ from rastile_jit.simd import (
 )
 from rastile_proto.layouts import scene as layout
 from rastile_proto.layouts.registers import Draw
-from rastile_proto.layouts.scene import ADDRESS_BITS, EXTENDED, TILE, Desk, Process, Scene
+from rastile_proto.layouts.scene import ADDRESS_BITS, EXTENDED, TILE, Process, Scene, WorkerMemory
 from rastile_worker.coverage import depth_bounds
 from rastile_worker.memory.batch import BLOCKS, Batch, Outcome
 
@@ -40,25 +40,25 @@ _MOST_TILES_CLAIMED = 8
 
 
 def build() -> str:
-    return trace(_rasterize, [Process, Scene, Batch, Desk, I32, I32])
+    return trace(_rasterize, [Process, Scene, Batch, WorkerMemory, I32, I32])
 
 
 def _rasterize(
-    process: Record, scene: Record, batch: Record, desk: Record, quantum: Value, rewrite: Value
+    process: Record, scene: Record, batch: Record, worker: Record, quantum: Value, rewrite: Value
 ) -> Value:
     """Draw tiles, and return an `Outcome`: after `quantum` blocks, if other scenes wait.
 
     If `rewrite` is not negative, only write that tile again from the tile memory.
     """
     with if_(rewrite >= 0):
-        tile = _Tile(process, scene, batch, desk, rewrite)
+        tile = _Tile(process, scene, batch, worker, rewrite)
         tile.write(tile.has_entries())
     return_if(rewrite >= 0)
     spent, count = Var(const(0, I32)), scene.target.tile_count
     # Neighbours share cache lines of bins and words, so a large frame is handed out in runs.
     run = clamp(count // 128, 1, _MOST_TILES_CLAIMED)
     with while_(
-        lambda: (spent.value < quantum) | (desk.field("must_take_turns").atomic_load() == 0)
+        lambda: (spent.value < quantum) | (worker.field("has_several_scenes").atomic_load() == 0)
     ):
         first = scene.field("next_tile").fetch_add(run.to(U32)).to(I32)
         return_if(scene.field("fault").atomic_load() != 0)
@@ -68,15 +68,15 @@ def _rasterize(
             return_if(is_whole, Outcome.SCENE_DONE)
         return_if(first >= count, Outcome.NOTHING_TO_CLAIM)
         with loop(first, minimum(first + run, count)) as number:
-            _Tile(process, scene, batch, desk, number).draw(spent)
+            _Tile(process, scene, batch, worker, number).draw(spent)
     return const(Outcome.TILES_LEFT, I32)
 
 
 class _Tile:
     def __init__(
-        self, process: Record, scene: Record, batch: Record, desk: Record, number: Value
+        self, process: Record, scene: Record, batch: Record, worker: Record, number: Value
     ) -> None:
-        self._process, self._scene, self._batch, self._desk = process, scene, batch, desk
+        self._process, self._scene, self._batch, self._worker = process, scene, batch, worker
         self._number, self._word, self._target = number, scene.tile_words + number, scene.target
         target, box = scene.target, scene.target.clear_box
         self._x, self._y = x, y = number % target.tiles_x * TILE, number // target.tiles_x * TILE
@@ -95,7 +95,7 @@ class _Tile:
         changes = Var(drawn)
         with self._each_plane() as plane:
             changes.value |= self._clear_changes(plane)
-        owner = self._desk.number
+        owner = self._worker.number
         with if_(changes.value):
             with if_(self._word.compare_exchange(layout.TILE_FREE, owner + layout.TILE_CLAIMED)):
                 self._begin(drawn)
@@ -116,7 +116,7 @@ class _Tile:
                 tag.atomic_store(plane.clear_tag)
         fence()
         self._word.atomic_store(layout.TILE_DONE)
-        self._beat()
+        self._count_heartbeat()
 
     def _begin(self, drawn: Value) -> None:
         batch = self._batch
@@ -149,11 +149,11 @@ class _Tile:
                 cover = where(extended, draw.kernels.cover_extended, draw.kernels.cover)
                 blocks = self._run(cover, scene, draw, batch, entries, count.to(I32))
                 with if_(blocks > 0):
-                    arguments = self._process, scene, draw, batch, self._desk, blocks
+                    arguments = self._process, scene, draw, batch, self._worker, blocks
                     self._run(draw.kernels.fragment, *arguments)
                 spent.value = minimum(spent.value + blocks + _BATCH_COST, 1 << 30)
                 address.value += count
-                self._beat()
+                self._count_heartbeat()
         with if_(scene.counting != 0):
             counts = scene.tile_counts + self._number * 2
             counts[0], counts[1] = batch.samples_passed, batch.fragments_shaded
@@ -167,14 +167,14 @@ class _Tile:
         return linkage.locate(self._process, plane.clean_tags).cast(U32) + self._number
 
     def _transfer(self, plane: Record, op: Value) -> None:
-        arguments = self._process, self._target, plane, self._desk, self._x, self._y, op
+        arguments = self._process, self._target, plane, self._worker, self._x, self._y, op
         self._run(plane.kernel, *arguments)
 
     def _run(self, kernel: Value, *arguments: Value | Pointer | Record) -> Value:
         return linkage.run_kernel(self._process, kernel, *arguments)
 
-    def _beat(self) -> None:
-        heartbeat = self._desk.field("heartbeat")
+    def _count_heartbeat(self) -> None:
+        heartbeat = self._worker.field("heartbeat")
         heartbeat.atomic_store(heartbeat[0] + 1)
 
     @contextmanager

@@ -30,7 +30,7 @@ from rastile_jit.simd import (
 )
 from rastile_proto.api.formats import FORMATS
 from rastile_proto.api.framebuffers import is_averaged
-from rastile_proto.layouts.scene import TILE, Desk, Plane, Process, Target
+from rastile_proto.layouts.scene import TILE, Plane, Process, Target, WorkerMemory
 from rastile_worker.memory.batch import BLOCK, BLOCKS, BLOCKS_ACROSS, LANE_X, LANE_Y
 from rastile_worker.memory.tile_memory import TilePlane
 
@@ -39,35 +39,41 @@ LOAD, CLEAR, CLEAR_BOX, STORE = range(4)
 
 def build(key: TransferKey) -> str:
     def transfer(
-        process: Record, target: Record, plane: Record, desk: Record, x: Value, y: Value, op: Value
+        process: Record,
+        target: Record,
+        plane: Record,
+        worker: Record,
+        x: Value,
+        y: Value,
+        op: Value,
     ) -> None:
-        mover = _Mover(key, process, target, plane, desk, (x, y))
+        transfer = _Transfer(key, process, target, plane, worker, (x, y))
         steps = {
-            LOAD: mover.load,
-            CLEAR: mover.clear,
-            CLEAR_BOX: mover.clear_box,
-            STORE: mover.store,
+            LOAD: transfer.load,
+            CLEAR: transfer.clear,
+            CLEAR_BOX: transfer.clear_box,
+            STORE: transfer.store,
         }
         for number, step in steps.items():
             with if_(op == number):
                 step()
 
-    return trace(transfer, [Process, Target, Plane, Desk, I32, I32, I32])
+    return trace(transfer, [Process, Target, Plane, WorkerMemory, I32, I32, I32])
 
 
-class _Mover:
+class _Transfer:
     def __init__(
         self,
         key: TransferKey,
         process: Record,
         target: Record,
         plane: Record,
-        desk: Record,
+        worker: Record,
         corner: tuple[Value, Value],
     ) -> None:
         self._format, self._samples = FORMATS[key.format], key.samples
         self._process, self._target, self._plane, self._corner = process, target, plane, corner
-        self._tile = TilePlane(desk, plane, self._format, key.samples)
+        self._tile = TilePlane(worker, plane, self._format, key.samples)
         self._unit = Type("uint", 8 * min(self._format.size, 4))
         self._pitch = target.pitch
 
