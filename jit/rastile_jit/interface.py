@@ -9,7 +9,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
-from .simd import Pointer, Record, Value
+from .records import (
+    Descriptor,
+)
+from .simd import Pointer, Value
 
 Slot: TypeAlias = int
 """One 32-bit component between the stages: `4 * location + component`."""
@@ -81,10 +84,10 @@ class Resources(Protocol):
     def push_constants(self) -> Pointer:
         """`MAX_PUSH_CONSTANTS_SIZE` bytes."""
 
-    def descriptor(self, number: Value | int) -> Record:
-        """A `rastile_proto.layouts.descriptors.Descriptor`. The caller keeps `number` in range."""
+    def descriptor(self, number: Value | int) -> Descriptor:
+        """One descriptor. The caller keeps `number` in range."""
 
-    def memory(self, descriptor: Record) -> Pointer:
+    def memory(self, descriptor: Descriptor) -> Pointer:
         """The first byte of a descriptor's buffer or image."""
 
     def may_iterate(self) -> Value:

@@ -1,7 +1,5 @@
 """Runs a function of the SIMD language on NumPy arrays."""
 
-import ctypes
-
 import numpy as np
 
 from rastile_jit import simd
@@ -17,9 +15,10 @@ def element_type(dtype):
 
 def run(body, *arrays):
     """Call `body` with a pointer to each array, and return its result."""
-    ir = simd.trace(body, [[element_type(array.dtype)] for array in arrays])
+    parameters = [[element_type(array.dtype)] for array in arrays]
+    ir = simd.trace(body, parameters)
     kernel = machine.LoadedKernel(machine.object_code(ir))
-    return kernel.function(*[ctypes.c_void_p] * len(arrays))(*(a.ctypes.data for a in arrays))
+    return kernel.function(parameters)(*(a.ctypes.data for a in arrays))
 
 
 def lanewise(function, *arrays, dtype=None):

@@ -14,7 +14,7 @@ from rastile_jit import simd
 from rastile_jit.backend import machine
 from rastile_jit.interface import DescriptorKey, SamplerKey, ShaderKey
 from rastile_jit.programs import spirv
-from rastile_jit.simd import F32, I32, LANES, U8, U64, Pointer, Record
+from rastile_jit.simd import F32, I32, LANES, U8, U64, Pointer
 from rastile_proto.layouts.descriptors import PADDING, Descriptor
 from rastile_proto.limits import MAX_PUSH_CONSTANTS_SIZE
 from support.kernels import element_type
@@ -106,7 +106,7 @@ class Resources:
 
     def descriptor(self, number):
         table = Pointer.at(simd.const(ctypes.addressof(self._table), U64))
-        return Record(Descriptor, table)[number]
+        return simd.records_at(Descriptor, table)[number]
 
     def memory(self, descriptor):
         return Pointer.at(descriptor.memory, U8)
@@ -198,5 +198,5 @@ def trace(code, inputs, resources=(), push=b"", specialization=()):
 def run(*arguments, **options):
     """Each output by its location, slot or name, with a row for each invocation."""
     ir, results, (_, resources) = trace(*arguments, **options)
-    machine.LoadedKernel(machine.object_code(ir)).function()()
+    machine.LoadedKernel(machine.object_code(ir)).function([])()
     return {name: array.T for name, array in results.items()} | {"turns": resources.turns[0]}

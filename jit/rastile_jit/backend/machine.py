@@ -7,16 +7,18 @@ import ctypes
 import functools
 import itertools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import llvmlite.binding as llvm
 
-from rastile_jit.simd import ENTRY_POINT
+from rastile_jit.simd import ENTRY_POINT, I32, U32, U64, Parameter, Type
 from rastile_jit.simd.cpu import target as target
 from rastile_jit.simd.cpu import target_machine
 
 PERF_MAP_VARIABLE = "RASTILE_PERF_MAP"
+
+_INTEGERS = {I32: ctypes.c_int32, U32: ctypes.c_uint32, U64: ctypes.c_uint64}
 
 
 def _optimised(ir: str) -> Any:
@@ -66,9 +68,10 @@ class LoadedKernel:
         if os.environ.get(PERF_MAP_VARIABLE):
             _tell_perf(self.address, code, name)
 
-    def function(self, *parameters: Any) -> Callable[..., int]:
-        """The kernel as a function of these `ctypes` types. It runs without the GIL."""
-        function: Any = ctypes.CFUNCTYPE(ctypes.c_int32, *parameters)(self.address)
+    def function(self, parameters: Sequence[Parameter]) -> Callable[..., int]:
+        """The kernel as a function, with addresses for pointers and records. It frees the GIL."""
+        types = [_INTEGERS[p] if isinstance(p, Type) else ctypes.c_void_p for p in parameters]
+        function: Any = ctypes.CFUNCTYPE(ctypes.c_int32, *types)(self.address)
         function.owner = self
         return function  # type: ignore[no-any-return]
 

@@ -12,8 +12,18 @@ from rastile_jit.interface import (
     VertexOutputs,
 )
 from rastile_jit.keys import BuiltinKey
-from rastile_jit.simd import F32, I32, Record, Value, const, fma
-from rastile_proto.layouts.registers import Draw
+from rastile_jit.records import (
+    Draw,
+    DrawState,
+)
+from rastile_jit.simd import (
+    F32,
+    I32,
+    Value,
+    const,
+    fma,
+    record_at,
+)
 
 _LOCATIONS = {"position": 0, "color": 1, "normal": 2, "uv": 3}
 _POINT_SIZE = 4
@@ -51,9 +61,9 @@ def _slots(key: BuiltinKey, name: str) -> range:
     return range(4 * location, 4 * location + key.components[location])
 
 
-def _settings(inputs: VertexInputs | FragmentInputs) -> Record:
-    """Its push constants are the draw record."""
-    return Record(Draw, inputs.resources.push_constants)
+def _settings(inputs: VertexInputs | FragmentInputs) -> DrawState:
+    """The draw's state. The built-in program gets the draw record as its push constants."""
+    return record_at(Draw, inputs.resources.push_constants).state
 
 
 def shade_vertices(key: BuiltinKey, inputs: VertexInputs) -> VertexOutputs:

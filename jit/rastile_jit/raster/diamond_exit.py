@@ -7,7 +7,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from rastile_jit.simd import I32, Value, const, round_to_int, where
+from rastile_jit.simd import (
+    I32,
+    Value,
+    const,
+    round_to_int,
+    where,
+)
 from rastile_proto.layouts.scene import HALF, PIXEL, SUBPIXEL_BITS
 
 

@@ -7,25 +7,44 @@ import functools
 from rastile_jit.interface import DescriptorKey, FragmentProgram, VertexProgram
 from rastile_jit.keys import BuiltinKey, ProgramKey
 from rastile_jit.programs import builtin
-from rastile_jit.simd import I32, U32, U64, Pointer, Record, Value, Var, call, const, if_
+from rastile_jit.records import (
+    Descriptor,
+    Draw,
+    Process,
+    Scene,
+)
+from rastile_jit.simd import (
+    I32,
+    U32,
+    U64,
+    Argument,
+    Pointer,
+    Value,
+    Var,
+    call,
+    const,
+    if_,
+    low_bits,
+    records_at,
+)
 from rastile_proto.layouts import scene as layout
-from rastile_proto.layouts.descriptors import Descriptor
 from rastile_proto.limits import MAX_LOOP_ITERATIONS
 
 
-def locate(process: Record, far_pointer: Value) -> Pointer:
+def locate(process: Process, far_pointer: Value) -> Pointer:
     """Where this process has a location."""
     base = process.segments[far_pointer >> layout.OFFSET_BITS]
-    return Pointer.at(base + (far_pointer & ((1 << layout.OFFSET_BITS) - 1)))
+    return Pointer.at(base + low_bits(far_pointer, layout.OFFSET_BITS))
 
 
-def row(scene: Record, address: Value) -> Pointer:
+def row(scene: Scene, address: Value) -> Pointer:
     """The words at an address in a scene's heap."""
     return (scene.pointer + address.to(U64) * layout.ROW).cast(U32)
 
 
-def run_kernel(process: Record, number: Value, *arguments: Value | Pointer | Record) -> Value:
-    return call(process.kernels[number], *arguments)
+def run_kernel(process: Process, number: Value, arguments: tuple[Argument, ...]) -> Value:
+    """Call the kernel with this ID."""
+    return call(process.kernels[number], arguments)
 
 
 def vertex_program(key: ProgramKey) -> VertexProgram:
@@ -49,9 +68,9 @@ class DrawResources:
 
     def __init__(
         self,
-        process: Record,
-        scene: Record,
-        draw: Record,
+        process: Process,
+        scene: Scene,
+        draw: Draw,
         program: ProgramKey | None,
         keys: tuple[DescriptorKey, ...],
         descriptors: Value,
@@ -61,23 +80,23 @@ class DrawResources:
         self.keys = keys
         is_builtin = isinstance(program, BuiltinKey)
         self.push_constants = draw.pointer if is_builtin else tables + draw.bindings.push_constants
-        self._descriptors = Record(Descriptor, tables + descriptors)
-        self._process, self._fault, self._heartbeat = process, scene.field("fault"), heartbeat
+        self._descriptors = records_at(Descriptor, tables + descriptors)
+        self._process, self._fault, self._heartbeat = process, scene.fault, heartbeat
         self._iterations = Var(const(0, I32))
 
     def start_invocation(self) -> None:
         self._iterations.value = 0
 
-    def descriptor(self, number: Value | int) -> Record:
+    def descriptor(self, number: Value | int) -> Descriptor:
         return self._descriptors[number]
 
-    def memory(self, descriptor: Record) -> Pointer:
+    def memory(self, descriptor: Descriptor) -> Pointer:
         return locate(self._process, descriptor.memory)
 
     def may_iterate(self) -> Value:
         self._iterations.value += 1
         with if_(self._iterations.value > MAX_LOOP_ITERATIONS, rarely=True):
-            self._fault.compare_exchange(0, layout.FAULT_ENDLESS_LOOP)
+            self._fault.compare_exchange(layout.Fault.NONE, layout.Fault.ENDLESS_LOOP)
         if self._heartbeat:
             self._heartbeat.atomic_store(self._heartbeat[0] + 1)
-        return self._fault.atomic_load() == 0
+        return self._fault.atomic_load() == layout.Fault.NONE

@@ -9,13 +9,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from rastile_jit.records import (
+    Draw,
+    Scene,
+    Target,
+)
 from rastile_jit.simd import (
     F32,
     I32,
     U32,
     U64,
     Operand,
-    Record,
     Value,
     Var,
     clamp,
@@ -61,9 +65,9 @@ class Box(NamedTuple):
 
 
 class RasterState:
-    def __init__(self, draw: Record, target: Record) -> None:
+    def __init__(self, draw: Draw, target: Target) -> None:
         self._draw, self._target = draw, target
-        viewport = draw.viewport
+        viewport = draw.state.viewport
         whole = viewport.width == 0.0
         width = where(whole, target.width.to(F32), viewport.width)
         height = where(whole, target.height.to(F32), viewport.height)
@@ -78,21 +82,21 @@ class RasterState:
         )
 
         near, far = viewport.min_depth, viewport.max_depth
-        self.symmetric_depth = draw.depth_clip_negative_one_to_one != 0
-        self.clips_depth = draw.depth_clamp_enable == 0
+        self.symmetric_depth = draw.state.depth_clip_negative_one_to_one != 0
+        self.clips_depth = draw.state.depth_clamp_enable == 0
         self.depth_scale = where(self.symmetric_depth, (far - near) * 0.5, far - near)
         self.depth_offset = where(self.symmetric_depth, (far + near) * 0.5, near)
         self._depth_range = minimum(near, far), maximum(near, far)
 
-        self.overestimates = draw.conservative_rasterization_mode == _OVERESTIMATE
-        extra = round_to_int(draw.extra_primitive_overestimation_size * float(PIXEL))
+        self.overestimates = draw.state.conservative_rasterization_mode == _OVERESTIMATE
+        extra = round_to_int(draw.state.extra_primitive_overestimation_size * float(PIXEL))
         self.radius = extra + HALF + 1  # of the square that an overestimate tests at each pixel
         first_sample = (const(HALF, I32) // target.samples) & ~15
         last_sample = minimum(PIXEL - first_sample, 240)
         self._first = where(self.overestimates, HALF - self.radius - 1, first_sample)
         self._last = where(self.overestimates, HALF + self.radius, last_sample)
 
-        self.line_width = clamp(draw.line_width, *SIZE_RANGE)
+        self.line_width = clamp(draw.state.line_width, *SIZE_RANGE)
         self.line_reach = round_to_int(self.line_width * float(HALF)) + PIXEL
 
     def depth_limits(self, conservative: bool) -> tuple[Value, Value]:
@@ -123,7 +127,7 @@ class RasterState:
         """The pixels that the draw may touch. Wide lines and points spill over the viewport."""
         spills: dict[str, Value | int] = {"triangle": 0, "point": int(SIZE_RANGE[1]) * HALF}
         xs, ys = zip(self.low, self.high, strict=True)
-        scissor, target = self._draw.scissor, self._target
+        scissor, target = self._draw.state.scissor, self._target
         right = minimum(scissor.x.to(U32) + scissor.width.to(U32), target.width.to(U32))
         bottom = minimum(scissor.y.to(U32) + scissor.height.to(U32), target.height.to(U32))
         limits = (scissor.x, scissor.y, right.to(I32) - 1, bottom.to(I32) - 1)
@@ -131,12 +135,12 @@ class RasterState:
 
     def faces_front(self, area: Value) -> Value:
         """`area` is positive for a triangle that is clockwise on the screen."""
-        sign = where(self._draw.front_face == 0, const(-1, F32), 1.0).to(area.type.scalar)
+        sign = where(self._draw.state.front_face == 0, const(-1, F32), 1.0).to(area.type.scalar)
         return area * sign > 0.0
 
     def depth_bias(self, slope_x: Value, slope_y: Value, largest_depth: Value) -> Value:
         """For a triangle with these slopes per pixel (spec: primsrast-depthbias-computation)."""
-        bias, unit = self._draw.depth_bias, self._target.depth_unit
+        bias, unit = self._draw.state.depth_bias, self._target.depth_unit
         exponent = (largest_depth.bitcast(U32) & 0x7F800000).bitcast(F32)
         unit = where(unit > 0.0, unit, exponent * 2.0**-23)
         offset = (
@@ -144,22 +148,22 @@ class RasterState:
         )
         offset = where(bias.clamp > 0.0, minimum(offset, bias.clamp), offset)
         offset = where(bias.clamp < 0.0, maximum(offset, bias.clamp), offset)
-        return where(self._draw.depth_bias_enable != 0, offset, 0.0)
+        return where(self._draw.state.depth_bias_enable != 0, offset, 0.0)
 
 
 def half_point_size(size: Value) -> Value:
     return round_to_int(clamp(size, *SIZE_RANGE) * float(HALF))
 
 
-def half_point_sizes(scene: Record, draw: Record, addresses: Value) -> Value:
+def half_point_sizes(scene: Scene, draw: Draw, addresses: Value) -> Value:
     """Of the vertices at these addresses: their own, if they have one, or else the state's."""
-    size, size_word = Var(draw.point_size.splat()), draw.kernels.point_size_word
+    size, size_word = Var(draw.state.point_size.splat()), draw.kernels.point_size_word
     with if_(size_word != 0):
         size.value = scene.pointer.cast(F32).gather((addresses * 4 + size_word).to(I32))
     return half_point_size(size.value)
 
 
-def stipple_period(draw: Record) -> Value:
+def stipple_period(draw: Draw) -> Value:
     """The length of the whole pattern, as a phase."""
-    period: Value = draw.line_stipple.factor.to(U64) * ((16 * PIXEL) << PHASE_BITS)
+    period = draw.state.line_stipple.factor.to(U64) * ((16 * PIXEL) << PHASE_BITS)
     return period

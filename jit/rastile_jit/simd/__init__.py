@@ -39,10 +39,24 @@ from .functions import (
     trunc,
     where,
 )
-from .kernel import ENTRY_POINT, call, return_if, trace
-from .memory import Pointer, Record, fence, local, spill, table
+from .kernel import (
+    ENTRY_POINT,
+    Argument,
+    Int32,
+    Parameter,
+    UInt32,
+    UInt64,
+    Words,
+    call,
+    parameters_of,
+    return_if,
+    trace,
+    trace_kernel,
+)
+from .memory import Pointer, fence, local, spill, table
 from .module import KernelTooLarge
 from .permutes import look_up_bytes
+from .structs import Record, Traced, local_record, record_at, records_at, size_of
 from .types import BOOL, F16, F32, F64, I8, I16, I32, I64, LANES, U8, U16, U32, U64, Type
 from .value import Operand, Value, const, intrinsic, vector
 
@@ -61,15 +75,22 @@ __all__ = [
     "U16",
     "U32",
     "U64",
+    "Argument",
     "Compactor",
+    "Int32",
     "KernelTooLarge",
     "Loop",
     "Operand",
+    "Parameter",
     "Pointer",
     "Record",
+    "Traced",
     "Type",
+    "UInt32",
+    "UInt64",
     "Value",
     "Var",
+    "Words",
     "align_down",
     "bit_field",
     "call",
@@ -94,12 +115,16 @@ __all__ = [
     "lane_index",
     "leading_zeros",
     "local",
+    "local_record",
     "look_up_bytes",
     "loop",
     "low_bits",
     "maximum",
     "minimum",
+    "parameters_of",
     "popcount",
+    "record_at",
+    "records_at",
     "reduce_max",
     "reduce_min",
     "reduce_or",
@@ -108,10 +133,12 @@ __all__ = [
     "round_even",
     "round_to_int",
     "rows_to_columns",
+    "size_of",
     "spill",
     "sqrt",
     "table",
     "trace",
+    "trace_kernel",
     "trailing_zeros",
     "trunc",
     "vector",

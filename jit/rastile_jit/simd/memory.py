@@ -1,27 +1,12 @@
-"""Pointers, and views of `ctypes` structures. Nothing here checks a bound."""
+"""Pointers, and arrays on the stack or among a kernel's constants. Nothing here checks a bound."""
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Sequence
-from typing import Any
 
 from .module import current
-from .types import F32, F64, I8, I16, I32, I64, LANES, U8, U16, U32, U64, Type
+from .types import I64, LANES, U8, U64, Type
 from .value import Operand, Value, call_intrinsic, const, instruction, unify
-
-_CTYPES: dict[Any, Type] = {
-    ctypes.c_int8: I8,
-    ctypes.c_int16: I16,
-    ctypes.c_int32: I32,
-    ctypes.c_int64: I64,
-    ctypes.c_uint8: U8,
-    ctypes.c_uint16: U16,
-    ctypes.c_uint32: U32,
-    ctypes.c_uint64: U64,
-    ctypes.c_float: F32,
-    ctypes.c_double: F64,
-}
 
 
 class Pointer:
@@ -127,48 +112,6 @@ class Pointer:
 
     def _addresses(self, indices: Value) -> str:
         return f"<{indices.type.lanes} x ptr> {self._offset(indices)}"
-
-
-class Record:
-    """A `ctypes.Structure` as a kernel sees it.
-
-    Reading a scalar field loads it and assigning stores it. An array field is a `Pointer` to its
-    first scalar, and a nested structure or an array of them is a `Record`, which can be indexed.
-    """
-
-    _layout: type[ctypes.Structure]
-    pointer: Pointer
-
-    def __init__(self, layout: type[ctypes.Structure], pointer: Pointer) -> None:
-        vars(self).update(_layout=layout, pointer=pointer.cast(U8))
-
-    def __getitem__(self, index: Value | int) -> Record:
-        wide = index.to(I64) if isinstance(index, Value) else index
-        return Record(self._layout, self.pointer + wide * ctypes.sizeof(self._layout))
-
-    def __getattr__(self, name: str) -> Any:
-        declared, innermost = self._types(name)
-        if innermost not in _CTYPES:
-            return Record(innermost, self.pointer + getattr(self._layout, name).offset)
-        return self.field(name)[0] if declared is innermost else self.field(name)
-
-    def __setattr__(self, name: str, value: Operand) -> None:
-        self.field(name)[0] = value
-
-    def field(self, name: str) -> Pointer:
-        """The address of a scalar field, or of an array of scalars."""
-        element = _CTYPES[self._types(name)[1]]
-        offset: int = getattr(self._layout, name).offset
-        return (self.pointer + offset).cast(element)
-
-    def _types(self, name: str) -> tuple[Any, Any]:
-        for field in self._layout._fields_:
-            if field[0] == name:
-                innermost: Any = field[1]
-                while issubclass(innermost, ctypes.Array):
-                    innermost = innermost._type_
-                return field[1], innermost
-        raise AttributeError(f"{self._layout.__name__} has no field {name}")
 
 
 def local(element: Type, count: int) -> Pointer:

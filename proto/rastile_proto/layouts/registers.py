@@ -1,7 +1,7 @@
-"""All state as one block of bytes, whose tail is the head of a draw record.
+"""The registers, which hold all state as one block of bytes, and the draw record.
 
 State that only picks kernels comes first, and state that only kernels read comes last. So one slice
-keys a draw's kernels, and another is its record, with no conversion in between.
+keys a draw's kernels, and another is the head of its record, with no conversion in between.
 """
 
 from __future__ import annotations
@@ -9,9 +9,11 @@ from __future__ import annotations
 import struct
 from ctypes import Structure, c_float, c_int32, c_uint32, c_uint64, sizeof
 from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rastile_proto.api.state import STATES, Affects, State
+
+from .structs import Access, Array, Scalar, ScalarT, Side, Struct, lay_out, nested
 
 _CTYPES = {"I": c_uint32, "i": c_int32, "f": c_float}
 
@@ -20,7 +22,7 @@ def _field(state: State) -> tuple[str, Any]:
     kind: Any = _CTYPES[state.values[0].type]
     if len(state.values) > 1:
         fields = [(operand.name, _CTYPES[operand.type]) for operand in state.values]
-        kind = type(state.key, (Structure,), {"_fields_": fields})
+        kind = type(state.key, (Struct,), {"_fields_": fields})
     return state.key, kind * state.elements if state.elements > 1 else kind
 
 
@@ -29,6 +31,8 @@ def _fields(affects: Affects) -> list[tuple[str, Any]]:
 
 
 class Registers(Structure):
+    """Every state's current value, as a command buffer is resolved."""
+
     _fields_ = (*_fields(Affects.CODE), *_fields(Affects.BOTH), *_fields(Affects.DATA))
 
 
@@ -36,70 +40,94 @@ RECORD_START: int = getattr(Registers, _fields(Affects.BOTH)[0][0]).offset
 KEY_END: int = getattr(Registers, _fields(Affects.DATA)[0][0]).offset
 
 
-class DrawBindings(Structure):
+class StateValues(Struct[Side]):
+    """A struct whose fields come from the table of state. To mypy, any name is a scalar."""
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self: Struct[Access[ScalarT, Any, Any]], name: str) -> ScalarT: ...  # type: ignore[override]
+
+
+class DrawState(StateValues[Side]):
+    """The state that kernels read. Only state of more than one value needs a line here."""
+
+    _fields_ = (*_fields(Affects.BOTH), *_fields(Affects.DATA))
+
+    viewport: StateValues[Side]
+    scissor: StateValues[Side]
+    line_stipple: StateValues[Side]
+    sample_mask: StateValues[Side]
+    depth_bias: StateValues[Side]
+    blend_constants: StateValues[Side]
+    transform: StateValues[Side]
+    color: StateValues[Side]
+    stencil_compare_mask: Array
+    stencil_write_mask: Array
+    stencil_reference: Array
+
+
+@lay_out
+class DrawBindings(Struct[Side]):
     """What is bound at a draw. Offsets count from `Scene.tables`."""
 
-    _fields_ = (
-        ("indices_low", c_uint32),  # a far pointer, in halves so that no padding is needed
-        ("indices_high", c_uint32),
-        ("index_size", c_uint32),
-        ("restart_index", c_uint32),
-        ("attributes", c_uint32),  # an `BoundAttribute` for each location
-        ("push_constants", c_uint32),
-        ("vertex_descriptors", c_uint32),
-        ("fragment_descriptors", c_uint32),
-    )
+    indices_low = Scalar(c_uint32)  # a far pointer, in halves so that no padding is needed
+    indices_high = Scalar(c_uint32)
+    index_size = Scalar(c_uint32)
+    restart_index = Scalar(c_uint32)
+    attributes = Scalar(c_uint32)  # a `BoundAttribute` for each location
+    push_constants = Scalar(c_uint32)
+    vertex_descriptors = Scalar(c_uint32)
+    fragment_descriptors = Scalar(c_uint32)
 
 
-class DrawKernels(Structure):
+@lay_out
+class DrawKernels(Struct[Side]):
     """A draw's kernels, by number, and what they have to know of each other."""
 
-    _fields_ = (
-        ("vertex", c_uint32),
-        ("cull", c_uint32),
-        ("cover", c_uint32),
-        ("cover_extended", c_uint32),
-        ("extended_batch", c_uint32),  # how many entries that kernel takes at once
-        ("fragment", c_uint32),
-        ("depth_order", c_int32),  # 1 if only lesser depths can pass, -1 if only greater, else 0
-        ("occludes", c_uint32),  # every sample that it covers ends up at its depth, or nearer
-        ("vertex_rows", c_uint32),
-        ("point_size_word", c_uint32),  # in the vertex; 0 if the state gives the size
-    )
+    vertex = Scalar(c_uint32)
+    cull = Scalar(c_uint32)
+    cover = Scalar(c_uint32)
+    cover_extended = Scalar(c_uint32)
+    extended_batch = Scalar(c_uint32)  # how many entries that kernel takes at once
+    fragment = Scalar(c_uint32)
+    depth_order = Scalar(c_int32)  # 1 if only lesser depths can pass, -1 if only greater, else 0
+    occludes = Scalar(c_uint32)  # every sample that it covers ends up at its depth, or nearer
+    vertex_rows = Scalar(c_uint32)
+    point_size_word = Scalar(c_uint32)  # in the vertex; 0 if the state gives the size
 
 
-class DrawCall(Structure):
-    _fields_ = (
-        ("count", c_uint32),
-        ("instance_count", c_uint32),
-        ("first", c_uint32),
-        ("vertex_offset", c_int32),
-        ("first_instance", c_uint32),
-        ("draw_index", c_uint32),
-        ("indexed", c_uint32),
-    )
+@lay_out
+class DrawCall(Struct[Side]):
+    """The arguments of a draw command, indexed or not."""
+
+    count = Scalar(c_uint32)
+    instance_count = Scalar(c_uint32)
+    first = Scalar(c_uint32)
+    vertex_offset = Scalar(c_int32)
+    first_instance = Scalar(c_uint32)
+    draw_index = Scalar(c_uint32)
+    indexed = Scalar(c_uint32)
 
 
-class Draw(Structure):
+@lay_out
+class Draw(Struct[Side]):
     """A draw record: all that kernels know of a draw."""
 
-    _fields_ = (
-        *_fields(Affects.BOTH),
-        *_fields(Affects.DATA),
-        ("bindings", DrawBindings),
-        ("kernels", DrawKernels),
-        ("call", DrawCall),
-    )
+    state: DrawState[Side] = nested(DrawState)
+    bindings: DrawBindings[Side] = nested(DrawBindings)
+    kernels: DrawKernels[Side] = nested(DrawKernels)
+    call: DrawCall[Side] = nested(DrawCall)
 
 
-class BoundAttribute(Structure):
-    _fields_ = (
-        ("memory", c_uint64),
-        ("count", c_uint32),  # the elements that lie wholly within the buffer
-        ("stride", c_uint32),
-        ("divisor", c_uint32),
-        ("unused", c_uint32),
-    )
+@lay_out
+class BoundAttribute(Struct[Side]):
+    """Where the vertex kernel fetches one attribute from."""
+
+    memory = Scalar(c_uint64)
+    count = Scalar(c_uint32)  # the elements that lie wholly within the buffer
+    stride = Scalar(c_uint32)
+    divisor = Scalar(c_uint32)
+    unused = Scalar(c_uint32)
 
 
 def _layout(state: State) -> struct.Struct:
@@ -107,6 +135,7 @@ def _layout(state: State) -> struct.Struct:
 
 
 def byte_range(state: State, element: int = 0) -> slice:
+    """Where a state lies in the registers."""
     size = 4 * len(state.values)
     start = getattr(Registers, state.key).offset + element * size
     return slice(start, start + size)
@@ -145,4 +174,5 @@ def decode(key: bytes, attachments: int) -> SimpleNamespace:
 
 
 def used_elements(state: State, attachments: int) -> int:
+    """How many of a state's elements count for a framebuffer of so many colour attachments."""
     return attachments if state.operands[0].name == "attachment" else state.elements

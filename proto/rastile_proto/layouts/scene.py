@@ -14,9 +14,12 @@ The tag holds the draw's number within its chunk, and `EXTENDED` if the address 
 but a `Polygon`'s or a `Piece`'s.
 """
 
-from ctypes import Structure, c_double, c_float, c_int32, c_uint32, c_uint64
+from ctypes import c_double, c_float, c_int32, c_uint32, c_uint64
+from enum import IntEnum
 
 from rastile_proto.limits import MAX_COLOR_ATTACHMENTS, MAX_SIDE
+
+from .structs import Array, Atomic, Scalar, Side, Struct, Structs, lay_out, nested
 
 SUBPIXEL_BITS = 8
 PIXEL = 1 << SUBPIXEL_BITS
@@ -31,7 +34,6 @@ MAX_POLYGON_CORNERS = 9  # a triangle, and one more for each clip plane
 ROW = 16
 ADDRESS_BITS = 22
 SCENE_BYTES = ROW << ADDRESS_BITS
-ADDRESS_MASK = (1 << ADDRESS_BITS) - 1
 EXTENDED = 1 << 31
 DRAWS_PER_CHUNK = 1 << (31 - ADDRESS_BITS)
 
@@ -45,157 +47,174 @@ GUARD_BAND = 16000
 """Pixels from the viewport's centre within which nothing is clipped. It keeps `|dx| + |dy|` of any
 edge below 2**24 subpixels, so that edge functions fit 32 bits within a tile."""
 
-# A tile's word is its state plus its owner's number.
-TILE_FREE, TILE_CLAIMED, TILE_WRITING, TILE_DONE = (state << 16 for state in range(4))
-
-FAULT_ENDLESS_LOOP, FAULT_ABORTED = 1, 2
-
 MAX_SEGMENTS = MAX_KERNELS = 1 << 16
 OFFSET_BITS = 44
 
 
+class TileState(IntEnum):
+    """How far a tile has come. Its word is this plus the number of its owner, if it has one."""
+
+    FREE = 0
+    CLAIMED = 1 << 16
+    WRITING = 2 << 16
+    DONE = 3 << 16
+
+
+class Fault(IntEnum):
+    """Why a scene is given up. Every kernel stops soon after one is set."""
+
+    NONE = 0
+    ENDLESS_LOOP = 1
+    ABORTED = 2  # by the dispatcher
+
+
 def far_pointer(segment: int, offset: int = 0) -> int:
-    """An address that every process understands, though each maps a segment elsewhere."""
+    """A segment and an offset in one word. It holds in every process, wherever that maps it."""
     return (segment << OFFSET_BITS) | offset
 
 
-class Process(Structure):
-    """Where this process has each segment and each kernel."""
-
-    _fields_ = (("segments", c_uint64 * MAX_SEGMENTS), ("kernels", c_uint64 * MAX_KERNELS))
+def segment_of(far_pointer: int) -> int:
+    return far_pointer >> OFFSET_BITS
 
 
-class Plane(Structure):
-    """One attachment of the framebuffer."""
+@lay_out
+class Process(Struct[Side]):
+    """One process's address of each segment and of each kernel, by their IDs."""
 
-    _fields_ = (
-        ("memory", c_uint64),
-        ("resolved", c_uint64),
-        ("image_size", c_uint64),
-        ("clean_tags", c_uint64),  # for each tile, the `clear_tag` of the value that fills it, or 0
-        ("kernel", c_uint32),
-        ("tile_offset", c_uint32),
-        ("clear_tag", c_uint32),  # 0 if it is not cleared
-        ("clear_value", c_uint32 * 4),
-    )
+    segments = Array(c_uint64 * MAX_SEGMENTS)
+    kernels = Array(c_uint64 * MAX_KERNELS)
 
 
-class Cursor(Structure):
+@lay_out
+class Plane(Struct[Side]):
+    """One attachment of the framebuffer, or the depth or stencil half of one."""
+
+    memory = Scalar(c_uint64)
+    resolved = Scalar(c_uint64)
+    image_size = Scalar(c_uint64)
+    clean_tags = Scalar(c_uint64)  # for each tile, the `clear_tag` of the value that fills it, or 0
+    kernel = Scalar(c_uint32)
+    tile_offset = Scalar(c_uint32)
+    clear_tag = Scalar(c_uint32)  # 0 if it is not cleared
+    clear_value = Array(c_uint32 * 4)
+
+
+@lay_out
+class Cursor(Struct[Side]):
     """A place in the stream of vertices, with what assembly must know to start there."""
 
-    _fields_ = (
-        ("draw", c_uint32),
-        ("instance", c_uint32),
-        ("position", c_uint32),
-        ("run_start", c_uint32),  # the position after the last restart
-        ("run_primitive", c_uint32),  # the ID of that run's first primitive
-    )
+    draw = Scalar(c_uint32)
+    instance = Scalar(c_uint32)
+    position = Scalar(c_uint32)
+    run_start = Scalar(c_uint32)  # the position after the last restart
+    run_primitive = Scalar(c_uint32)  # the ID of that run's first primitive
 
 
-class Chunk(Structure):
-    """A stretch of the stream, which one thread bins."""
+@lay_out
+class Chunk(Struct[Side]):
+    """A stretch of the stream of vertices, which one thread bins."""
 
-    _fields_ = (
-        ("begin", Cursor),
-        ("end", Cursor),
-        ("binned", c_uint32),  # of its surviving primitives, those in this or an earlier scene
-        ("complete", c_uint32),
-        ("starts", c_uint32),  # where each tile's entries start, and the last one's end; or 0
-        ("continues_strip", c_uint32),  # no strip starts within it
-        ("inherited_phase", c_uint64),
-        ("final_phase", c_uint64),
-        ("phase_period", c_uint64),
-        ("vertices", c_uint64),
-        ("primitives", c_uint64),
-        ("clipped_primitives", c_uint64),
-        ("unused", c_uint64),  # fills two cache lines, so that threads share none
-    )
-
-
-class Target(Structure):
-    """What a scene is drawn into."""
-
-    _fields_ = (
-        ("width", c_int32),
-        ("height", c_int32),
-        ("pitch", c_int32),
-        ("samples", c_int32),
-        ("tiles_x", c_int32),
-        ("tile_count", c_int32),
-        ("plane_count", c_int32),
-        ("depth_unit", c_float),  # of depth bias; 0 for a floating-point format
-        ("clear_box", c_int32 * 4),  # left, top, and one past right and bottom
-        ("planes", Plane * MAX_PLANES),
-    )
+    begin: Cursor[Side] = nested(Cursor)
+    end: Cursor[Side] = nested(Cursor)
+    binned = Scalar(c_uint32)  # of its surviving primitives, those in this or an earlier scene
+    complete = Scalar(c_uint32)
+    starts = Scalar(c_uint32)  # where each tile's entries start, and the last one's end; or 0
+    continues_strip = Scalar(c_uint32)  # no strip starts within it
+    inherited_phase = Scalar(c_uint64)
+    final_phase = Scalar(c_uint64)
+    phase_period = Scalar(c_uint64)
+    vertices = Scalar(c_uint64)
+    primitives = Scalar(c_uint64)
+    clipped_primitives = Scalar(c_uint64)
+    unused = Scalar(c_uint64)  # fills two cache lines, so that threads share none
 
 
-class Scene(Structure):
-    _fields_ = (
-        ("next_tile", c_uint32),
-        ("next_chunk", c_uint32),
-        ("used_rows", c_uint32),
-        ("workers_left", c_uint32),  # the one that counts it down to 0 signals the fence
-        ("counters_end", c_uint32 * 12),  # keeps the rest out of the counters' cache line
-        ("fault", c_uint32),
-        ("full", c_uint32),
-        ("chunk_count", c_uint32),
-        ("counting", c_uint32),
-        ("fence_segment", c_uint32),  # or 0
-        ("fence_value", c_uint32),
-        ("draws", c_uint64),
-        ("tables", c_uint64),
-        ("target", Target),
-        ("chunks", Chunk * MAX_CHUNKS),
-        ("tile_words", c_uint32 * MAX_TILES),
-        ("tile_counts", c_uint64 * 2 * MAX_TILES),  # samples passed and fragments shaded
-    )
+@lay_out
+class Target(Struct[Side]):
+    """The framebuffer that a scene is drawn into, and the clear that comes first."""
+
+    width = Scalar(c_int32)
+    height = Scalar(c_int32)
+    pitch = Scalar(c_int32)
+    samples = Scalar(c_int32)
+    tiles_x = Scalar(c_int32)
+    tile_count = Scalar(c_int32)
+    plane_count = Scalar(c_int32)
+    depth_unit = Scalar(c_float)  # of depth bias; 0 for a floating-point format
+    clear_box = Array(c_int32 * 4)  # left, top, and one past right and bottom
+    planes: Structs[Plane[Side]] = nested(Plane * MAX_PLANES)
 
 
-class Polygon(Structure):
+@lay_out
+class Scene(Struct[Side]):
+    """The header of a scene. Its heap follows it."""
+
+    next_tile = Atomic(c_uint32)
+    next_chunk = Atomic(c_uint32)
+    used_rows = Atomic(c_uint32)
+    workers_left = Atomic(c_uint32)  # the one that counts it down to 0 signals the fence
+    counters_end = Array(c_uint32 * 12)  # keeps the rest out of the counters' cache line
+    fault = Atomic(c_uint32)  # a `Fault`
+    full = Atomic(c_uint32)  # not 0 once a chunk has found no room
+    chunk_count = Scalar(c_uint32)
+    counting = Scalar(c_uint32)  # not 0 while a query is active
+    fence_segment = Scalar(c_uint32)  # 0 if no fence is to be signalled
+    fence_value = Scalar(c_uint32)
+    draws = Scalar(c_uint64)  # a far pointer to the draw records
+    tables = Scalar(c_uint64)  # a far pointer to the tables that they refer to
+    target: Target[Side] = nested(Target)
+    chunks: Structs[Chunk[Side]] = nested(Chunk * MAX_CHUNKS)
+    tile_words = Array(c_uint32 * MAX_TILES)  # see `TileState`
+    tile_counts = Array(c_uint64 * 2 * MAX_TILES)  # samples passed and fragments shaded
+
+
+@lay_out
+class Polygon(Struct[Side]):
     """A clipped triangle: a new outline over the old vertices."""
 
-    _fields_ = (
-        # (per subpixel in x, in y, at the origin) of depth, 1/w, and vertex 1's and 2's weight / w
-        ("planes", c_double * 3 * 4),
-        ("x", c_int32 * MAX_POLYGON_CORNERS),
-        ("y", c_int32 * MAX_POLYGON_CORNERS),
-        ("corners", c_int32),
-        ("front_facing", c_int32),
-        ("vertices", c_uint32 * 3),
-        ("depth_bias", c_float),
-    )
+    # (per subpixel in x, in y, at the origin) of depth, 1/w, and vertex 1's and 2's weight / w
+    planes = Array(c_double * 3 * 4)
+    x = Array(c_int32 * MAX_POLYGON_CORNERS)
+    y = Array(c_int32 * MAX_POLYGON_CORNERS)
+    corners = Scalar(c_int32)
+    front_facing = Scalar(c_int32)
+    vertices = Array(c_uint32 * 3)
+    depth_bias = Scalar(c_float)
 
 
-class Piece(Structure):
+@lay_out
+class Piece(Struct[Side]):
     """A clipped line, or an edge or a corner of a triangle in a polygon mode."""
 
-    _fields_ = (
-        ("ends", c_uint32 * 4 * 2),  # each like a vertex's first row
-        ("weights", c_float * 2),  # the second vertex's weight / w, at each end
-        ("direction", c_int32 * 2),  # of the line before it was cut
-        ("vertices", c_uint32 * 2),
-        ("provoking", c_uint32),
-        ("flags", c_uint32),  # see below
-    )
+    ends = Array(c_uint32 * 4 * 2)  # each like a vertex's first row
+    weights = Array(c_float * 2)  # the second vertex's weight / w, at each end
+    direction = Array(c_int32 * 2)  # of the line before it was cut
+    vertices = Array(c_uint32 * 2)
+    provoking = Scalar(c_uint32)
+    flags = Scalar(c_uint32)  # see below
 
 
-# A piece's flags is the corner of its triangle that it starts at, plus these.
-BACK_FACING = 4
-# Where 14 bits say how much of the stipple was cut off each end, in pairs of subpixels. It shows
+# A piece's flags: the corner of its triangle that it starts at, and which way that faces.
+CORNER_BITS = 2
+BACK_FACING = 1 << CORNER_BITS
+# Where bits of the flags say how much of the stipple was cut off each end, in pairs of subpixels. It shows
 # where an overestimate reaches past the cut.
-CUT_OFF_SHIFTS = (4, 18)
-MOST_CUT_OFF = (1 << 14) - 1
+CUT_OFF_BITS = 14
+CUT_OFF_SHIFTS = (4, 4 + CUT_OFF_BITS)
+MOST_CUT_OFF = (1 << CUT_OFF_BITS) - 1
 
 TILE_MEMORY_BYTES = TILE * TILE * 16 * (16 * MAX_COLOR_ATTACHMENTS + 8)
 
 
-class WorkerMemory(Structure):
-    """A worker's shared memory. If it dies, its successor finds the tile that it was writing."""
+@lay_out
+class WorkerMemory(Struct[Side]):
+    """A worker's shared memory: its signs of life, and the tile that it is drawing.
 
-    _fields_ = (
-        ("heartbeat", c_uint64),
-        ("number", c_uint32),
-        ("has_several_scenes", c_uint32),  # it has more than one scene
-        ("unused", c_uint32 * 12),
-        ("tile", c_uint32 * (TILE_MEMORY_BYTES // 4)),
-    )
+    It outlasts the process, so that a successor finds the tile that a dead worker was writing.
+    """
+
+    heartbeat = Atomic(c_uint64)  # it counts up for as long as the worker makes progress
+    number = Scalar(c_uint32)
+    has_several_scenes = Atomic(c_uint32)  # not 0 if it must take turns between them
+    unused = Array(c_uint32 * 12)
+    tile = Array(c_uint32 * (TILE_MEMORY_BYTES // 4))

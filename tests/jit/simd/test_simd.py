@@ -1,12 +1,15 @@
 import ctypes
 import operator
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 
 from rastile_jit import simd
-from rastile_jit.simd import F32, I32, U8, U32, Record, Var, const
+from rastile_jit.backend import machine
+from rastile_jit.simd import F32, I32, U8, U32, Var, const
+from rastile_proto.layouts.structs import Array, Atomic, Scalar, Side, Struct, lay_out, nested
 from support.kernels import lanewise, run
 
 COMPARISONS = [operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne]
@@ -152,22 +155,67 @@ def test_logic_on_conditions_of_any_origin():
     assert (lanewise(traced, a, b) == logic(a, b, abs(a) < 40, True)).all()
 
 
-def test_records_follow_their_ctypes_layout():
-    class Inner(ctypes.Structure):
-        _fields_ = (("tag", ctypes.c_uint8), ("values", ctypes.c_float * 3))
+@lay_out
+class Inner(Struct[Side]):
+    tag = Scalar(ctypes.c_uint8)
+    values = Array(ctypes.c_float * 3)
 
-    class Outer(ctypes.Structure):
-        _fields_ = (("total", ctypes.c_float), ("parts", Inner * 2))
 
-    outer = Outer()
+@lay_out
+class Outer(Struct[Side]):
+    total = Scalar(ctypes.c_float)
+    visits = Atomic(ctypes.c_uint32)
+    parts = nested(Inner * 2)
+
+
+def test_a_kernel_and_python_see_the_same_struct():
+    outer = Outer(visits=5)
     outer.parts[1].values[2], outer.parts[1].tag = 1.5, 4
 
     def body(memory):
-        record = Record(Outer, memory)
+        record = simd.record_at(Outer[simd.Traced], memory)
         record.total = record.parts[1].values[2] * record.parts[1].tag.to(F32)
+        record.visits.fetch_add(2)
 
     run(body, np.frombuffer(outer, np.uint8))
-    assert outer.total == 6
+    assert (outer.total, outer.visits) == (6, 7)
+
+
+def test_a_signature_serves_the_kernel_its_caller_and_python():
+    class Arguments(NamedTuple):
+        outer: Outer[simd.Traced]
+        words: simd.Words
+        wide: simd.UInt64
+        signed: simd.Int32
+
+    def callee(arguments):
+        arguments.words[0] = (arguments.wide >> 40).to(U32) + arguments.outer.parts[0].tag.to(U32)
+        return arguments.signed >> 1
+
+    def load(body):
+        return machine.LoadedKernel(machine.object_code(simd.trace_kernel(Arguments, body)))
+
+    inner = load(callee)
+    caller = load(lambda arguments: simd.call(const(inner.address, simd.U64), arguments))
+    outer, word = Outer(), ctypes.c_uint32()
+    outer.parts[0].tag = 2
+    function = caller.function(simd.parameters_of(Arguments))
+    assert function(ctypes.addressof(outer), ctypes.addressof(word), 5 << 40, -6) == -3
+    assert word.value == 7
+
+
+def test_bit_fields_and_flags():
+    numbers = np.array([0, 1, 5, 0x1234, -1, -6, 2**31 - 1, -(2**31)] * 2, np.int32)
+    cases = [
+        (lambda x: simd.has_bit(x, 2), numbers // 4 % 2),
+        (lambda x: simd.has_any(x, 6), numbers // 2 % 4 > 0),
+        (lambda x: simd.has_none(x, 6), numbers // 2 % 4 == 0),
+        (lambda x: simd.bit_field(x, 4, 8), numbers // 16 % 256),
+        (lambda x: simd.remainder(x, 4), numbers % 4),
+        (lambda x: simd.align_down(x, 4), numbers // 4 * 4),
+    ]
+    for function, expected in cases:
+        assert lanewise(function, numbers).tolist() == expected.tolist()
 
 
 def test_atomics():

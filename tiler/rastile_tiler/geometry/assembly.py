@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 from rastile_jit.raster.linkage import run_kernel
+from rastile_jit.records import (
+    Chunk,
+    Cursor,
+    Draw,
+    Process,
+    Scene,
+)
 from rastile_jit.simd import (
     LANES,
     U32,
     U64,
     Pointer,
-    Record,
     Value,
     Var,
     const,
@@ -26,8 +32,9 @@ from rastile_jit.simd import (
     while_,
 )
 
+from .signatures import CullArguments, VertexArguments
 from .topology import LOOK_BACK, Indices, Topology
-from .workspace import ASSEMBLED, CULL_THRESHOLD, allocate, column
+from .workspace import ASSEMBLED, CULL_THRESHOLD, Workspace, allocate, column
 
 
 class Assembler:
@@ -37,7 +44,13 @@ class Assembler:
     """
 
     def __init__(
-        self, process: Record, scene: Record, draw: Record, work: Record, cursor: Record, end: Value
+        self,
+        process: Process,
+        scene: Scene,
+        draw: Draw,
+        work: Workspace,
+        cursor: Cursor,
+        end: Value,
     ) -> None:
         self._stage = process, scene, draw, work
         self._process, self._scene, self._draw, self._work = self._stage
@@ -48,7 +61,7 @@ class Assembler:
         self._length = end - self._first
         self._pending = Var(const(0, U32))
 
-    def run(self, chunk: Record) -> None:
+    def run(self, chunk: Chunk) -> None:
         """Returns from the kernel if the scene has no room for the vertices."""
         self._source = self._widened_indices()
         self._choose_slots()
@@ -97,10 +110,11 @@ class Assembler:
                 centre.value = self._indices.load(cursor.run_start)[0] + offset
             self._run_vertex_kernel(const(0, U64), centre.value, const(1, U32), self._extra_slot)
 
-    def _run_vertex_kernel(self, *arguments: Value) -> None:
-        run_kernel(self._process, self._draw.kernels.vertex, *self._stage, *arguments)
+    def _run_vertex_kernel(self, indices: Value, base: Value, count: Value, slot: Value) -> None:
+        arguments = VertexArguments(*self._stage, indices, base, count, slot)
+        run_kernel(self._process, self._draw.kernels.vertex, arguments)
 
-    def _assemble_runs(self, chunk: Record) -> None:
+    def _assemble_runs(self, chunk: Chunk) -> None:
         cursor, topology = self._cursor, self._topology
         position = Var(cursor.position - self._first)
         run_start = Var(cursor.run_start - self._first)  # it wraps if the run began earlier
@@ -127,10 +141,10 @@ class Assembler:
         return minimum(found.value, self._length)
 
     def _assemble_run(
-        self, chunk: Record, start: Value, done: Value, total: Value, first_id: Value
+        self, chunk: Chunk, start: Value, done: Value, total: Value, first_id: Value
     ) -> None:
         topology, work = self._topology, self._work
-        provokes_last = self._draw.provoking_vertex_mode != 0
+        provokes_last = self._draw.state.provoking_vertex_mode != 0
         centre = Var(where(start < self._length, start, self._extra_slot))
         with if_(self._ranged & (start < self._length)):
             centre.value = self._source[start] - self._lowest
@@ -172,9 +186,11 @@ class Assembler:
                 look_up([source.gather(minimum(s.value, self._length - 1)) for s in slots])
         return [slot.value for slot in slots]
 
-    def _cull(self, chunk: Record) -> None:
+    def _cull(self, chunk: Chunk) -> None:
         kernel = self._draw.kernels.cull
-        unclipped = run_kernel(self._process, kernel, *self._stage, self._pending.value)
+        unclipped = run_kernel(
+            self._process, kernel, CullArguments(*self._stage, self._pending.value)
+        )
         chunk.clipped_primitives += unclipped.to(U64)
         self._pending.value = 0
 

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from ctypes import sizeof
 
 from rastile_jit.raster.linkage import locate, row
+from rastile_jit.records import (
+    Chunk,
+    Cursor,
+    Draw,
+    Process,
+    Scene,
+)
 from rastile_jit.simd import (
     LANES,
-    U8,
     U32,
-    Record,
     Value,
     Var,
     columns_to_rows,
@@ -18,60 +22,57 @@ from rastile_jit.simd import (
     fence,
     if_,
     local,
+    local_record,
     loop,
     minimum,
+    records_at,
     return_if,
-    trace,
+    size_of,
+    trace_kernel,
     where,
     while_,
 )
-from rastile_proto.layouts.registers import Draw
-from rastile_proto.layouts.scene import (
-    ADDRESS_BITS,
-    INHERITS_PHASE,
-    ROW,
-    SCENE_BYTES,
-    Cursor,
-    Process,
-    Scene,
-)
+from rastile_proto.layouts import scene as layout
+from rastile_proto.layouts.scene import ADDRESS_BITS, INHERITS_PHASE, ROW, SCENE_BYTES
 
 from .assembly import Assembler
 from .chunking import next_instance
+from .signatures import BinArguments
 from .workspace import MAX_SURVIVORS, Workspace, allocate, column
 
 _MAX_CHUNK_ENTRIES = SCENE_BYTES * 3 // 8 // ROW
 
 
 def build() -> str:
-    return trace(_bin_chunks, [Process, Scene, Workspace])
+    return trace_kernel(BinArguments, _bin_chunks)
 
 
-def _bin_chunks(process: Record, scene: Record, work: Record) -> None:
+def _bin_chunks(arguments: BinArguments) -> None:
     """Claim and bin chunks until none is left or the scene is full. Many threads run this."""
+    process, scene, work = arguments
     work.page = work.page_end = work.out_of_memory = 0
-    with while_(lambda: scene.field("full").atomic_load() == 0):
-        number = scene.field("next_chunk").fetch_add(1)
+    with while_(lambda: scene.full.atomic_load() == 0):
+        number = scene.next_chunk.fetch_add(1)
         return_if(number >= scene.chunk_count)
         chunk = scene.chunks[number]
         _assemble(process, scene, work, chunk)
         _sort_by_tile(scene, work, chunk)
         fence()
         with if_(chunk.complete == 0):
-            scene.field("full").atomic_store(1)
+            scene.full.atomic_store(1)
 
 
-def _assemble(process: Record, scene: Record, work: Record, chunk: Record) -> None:
+def _assemble(process: Process, scene: Scene, work: Workspace, chunk: Chunk) -> None:
     work.survivors = work.phase = work.phase_period = 0
     work.inherits_phase = INHERITS_PHASE
     chunk.vertices = chunk.primitives = chunk.clipped_primitives = 0
-    draws = Record(Draw, locate(process, scene.draws))
-    cursor, end = Record(Cursor, local(U8, sizeof(Cursor))), chunk.end
-    cursor.pointer.store(0, chunk.begin.pointer.load(0, sizeof(Cursor)))
+    draws = records_at(Draw, locate(process, scene.draws))
+    cursor, end = local_record(Cursor), chunk.end
+    cursor.pointer.store(0, chunk.begin.pointer.load(0, size_of(Cursor)))
     with while_() as instances:
         is_last = (cursor.draw == end.draw) & (cursor.instance == end.instance)
         instances.break_if(is_last & (cursor.position == end.position))
-        return_if(scene.field("fault").atomic_load() != 0)
+        return_if(scene.fault.atomic_load() != layout.Fault.NONE)
         draw = draws[cursor.draw]
         work.tag = (cursor.draw - chunk.begin.draw) << ADDRESS_BITS
         work.instance = cursor.instance
@@ -83,7 +84,7 @@ def _assemble(process: Record, scene: Record, work: Record, chunk: Record) -> No
     chunk.continues_strip = work.inherits_phase
 
 
-def _sort_by_tile(scene: Record, work: Record, chunk: Record) -> None:
+def _sort_by_tile(scene: Scene, work: Workspace, chunk: Chunk) -> None:
     """A counting sort, which keeps each tile's entries in order and side by side."""
     tile_count, tiles_x = scene.target.tile_count.to(U32), scene.target.tiles_x.to(U32)
     ends, survivors, first = work.bin_ends, work.survivors, chunk.binned
@@ -120,7 +121,7 @@ def _sort_by_tile(scene: Record, work: Record, chunk: Record) -> None:
     chunk.complete = (stop.value == survivors).to(U32)
 
 
-def _scatter(scene: Record, work: Record, first: Value, stop: Value) -> None:
+def _scatter(scene: Scene, work: Workspace, first: Value, stop: Value) -> None:
     ends, tiles_x = work.bin_ends, scene.target.tiles_x.to(U32)
     rows = local(U32, 4 * LANES)
     with loop(first, stop, LANES) as group:

@@ -7,12 +7,17 @@ fall changes no result.
 from __future__ import annotations
 
 from rastile_jit.raster.linkage import locate
+from rastile_jit.records import (
+    Cursor,
+    Draw,
+    Process,
+    Scene,
+)
 from rastile_jit.simd import (
     BOOL,
     LANES,
     U32,
     U64,
-    Record,
     Value,
     Var,
     const,
@@ -21,12 +26,14 @@ from rastile_jit.simd import (
     lane_index,
     loop,
     minimum,
-    trace,
+    records_at,
+    size_of,
+    trace_kernel,
     while_,
 )
-from rastile_proto.layouts.registers import Draw
-from rastile_proto.layouts.scene import DRAWS_PER_CHUNK, ROW, SCENE_BYTES, Cursor, Process, Scene
+from rastile_proto.layouts.scene import DRAWS_PER_CHUNK, ROW, SCENE_BYTES
 
+from .signatures import ChunkArguments
 from .topology import Indices, Topology
 
 INSTANCE_COST = 48
@@ -35,17 +42,14 @@ INSTANCE_COST = 48
 # Whatever a chunk holds, its vertices and clipped primitives must leave room for its bins.
 _MAX_CHUNK_BYTES = SCENE_BYTES * 7 // 16
 _CLIPPED_PRIMITIVE_BYTES = 192
-_FIELDS = [field[0] for field in Cursor._fields_]
 
 
 def build() -> str:
-    return trace(_plan, [Process, Scene, Cursor, U32, U32, U32])
+    return trace_kernel(ChunkArguments, _cut_into_chunks)
 
 
-def _plan(
-    process: Record, scene: Record, cursor: Record, end_draw: Value, size: Value, most: Value
-) -> Value:
-    """From `cursor`, make at most `most` chunks of about `size` positions. Returns how many."""
+def _cut_into_chunks(arguments: ChunkArguments) -> Value:
+    process, scene, cursor, end_draw, size, most = arguments
     count = Var(const(0, U32))
     with while_(lambda: (cursor.draw < end_draw) & (count.value < most)):
         chunk = scene.chunks[count.value]
@@ -58,9 +62,9 @@ def _plan(
 
 
 def _take_chunk(
-    process: Record, scene: Record, cursor: Record, end_draw: Value, size: Value
+    process: Process, scene: Scene, cursor: Cursor, end_draw: Value, size: Value
 ) -> None:
-    draws = Record(Draw, locate(process, scene.draws))
+    draws = records_at(Draw, locate(process, scene.draws))
     positions, memory = Var(size), Var(const(_MAX_CHUNK_BYTES, U32))
     with while_(lambda: cursor.draw < end_draw) as filling:
         draw = draws[cursor.draw]
@@ -82,7 +86,7 @@ def _take_chunk(
             next_instance(cursor, draw)
 
 
-def next_instance(cursor: Record, draw: Record) -> None:
+def next_instance(cursor: Cursor, draw: Draw) -> None:
     cursor.position = cursor.run_start = cursor.run_primitive = 0
     cursor.instance += 1
     with if_(cursor.instance >= draw.call.instance_count):
@@ -90,7 +94,7 @@ def next_instance(cursor: Record, draw: Record) -> None:
         cursor.draw += 1
 
 
-def _advance(process: Record, draw: Record, topology: Topology, cursor: Record, end: Value) -> None:
+def _advance(process: Process, draw: Draw, topology: Topology, cursor: Cursor, end: Value) -> None:
     """Move on within an instance, noting the restarts on the way."""
     indices = Indices(process, draw)
     with if_(indices.restarts):
@@ -105,5 +109,5 @@ def _advance(process: Record, draw: Record, topology: Topology, cursor: Record, 
     cursor.position = end
 
 
-def _copy(source: Record, target: Record) -> None:
-    target.pointer.cast(U32).store(0, source.pointer.cast(U32).load(0, len(_FIELDS)))
+def _copy(source: Cursor, target: Cursor) -> None:
+    target.pointer.cast(U32).store(0, source.pointer.cast(U32).load(0, size_of(Cursor) // U32.size))

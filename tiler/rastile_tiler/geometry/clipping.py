@@ -11,6 +11,11 @@ from typing import NamedTuple
 
 from rastile_jit.raster import linkage
 from rastile_jit.raster.state import RasterState
+from rastile_jit.records import (
+    Draw,
+    Polygon,
+    Scene,
+)
 from rastile_jit.simd import (
     BOOL,
     F32,
@@ -18,7 +23,6 @@ from rastile_jit.simd import (
     I32,
     U32,
     Pointer,
-    Record,
     Value,
     Var,
     clamp,
@@ -33,7 +37,7 @@ from rastile_jit.simd import (
 )
 from rastile_proto.layouts.scene import GUARD_BAND, MAX_POLYGON_CORNERS, PIXEL
 
-from .workspace import clip_coordinates
+from .workspace import Workspace, clip_coordinates
 
 _PLANES = 6
 _CORNER = 8  # doubles for each corner: x, y, z, w, and the vertex that it is, or -1
@@ -53,11 +57,11 @@ class End(NamedTuple):
 
 
 class Clipper:
-    def __init__(self, raster: RasterState, scene: Record, draw: Record, work: Record) -> None:
+    def __init__(self, raster: RasterState, scene: Scene, draw: Draw, work: Workspace) -> None:
         self._raster, self._scene, self._draw, self._work = raster, scene, draw, work
 
     def vertex_address(self, slot: Value) -> Value:
-        address: Value = self._work.vertex_base + slot * self._draw.kernels.vertex_rows
+        address = self._work.vertex_base + slot * self._draw.kernels.vertex_rows
         return address
 
     def vertex(self, slot: Value) -> Pointer:
@@ -93,7 +97,7 @@ class Clipper:
         head, tail = end(0, first), end(1, second)
         return visible.value & _in_front(head) & _in_front(tail), head, tail
 
-    def triangle(self, slots: Sequence[Value], polygon: Record) -> None:
+    def triangle(self, slots: Sequence[Value], polygon: Polygon) -> None:
         """Fill `polygon`, which has no corners if nothing is left."""
         positions = [self._position(slot) for slot in slots]
         corners, count = self._cut_by_planes(positions, slots)
@@ -147,7 +151,7 @@ class Clipper:
             count.value = kept.value
         return lists, count.value
 
-    def _set_planes(self, positions: Sequence[Value], polygon: Record) -> None:
+    def _set_planes(self, positions: Sequence[Value], polygon: Polygon) -> None:
         """Interpolation in homogeneous coordinates, which holds for any signs of w."""
         raster = self._raster
         scale, centre = ([v.to(F64) for v in pair] for pair in (raster.scale, raster.centre))
@@ -161,7 +165,7 @@ class Clipper:
         ]
 
         # With no area, every fragment takes the provoking vertex's values.
-        last = self._draw.provoking_vertex_mode != 0
+        last = self._draw.state.provoking_vertex_mode != 0
         own_q = 1.0 / where(last, positions[2][3], positions[0][3])
         own_depth = where(last, depths[2], depths[0]) * own_q
         constants = [own_depth, own_q, const(0, F64), where(last, own_q, 0.0)]

@@ -8,21 +8,23 @@ from __future__ import annotations
 import functools
 import operator
 from collections.abc import Callable
-from ctypes import sizeof
 
 from rastile_jit.keys import CullKey
 from rastile_jit.raster import linkage
 from rastile_jit.raster.state import RasterState, half_point_sizes
+from rastile_jit.records import (
+    Draw,
+    Polygon,
+    Scene,
+)
 from rastile_jit.simd import (
     BOOL,
     F32,
     I32,
     LANES,
-    U8,
     U32,
     U64,
     Pointer,
-    Record,
     Value,
     Var,
     concatenate,
@@ -33,20 +35,23 @@ from rastile_jit.simd import (
     from_bitmask,
     if_,
     lane_index,
-    local,
+    local_record,
     loop,
     maximum,
     minimum,
     popcount,
+    record_at,
     rows_to_columns,
+    size_of,
     spill,
-    trace,
+    trace_kernel,
     where,
 )
-from rastile_proto.layouts.scene import BACK_FACING, EXTENDED, PIXEL, ROW, Polygon
+from rastile_proto.layouts.scene import BACK_FACING, EXTENDED, PIXEL, ROW
 
 from .clipping import Clipper
 from .pieces import Origin, PieceBuilder
+from .signatures import CullArguments
 from .stipple_phase import StippleCounter, entry_words
 from .workspace import (
     ASSEMBLED,
@@ -55,8 +60,8 @@ from .workspace import (
     NEEDS_CLIPPING,
     OUTSIDE,
     SCREEN_BIAS,
-    STAGE_PARAMETERS,
     SurvivorList,
+    Workspace,
     allocate,
     column,
 )
@@ -65,16 +70,17 @@ _Patch = Callable[[Value, list[Pointer]], Value]
 
 
 def build(key: CullKey) -> str:
-    def cull(process: Record, scene: Record, draw: Record, work: Record, count: Value) -> Value:
+    def cull(arguments: CullArguments) -> Value:
+        _, scene, draw, work, count = arguments
         return _Culler(key, scene, draw, work).run(count)
 
-    return trace(cull, [*STAGE_PARAMETERS, U32])
+    return trace_kernel(CullArguments, cull)
 
 
 class _Primitives:
     """Sixteen assembled primitives."""
 
-    def __init__(self, work: Record, corners: int, first: Value, count: Value) -> None:
+    def __init__(self, work: Workspace, corners: int, first: Value, count: Value) -> None:
         self.first, self.count = first, minimum(count - first, LANES)
         self.slot_lists = [column(work.slots, k, ASSEMBLED) + first for k in range(corners)]
         self.slots = [slots.load() for slots in self.slot_lists]
@@ -95,7 +101,7 @@ class _Primitives:
 
 
 class _Culler:
-    def __init__(self, key: CullKey, scene: Record, draw: Record, work: Record) -> None:
+    def __init__(self, key: CullKey, scene: Scene, draw: Draw, work: Workspace) -> None:
         self._key, self._scene, self._draw, self._work = key, scene, draw, work
         self._raster = raster = RasterState(draw, scene.target)
         self._window = raster.window(key.shape)
@@ -104,7 +110,7 @@ class _Culler:
         self._survivors = SurvivorList(scene, work)
         self._pieces = PieceBuilder(raster, scene, draw, work, self._clipper, self._counter)
         self._tag, self._base, self._rows = work.tag, work.vertex_base, draw.kernels.vertex_rows
-        cull_mode: Value = draw.cull_mode
+        cull_mode = draw.state.cull_mode
         self._keeps_front, self._keeps_back = ((cull_mode & bit) == 0 for bit in (1, 2))
 
     def run(self, count: Value) -> Value:
@@ -151,7 +157,7 @@ class _Culler:
 
         def clip(lane: Value, columns: list[Pointer]) -> Value:
             first, second = (slots[lane] for slots in primitives.slot_lists)
-            provoking = where(self._draw.provoking_vertex_mode != 0, second, first)
+            provoking = where(self._draw.state.provoking_vertex_mode != 0, second, first)
             origin = Origin(provoking, const(0, U32), const(0, F32))
             piece = self._pieces.line(first, second, origin, spill(phases)[lane])
             for word, value in enumerate(piece.words):
@@ -177,13 +183,13 @@ class _Culler:
 
         def clip(lane: Value, columns: list[Pointer]) -> Value:
             visible = Var(const(False, BOOL))
-            address = allocate(self._scene, self._work, sizeof(Polygon) // ROW)
+            address = allocate(self._scene, self._work, size_of(Polygon) // ROW)
             with if_(self._work.out_of_memory == 0):
-                polygon = Record(Polygon, linkage.row(self._scene, address))
+                polygon = record_at(Polygon, linkage.row(self._scene, address))
                 self._clipper.triangle([slots[lane] for slots in primitives.slot_lists], polygon)
                 box = raster.box(*_extremes(polygon)).within(self._window)
                 kept = self._is_kept(polygon.front_facing != 0)
-                corners: Value = polygon.corners
+                corners = polygon.corners
                 visible.value = kept & (corners > 0) & box.has_pixels()
                 columns[0][lane] = address | self._tag | EXTENDED
                 columns[4][lane] = self._survivors.tiles_of(box)
@@ -225,7 +231,7 @@ class _Culler:
             visible, front, bias = self._facing_and_bias(
                 slots, ((clipped >> lane.to(U32)) & 1) != 0
             )
-            provoking = where(self._draw.provoking_vertex_mode != 0, slots[2], slots[0])
+            provoking = where(self._draw.state.provoking_vertex_mode != 0, slots[2], slots[0])
             with if_(visible & self._is_kept(front)), loop(const(0, U32), 3) as corner:
                 start = where(corner == 0, slots[0], where(corner == 1, slots[1], slots[2]))
                 end = where(corner == 0, slots[1], where(corner == 1, slots[2], slots[0]))
@@ -255,7 +261,7 @@ class _Culler:
         bias = Var(self._raster.depth_bias(*slopes, maximum(*map(abs, z))))
         visible, front = Var(~clipped), Var(self._raster.faces_front(area))
         with if_(clipped):
-            polygon = Record(Polygon, local(U8, sizeof(Polygon)))
+            polygon = local_record(Polygon)
             self._clipper.triangle(slots, polygon)
             visible.value, front.value = polygon.corners > 0, polygon.front_facing != 0
             bias.value = polygon.depth_bias
@@ -268,7 +274,7 @@ def _area(x: list[Value], y: list[Value]) -> Value:
     return cross(dx1, dy2, dx2, dy1)
 
 
-def _extremes(polygon: Record) -> tuple[list[Value], list[Value]]:
+def _extremes(polygon: Polygon) -> tuple[list[Value], list[Value]]:
     low_x, high_x, low_y, high_y = (Var(axis[0]) for axis in [polygon.x] * 2 + [polygon.y] * 2)
     with loop(1, polygon.corners) as k:
         for low, high, axis in ((low_x, high_x, polygon.x), (low_y, high_y, polygon.y)):

@@ -3,25 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from ctypes import sizeof
 from typing import NamedTuple
 
 from rastile_jit.raster import linkage
 from rastile_jit.raster.state import Box, RasterState, half_point_size
-from rastile_jit.simd import F32, I32, U32, U64, Record, Value, const, if_, minimum, where
-from rastile_proto.layouts.scene import (
-    CUT_OFF_SHIFTS,
-    EXTENDED,
-    MOST_CUT_OFF,
-    PHASE_BITS,
-    ROW,
+from rastile_jit.records import (
+    Draw,
     Piece,
+    Scene,
 )
+from rastile_jit.simd import (
+    F32,
+    I32,
+    U32,
+    U64,
+    Value,
+    const,
+    if_,
+    minimum,
+    record_at,
+    size_of,
+    where,
+)
+from rastile_proto.layouts.scene import CUT_OFF_SHIFTS, EXTENDED, MOST_CUT_OFF, PHASE_BITS, ROW
 
 from .clipping import Clipper, End
 from .stipple_phase import StippleCounter, entry_words
 from .vertex_shading import FARTHEST
-from .workspace import NEEDS_CLIPPING, OUTSIDE, allocate
+from .workspace import NEEDS_CLIPPING, OUTSIDE, Workspace, allocate
 
 
 class Origin(NamedTuple):
@@ -42,9 +51,9 @@ class PieceBuilder:
     def __init__(
         self,
         raster: RasterState,
-        scene: Record,
-        draw: Record,
-        work: Record,
+        scene: Scene,
+        draw: Draw,
+        work: Workspace,
         clipper: Clipper,
         counter: StippleCounter | None,
     ) -> None:
@@ -80,14 +89,16 @@ class PieceBuilder:
         ints, floats = vertex.cast(I32), vertex.cast(F32)
         end = End(ints[0], ints[1], floats[2], floats[3], const(0, F32))
         size_word = self._draw.kernels.point_size_word
-        half = half_point_size(where(size_word == 0, self._draw.point_size, floats[size_word]))
+        half = half_point_size(
+            where(size_word == 0, self._draw.state.point_size, floats[size_word])
+        )
         box = raster.box([end.x], [end.y], half).within(raster.window("point"))
         visible = ((self._flags(slot) & (OUTSIDE | NEEDS_CLIPPING)) == 0) & box.has_pixels()
         still = [const(0, I32)] * 2
         return self._store(visible, box, (end, end), (slot, slot), still, origin, const(0, U64))
 
     def _flags(self, slot: Value) -> Value:
-        flags: Value = self._work.screen[slot].to(U32)
+        flags = self._work.screen[slot].to(U32)
         return flags
 
     def _place(self, slot: Value) -> tuple[list[Value], Value]:
@@ -107,10 +118,10 @@ class PieceBuilder:
         phase: Value,
     ) -> PieceEntry:
         work = self._work
-        address = allocate(self._scene, work, where(visible, const(sizeof(Piece) // ROW, U32), 0))
+        address = allocate(self._scene, work, where(visible, const(size_of(Piece) // ROW, U32), 0))
         visible &= work.out_of_memory == 0
         with if_(visible):
-            piece = Record(Piece, linkage.row(self._scene, address))
+            piece = record_at(Piece, linkage.row(self._scene, address))
             for k, end in enumerate(ends):
                 row = (end.x, end.y, end.depth + origin.depth_bias, end.inverse_w)
                 for word, value in enumerate(row):

@@ -6,13 +6,15 @@ from collections.abc import Sequence
 
 from rastile_jit.raster.diamond_exit import BresenhamWalk
 from rastile_jit.raster.state import RasterState, stipple_period
+from rastile_jit.records import (
+    Draw,
+)
 from rastile_jit.simd import (
     F64,
     I64,
     LANES,
     U32,
     U64,
-    Record,
     Value,
     Var,
     if_,
@@ -31,6 +33,8 @@ from rastile_proto.layouts.scene import (
     SUBPIXEL_BITS,
 )
 
+from .workspace import Workspace
+
 _INHERITS = INHERITS_PHASE << PHASE_LOW_BITS
 Point = Sequence[Value]
 
@@ -38,7 +42,7 @@ Point = Sequence[Value]
 class StippleCounter:
     """A phase is a U64 within the pattern's period, plus a flag if it counts from the chunk."""
 
-    def __init__(self, counts: str, raster: RasterState, draw: Record, work: Record) -> None:
+    def __init__(self, counts: str, raster: RasterState, draw: Draw, work: Workspace) -> None:
         self._by_fragments, self._raster, self._work = counts == "fragments", raster, work
         self._period = stipple_period(draw)
 

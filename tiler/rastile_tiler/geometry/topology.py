@@ -3,7 +3,22 @@
 from __future__ import annotations
 
 from rastile_jit.raster.linkage import locate
-from rastile_jit.simd import U8, U16, U32, U64, Record, Value, Var, const, if_, table, where
+from rastile_jit.records import (
+    Draw,
+    Process,
+)
+from rastile_jit.simd import (
+    U8,
+    U16,
+    U32,
+    U64,
+    Value,
+    Var,
+    const,
+    if_,
+    table,
+    where,
+)
 from rastile_proto.enums import PrimitiveTopology
 
 _LIST, _STRIP, _ALTERNATING, _FAN = range(4)
@@ -25,9 +40,12 @@ LOOK_BACK = 5
 
 
 class Topology:
-    def __init__(self, draw: Record) -> None:
+    def __init__(self, draw: Draw) -> None:
         rows = [_ROWS[name] for name in PrimitiveTopology if name in _ROWS]
-        row = table([number for row in rows for number in row], U32) + draw.primitive_topology * 6
+        row = (
+            table([number for row in rows for number in row], U32)
+            + draw.state.primitive_topology * 6
+        )
         self.size, self.step, *self.offsets, kind = (row[k] for k in range(6))
         self.is_line_strip, self.alternates = kind == _STRIP, kind == _ALTERNATING
         self.is_fan = kind == _FAN
@@ -40,14 +58,14 @@ class Topology:
 class Indices:
     """The indices of an indexed draw, by position in the draw."""
 
-    def __init__(self, process: Record, draw: Record) -> None:
+    def __init__(self, process: Process, draw: Draw) -> None:
         bindings = draw.bindings
         self.size = bindings.index_size
         buffer = locate(
             process, (bindings.indices_high.to(U64) << 32) | bindings.indices_low.to(U64)
         )
         self.memory = buffer + draw.call.first.to(U64) * self.size.to(U64)
-        self.restarts = (draw.call.indexed != 0) & (draw.primitive_restart_enable != 0)
+        self.restarts = (draw.call.indexed != 0) & (draw.state.primitive_restart_enable != 0)
         self.restart_index = bindings.restart_index
 
     def load(self, position: Value) -> Value:

@@ -9,6 +9,12 @@ from rastile_jit.interface import VertexOutputs
 from rastile_jit.keys import CLIP_DISTANCE_SLOT, POINT_SIZE_SLOT, AttributeKey, VertexKey
 from rastile_jit.raster import linkage
 from rastile_jit.raster.state import RasterState
+from rastile_jit.records import (
+    BoundAttribute,
+    Draw,
+    Process,
+    Scene,
+)
 from rastile_jit.shading import texel
 from rastile_jit.simd import (
     F32,
@@ -17,7 +23,6 @@ from rastile_jit.simd import (
     U32,
     U64,
     Pointer,
-    Record,
     Value,
     Var,
     clamp,
@@ -31,15 +36,16 @@ from rastile_jit.simd import (
     lane_index,
     loop,
     maximum,
+    records_at,
     round_to_int,
     rows_to_columns,
-    trace,
+    trace_kernel,
     where,
 )
 from rastile_proto.api.formats import FORMATS
-from rastile_proto.layouts.registers import BoundAttribute
 
-from .workspace import FLAG_BITS, INVALID, NEEDS_CLIPPING, SCREEN_BIAS, STAGE_PARAMETERS
+from .signatures import VertexArguments
+from .workspace import FLAG_BITS, INVALID, NEEDS_CLIPPING, SCREEN_BIAS
 
 FARTHEST = 2.0**28
 """Snapped coordinates are clamped to this many subpixels, so that their differences fit 32 bits."""
@@ -51,28 +57,18 @@ _SMALLEST_W = 2.0**-100  # below this, 1 / w and what follows from it may overfl
 
 
 def build(key: VertexKey) -> str:
-    return trace(functools.partial(_shade, key), [*STAGE_PARAMETERS, U64, U32, U32, U32])
+    return trace_kernel(VertexArguments, functools.partial(_shade, key))
 
 
-def _shade(
-    key: VertexKey,
-    process: Record,
-    scene: Record,
-    draw: Record,
-    work: Record,
-    listed: Value,
-    base: Value,
-    count: Value,
-    first_slot: Value,
-) -> None:
-    """Shade `count` vertices from `base` on; or those at the address `listed`, plus `base`."""
+def _shade(key: VertexKey, arguments: VertexArguments) -> None:
+    process, scene, draw, work, indices, base, count, first_slot = arguments
     raster, program = RasterState(draw, scene.target), linkage.vertex_program(key.program)
     guard_band = raster.guard_band()
     inputs = _Inputs(key, process, scene, draw, work.instance)
     rows = key.rows
     vertices = linkage.row(scene, work.vertex_base)
     with loop(0, count, LANES) as done:
-        inputs.start(listed, base, done, count)
+        inputs.start(indices, base, done, count)
         outputs = program(inputs)
         x, y, z, w = clip = [value.splat() for value in outputs.position]
         inverse_w = 1.0 / w
@@ -144,7 +140,7 @@ class _Inputs:
     """`program.VertexInputs`."""
 
     def __init__(
-        self, key: VertexKey, process: Record, scene: Record, draw: Record, instance: Value
+        self, key: VertexKey, process: Process, scene: Scene, draw: Draw, instance: Value
     ) -> None:
         self.resources = linkage.DrawResources(
             process, scene, draw, key.program, key.descriptors, draw.bindings.vertex_descriptors
@@ -152,16 +148,18 @@ class _Inputs:
         self._call, self._instance = draw.call, instance
         self._keys = {attribute.location: attribute for attribute in key.attributes}
         table = linkage.locate(process, scene.tables) + draw.bindings.attributes
-        self._bound = {location: Record(BoundAttribute, table)[location] for location in self._keys}
+        self._bound = {
+            location: records_at(BoundAttribute, table)[location] for location in self._keys
+        }
         self._memory = {at: linkage.locate(process, b.memory) for at, b in self._bound.items()}
 
-    def start(self, listed: Value, base: Value, done: Value, count: Value) -> None:
+    def start(self, indices: Value, base: Value, done: Value, count: Value) -> None:
         self.resources.start_invocation()
         self.active = lane_index(U32) < count - done
-        self._consecutive, self._first = listed == 0, base + done
+        self._consecutive, self._first = indices == 0, base + done
         vertex = Var(lane_index(U32) + self._first)
         with if_(~self._consecutive):
-            vertex.value = Pointer.at(listed, U32).load(done) + base
+            vertex.value = Pointer.at(indices, U32).load(done) + base
         self._vertex = vertex.value
 
     def built_in(self, name: str) -> Value:

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from ctypes import Structure, c_float, c_uint32, c_uint64
+from ctypes import c_float, c_uint32, c_uint64
 
 from rastile_jit.raster.state import Box
+from rastile_jit.records import (
+    Scene,
+)
 from rastile_jit.simd import (
     F32,
     I32,
@@ -14,15 +17,20 @@ from rastile_jit.simd import (
     U64,
     Compactor,
     Pointer,
-    Record,
+    Traced,
     Value,
     Var,
     const,
     if_,
     maximum,
 )
-from rastile_proto.layouts.registers import Draw
-from rastile_proto.layouts.scene import MAX_TILES, ROW, SCENE_BYTES, TILE_BITS, Process, Scene
+from rastile_proto.layouts.scene import MAX_TILES, ROW, SCENE_BYTES, TILE_BITS
+from rastile_proto.layouts.structs import (
+    Array,
+    Scalar,
+    Struct,
+    lay_out,
+)
 
 MAX_POSITIONS = 1 << 18
 """The most vertices of the stream in one chunk."""
@@ -45,49 +53,42 @@ FLAG_BITS = 8
 SCREEN_BIAS = 24576 * 256  # makes any place within a visible viewport's guard band fit 24 bits
 
 
-class Workspace(Structure):
+@lay_out
+class Workspace(Struct[Traced]):
     """A *slot* numbers a shaded vertex of the current draw, instance and chunk."""
 
-    _fields_ = (
-        ("slots", c_uint32 * ASSEMBLED * 3),  # of the assembled primitives' corners
-        ("primitive_ids", c_uint32 * ASSEMBLED),
-        ("continues", c_uint32 * ASSEMBLED),  # not 0 if it continues a strip
-        ("indices", c_uint32 * (MAX_POSITIONS + 8 * LANES)),
-        # By slot: X and Y, each biased and above 8 bits of flags. Y's are its negative distances.
-        ("screen", c_uint64 * MAX_SLOTS),
-        ("clip", c_float * (4 * MAX_SLOTS)),  # 16 x, then 16 y, 16 z and 16 w
-        ("entries", c_uint32 * MAX_SURVIVORS * 4),  # a column for each word
-        (
-            "tiles",
-            c_uint32 * MAX_SURVIVORS,
-        ),  # the first tile, then a byte each for more across, down
-        ("bin_ends", c_uint32 * (MAX_TILES + LANES)),
-        ("survivors", c_uint32),
-        ("vertex_base", c_uint32),  # the address of slot 0
-        ("instance", c_uint32),
-        ("tag", c_uint32),
-        ("page", c_uint32),
-        ("page_end", c_uint32),
-        ("out_of_memory", c_uint32),
-        ("inherits_phase", c_uint32),
-        ("phase", c_uint64),
-        ("phase_period", c_uint64),
-    )
-
-
-STAGE_PARAMETERS = [Process, Scene, Draw, Workspace]
+    slots = Array(c_uint32 * ASSEMBLED * 3)  # of the assembled primitives' corners
+    primitive_ids = Array(c_uint32 * ASSEMBLED)
+    continues = Array(c_uint32 * ASSEMBLED)  # not 0 if it continues a strip
+    indices = Array(c_uint32 * (MAX_POSITIONS + 8 * LANES))
+    # By slot: X and Y, each biased and above 8 bits of flags. Y's are its negative distances.
+    screen = Array(c_uint64 * MAX_SLOTS)
+    clip = Array(c_float * (4 * MAX_SLOTS))  # 16 x, then 16 y, 16 z and 16 w
+    entries = Array(c_uint32 * MAX_SURVIVORS * 4)  # a column for each word
+    tiles = Array(c_uint32 * MAX_SURVIVORS)  # each a `TileRange`
+    bin_ends = Array(c_uint32 * (MAX_TILES + LANES))
+    survivors = Scalar(c_uint32)
+    vertex_base = Scalar(c_uint32)  # the address of slot 0
+    instance = Scalar(c_uint32)
+    tag = Scalar(c_uint32)
+    page = Scalar(c_uint32)
+    page_end = Scalar(c_uint32)
+    out_of_memory = Scalar(c_uint32)
+    inherits_phase = Scalar(c_uint32)
+    phase = Scalar(c_uint64)
+    phase_period = Scalar(c_uint64)
 
 
 def column(pointer: Pointer, number: int, length: int) -> Pointer:
     return pointer + number * length
 
 
-def clip_coordinates(work: Record, slot: Value) -> list[Value]:
+def clip_coordinates(work: Workspace, slot: Value) -> list[Value]:
     first = (slot & -LANES) * 4 + (slot & (LANES - 1))
     return [work.clip[first + LANES * axis].to(F32) for axis in range(4)]
 
 
-def allocate(scene: Record, work: Record, rows: Value | int) -> Value:
+def allocate(scene: Scene, work: Workspace, rows: Value | int) -> Value:
     """The address of so many rows, a multiple of 4. If the scene is full, it sets `out_of_memory`.
 
     Small requests come from a page that is this thread's alone.
@@ -95,10 +96,10 @@ def allocate(scene: Record, work: Record, rows: Value | int) -> Value:
     with if_(work.page + rows > work.page_end, rarely=True):
         size = maximum(rows, const(_PAGE_ROWS, U32))
         with if_(work.out_of_memory == 0):
-            start = scene.field("used_rows").fetch_add(size)
+            start = scene.used_rows.fetch_add(size)
             work.page, work.page_end = start, start + size
             work.out_of_memory = (start.to(U64) + size.to(U64) > SCENE_BYTES // ROW - 64).to(U32)
-    address: Value = work.page
+    address = work.page
     work.page = address + rows
     return address
 
@@ -106,9 +107,9 @@ def allocate(scene: Record, work: Record, rows: Value | int) -> Value:
 class SurvivorList:
     """Appends primitives to the chunk's list, in order. Call `close` when done."""
 
-    def __init__(self, scene: Record, work: Record) -> None:
+    def __init__(self, scene: Scene, work: Workspace) -> None:
         self._work = work
-        self._tiles_x: Value = scene.target.tiles_x
+        self._tiles_x = scene.target.tiles_x
         self._count = Var(work.survivors.to(I32))
 
     def tiles_of(self, box: Box) -> Value:

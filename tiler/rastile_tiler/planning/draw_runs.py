@@ -41,7 +41,7 @@ _CALL_OPERANDS = {
 }
 _IS_DRAW = np.isin(np.arange(max(commands.COMMANDS) + 1), list(_CALL_OPERANDS))
 _IS_SIMPLE = _IS_DRAW | np.isin(np.arange(len(_IS_DRAW)), list(PLAIN_STATE))
-_KERNELS, _CALL = registers.Draw.kernels.offset // 4, registers.Draw.call.offset // 4
+_KERNELS, _CALL = (registers.Draw.offset_of(field) // 4 for field in ("kernels", "call"))
 
 
 def stretches(listed: CommandList, longest: int) -> Iterator[tuple[slice, bool]]:

@@ -86,15 +86,15 @@ class Framebuffer:
         scene.target = self._clearing if clears else self._target
 
     def _target_for(self, clears: Mapping[int, tuple[int, ...]], box: Sequence[int]) -> Target:
-        target = Target.from_buffer_copy(self._target)
-        target.clear_box[:] = box
+        target = self._target.copy()
+        target.clear_box[:] = list(box)
         for number, words in clears.items():
             last, tag = self._clear_tags[number]
             if words != last:
                 tag = tag % 0xFFFFFFFF + 1
                 self._clear_tags[number] = words, tag
             plane = target.planes[number]
-            plane.clear_tag, plane.clear_value[:] = tag, words
+            plane.clear_tag, plane.clear_value[:] = tag, list(words)
         return target
 
     def texels(self, name: str) -> Texels:

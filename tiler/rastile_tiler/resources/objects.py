@@ -116,7 +116,7 @@ class Sampler:
 
 
 def describe(texels: Texels | None, sampler: Sampler | None) -> tuple[DescriptorKey, bytes]:
-    descriptor = Descriptor.from_buffer_copy(texels.descriptor) if texels else Descriptor()
+    descriptor = texels.descriptor.copy() if texels else Descriptor()
     if sampler:
         descriptor.mip_lod_bias, descriptor.min_lod, descriptor.max_lod = sampler.lod
     format = texels.format.name if texels else ""

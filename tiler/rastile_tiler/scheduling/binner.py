@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import ctypes
 import functools
-import mmap
 import threading
 import time
 from collections.abc import Callable
 
 from rastile_jit.keys import BinKey, ChunkKey
+from rastile_jit.simd import parameters_of
 from rastile_proto.errors import Error
 from rastile_proto.layouts import scene as layout
+from rastile_tiler.geometry.signatures import BinArguments, ChunkArguments
 from rastile_tiler.geometry.workspace import MAX_POSITIONS, Workspace
 from rastile_tiler.kernels.registry import KernelRegistry
 from rastile_tiler.memory.storage import SegmentTable
@@ -32,7 +33,7 @@ _Span = tuple[int, int, int]  # its start, end and thread
 class SceneMemory:
     def __init__(self, segments: SegmentTable) -> None:
         self.segment = segments.create(layout.SCENE_BYTES)
-        self.header = layout.Scene.from_address(self.segment.address)
+        self.header = layout.Scene.at(self.segment.address)
         self.tile_words = self.segment.address + layout.Scene.tile_words.offset
 
 
@@ -87,7 +88,7 @@ class Binner:
         most = min(most, layout.MAX_CHUNKS, _MOST_BINS // step.framebuffer.tile_count)
         header.chunk_count = 0
         while not progress.is_complete:
-            cursor = layout.Cursor.from_buffer_copy(progress.cursor)
+            cursor = progress.cursor.copy()
             arguments = ctypes.addressof(cursor), step.end_draw, progress.chunk_size, most
             header.chunk_count = self._kernel_functions()[0](
                 self._process, scene.segment.address, *arguments
@@ -107,7 +108,8 @@ class Binner:
     def _accept(self, header: layout.Scene, progress: BinningProgress) -> bool:
         """Keep the chunks up to the first gap, and move on to there. False if there are none."""
         count, progress.statistics = 0, [0, 0, 0]
-        for chunk in header.chunks[: header.chunk_count]:
+        for number in range(header.chunk_count):
+            chunk = header.chunks[number]
             if not chunk.starts:
                 break
             count += 1
@@ -115,7 +117,7 @@ class Binner:
             if not chunk.complete:
                 progress.binned = chunk.binned
                 break
-            progress.cursor, progress.binned = layout.Cursor.from_buffer_copy(chunk.end), 0
+            progress.cursor, progress.binned = chunk.end.copy(), 0
             carried = progress.phase if chunk.continues_strip else 0
             progress.phase = (carried + chunk.final_phase) % (chunk.phase_period or 1 << 63)
             if header.counting:
@@ -129,8 +131,7 @@ class Binner:
     async def _bin(self, scene: SceneMemory, step: Pass, label: dict[str, object]) -> None:
         threads = min(self.threads, scene.header.chunk_count)
         while len(self._workspaces) < threads:
-            memory = mmap.mmap(-1, ctypes.sizeof(Workspace), mmap.MAP_PRIVATE)
-            self._workspaces.append(Workspace.from_buffer(memory))
+            self._workspaces.append(Workspace.allocate())
         taken, spans = self._workspaces[-threads:], list[_Span]()
         del self._workspaces[-threads:]
         shares = [functools.partial(self._run, scene, work, spans) for work in taken]
@@ -155,9 +156,8 @@ class Binner:
         if not self._functions:
             plan, bin = (kernel.loaded for kernel in self.kernels)
             assert plan and bin
-            pointers = [ctypes.c_void_p] * 3
             self._functions = (
-                plan.function(*pointers, *[ctypes.c_uint32] * 3),
-                bin.function(*pointers),
+                plan.function(parameters_of(ChunkArguments)),
+                bin.function(parameters_of(BinArguments)),
             )
         return self._functions

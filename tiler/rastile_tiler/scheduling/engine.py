@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import ctypes
-import mmap
 from collections.abc import Callable
 from pathlib import Path
 
@@ -36,7 +34,7 @@ class Engine:
         self.frames = 0
         self.observe: Callable[[float, bool], None] | None = None  # each submission's latency
 
-        process = Process.from_buffer(mmap.mmap(-1, ctypes.sizeof(Process), mmap.MAP_PRIVATE))
+        process = Process.allocate()
         # Clients' memory must never take the descriptors that a new worker or client needs.
         most = host.usable_mappings(8 * len(workers) + 2 * settings.max_clients + 128)
         segment_ids = IdPool(

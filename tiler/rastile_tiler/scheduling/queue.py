@@ -37,7 +37,7 @@ class Submission:
     def fail(self, error: Error) -> None:
         self.error = self.error or error
         for scene in self.scenes:
-            scene.header.fault = scene.header.fault or layout.FAULT_ABORTED
+            scene.header.fault = scene.header.fault or layout.Fault.ABORTED
 
 
 class _QueuedScene:
@@ -169,7 +169,7 @@ class Queue:
             return
         engine, header, framebuffer = self._engine, scene.memory.header, scene.step.framebuffer
         tiles, header.next_tile = framebuffer.tile_count, 0
-        ctypes.memset(scene.memory.tile_words, layout.TILE_FREE, 4 * tiles)
+        ctypes.memset(scene.memory.tile_words, layout.TileState.FREE, 4 * tiles)
         if scene.step.queries:
             ctypes.memset(header.tile_counts, 0, 16 * tiles)
         segments = {
@@ -226,7 +226,7 @@ def _is_light(step: Pass) -> bool:
 
 
 def _note_fault(submission: Submission, header: layout.Scene) -> None:
-    if header.fault == layout.FAULT_ENDLESS_LOOP:
+    if header.fault == layout.Fault.ENDLESS_LOOP:
         message = f"a shader's loops turned more than the limit of {MAX_LOOP_ITERATIONS:,} times"
         submission.fail(ShaderError(message))
 

@@ -71,7 +71,7 @@ class _Seat:
     def __init__(self, number: int) -> None:
         self.desk_descriptor = memory.create(sizeof(layout.WorkerMemory))
         self._mapping = memory.Mapping(self.desk_descriptor)
-        self.desk = layout.WorkerMemory.from_address(self._mapping.address)
+        self.desk = layout.WorkerMemory.at(self._mapping.address)
         self.desk.number = self.number = number
         self.jobs: dict[int, SceneJob] = {}
         self.restarts = self.failed_starts = 0
@@ -273,9 +273,9 @@ class Workers:
         header.workers_left = _NEVER  # the dead one may have counted itself already
         job.deaths[None] += 1
         for tile, word in enumerate(header.tile_words[: header.target.tile_count]):
-            if word == layout.TILE_CLAIMED + owner:
-                header.tile_words[tile] = layout.TILE_FREE
-            elif word == layout.TILE_WRITING + owner:
+            if word == layout.TileState.CLAIMED + owner:
+                header.tile_words[tile] = layout.TileState.FREE
+            elif word == layout.TileState.WRITING + owner:
                 half_written = tile
             else:
                 continue
@@ -284,7 +284,7 @@ class Workers:
                 job.deaths[None] = _DEATHS_IN_ONE_SCENE
         if job.deaths[None] >= _DEATHS_IN_ONE_SCENE:
             job.error = Error("workers died again and again on this submission, so it was given up")
-            header.fault = layout.FAULT_ABORTED
+            header.fault = layout.Fault.ABORTED
         header.next_tile = 0  # tiles that are taken or done are passed over
         return half_written
 

@@ -6,16 +6,28 @@ the depth plane. Depths are multiplied by the draw's `depth_order`, so that near
 
 from __future__ import annotations
 
-from rastile_jit.simd import F32, Record, Value, clamp, const, if_, minimum, vector, where
-from rastile_worker.memory.batch import DEPTH, LANE_X, LANE_Y, REGION, load_plane
+from rastile_jit.records import (
+    Draw,
+)
+from rastile_jit.simd import (
+    F32,
+    Value,
+    clamp,
+    const,
+    if_,
+    minimum,
+    vector,
+    where,
+)
+from rastile_worker.memory.batch import DEPTH, LANE_X, LANE_Y, REGION, Batch, load_plane
 from rastile_worker.setup.entries import Entries
 
 
-def forget(batch: Record) -> None:
+def forget(batch: Batch) -> None:
     batch.depth_order = 0
 
 
-def follow(batch: Record, draw: Record) -> None:
+def follow(batch: Batch, draw: Draw) -> None:
     """Bounds hold for as long as draws only bring depths nearer."""
     with if_(draw.kernels.depth_order != batch.depth_order):
         batch.depth_order = draw.kernels.depth_order
@@ -30,9 +42,9 @@ def visible_regions(entries: Entries, primitive: Value, covered: Value) -> Value
     """
     batch, draw, raster = entries.batch, entries.draw, entries.raster
     plane = load_plane(batch, DEPTH, primitive)
-    order: Value = draw.kernels.depth_order.to(F32)
+    order = draw.kernels.depth_order.to(F32)
     limits = raster.depth_limits(conservative=False)
-    bias = where(draw.depth_bias_enable != 0, batch.depth_bias[primitive], 0.0)
+    bias = where(draw.state.depth_bias_enable != 0, batch.depth_bias[primitive], 0.0)
 
     def extreme(sign: Value) -> Value:
         x, y = (
@@ -46,8 +58,8 @@ def visible_regions(entries: Entries, primitive: Value, covered: Value) -> Value
         # NaN, from slopes that overflow, must neither hide anything nor be hidden.
         return where(depth + bias == depth + bias, clamp(depth + bias, *limits), sign * 2.0) * order
 
-    bounds: Value = batch.depth_bounds.load()
-    all_samples = (~draw.sample_mask.mask & ((1 << entries.key.samples) - 1)) == 0
+    bounds = batch.depth_bounds.load()
+    all_samples = (~draw.state.sample_mask.mask & ((1 << entries.key.samples) - 1)) == 0
     occludes = covered & all_samples & (draw.kernels.occludes != 0)
     farthest = extreme(order) + entries.scene.target.depth_unit  # fixed-point depths are rounded
     batch.depth_bounds.store(0, where(occludes, minimum(bounds, farthest), bounds))

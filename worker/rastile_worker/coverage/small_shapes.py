@@ -17,14 +17,13 @@ from rastile_jit.simd import (
     U16,
     U32,
     Compactor,
-    Record,
     Value,
     clamp,
     const,
     interleave,
     where,
 )
-from rastile_worker.memory.batch import BLOCK, BLOCKS_ACROSS, list_word
+from rastile_worker.memory.batch import BLOCK, BLOCKS_ACROSS, Batch, list_word
 from rastile_worker.setup.entries import Shapes
 
 _STEP_LIMIT = 1 << 11
@@ -44,7 +43,7 @@ def are_block_sized(shapes: Shapes) -> Value:
     return all_within(shapes, BLOCK) & ~(shapes.live & is_long).any()
 
 
-def list_single_pixels(shapes: Shapes, batch: Record) -> Value:
+def list_single_pixels(shapes: Shapes, batch: Batch) -> Value:
     """For shapes that fill their box of one pixel. Returns the number of blocks."""
     left, top, _, _ = shapes.box
     compactor = Compactor(shapes.live)
@@ -54,7 +53,7 @@ def list_single_pixels(shapes: Shapes, batch: Record) -> Value:
     return compactor.count
 
 
-def list_block_sized(shapes: Shapes, probe: Sequence[Value], batch: Record) -> Value:
+def list_block_sized(shapes: Shapes, probe: Sequence[Value], batch: Batch) -> Value:
     """For shapes that `are_block_sized`. Returns the number of blocks."""
     left, top, right, bottom = (bound.to(U32) for bound in shapes.box)
     in_box = (((2 << ((right - left) & 3)) - 1) * 0x1111) & ((16 << (4 * ((bottom - top) & 3))) - 1)

@@ -23,7 +23,6 @@ from rastile_jit.simd import (
     U32,
     Compactor,
     Pointer,
-    Record,
     Value,
     Var,
     columns_to_rows,
@@ -42,7 +41,7 @@ from rastile_jit.simd import (
     where,
 )
 from rastile_proto.layouts.scene import TILE
-from rastile_worker.memory.batch import BLOCK, BLOCKS_ACROSS, REGION
+from rastile_worker.memory.batch import BLOCK, BLOCKS_ACROSS, REGION, Batch
 from rastile_worker.setup.entries import Shapes
 
 # Up to these steps from pixel to pixel, an edge's value is an exact float wherever it matters, and
@@ -65,7 +64,7 @@ def suits(shapes: Shapes) -> Value:
     return ~unfit.any() & (popcount(shapes.live.bitmask()) >= _FEWEST_SHAPES)
 
 
-def list_blocks(shapes: Shapes, probe: Sequence[Value], batch: Record) -> Value:
+def list_blocks(shapes: Shapes, probe: Sequence[Value], batch: Batch) -> Value:
     """Returns the number of blocks."""
     left, top, right, bottom = shapes.box
     last_column, last_row = (
@@ -203,7 +202,7 @@ def _two_bytes(words: Value, first: int) -> Value:
 class _RegionList:
     """Appends regions' blocks to the batch's list."""
 
-    def __init__(self, first_blocks: Pointer, spans: _SpanTable, batch: Record) -> None:
+    def __init__(self, first_blocks: Pointer, spans: _SpanTable, batch: Batch) -> None:
         self._first_blocks, self._spans, self._batch = first_blocks, spans, batch
         self.count = Var(const(0, I32))
 

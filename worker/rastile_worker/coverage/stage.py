@@ -6,6 +6,9 @@ import functools
 import operator
 
 from rastile_jit.keys import CoverKey, corners_of
+from rastile_jit.records import (
+    Draw,
+)
 from rastile_jit.simd import (
     F32,
     F64,
@@ -13,8 +16,6 @@ from rastile_jit.simd import (
     LANES,
     U16,
     U32,
-    Pointer,
-    Record,
     Value,
     Var,
     const,
@@ -23,13 +24,15 @@ from rastile_jit.simd import (
     loop,
     return_if,
     spill,
-    trace,
+    trace_kernel,
     where,
 )
-from rastile_proto.layouts.registers import Draw
-from rastile_proto.layouts.scene import HALF, Scene
+from rastile_proto.layouts.scene import HALF
 from rastile_worker.memory import block_list
 from rastile_worker.memory.batch import BLOCKS, Batch, Block, code_at, list_word, masks_at
+from rastile_worker.memory.signatures import (
+    CoverArguments,
+)
 from rastile_worker.setup import lines, points, triangles
 from rastile_worker.setup.edges import underestimate
 from rastile_worker.setup.entries import Entries, Shapes
@@ -47,14 +50,12 @@ _CORNERS = [(x, y) for x in (1 - HALF, HALF - 1) for y in (1 - HALF, HALF - 1)]
 
 
 def build(key: CoverKey) -> str:
-    return trace(functools.partial(_cover, key), [Scene, Draw, Batch, [U32], I32])
+    return trace_kernel(CoverArguments, functools.partial(_cover, key))
 
 
-def _cover(
-    key: CoverKey, scene: Record, draw: Record, batch: Record, rows: Pointer, count: Value
-) -> Value:
-    """Returns the number of blocks."""
-    return_if((draw.sample_mask.mask & ((1 << key.samples) - 1)) == 0)
+def _cover(key: CoverKey, arguments: CoverArguments) -> Value:
+    scene, draw, batch, rows, count = arguments
+    return_if((draw.state.sample_mask.mask & ((1 << key.samples) - 1)) == 0)
     entries = Entries(key, scene, draw, batch, rows, count)
     shapes = _SET_UP.get(key.shape, lines.set_up)(entries)
     shapes.live &= shapes.box.has_pixels()
@@ -72,10 +73,10 @@ def _cover(
 
 
 class _BlockList:
-    def __init__(self, key: CoverKey, draw: Record, batch: Record) -> None:
+    def __init__(self, key: CoverKey, draw: Draw, batch: Batch) -> None:
         self._batch, self._count = batch, Var(const(0, I32))
         self._masks_each = key.samples + key.fully_covered
-        self._allowed = [0 - ((draw.sample_mask.mask >> k) & 1) for k in range(key.samples)]
+        self._allowed = [0 - ((draw.state.sample_mask.mask >> k) & 1) for k in range(key.samples)]
 
     def append(self, code: Value, covered: list[Value], fully: Value) -> None:
         """`covered` has bits for each sample, or one set for all."""

@@ -27,7 +27,14 @@ from rastile_jit.simd import (
     vector,
     while_,
 )
-from rastile_worker.memory.batch import BLOCK, BLOCKS_ACROSS, LANE_X, LANE_Y, MAX_BLOCKS, REGION
+from rastile_worker.memory.batch import (
+    BLOCK,
+    BLOCKS_ACROSS,
+    LANE_X,
+    LANE_Y,
+    MAX_BLOCKS,
+    REGION,
+)
 from rastile_worker.setup.edges import Edge
 
 Visit = Callable[[Value, list[Value]], None]

@@ -5,8 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from rastile_jit.keys import OutputKey
+from rastile_jit.records import (
+    Draw,
+)
 from rastile_jit.shading import texel
-from rastile_jit.simd import F32, I32, Record, Value, clamp, const, fma, maximum, minimum, where
+from rastile_jit.simd import (
+    F32,
+    I32,
+    Value,
+    clamp,
+    const,
+    fma,
+    maximum,
+    minimum,
+    where,
+)
 from rastile_worker.memory.tile_memory import TilePlane
 
 _RANGES = {"unorm": (0.0, 1.0), "srgb": (0.0, 1.0), "snorm": (-1.0, 1.0)}
@@ -24,9 +37,11 @@ def _is_convex(equation: tuple[str, ...]) -> bool:
 
 
 class ColorOutput:
-    def __init__(self, key: OutputKey, plane: TilePlane, draw: Record) -> None:
+    def __init__(self, key: OutputKey, plane: TilePlane, draw: Draw) -> None:
         self._key, self._plane, self.format = key, plane, plane.format
-        self._constants = self._clamped(draw.blend_constants.pointer.cast(F32)[k] for k in range(4))
+        self._constants = self._clamped(
+            draw.state.blend_constants.pointer.cast(F32)[k] for k in range(4)
+        )
 
     def padded(self, color: Sequence[Value]) -> list[Value]:
         """A program's output as four vectors of the attachment's type."""

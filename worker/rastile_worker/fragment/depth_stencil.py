@@ -6,9 +6,22 @@ from collections.abc import Callable
 
 from rastile_jit.keys import FragmentKey
 from rastile_jit.raster.state import RasterState
+from rastile_jit.records import (
+    Draw,
+    Target,
+    WorkerMemory,
+)
 from rastile_jit.shading import texel
 from rastile_jit.shading.comparisons import COMPARE
-from rastile_jit.simd import F32, U32, Record, Value, clamp, maximum, minimum, where
+from rastile_jit.simd import (
+    F32,
+    U32,
+    Value,
+    clamp,
+    maximum,
+    minimum,
+    where,
+)
 from rastile_proto.api.formats import FORMATS
 from rastile_worker.memory.tile_memory import TilePlane
 
@@ -28,7 +41,12 @@ _STENCIL_OPS: dict[str, Callable[[Value, Value], Value]] = {
 
 class DepthStencil:
     def __init__(
-        self, key: FragmentKey, target: Record, draw: Record, worker: Record, raster: RasterState
+        self,
+        key: FragmentKey,
+        target: Target,
+        draw: Draw,
+        worker: WorkerMemory,
+        raster: RasterState,
     ) -> None:
         self._key, self._draw, self._depth, self._stencil = key.tests, draw, None, None
         if key.tests.depth_format:
@@ -48,7 +66,10 @@ class DepthStencil:
         draw, back = self._draw, fragments.back_facing
         (memory,) = self._stencil.words(fragments.block.number, sample)
         face, old = back.to(U32), memory.load()
-        reference, compared = draw.stencil_reference[face], draw.stencil_compare_mask[face] & 255
+        reference, compared = (
+            draw.state.stencil_reference[face],
+            draw.state.stencil_compare_mask[face] & 255,
+        )
 
         def by_face(operand: int, result: Callable[[str], Value]) -> Value:
             front_op, back_op = (ops[operand] for ops in self._key.stencil_ops)
@@ -60,7 +81,7 @@ class DepthStencil:
         stencil_passed = by_face(3, lambda op: COMPARE[op](reference & compared, old & compared))
         passed = self._test_depth(fragments, sample, covered & stencil_passed, depth)
         new = where(passed, updated(1), where(stencil_passed, updated(2), updated(0)))
-        written = draw.stencil_write_mask[face] & 255
+        written = draw.state.stencil_write_mask[face] & 255
         memory.overwrite(where(covered, (old & ~written) | (new & written), old))
         return passed
 

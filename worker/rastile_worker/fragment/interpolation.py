@@ -6,13 +6,15 @@ from rastile_jit.interface import Interpolation, Offset, Resources
 from rastile_jit.keys import CLIP_DISTANCE_SLOT, FragmentKey, corners_of
 from rastile_jit.raster import linkage
 from rastile_jit.raster.state import RasterState
+from rastile_jit.records import (
+    Scene,
+)
 from rastile_jit.simd import (
     F32,
     I32,
     LANES,
     U32,
     Pointer,
-    Record,
     Value,
     Var,
     clamp,
@@ -32,6 +34,7 @@ from rastile_worker.memory.batch import (
     ALONG,
     DEPTH,
     INVERSE_W,
+    Batch,
     Block,
     U,
     V,
@@ -52,7 +55,7 @@ def _padded_words(key: FragmentKey) -> int:
     return round_up(len(key.slots), 4)
 
 
-def prepare_varyings(key: FragmentKey, scene: Record, batch: Record, primitives: Value) -> None:
+def prepare_varyings(key: FragmentKey, scene: Scene, batch: Batch, primitives: Value) -> None:
     """Take differences once for each primitive that has won a pixel, not once for each block."""
     corners, words = corners_of(key.shape), _padded_words(key)
     if corners == 1 or not words:
@@ -66,7 +69,7 @@ def prepare_varyings(key: FragmentKey, scene: Record, batch: Record, primitives:
                 prepared.store(k * words + word, values)
 
 
-def _vertex(scene: Record, batch: Record, primitive: Value, corner: int) -> Pointer:
+def _vertex(scene: Scene, batch: Batch, primitive: Value, corner: int) -> Pointer:
     return linkage.row(scene, batch.vertices[primitive + corner * LANES]).cast(F32)
 
 
@@ -76,8 +79,8 @@ class Fragments:
     def __init__(
         self,
         key: FragmentKey,
-        scene: Record,
-        batch: Record,
+        scene: Scene,
+        batch: Batch,
         raster: RasterState,
         resources: Resources,
         index: Value,
@@ -115,7 +118,7 @@ class Fragments:
 
     @property
     def back_facing(self) -> Value:
-        return (self._own("flags") & BACK_FACING) != 0
+        return (self._own(self._batch.flags) & BACK_FACING) != 0
 
     def sample(self, index: Value | None = None) -> Offset:
         index = self.current_sample if index is None else index
@@ -152,18 +155,20 @@ class Fragments:
         if not at_centre:
             x, y = self.sample(sample)
             depth += fma(plane.per_x, x, plane.per_y * y)
-        return depth + self._own("depth_bias") if key.biased else depth
+        return depth + self._own(self._batch.depth_bias) if key.biased else depth
 
     def varying(self, slot: int, interpolation: Interpolation, at: Offset | None = None) -> Value:
         key, primitive = self._key, self.block.primitive
         word = key.slots.index(slot)
         if interpolation == "flat":
-            return linkage.row(self._scene, self._own("provoking")).cast(F32)[_FIRST_VARYING + word]
+            return linkage.row(self._scene, self._own(self._batch.provoking)).cast(F32)[
+                _FIRST_VARYING + word
+            ]
         if self._corners == 1:
             return _vertex(self._scene, self._batch, primitive, 0)[_FIRST_VARYING + word]
         words = _padded_words(key)
         prepared = self._batch.varyings + primitive * (self._corners * words) + word
-        value: Value = prepared[0]
+        value = prepared[0]
         for k, weight in enumerate(self._weights(interpolation, at), 1):
             value = fma(weight, prepared[k * words], value)
         return value
@@ -176,7 +181,7 @@ class Fragments:
     def smooth_line_alpha(self) -> Value:
         along, across = (self.block.plane(n).at(*self._place(None)) for n in (ALONG, ACROSS))
         lengthwise, sideways = smooth_coverage(
-            along, across, self._own("length"), self._raster.line_width
+            along, across, self._own(self._batch.length), self._raster.line_width
         )
         return lengthwise * sideways * (1 / PIXEL**2)
 
@@ -197,7 +202,7 @@ class Fragments:
             case "BaryCoordKHR":
                 return self._barycentric(here)
             case "PrimitiveId":
-                return [self._own("primitive_id")]
+                return [self._own(self._batch.primitive_id)]
             case "SampleId":
                 return [const(0, I32) if self.current_sample is None else self.current_sample]
             case "SampleMask" if self.current_sample is not None:
@@ -211,9 +216,9 @@ class Fragments:
                 return [self.covered(key.samples) if key.conservative else const(0, I32) != 0]
         raise KeyError(name)
 
-    def _own(self, field: str) -> Value:
+    def _own(self, array: Pointer) -> Value:
         """The primitive's element of one of the batch's arrays."""
-        return self._batch.field(field)[self.block.primitive]
+        return array[self.block.primitive]
 
     def _place(self, at: Offset | None) -> tuple[Value, Value]:
         x, y = self.block.x, self.block.y
@@ -221,7 +226,7 @@ class Fragments:
 
     def _t(self, at: Offset | None) -> Value:
         along = self.block.plane(ALONG).at(*self._place(at))
-        return clamp(along * self._own("inverse_length"), 0.0, 1.0)
+        return clamp(along * self._own(self._batch.inverse_length), 0.0, 1.0)
 
     def _over_w(self, number: int, at: Offset | None) -> Value:
         plane = self.block.plane(number)
@@ -253,7 +258,9 @@ class Fragments:
         weights = [1.0 - sum(others, const(0, F32)), *others, const(0, F32), const(0, F32)][:3]
         if self._corners == 3:
             return weights
-        corner = self._own("flags") & 3  # a triangle's edge or corner keeps the triangle's order
+        corner = (
+            self._own(self._batch.flags) & 3
+        )  # a triangle's edge or corner keeps the triangle's order
         return [
             where(corner == 0, weights[k], where(corner == 1, weights[k - 1], weights[k - 2]))
             for k in range(3)

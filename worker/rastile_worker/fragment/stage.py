@@ -15,20 +15,20 @@ from rastile_jit.simd import (
     U16,
     U32,
     U64,
-    Record,
     Value,
     Var,
     const,
     if_,
     loop,
     popcount,
-    trace,
+    trace_kernel,
 )
 from rastile_proto.api.formats import FORMATS
-from rastile_proto.layouts.registers import Draw
-from rastile_proto.layouts.scene import Process, Scene, WorkerMemory
 from rastile_worker.memory import block_list
-from rastile_worker.memory.batch import BLOCKS, Batch, each_sample
+from rastile_worker.memory.batch import BLOCKS, each_sample
+from rastile_worker.memory.signatures import (
+    FragmentArguments,
+)
 from rastile_worker.memory.tile_memory import TilePlane
 
 from .blending import ColorOutput
@@ -37,12 +37,10 @@ from .interpolation import Fragments, mask_count, prepare_varyings
 
 
 def build(key: FragmentKey) -> str:
-    def run(
-        process: Record, scene: Record, draw: Record, batch: Record, worker: Record, count: Value
-    ) -> None:
-        _FragmentStage(key, process, scene, draw, batch, worker).run(count)
+    def run(arguments: FragmentArguments) -> None:
+        _FragmentStage(key, arguments).run(arguments.block_count)
 
-    return trace(run, [Process, Scene, Draw, Batch, WorkerMemory, I32])
+    return trace_kernel(FragmentArguments, run)
 
 
 def _only_the_last_shows(key: FragmentKey) -> bool:
@@ -53,15 +51,8 @@ def _only_the_last_shows(key: FragmentKey) -> bool:
 class _FragmentStage:
     """Two passes: the early tests thin out the list, and the program runs on what is left."""
 
-    def __init__(
-        self,
-        key: FragmentKey,
-        process: Record,
-        scene: Record,
-        draw: Record,
-        batch: Record,
-        worker: Record,
-    ) -> None:
+    def __init__(self, key: FragmentKey, arguments: FragmentArguments) -> None:
+        process, scene, draw, batch, worker, _ = arguments
         self._key, self._scene, self._batch = key, scene, batch
         raster, descriptors = RasterState(draw, scene.target), draw.bindings.fragment_descriptors
         self._resources = linkage.DrawResources(
@@ -71,7 +62,7 @@ class _FragmentStage:
             key.program,
             key.descriptors,
             descriptors,
-            worker.field("heartbeat"),
+            worker.heartbeat,
         )
         self._fragments: Callable[[Value], Fragments] = functools.partial(
             Fragments, key, scene, batch, raster, self._resources

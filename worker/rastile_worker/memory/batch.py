@@ -8,7 +8,7 @@ then one flat loop over that list, with no branch that depends on a primitive's 
 from __future__ import annotations
 
 from collections.abc import Callable
-from ctypes import Structure, c_float, c_int32, c_uint16, c_uint32, c_uint64
+from ctypes import c_float, c_int32, c_uint16, c_uint32, c_uint64
 from typing import NamedTuple
 
 from rastile_jit.simd import (
@@ -19,7 +19,7 @@ from rastile_jit.simd import (
     U32,
     Operand,
     Pointer,
-    Record,
+    Traced,
     Value,
     const,
     fma,
@@ -27,6 +27,12 @@ from rastile_jit.simd import (
     table,
 )
 from rastile_proto.layouts.scene import TILE
+from rastile_proto.layouts.structs import (
+    Array,
+    Scalar,
+    Struct,
+    lay_out,
+)
 from rastile_proto.limits import MAX_DISTANCES, MAX_VARYING_LOCATIONS
 
 BLOCK = 4
@@ -45,35 +51,28 @@ LANE_X = [lane % BLOCK for lane in range(LANES)]
 LANE_Y = [lane // BLOCK for lane in range(LANES)]
 
 
-class Outcome:
-    """Of a worker's turn at a scene."""
-
-    NOTHING_TO_CLAIM, TILES_LEFT, SCENE_DONE = range(3)
-
-
-class Batch(Structure):
-    _fields_ = (
-        ("planes", c_float * LANES * 3 * 7),
-        ("depth_bias", c_float * LANES),
-        ("length", c_float * LANES),  # of a line, in subpixels
-        ("inverse_length", c_float * LANES),
-        ("vertices", c_uint32 * LANES * 3),
-        ("provoking", c_uint32 * LANES),
-        ("primitive_id", c_int32 * LANES),
-        ("flags", c_uint32 * LANES),  # as in `scene.Piece`
-        # For each primitive: vertex 0's varyings, and the others' differences from them.
-        ("varyings", c_float * MAX_VARYING_WORDS * 3 * LANES),
-        ("blocks", c_uint32 * (MAX_BLOCKS + 2 * LANES)),  # see `list_word`
-        ("masks", c_uint16 * (MAX_BLOCKS * MAX_PROBES + 2 * LANES)),
-        ("depth_bounds", c_float * LANES),
-        ("is_affine", c_uint32),  # every w is 1
-        ("depth_order", c_int32),
-        ("tile_x", c_int32),  # of the tile's first pixel
-        ("tile_y", c_int32),
-        ("inherited_phase", c_uint64),
-        ("samples_passed", c_uint64),
-        ("fragments_shaded", c_uint64),
-    )
+@lay_out
+class Batch(Struct[Traced]):
+    planes = Array(c_float * LANES * 3 * 7)
+    depth_bias = Array(c_float * LANES)
+    length = Array(c_float * LANES)  # of a line, in subpixels
+    inverse_length = Array(c_float * LANES)
+    vertices = Array(c_uint32 * LANES * 3)
+    provoking = Array(c_uint32 * LANES)
+    primitive_id = Array(c_int32 * LANES)
+    flags = Array(c_uint32 * LANES)  # as in `scene.Piece`
+    # For each primitive: vertex 0's varyings, and the others' differences from them.
+    varyings = Array(c_float * MAX_VARYING_WORDS * 3 * LANES)
+    blocks = Array(c_uint32 * (MAX_BLOCKS + 2 * LANES))  # see `list_word`
+    masks = Array(c_uint16 * (MAX_BLOCKS * MAX_PROBES + 2 * LANES))
+    depth_bounds = Array(c_float * LANES)
+    is_affine = Scalar(c_uint32)  # every w is 1
+    depth_order = Scalar(c_int32)
+    tile_x = Scalar(c_int32)  # of the tile's first pixel
+    tile_y = Scalar(c_int32)
+    inherited_phase = Scalar(c_uint64)
+    samples_passed = Scalar(c_uint64)
+    fragments_shaded = Scalar(c_uint64)
 
 
 class PlaneEquation(NamedTuple):
@@ -87,12 +86,12 @@ class PlaneEquation(NamedTuple):
         return fma(self.per_x, x, fma(self.per_y, y, self.origin))
 
 
-def store_plane(batch: Record, number: int, *terms: Value) -> None:
+def store_plane(batch: Batch, number: int, *terms: Value) -> None:
     for k, term in enumerate(terms):
         batch.planes.store((3 * number + k) * LANES, term.splat())
 
 
-def load_plane(batch: Record, number: int, primitive: Value) -> PlaneEquation:
+def load_plane(batch: Batch, number: int, primitive: Value) -> PlaneEquation:
     return PlaneEquation(*((batch.planes + primitive)[(3 * number + k) * LANES] for k in range(3)))
 
 
@@ -104,19 +103,19 @@ def list_word(code: Value, mask: Value) -> Value:
     return (code.to(U32) << 16) | mask.to(U32)
 
 
-def code_at(batch: Record, index: Value) -> Value:
-    return (batch.blocks + index).cast(U16)[1]  # type: ignore[no-any-return]
+def code_at(batch: Batch, index: Value) -> Value:
+    return (batch.blocks + index).cast(U16)[1]
 
 
-def masks_at(batch: Record, index: Value, masks_each: int) -> Pointer:
-    masks: Pointer = batch.blocks + index if masks_each == 1 else batch.masks + index * masks_each
+def masks_at(batch: Batch, index: Value, masks_each: int) -> Pointer:
+    masks = batch.blocks + index if masks_each == 1 else batch.masks + index * masks_each
     return masks.cast(U16)
 
 
 class Block:
     """An item of the list of blocks. Lane `4 * y + x` is its pixel (x, y)."""
 
-    def __init__(self, batch: Record, code: Value) -> None:
+    def __init__(self, batch: Batch, code: Value) -> None:
         self._batch, self.code = batch, code.to(U32)
         self.primitive, self.number = self.code >> 8, self.code & (BLOCKS - 1)
         self.x = _coordinates(LANE_X, self.code & (BLOCKS_ACROSS - 1))

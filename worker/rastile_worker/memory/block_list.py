@@ -15,7 +15,6 @@ from rastile_jit.simd import (
     U16,
     U32,
     Compactor,
-    Record,
     Value,
     Var,
     const,
@@ -26,10 +25,10 @@ from rastile_jit.simd import (
     where,
 )
 
-from .batch import BLOCKS, code_at, masks_at
+from .batch import BLOCKS, Batch, code_at, masks_at
 
 
-def drop_empty(batch: Record, count: Value, samples: int, masks_each: int) -> Value:
+def drop_empty(batch: Batch, count: Value, samples: int, masks_each: int) -> Value:
     """Returns how many blocks are left."""
     kept = Var(const(0, I32))
     if masks_each == 1:
@@ -41,14 +40,14 @@ def drop_empty(batch: Record, count: Value, samples: int, masks_each: int) -> Va
         return kept.value
     with loop(0, count) as index:
         code, masks = batch.blocks[index], batch.masks + index * masks_each
-        covered: Value = functools.reduce(operator.or_, (masks[k] for k in range(samples)))
+        covered = functools.reduce(operator.or_, (masks[k] for k in range(samples)))
         batch.masks.store(kept.value * masks_each, masks.load(0, masks_each))
         batch.blocks[kept.value] = code
         kept.value += (covered != 0).to(I32)
     return kept.value
 
 
-def drop_overdrawn(batch: Record, count: Value) -> Value:
+def drop_overdrawn(batch: Batch, count: Value) -> Value:
     """Drop the blocks whose every pixel a later one has won. It is for one mask each."""
     won = local(U16, BLOCKS)
     for first in range(0, BLOCKS, LANES):
@@ -62,7 +61,7 @@ def drop_overdrawn(batch: Record, count: Value) -> Value:
     return drop_empty(batch, count, 1, 1)
 
 
-def primitives_in(batch: Record, count: Value) -> Value:
+def primitives_in(batch: Batch, count: Value) -> Value:
     """A bit for each primitive that has a block."""
     bits = Var(const(0, U32.vector()))
     with loop(0, count, LANES) as first:

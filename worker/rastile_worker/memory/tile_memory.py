@@ -6,14 +6,22 @@ access is one vector of 16 words, whatever the format.
 
 from __future__ import annotations
 
-from rastile_jit.simd import LANES, Pointer, Record, Value
+from rastile_jit.records import (
+    Plane,
+    WorkerMemory,
+)
+from rastile_jit.simd import (
+    LANES,
+    Pointer,
+    Value,
+)
 from rastile_proto.api.formats import Format
 
 
 class TilePlane:
-    def __init__(self, worker: Record, plane: Record, format: Format, samples: int) -> None:
+    def __init__(self, worker: WorkerMemory, plane: Plane, format: Format, samples: int) -> None:
         self.format, self._samples = format, samples
-        self._memory: Pointer = worker.tile + plane.tile_offset
+        self._memory = worker.tile + plane.tile_offset
 
     def words(self, block: Value, sample: Value) -> list[Pointer]:
         first = (block * self._samples + sample.to(block.type)) * (self.format.words * LANES)

@@ -5,7 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rastile_jit.simd import F64, I32, Value, clamp, floor, fma, where
+from rastile_jit.simd import (
+    F64,
+    I32,
+    Value,
+    clamp,
+    floor,
+    fma,
+    where,
+)
 from rastile_proto.layouts.scene import HALF, PIXEL
 from rastile_proto.limits import SAMPLE_POSITIONS
 

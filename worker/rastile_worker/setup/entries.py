@@ -10,21 +10,26 @@ from typing import NamedTuple
 
 from rastile_jit.keys import CoverKey
 from rastile_jit.raster.state import Box, RasterState
+from rastile_jit.records import (
+    Draw,
+    Piece,
+    Scene,
+)
 from rastile_jit.simd import (
     F32,
     I32,
     LANES,
     U32,
     Pointer,
-    Record,
     Value,
     lane_index,
+    low_bits,
     rows_to_columns,
     spill,
     where,
 )
-from rastile_proto.layouts.scene import ADDRESS_MASK, HALF, PIXEL, ROW, TILE, Piece
-from rastile_worker.memory.batch import Block
+from rastile_proto.layouts.scene import ADDRESS_BITS, HALF, PIXEL, ROW, TILE
+from rastile_worker.memory.batch import Batch, Block
 
 from .edges import Edge
 
@@ -60,21 +65,21 @@ class Entries:
     """Up to 16 entries of a bin. The lanes past the last repeat the first, so they are safe."""
 
     def __init__(
-        self, key: CoverKey, scene: Record, draw: Record, batch: Record, rows: Pointer, count: Value
+        self, key: CoverKey, scene: Scene, draw: Draw, batch: Batch, rows: Pointer, count: Value
     ) -> None:
         self.key, self.scene, self.draw, self.batch = key, scene, draw, batch
         self.raster = RasterState(draw, scene.target)
         self.live = lane_index() < count
         columns = rows_to_columns([rows.load(4 * lane, 4) for lane in range(LANES)])
         self.words = [where(self.live, column, rows[k]) for k, column in enumerate(columns)]
-        self.provokes_last = draw.provoking_vertex_mode != 0
+        self.provokes_last = draw.state.provoking_vertex_mode != 0
         self.window = self.raster.window(key.shape if key.shape != "polygon" else "triangle")
         batch.primitive_id.store(0, self.words[3].to(I32))
         self._following = rows + count * 4
 
     def prefetch_next(self, corners: int) -> None:
         """Vertices come from another core's cache at best. Ask now for those of the next batch."""
-        starts = spill((self._following.load(0, 4 * LANES) & ADDRESS_MASK) * ROW)
+        starts = spill(low_bits(self._following.load(0, 4 * LANES), ADDRESS_BITS) * ROW)
         for entry in range(0, 4 * LANES, 4):
             for corner in range(corners):
                 self.scene.pointer.prefetch(starts[entry + corner])
@@ -82,7 +87,7 @@ class Entries:
             self._following.prefetch((8 + line) * LANES)
 
     def address(self, word: int) -> Value:
-        return self.words[word] & ADDRESS_MASK
+        return low_bits(self.words[word], ADDRESS_BITS)
 
     def rows(self, addresses: Value, offset: int = 0) -> list[Value]:
         """The four words of the row at each address."""
@@ -119,10 +124,10 @@ class Entries:
         left, top, right, bottom = self.window.moved(-self.batch.tile_x, -self.batch.tile_y)
         # Past the framebuffer's edge a tile is never written out, and only queries would see it.
         target = self.scene.target
-        counting: Value = self.scene.counting != 0
+        counting = self.scene.counting != 0
         cuts_right = (right < TILE - 1) & (counting | (self.window.right < target.width - 1))
         cuts_bottom = (bottom < TILE - 1) & (counting | (self.window.bottom < target.height - 1))
-        cuts: Value = (left > 0) | (top > 0) | cuts_right | cuts_bottom
+        cuts = (left > 0) | (top > 0) | cuts_right | cuts_bottom
         return cuts
 
     def place(self, x: Value, y: Value) -> list[Value]:

@@ -6,6 +6,9 @@ from collections.abc import Sequence
 
 from rastile_jit.raster.diamond_exit import BresenhamWalk
 from rastile_jit.raster.state import Box, stipple_period
+from rastile_jit.records import (
+    Piece,
+)
 from rastile_jit.simd import (
     F32,
     F64,
@@ -34,10 +37,18 @@ from rastile_proto.layouts.scene import (
     PIXEL,
     ROW,
     SUBPIXEL_BITS,
-    Piece,
 )
 from rastile_proto.limits import SAMPLE_POSITIONS
-from rastile_worker.memory.batch import ACROSS, ALONG, DASH, DEPTH, INVERSE_W, Block, U, store_plane
+from rastile_worker.memory.batch import (
+    ACROSS,
+    ALONG,
+    DASH,
+    DEPTH,
+    INVERSE_W,
+    Block,
+    U,
+    store_plane,
+)
 
 from . import edges
 from .edges import Edge
@@ -185,7 +196,7 @@ class _Lines:
         offset: Value | float = 0.0,
     ) -> None:
         """A sample between two dashes goes to the right one: the earlier if `backwards` is 1."""
-        stipple, phase = self._entries.draw.line_stipple, self._phase()
+        stipple, phase = self._entries.draw.state.line_stipple, self._phase()
         self._store_distance(DASH, unit, phase + offset)
         start, end = (round_even(place).to(I32) for place in (phase, phase + length))
         if self._entries.key.pieces:
@@ -196,8 +207,8 @@ class _Lines:
             start, end = start - before, end + after
         first, last = spill(start), spill(maximum(end - 1, start))
         earlier = None if backwards is None else spill(backwards)
-        per_bit: Value = 1.0 / stipple.factor.to(F32)
-        pattern: Value = intrinsic("bitreverse", stipple.pattern).to(I32)  # bit 0 is the sign
+        per_bit = 1.0 / stipple.factor.to(F32)
+        pattern = intrinsic("bitreverse", stipple.pattern).to(I32)  # bit 0 is the sign
         positions = SAMPLE_POSITIONS[self._entries.key.samples]
 
         def in_dash(block: Block, sample: int | None) -> Value:

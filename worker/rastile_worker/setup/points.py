@@ -3,7 +3,12 @@
 from __future__ import annotations
 
 from rastile_jit.raster.state import half_point_sizes
-from rastile_jit.simd import F32, I32, const, fma
+from rastile_jit.simd import (
+    F32,
+    I32,
+    const,
+    fma,
+)
 from rastile_proto.layouts.scene import PIXEL
 from rastile_worker.memory.batch import DEPTH, INVERSE_W, U, V, store_plane
 

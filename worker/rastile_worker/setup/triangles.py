@@ -5,20 +5,23 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from rastile_jit.raster import linkage
+from rastile_jit.records import (
+    Polygon,
+)
 from rastile_jit.simd import (
     F32,
     F64,
     U32,
-    Record,
     Value,
     cross,
     fma,
     if_,
     lane_index,
     maximum,
+    record_at,
     where,
 )
-from rastile_proto.layouts.scene import BACK_FACING, HALF, PIXEL, Polygon
+from rastile_proto.layouts.scene import BACK_FACING, HALF, PIXEL
 from rastile_worker.memory.batch import DEPTH, INVERSE_W, U, V, store_plane
 
 from . import edges
@@ -58,7 +61,7 @@ def set_up(entries: Entries) -> Shapes:
     store(INVERSE_W, q[0], q[2], *slopes(q))
     store(U, 0.0, 0.0, dy2 * scale * q[1], -dx2 * scale * q[1])
     store(V, 0.0, q[2], -dy1 * scale * q[2], dx1 * scale * q[2])
-    with if_(entries.draw.depth_bias_enable != 0):
+    with if_(entries.draw.state.depth_bias_enable != 0):
         batch.depth_bias.store(0, raster.depth_bias(*depth_slopes, maximum(*map(abs, z))))
 
     box = entries.in_tile(raster.box([v.x for v in vertices], [v.y for v in vertices]))
@@ -68,7 +71,7 @@ def set_up(entries: Entries) -> Shapes:
 def set_up_polygon(entries: Entries) -> Shapes:
     """One clipped triangle, as a fan with a triangle in each lane. They share its planes."""
     batch = entries.batch
-    polygon = Record(Polygon, linkage.row(entries.scene, entries.address(0)[0]))
+    polygon = record_at(Polygon, linkage.row(entries.scene, entries.address(0)[0]))
     flags = (polygon.front_facing == 0).to(U32) * BACK_FACING
     entries.store_vertices([polygon.vertices[k] for k in range(3)], flags)
     batch.is_affine = 0

@@ -6,13 +6,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rastile_jit.raster import linkage
+from rastile_jit.records import (
+    Chunk,
+    Draw,
+    Plane,
+    Process,
+    Scene,
+    WorkerMemory,
+)
 from rastile_jit.simd import (
     BOOL,
     I32,
     LANES,
     U32,
     Pointer,
-    Record,
     Value,
     Var,
     clamp,
@@ -21,35 +28,36 @@ from rastile_jit.simd import (
     if_,
     loop,
     minimum,
+    records_at,
     return_if,
-    trace,
+    trace_kernel,
     trailing_zeros,
     where,
     while_,
 )
 from rastile_proto.layouts import scene as layout
-from rastile_proto.layouts.registers import Draw
-from rastile_proto.layouts.scene import ADDRESS_BITS, EXTENDED, TILE, Process, Scene, WorkerMemory
+from rastile_proto.layouts.scene import ADDRESS_BITS, EXTENDED, TILE
 from rastile_worker.coverage import depth_bounds
-from rastile_worker.memory.batch import BLOCKS, Batch, Outcome
-
-from .transfer import CLEAR, CLEAR_BOX, LOAD, STORE
+from rastile_worker.memory.batch import BLOCKS, Batch
+from rastile_worker.memory.signatures import (
+    CoverArguments,
+    FragmentArguments,
+    Outcome,
+    TileArguments,
+    TransferArguments,
+    TransferOperation,
+)
 
 _BATCH_COST = 32  # in blocks
 _MOST_TILES_CLAIMED = 8
 
 
 def build() -> str:
-    return trace(_rasterize, [Process, Scene, Batch, WorkerMemory, I32, I32])
+    return trace_kernel(TileArguments, _rasterize)
 
 
-def _rasterize(
-    process: Record, scene: Record, batch: Record, worker: Record, quantum: Value, rewrite: Value
-) -> Value:
-    """Draw tiles, and return an `Outcome`: after `quantum` blocks, if other scenes wait.
-
-    If `rewrite` is not negative, only write that tile again from the tile memory.
-    """
+def _rasterize(arguments: TileArguments) -> Value:
+    process, scene, batch, worker, quantum, rewrite = arguments
     with if_(rewrite >= 0):
         tile = _Tile(process, scene, batch, worker, rewrite)
         tile.write(tile.has_entries())
@@ -57,14 +65,12 @@ def _rasterize(
     spent, count = Var(const(0, I32)), scene.target.tile_count
     # Neighbours share cache lines of bins and words, so a large frame is handed out in runs.
     run = clamp(count // 128, 1, _MOST_TILES_CLAIMED)
-    with while_(
-        lambda: (spent.value < quantum) | (worker.field("has_several_scenes").atomic_load() == 0)
-    ):
-        first = scene.field("next_tile").fetch_add(run.to(U32)).to(I32)
-        return_if(scene.field("fault").atomic_load() != 0)
+    with while_(lambda: (spent.value < quantum) | (worker.has_several_scenes.atomic_load() == 0)):
+        first = scene.next_tile.fetch_add(run.to(U32)).to(I32)
+        return_if(scene.fault.atomic_load() != layout.Fault.NONE)
         with if_(first >= count):
-            is_last = scene.field("workers_left").fetch_add(0xFFFFFFFF) == 1
-            is_whole = is_last & (scene.field("fault").atomic_load() == 0)
+            is_last = scene.workers_left.fetch_add(0xFFFFFFFF) == 1
+            is_whole = is_last & (scene.fault.atomic_load() == layout.Fault.NONE)
             return_if(is_whole, Outcome.SCENE_DONE)
         return_if(first >= count, Outcome.NOTHING_TO_CLAIM)
         with loop(first, minimum(first + run, count)) as number:
@@ -74,15 +80,15 @@ def _rasterize(
 
 class _Tile:
     def __init__(
-        self, process: Record, scene: Record, batch: Record, worker: Record, number: Value
+        self, process: Process, scene: Scene, batch: Batch, worker: WorkerMemory, number: Value
     ) -> None:
         self._process, self._scene, self._batch, self._worker = process, scene, batch, worker
         self._number, self._word, self._target = number, scene.tile_words + number, scene.target
         target, box = scene.target, scene.target.clear_box
         self._x, self._y = x, y = number % target.tiles_x * TILE, number // target.tiles_x * TILE
         right, bottom = minimum(x + TILE, target.width), minimum(y + TILE, target.height)
-        self._in_box: Value = (x >= box[0]) & (y >= box[1]) & (right <= box[2]) & (bottom <= box[3])
-        self._meets_box: Value = (right > box[0]) & (bottom > box[1]) & (x < box[2]) & (y < box[3])
+        self._in_box = (x >= box[0]) & (y >= box[1]) & (right <= box[2]) & (bottom <= box[3])
+        self._meets_box = (right > box[0]) & (bottom > box[1]) & (x < box[2]) & (y < box[3])
 
     def has_entries(self) -> Value:
         found = Var(const(False, BOOL))
@@ -97,10 +103,12 @@ class _Tile:
             changes.value |= self._clear_changes(plane)
         owner = self._worker.number
         with if_(changes.value):
-            with if_(self._word.compare_exchange(layout.TILE_FREE, owner + layout.TILE_CLAIMED)):
+            with if_(
+                self._word.compare_exchange(layout.TileState.FREE, owner + layout.TileState.CLAIMED)
+            ):
                 self._begin(drawn)
                 self._draw_bins(spent)
-                self._word.atomic_store(owner + layout.TILE_WRITING)
+                self._word.atomic_store(owner + layout.TileState.WRITING)
                 self.write(drawn)
                 spent.value += BLOCKS // 2 * self._target.plane_count * self._target.samples
                 spent.value = minimum(spent.value, 1 << 30)
@@ -110,12 +118,12 @@ class _Tile:
         with self._each_plane() as plane, if_(drawn | self._clear_changes(plane)):
             tag = self._clean_tag(plane)
             tag.atomic_store(0)
-            self._transfer(plane, const(STORE, I32))
+            self._transfer(plane, TransferOperation.STORE)
             with if_(~drawn & self._in_box):
                 fence()
                 tag.atomic_store(plane.clear_tag)
         fence()
-        self._word.atomic_store(layout.TILE_DONE)
+        self._word.atomic_store(layout.TileState.DONE)
         self._count_heartbeat()
 
     def _begin(self, drawn: Value) -> None:
@@ -125,17 +133,20 @@ class _Tile:
         batch.samples_passed = batch.fragments_shaded = 0
         with self._each_plane() as plane, if_(drawn | self._clear_changes(plane)):
             cleared = plane.clear_tag != 0
-            self._transfer(plane, where(cleared & self._in_box, const(CLEAR, I32), LOAD))
+            clear = const(TransferOperation.CLEAR, I32)
+            self._transfer(plane, where(cleared & self._in_box, clear, TransferOperation.LOAD))
             with if_(cleared & self._meets_box & ~self._in_box):
-                self._transfer(plane, const(CLEAR_BOX, I32))
+                self._transfer(plane, TransferOperation.CLEAR_BOX)
 
     def _draw_bins(self, spent: Var) -> None:
-        scene, batch = self._scene, self._batch
-        draws = Record(Draw, linkage.locate(self._process, scene.draws))
+        process, scene, batch = self._process, self._scene, self._batch
+        draws = records_at(Draw, linkage.locate(process, scene.draws))
         with self._each_bin() as (chunk, start, end):
             batch.inherited_phase = chunk.inherited_phase
             address = Var(start)
-            with while_(lambda: (address.value < end) & (scene.field("fault").atomic_load() == 0)):
+            with while_(
+                lambda: (address.value < end) & (scene.fault.atomic_load() == layout.Fault.NONE)
+            ):
                 entries = linkage.row(scene, address.value)
                 tag = entries[0] >> ADDRESS_BITS
                 draw = draws[chunk.begin.draw + (tag & (layout.DRAWS_PER_CHUNK - 1))]
@@ -147,10 +158,11 @@ class _Tile:
                 extended = entries[0] >= EXTENDED
                 count = where(extended, minimum(count, draw.kernels.extended_batch), count)
                 cover = where(extended, draw.kernels.cover_extended, draw.kernels.cover)
-                blocks = self._run(cover, scene, draw, batch, entries, count.to(I32))
+                covering = CoverArguments(scene, draw, batch, entries, count.to(I32))
+                blocks = linkage.run_kernel(process, cover, covering)
                 with if_(blocks > 0):
-                    arguments = self._process, scene, draw, batch, self._worker, blocks
-                    self._run(draw.kernels.fragment, *arguments)
+                    shading = FragmentArguments(process, scene, draw, batch, self._worker, blocks)
+                    linkage.run_kernel(process, draw.kernels.fragment, shading)
                 spent.value = minimum(spent.value + blocks + _BATCH_COST, 1 << 30)
                 address.value += count
                 self._count_heartbeat()
@@ -158,32 +170,32 @@ class _Tile:
             counts = scene.tile_counts + self._number * 2
             counts[0], counts[1] = batch.samples_passed, batch.fragments_shaded
 
-    def _clear_changes(self, plane: Record) -> Value:
+    def _clear_changes(self, plane: Plane) -> Value:
         """A tile that still holds nothing but the same clear value need not be written again."""
-        tag: Value = plane.clear_tag
+        tag = plane.clear_tag
         return (tag != 0) & self._meets_box & (self._clean_tag(plane)[0] != tag)
 
-    def _clean_tag(self, plane: Record) -> Pointer:
+    def _clean_tag(self, plane: Plane) -> Pointer:
         return linkage.locate(self._process, plane.clean_tags).cast(U32) + self._number
 
-    def _transfer(self, plane: Record, op: Value) -> None:
-        arguments = self._process, self._target, plane, self._worker, self._x, self._y, op
-        self._run(plane.kernel, *arguments)
-
-    def _run(self, kernel: Value, *arguments: Value | Pointer | Record) -> Value:
-        return linkage.run_kernel(self._process, kernel, *arguments)
+    def _transfer(self, plane: Plane, operation: Value | TransferOperation) -> None:
+        chosen = operation if isinstance(operation, Value) else const(operation, I32)
+        arguments = TransferArguments(
+            self._process, self._target, plane, self._worker, self._x, self._y, chosen
+        )
+        linkage.run_kernel(self._process, plane.kernel, arguments)
 
     def _count_heartbeat(self) -> None:
-        heartbeat = self._worker.field("heartbeat")
+        heartbeat = self._worker.heartbeat
         heartbeat.atomic_store(heartbeat[0] + 1)
 
     @contextmanager
-    def _each_plane(self) -> Iterator[Record]:
+    def _each_plane(self) -> Iterator[Plane]:
         with loop(0, self._target.plane_count) as index:
             yield self._target.planes[index]
 
     @contextmanager
-    def _each_bin(self) -> Iterator[tuple[Record, Value, Value]]:
+    def _each_bin(self) -> Iterator[tuple[Chunk, Value, Value]]:
         """Each chunk, with the addresses of its first entry for this tile and past its last."""
         with loop(0, self._scene.chunk_count) as index:
             chunk = self._scene.chunks[index]

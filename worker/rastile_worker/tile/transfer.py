@@ -13,7 +13,6 @@ from rastile_jit.simd import (
     LANES,
     U32,
     Pointer,
-    Record,
     Type,
     Value,
     Var,
@@ -24,55 +23,42 @@ from rastile_jit.simd import (
     interleave,
     loop,
     minimum,
-    trace,
+    trace_kernel,
     vector,
     where,
 )
 from rastile_proto.api.formats import FORMATS
 from rastile_proto.api.framebuffers import is_averaged
-from rastile_proto.layouts.scene import TILE, Plane, Process, Target, WorkerMemory
+from rastile_proto.layouts.scene import TILE
 from rastile_worker.memory.batch import BLOCK, BLOCKS, BLOCKS_ACROSS, LANE_X, LANE_Y
+from rastile_worker.memory.signatures import (
+    TransferArguments,
+    TransferOperation,
+)
 from rastile_worker.memory.tile_memory import TilePlane
-
-LOAD, CLEAR, CLEAR_BOX, STORE = range(4)
 
 
 def build(key: TransferKey) -> str:
-    def transfer(
-        process: Record,
-        target: Record,
-        plane: Record,
-        worker: Record,
-        x: Value,
-        y: Value,
-        op: Value,
-    ) -> None:
-        transfer = _Transfer(key, process, target, plane, worker, (x, y))
+    def run(arguments: TransferArguments) -> None:
+        transfer = _Transfer(key, arguments)
         steps = {
-            LOAD: transfer.load,
-            CLEAR: transfer.clear,
-            CLEAR_BOX: transfer.clear_box,
-            STORE: transfer.store,
+            TransferOperation.LOAD: transfer.load,
+            TransferOperation.CLEAR: transfer.clear,
+            TransferOperation.CLEAR_BOX: transfer.clear_box,
+            TransferOperation.STORE: transfer.store,
         }
-        for number, step in steps.items():
-            with if_(op == number):
+        for operation, step in steps.items():
+            with if_(arguments.operation == operation):
                 step()
 
-    return trace(transfer, [Process, Target, Plane, WorkerMemory, I32, I32, I32])
+    return trace_kernel(TransferArguments, run)
 
 
 class _Transfer:
-    def __init__(
-        self,
-        key: TransferKey,
-        process: Record,
-        target: Record,
-        plane: Record,
-        worker: Record,
-        corner: tuple[Value, Value],
-    ) -> None:
+    def __init__(self, key: TransferKey, arguments: TransferArguments) -> None:
+        process, target, plane, worker, x, y, _ = arguments
         self._format, self._samples = FORMATS[key.format], key.samples
-        self._process, self._target, self._plane, self._corner = process, target, plane, corner
+        self._process, self._target, self._plane, self._corner = process, target, plane, (x, y)
         self._tile = TilePlane(worker, plane, self._format, key.samples)
         self._unit = Type("uint", 8 * min(self._format.size, 4))
         self._pitch = target.pitch
