@@ -18,7 +18,7 @@ import zmq
 from rastile_proto.errors import Error
 
 from .daemon import logs
-from .scheduling.workers import Workers
+from .scheduling.workers import WorkerPool
 from .system.host import keep_freed_memory
 from .system.settings import Settings, load
 from .system.tracing import Tracer
@@ -39,7 +39,7 @@ async def serve(settings: Settings, private: bool) -> None:
             loop.add_reader(sys.stdin, stop.set)  # its client is gone
         tracer = Tracer(settings.trace)
         cleanup.callback(tracer.close)
-        workers = Workers(settings.workers, settings.worker_timeout, tracer)
+        workers = WorkerPool(settings.workers, settings.worker_timeout, tracer)
         cleanup.callback(workers.stop)
 
         # These take a while to import, in which the workers do their own importing.

@@ -10,6 +10,8 @@ from .state import STATES
 
 INLINE_BUFFER = 0
 """The buffer number of the data that travels with a list of commands."""
+KEEP_STRIDE = -1
+"""As the stride of a vertex buffer, it leaves that of the binding as it is."""
 
 _RANGE = plain("buffer start size offset")
 _CLEAR = [Operand("name"), *plain("r g b a", "d")]
@@ -32,7 +34,9 @@ def _aligned(vuid: str) -> Rule:
     return Rule(vuid, "offset is {offset}; use a multiple of 4", lambda a: a.offset % 4 == 0)
 
 
-def _indirect(name: str, vulkan: str, size: int, *numbers: str) -> Command:
+def _indirect(name: str, vulkan: str, direct: Command, *numbers: str) -> Command:
+    """A command that reads the operands of `direct` from a buffer."""
+    size = direct.layout.size
     stride, one, several = (f"{{command}}-drawCount-{number}" for number in numbers)
     short = "{draw_count} draws from offset {offset} do not fit the buffer of {size} bytes"
     rules = [
@@ -72,9 +76,9 @@ DRAW = Command(
 DRAW_INDEXED = Command("draw_indexed", "vkCmdDrawIndexed", *_INDEXED)
 DRAW_MULTI_INDEXED = Command(
     "draw_multi_indexed", "vkCmdDrawMultiIndexedEXT", *_INDEXED, Operand("draw_index"))
-DRAW_INDIRECT = _indirect("draw_indirect", "vkCmdDrawIndirect", 16, "00476", "00487", "00488")
+DRAW_INDIRECT = _indirect("draw_indirect", "vkCmdDrawIndirect", DRAW, "00476", "00487", "00488")
 DRAW_INDEXED_INDIRECT = _indirect(
-    "draw_indexed_indirect", "vkCmdDrawIndexedIndirect", 20, "00528", "00539", "00540")
+    "draw_indexed_indirect", "vkCmdDrawIndexedIndirect", DRAW_INDEXED, "00528", "00539", "00540")
 
 BIND_PIPELINE = Command("bind_pipeline", "vkCmdBindPipeline", Operand("pipeline"))
 BIND_SHADERS = Command("bind_shaders", "vkCmdBindShadersEXT", *plain("vertex fragment"))
@@ -88,7 +92,8 @@ BIND_INDEX_BUFFER = Command(
 BIND_VERTEX_BUFFERS = Command(
     "bind_vertex_buffers", "vkCmdBindVertexBuffers",
     below("binding", MAX_VERTEX_ATTRIBUTES, "vkCmdBindVertexBuffers-firstBinding-00625"),
-    *_RANGE, Operand("stride", "i", (-1, _MAX_STRIDE), "vkCmdBindVertexBuffers2-pStrides-03362"),
+    *_RANGE,
+    Operand("stride", "i", (KEEP_STRIDE, _MAX_STRIDE), "vkCmdBindVertexBuffers2-pStrides-03362"),
     rules=[_within("{command}-pOffsets-00626")])
 SET_VERTEX_INPUT = Command("set_vertex_input", "vkCmdSetVertexInputEXT")
 VERTEX_BINDING = Command(

@@ -15,6 +15,7 @@ from rastile_proto.rastile_pb2 import Opcode
 
 CONTINUES = 0x8000
 """Added to the opcode of a command that belongs to the same API call as the one before."""
+OPCODE_MASK = CONTINUES - 1
 
 UNPACKABLE = (struct.error, OverflowError, TypeError)
 Choices = type[StrEnum]

@@ -37,7 +37,7 @@ class Server:
     def __init__(self, engine: Engine) -> None:
         self._engine, self._settings = engine, engine.settings
         self._sessions: dict[tuple[Endpoint, bytes], Session] = {}
-        self._tokens: dict[bytes, Session] = {}  # of sessions that have no fd_socket
+        self._tokens: dict[bytes, Session] = {}  # of sessions that have no socket for fds
         self._numbers = itertools.count(1)
         self._started = time.monotonic()
         self._probing = self._closing = False
@@ -56,8 +56,10 @@ class Server:
             uptime=time.monotonic() - self._started, memory=engine.account.used,
             frames=engine.frames, compiles=engine.kernels.compiles,
         )  # fmt: skip
-        for worker in engine.workers.describe():
-            status.workers.add(**worker)
+        for worker in engine.workers:
+            status.workers.add(
+                pid=worker.process.pid, restarts=worker.restarts, ready=worker.is_ready
+            )
         for session in list(self._sessions.values()):
             memory, queued = session.client.account.used, session.unanswered
             status.clients.add(

@@ -93,7 +93,8 @@ class KernelRegistry:
             async with turns:
                 start = time.monotonic_ns()
                 result = await self._compilers.run(request)
-            self.compiles += not isinstance(key, ShaderKey)
+            if not isinstance(key, ShaderKey):
+                self.compiles += 1
             self._tracer.span("compile", start, time.monotonic_ns(), name, {})
             self._cache.put(request, result)
         return result

@@ -13,6 +13,7 @@ from rastile_proto.errors import Error, LimitError
 from rastile_proto.layouts.descriptors import PADDING
 from rastile_proto.layouts.scene import Process, far_pointer
 from rastile_proto.system import memory
+from rastile_tiler.system.offload import off_loop
 
 from .accounts import Account, Charge
 from .ids import IdPool
@@ -98,6 +99,15 @@ class Heap:
             if slab := reference():
                 return Storage(slab, offset, size, free)
         return Storage(*self._carve(block), size, free)
+
+    async def store(self, parts: list[memoryview]) -> Storage:
+        """A copy of these bytes."""
+        storage = self.allocate(sum(map(len, parts)))
+        try:
+            await off_loop(storage.size, storage.fill, parts)
+        except OSError as error:
+            raise out_of_memory(storage.size, error) from None
+        return storage
 
     def create(self, size: int) -> Segment:
         """A segment of its own, full of zeros."""

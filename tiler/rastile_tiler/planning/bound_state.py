@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import struct
 from typing import NamedTuple
 
 from rastile_jit.interface import Binding, DescriptorKey
@@ -10,17 +9,19 @@ from rastile_proto.api import rules
 from rastile_proto.api.operands import Command
 from rastile_proto.layouts import registers
 from rastile_proto.layouts.descriptors import Descriptor
+from rastile_proto.layouts.structs import packer
 from rastile_proto.limits import MAX_PUSH_CONSTANTS_SIZE
 from rastile_tiler.memory.storage import Segment
 from rastile_tiler.resources.framebuffers import Framebuffer
-from rastile_tiler.resources.objects import Sampler, Shader, Texels, describe
+from rastile_tiler.resources.images import Sampler, Texels, describe
+from rastile_tiler.resources.objects import BufferRange, Shader
 
 from .pipelines import VERTEX_INPUT_BIT, Pipeline, copy_state
 from .plans import Pass, Plan
 from .variants import FamilyKey, VariantCache, VariantFamily
-from .vertex_input import BufferRange, VertexInput
+from .vertex_input import VertexInput
 
-_RECORD = struct.Struct("<Q6I")  # `registers.DrawBindings`
+_DRAW_BINDINGS = packer(registers.DrawBindings)
 _KINDS = {
     "buffer": "a buffer",
     "image": "an image",
@@ -47,27 +48,57 @@ class PushedDescriptor(NamedTuple):
         return all(parts.get(kind, [self.texels, self.sampler]))
 
 
+class IndexBuffer(NamedTuple):
+    """The bound index buffer."""
+
+    far_pointer: int
+    index_size: int
+    length: int  # in indices
+
+    @property
+    def largest_index(self) -> int:
+        return (1 << (8 * self.index_size)) - 1
+
+
+class PreparedBindings(NamedTuple):
+    """What the draws of one pass share for as long as nothing is bound."""
+
+    for_pass: Pass
+    family: VariantFamily
+    record: bytes  # a `DrawBindings`
+
+
 class BoundState:
-    """A change to anything but the registers must clear `record`, which a draw then makes anew."""
+    """The state and the bindings of a command buffer, at one point in it.
+
+    A change to anything but the registers must clear `prepared`, which the next draw makes anew.
+    """
 
     def __init__(self) -> None:
         self.registers = bytearray(registers.DEFAULTS)
         self.key = memoryview(self.registers)[: registers.KEY_END]
-        self.head = memoryview(self.registers)[registers.RECORD_START :]
-        self.assigned = 0
+        self.draw_state = memoryview(self.registers)[registers.RECORD_START :]
+        self.assigned = 0  # the set of states that commands have set
         self.pipeline: Pipeline | None = None
         self.shaders: tuple[Shader | None, Shader | None] = (None, None)
         self.vertex_input = VertexInput()
         self.vertex_buffers: dict[int, BufferRange] = {}
-        self.indices, self.index_size, self.index_count = 0, 0, -1
+        self.index_buffer: IndexBuffer | None = None
         self.restart_index = 0
         self.push_constants = bytearray(MAX_PUSH_CONSTANTS_SIZE)
         self.descriptors: dict[tuple[int, int, int], PushedDescriptor] = {}
-        self.record = b""
+        self.prepared: PreparedBindings | None = None
 
-    @property
-    def restart_index_fits(self) -> bool:
-        return not self.restart_index >> (8 * self.index_size)
+    def check_indices(self, draw: Command, first: int, count: int) -> None:
+        """Refuse an indexed draw that the index buffer or the restart index does not allow."""
+        buffer = self.index_buffer
+        if not buffer:
+            raise rules.NO_INDEX_BUFFER.error(draw)
+        if first + count > buffer.length:
+            raise rules.index_range_error(draw, first, count, buffer.length)
+        if self.restart_index > buffer.largest_index:
+            details = {"index": self.restart_index, "largest": buffer.largest_index}
+            raise rules.RESTART_INDEX_TOO_LARGE.error(draw, **details)
 
     def bind_pipeline(self, pipeline: Pipeline | None) -> None:
         if self.pipeline:
@@ -85,24 +116,37 @@ class BoundState:
 
     def prepare(
         self, draw: Command, plan: Plan, current: Pass, variants: VariantCache
-    ) -> VariantFamily:
-        """Check the bindings for a draw, and put them into the plan's tables and into `record`."""
-        (vertex_keys, vertex), (fragment_keys, fragment) = (
+    ) -> PreparedBindings:
+        """Check the bindings for a draw, and put them into the plan's tables."""
+        (vertex_keys, vertex_table), (fragment_keys, fragment_table) = (
             self._descriptor_table(shader, draw, plan, current) for shader in self.shaders
         )
         attachments, attributes = current.framebuffer.attachments, self.vertex_input.keys()
-        family_key = FamilyKey(attachments, *self.shaders, attributes, vertex_keys, fragment_keys)
-        family = variants.family(family_key, draw)
+        key = FamilyKey(attachments, *self.shaders, attributes, vertex_keys, fragment_keys)
+        family = variants.family(key, draw)
         table = plan.add_table(self.vertex_input.table(family.locations, self.vertex_buffers, draw))
-        push_constants = plan.add_table(self.push_constants) if self.shaders[0] else 0
-        current.runs_shaders |= bool(self.shaders[0])
-        indexing = self.indices, self.index_size, self.restart_index
-        self.record = _RECORD.pack(*indexing, table, push_constants, vertex, fragment)
-        return family
+        push_constants = 0
+        if key.vertex_shader:
+            push_constants, current.runs_shaders = plan.add_table(self.push_constants), True
+        indices, index_size, _ = self.index_buffer or (0, 0, 0)
+        high, low = divmod(indices, 1 << 32)
+        record = _DRAW_BINDINGS.pack(
+            low,
+            high,
+            index_size,
+            self.restart_index,
+            table,
+            push_constants,
+            vertex_table,
+            fragment_table,
+        )
+        self.prepared = PreparedBindings(current, family, record)
+        return self.prepared
 
     def _descriptor_table(
         self, shader: Shader | None, draw: Command, plan: Plan, current: Pass
     ) -> tuple[tuple[DescriptorKey, ...], int]:
+        """Add a shader's descriptors to the plan's tables. Returns their keys, and their offset."""
         if not shader:
             return (), 0
         keys, table = [], b""
@@ -118,7 +162,7 @@ class BoundState:
                 if pushed.framebuffer and wanted.kind != "sampler":
                     if pushed.framebuffer is current.framebuffer:
                         raise rules.FEEDBACK_LOOP.error(draw)
-                    current.samples.add(pushed.framebuffer)
+                    current.sampled.add(pushed.framebuffer)
                 if pushed.segment:
                     plan.worker_segments.add(pushed.segment)
                 key, descriptor = _describe(pushed, wanted, draw)
@@ -131,7 +175,7 @@ def _describe(
     pushed: PushedDescriptor, wanted: Binding, draw: Command
 ) -> tuple[DescriptorKey, bytes]:
     if pushed.buffer:
-        return DescriptorKey(), bytes(Descriptor(*pushed.buffer))
+        return DescriptorKey(), bytes(Descriptor(pushed.buffer.far_pointer, pushed.buffer.size))
     texels = pushed.texels if wanted.kind != "sampler" else None
     if texels:
         numeric = {"sint": "int", "uint": "uint"}.get(texels.format.numeric, "float")

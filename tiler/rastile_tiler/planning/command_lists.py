@@ -4,17 +4,31 @@ from __future__ import annotations
 
 import functools
 import struct
+from typing import TypeVar
 
 import numpy as np
 
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.api.commands import COMMANDS
-from rastile_proto.api.operands import CONTINUES, Operand, in_command
+from rastile_proto.api.operands import CONTINUES, OPCODE_MASK, Operand, in_command
 from rastile_proto.errors import ValidationError, too_many_commands
 
 _MAGNITUDE = 0x7FFFFFFF
 _SHORT_BYTES = 512
 _OPCODES = max(COMMANDS) + 2  # the last stands for all that are unknown
+
+
+_Words = TypeVar("_Words", int, np.ndarray)
+
+
+def _ordered(words: _Words, flip: _Words) -> _Words:
+    """Words with some bits flipped if they are negative.
+
+    A float's bits, with all but the sign flipped so, sort as the float does.
+    """
+    is_negative = words >> 31
+    ordered: _Words = words ^ (is_negative & flip)
+    return ordered
 
 
 def _bounds(operand: Operand) -> tuple[int, int, int]:
@@ -25,7 +39,7 @@ def _bounds(operand: Operand) -> tuple[int, int, int]:
     if operand.type != "f":
         return 0, int(low), int(high)
     low, high = struct.unpack("<2i", struct.pack("<2f", low or -0.0, high))
-    return _MAGNITUDE, low ^ ((low >> 31) & _MAGNITUDE), high ^ ((high >> 31) & _MAGNITUDE)
+    return _MAGNITUDE, _ordered(low, _MAGNITUDE), _ordered(high, _MAGNITUDE)
 
 
 def _tables() -> tuple[np.ndarray, ...]:
@@ -45,20 +59,20 @@ _HAS_RANGE = np.isin(
 )
 
 
-class _Shape:
+class _OperandLayout:
     """All that follows from the column of opcodes alone."""
 
     def __init__(self, column: bytes) -> None:
         if len(column) % 2:
             raise ValidationError("the column of opcodes has an odd number of bytes")
         self.flagged = np.frombuffer(column, "<u2")
-        self.opcodes = np.minimum(self.flagged & (CONTINUES - 1), _OPCODES - 1)
+        self.opcodes = np.minimum(self.flagged & OPCODE_MASK, _OPCODES - 1)
         self.words = _WORDS.take(self.opcodes)
         if len(self.words) and self.words.min() < 0:
             place = int(self.words.argmin())
-            opcode = self.flagged[place] & (CONTINUES - 1)
+            opcode = self.flagged[place] & OPCODE_MASK
             raise ValidationError(
-                f"command {_call(self.flagged, place)} has the unknown opcode {opcode}"
+                f"command {_call_number(self.flagged, place)} has the unknown opcode {opcode}"
             )
         first_words = self.words.cumsum() - self.words
         self.starts, self.size = first_words * 4, 4 * int(self.words.sum())
@@ -73,7 +87,7 @@ class _Shape:
 
 
 # A program that records each frame anew sends the same few opcodes again and again.
-_short_shape = functools.lru_cache(256)(_Shape)
+_short_layout = functools.lru_cache(256)(_OperandLayout)
 
 
 class CommandList:
@@ -83,17 +97,16 @@ class CommandList:
         column, self.operands, self.names = message.opcodes, message.operands, list(message.names)
         if len(column) > 2 * max_commands:
             raise too_many_commands(max_commands)
-        shape = _short_shape(column) if len(column) <= _SHORT_BYTES else _Shape(column)
-        self.opcodes, self.starts, self._flagged = shape.opcodes, shape.starts, shape.flagged
-        if shape.size != len(self.operands):
+        layout = _short_layout(column) if len(column) <= _SHORT_BYTES else _OperandLayout(column)
+        self.opcodes, self.starts, self._flagged = layout.opcodes, layout.starts, layout.flagged
+        if layout.size != len(self.operands):
             found = len(self.operands)
-            raise ValidationError(f"the commands take {shape.size} bytes of operands, not {found}")
-        words = np.frombuffer(self.operands, "<i4").take(shape.checked)
-        # A float's bits, with all but the sign flipped if it is negative, sort as the float does.
-        values = words ^ ((words >> 31) & shape.flip)
-        valid = (values >= shape.low) & (values <= shape.high)
+            raise ValidationError(f"the commands take {layout.size} bytes of operands, not {found}")
+        words = np.frombuffer(self.operands, "<i4").take(layout.checked)
+        values = _ordered(words, layout.flip)
+        valid = (values >= layout.low) & (values <= layout.high)
         if not valid.all():
-            place = int(self.starts.searchsorted(4 * shape.checked[valid.argmin()], "right")) - 1
+            place = int(self.starts.searchsorted(4 * layout.checked[valid.argmin()], "right")) - 1
             command = COMMANDS[self.opcodes[place]]
             operands = command.layout.unpack_from(self.operands, self.starts[place])
             raise self.blame(command.refusal(operands), place)
@@ -113,9 +126,9 @@ class CommandList:
         return self.names[index]
 
     def blame(self, error: ValidationError, place: int) -> ValidationError:
-        return in_command(error, _call(self._flagged, place), COMMANDS[self.opcodes[place]])
+        return in_command(error, _call_number(self._flagged, place), COMMANDS[self.opcodes[place]])
 
 
-def _call(flagged: np.ndarray, place: int) -> int:
+def _call_number(flagged: np.ndarray, place: int) -> int:
     """The number of the API call that a command belongs to."""
     return max(int(np.count_nonzero(flagged[: place + 1] < CONTINUES)) - 1, 0)

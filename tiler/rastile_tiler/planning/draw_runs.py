@@ -1,7 +1,7 @@
 """Resolves a long run of plain setters and direct draws at once, with NumPy.
 
-This is the fast path of `resolver`. It reports no errors: if any draw may be at fault it declines,
-and the resolver goes through the run one command at a time.
+This is the fast path of `resolver`. It blames no command: if any draw may be at fault it declines
+or raises, and the resolver goes through the run one command at a time.
 """
 
 from __future__ import annotations
@@ -25,23 +25,40 @@ from .variants import Variant
 
 Array = NDArray[Any]
 
+
+class PlainState(NamedTuple):
+    """A setter that is nothing but a copy of its operands into the registers."""
+
+    target: slice
+    size: int
+    bit: int  # in a set of states
+
+
 PLAIN_STATE = {
-    state.opcode: (registers.byte_range(state), state.layout.size, BITS[state, 0])
+    state.opcode: PlainState(registers.byte_range(state), state.layout.size, BITS[state, 0])
     for state in STATES.values()
     if state.elements == 1 and not state.rules
 }
-"""The setters that are nothing but a copy into the registers: where to, how much, and their bit."""
 
 SHORTEST_RUN = 96  # commands; below this, NumPy's fixed costs outweigh the loop's
-# For each field of `registers.DrawCall`, the operand that gives it; -1 for zero.
-_CALL_OPERANDS = {
-    commands.DRAW.opcode: (0, 1, 2, -1, 3, -1),
-    commands.DRAW_INDEXED.opcode: (0, 1, 2, 3, 4, -1),
-    commands.DRAW_MULTI_INDEXED.opcode: (0, 1, 2, 3, 4, 5),
-}
-_IS_DRAW = np.isin(np.arange(max(commands.COMMANDS) + 1), list(_CALL_OPERANDS))
+_DRAWS = (commands.DRAW, commands.DRAW_INDEXED, commands.DRAW_MULTI_INDEXED)
+_IS_DRAW = np.isin(np.arange(max(commands.COMMANDS) + 1), [draw.opcode for draw in _DRAWS])
 _IS_SIMPLE = _IS_DRAW | np.isin(np.arange(len(_IS_DRAW)), list(PLAIN_STATE))
+
+# Where the parts of a draw record start, in words.
 _KERNELS, _CALL = (registers.Draw.offset_of(field) // 4 for field in ("kernels", "call"))
+# The operands whose field of a `DrawCall` has another name.
+_FIELDS = {
+    "vertex_count": "count",
+    "index_count": "count",
+    "first_vertex": "first",
+    "first_index": "first",
+}
+
+
+def _call_word(name: str) -> int:
+    """The word of a draw record that holds a field of its call, or the operand that gives it."""
+    return _CALL + registers.DrawCall.offset_of(_FIELDS.get(name, name)) // 4
 
 
 def stretches(listed: CommandList, longest: int) -> Iterator[tuple[slice, bool]]:
@@ -58,7 +75,7 @@ def stretches(listed: CommandList, longest: int) -> Iterator[tuple[slice, bool]]
         yield slice(done, end), False
 
 
-class Resolved(NamedTuple):
+class ResolvedRun(NamedTuple):
     records: Array  # a row of words for each draw that draws anything
     variants: list[Variant]
     positions: int
@@ -74,26 +91,28 @@ class DrawRun:
         self._setters = {op: np.flatnonzero(opcodes == op) for op in present if op in PLAIN_STATE}
 
     def resolve(
-        self, bound: BoundState, variant_for: Callable[[bytes], Variant]
-    ) -> Resolved | None:
-        """On success, `bound` has the state that the run leaves."""
+        self, bound: BoundState, bindings: bytes, variant_for: Callable[[bytes], Variant]
+    ) -> ResolvedRun | None:
+        """The run's records. Only if it returns them does `bound` get the state that it leaves."""
         records = np.empty((len(self._draws), sizeof(registers.Draw) // 4), "<u4")
-        records[:, :_KERNELS] = np.frombuffer(bound.head.tobytes() + bound.record, "<u4")
-        count, instances, first, *_, indexed = self._fill_calls(records[:, _CALL:]).T
-        ends = (first.astype(np.int64) + count)[indexed != 0]
-        if len(ends) and (ends.max() > bound.index_count or not bound.restart_index_fits):
-            return None
+        records[:, :_KERNELS] = np.frombuffer(bound.draw_state.tobytes() + bindings, "<u4")
+        self._fill_calls(records)
+        count, instances, first, indexed = (
+            records[:, _call_word(field)]
+            for field in ("count", "instance_count", "first", "indexed")
+        )
+        if len(ends := (first.astype(np.int64) + count)[indexed != 0]):
+            bound.check_indices(commands.DRAW_INDEXED, 0, int(ends.max()))
 
         final = bytearray(bound.registers)
         keys, which = self._apply_setters(final, records)
         variants = [variant_for(key) for key in keys]
-        assigned = bound.assigned | sum(PLAIN_STATE[opcode][2] for opcode in self._setters)
+        assigned = bound.assigned | sum(PLAIN_STATE[opcode].bit for opcode in self._setters)
         if pipeline := bound.pipeline:
             early = [op for op, places in self._setters.items() if (places[0] < self._draws).all()]
-            surely = bound.assigned | sum(PLAIN_STATE[opcode][2] for opcode in early)
-            if assigned & pipeline.static or any(
-                v.needed & pipeline.dynamic & ~surely for v in variants
-            ):
+            surely = bound.assigned | sum(PLAIN_STATE[opcode].bit for opcode in early)
+            may_lack_state = any(v.needed & pipeline.dynamic & ~surely for v in variants)
+            if may_lack_state or assigned & pipeline.static:
                 return None
         kernels = np.frombuffer(b"".join(variant.record for variant in variants), "<u4")
         records[:, _KERNELS:_CALL] = kernels.reshape(-1, _CALL - _KERNELS)[which]
@@ -102,16 +121,16 @@ class DrawRun:
         draws_something = (count != 0) & (instances != 0)
         positions = ((count + float(INSTANCE_COST)) * instances)[draws_something].sum()
         kept = records if draws_something.all() else records[draws_something]
-        return Resolved(kept, variants, int(positions))
+        return ResolvedRun(kept, variants, int(positions))
 
-    def _fill_calls(self, calls: Array) -> Array:
-        for opcode, operands in _CALL_OPERANDS.items():
-            rows = np.flatnonzero(self._kinds == opcode)
-            starts = self._starts[self._draws[rows]]
-            for field, operand in enumerate(operands if len(rows) else ()):
-                calls[rows, field] = self._words[starts + operand] if operand >= 0 else 0
-        calls[:, -1] = self._kinds != commands.DRAW.opcode
-        return calls
+    def _fill_calls(self, records: Array) -> None:
+        records[:, _CALL:] = 0
+        for draw in _DRAWS:
+            if len(rows := np.flatnonzero(self._kinds == draw.opcode)):
+                starts = self._starts[self._draws[rows]]
+                for word, operand in enumerate(draw.operands):
+                    records[rows, _call_word(operand.name)] = self._words[starts + word]
+        records[:, _call_word("indexed")] = self._kinds != commands.DRAW.opcode
 
     def _apply_setters(self, state: bytearray, records: Array) -> tuple[list[bytes], Array]:
         """Give each record the last value set before it, and move `state` to the run's end.
@@ -121,16 +140,16 @@ class DrawRun:
         initial_key = np.frombuffer(bytes(state[: registers.KEY_END]), "<u4")
         key_columns, digest = {}, np.zeros(len(records), np.int64)
         for opcode, places in self._setters.items():
-            span, size, _ = PLAIN_STATE[opcode]
+            target, size, _ = PLAIN_STATE[opcode]
             given = self._words[self._starts[places, None] + np.arange(size // 4)]
-            history = np.vstack((np.frombuffer(state[span], "<u4"), given))
+            history = np.vstack((np.frombuffer(state[target], "<u4"), given))
             values = history[places.searchsorted(self._draws)]
-            state[span] = given[-1].tobytes()
-            if span.start >= registers.RECORD_START:
-                word = (span.start - registers.RECORD_START) // 4
+            state[target] = given[-1].tobytes()
+            if target.start >= registers.RECORD_START:
+                word = (target.start - registers.RECORD_START) // 4
                 records[:, word : word + size // 4] = values
-            if span.start < registers.KEY_END:  # such state is one flag or small enumeration
-                key_columns[span.start // 4] = values[:, 0]
+            if target.start < registers.KEY_END:  # such state is one flag or small enumeration
+                key_columns[target.start // 4] = values[:, 0]
                 digest = digest * (int(history.max()) + 1) + values[:, 0]
         _, examples, which = np.unique(digest, return_index=True, return_inverse=True)
         keys = np.tile(initial_key, (len(examples), 1))

@@ -15,7 +15,8 @@ from rastile_proto.api.state import STATES, State
 from rastile_proto.enums import PrimitiveTopology
 from rastile_proto.errors import ValidationError
 from rastile_proto.layouts import registers
-from rastile_tiler.resources.objects import ResourceTable, Shader
+from rastile_tiler.resources.objects import Shader
+from rastile_tiler.resources.table import ResourceTable
 
 from .command_lists import CommandList
 from .vertex_input import VertexInput
@@ -58,10 +59,9 @@ def _byte_mask(bits: int) -> int:
 
 def set_state(target: bytearray, state: State, operands: bytes, start: int) -> int:
     """Carry out a `set_` command whose operands lie at `start`, and return its bit."""
-    skipped = 4 * (state.elements > 1)
-    element = operands[start] if skipped else 0
+    element, values_start = (operands[start], start + 4) if state.elements > 1 else (0, start)
     target[registers.byte_range(state, element)] = operands[
-        start + skipped : start + state.layout.size
+        values_start : start + state.layout.size
     ]
     return BITS[state, element]
 
@@ -124,4 +124,4 @@ class Pipeline:
 
 
 def _first_state(bits: int) -> State:
-    return _ELEMENTS[(bits & -bits).bit_length() - 1][0]
+    return next(state for (state, _), bit in BITS.items() if bits & bit)

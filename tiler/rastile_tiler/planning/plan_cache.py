@@ -13,13 +13,13 @@ from ctypes import sizeof
 
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.api import commands
-from rastile_proto.api.operands import CONTINUES
+from rastile_proto.api.operands import OPCODE_MASK
 from rastile_proto.api.state import STATES, Affects
 from rastile_proto.layouts import registers
 from rastile_tiler.memory.storage import Heap
 
+from .command_buffers import CommandBuffer
 from .draw_runs import PLAIN_STATE, SHORTEST_RUN
-from .resolver import CommandBuffer
 
 _MOST_KEPT = 32
 _MOST_BYTES = 1 << 14
@@ -36,10 +36,10 @@ _RESETS = {commands.BIND_PIPELINE.opcode, commands.EXECUTE_COMMANDS.opcode}
 
 @functools.lru_cache(256)
 def _fixed_bits(column: bytes) -> int | None:
-    """A mask of the operands that have to be the same. None if such a list is never revised."""
+    """A mask of the operands that have to be the same. None if such a list is never patched."""
     mask = b""
-    for flagged in array("H", column[: len(column) & ~1]):
-        command = commands.COMMANDS.get(flagged & (CONTINUES - 1))
+    for flagged in array("H", column[: len(column) - len(column) % 2]):
+        command = commands.COMMANDS.get(flagged & OPCODE_MASK)
         if not command or command.opcode in _RESETS:
             return None
         mask += (b"\0" if command.opcode in _FREE_VALUES else b"\xff") * command.layout.size
@@ -59,9 +59,9 @@ class _Original:
             base = number * sizeof(registers.Draw) - registers.RECORD_START
             before = zip(listed.opcodes[:place].tolist(), listed.starts.tolist(), strict=False)
             for opcode, start in {op: at for op, at in before if op in _FREE_VALUES}.items():
-                span, size, _ = PLAIN_STATE[opcode]
+                field, size, _ = PLAIN_STATE[opcode]
                 found.append(
-                    (slice(base + span.start, base + span.stop), slice(start, start + size))
+                    (slice(base + field.start, base + field.stop), slice(start, start + size))
                 )
         return found
 
@@ -72,32 +72,37 @@ class PlanCache:
     def __init__(self, heap: Heap) -> None:
         self._heap = heap
         self._originals: dict[object, _Original] = {}
-        self.forget = self._originals.clear
 
-    def revise(self, message: pb.Commands) -> tuple[object, CommandBuffer | None]:
-        """The message's key, if any; and a planned command buffer, if there was one like it."""
+    def clear(self) -> None:
+        self._originals.clear()
+
+    @staticmethod
+    def key_of(message: pb.Commands) -> object:
+        """What is equal for recordings that differ only in free values. None if it is not kept."""
         column = message.opcodes
         if len(column) >= 2 * SHORTEST_RUN or (fixed := _fixed_bits(column)) is None:
-            return None, None
+            return None
         operands, data, names = message.operands, message.data, message.names
         if len(operands) + len(data) > _MOST_BYTES or len(names) > SHORTEST_RUN:
-            return None, None
-        key = column, len(operands), int.from_bytes(operands) & fixed, data, *names
+            return None
+        return column, len(operands), int.from_bytes(operands) & fixed, data, *names
+
+    def patched(self, key: object, message: pb.Commands) -> CommandBuffer | None:
+        """A planned command buffer for the message, if there was one like it."""
         original = self._originals.get(key)
         if not original:
-            return key, None
+            return None
         storage = self._heap.allocate(original.plan.table_storage.size)
-        memory = storage.bytes
+        memory, operands = storage.bytes, message.operands
         memory[:] = original.plan.table_storage.bytes
         for target, source in original.patches:
             memory[target] = operands[source]
-        buffer = CommandBuffer(original.commands.with_operands(operands), original.data, False)
-        buffer.plan = original.plan.moved_to(storage)
-        return key, buffer
+        listed, plan = original.commands.with_operands(operands), original.plan.moved_to(storage)
+        return CommandBuffer(listed, original.data, secondary=False, plan=plan)
 
-    def remember(self, key: object, buffer: CommandBuffer) -> None:
+    def remember(self, buffer: CommandBuffer) -> None:
         assert buffer.plan
         if buffer.plan.table_storage.size + sum(map(len, buffer.commands.names)) <= _MOST_BYTES:
             if len(self._originals) == _MOST_KEPT:
                 del self._originals[next(iter(self._originals))]
-            self._originals[key] = _Original(buffer)
+            self._originals[buffer.cache_key] = _Original(buffer)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from ctypes import sizeof
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from rastile_proto.alignment import round_up
+from rastile_proto.layouts.registers import Draw
 from rastile_tiler.kernels.registry import Kernel
 from rastile_tiler.memory.storage import Segment, Storage
-from rastile_tiler.resources.framebuffers import Framebuffer
+from rastile_tiler.resources.framebuffers import ClearBox, Framebuffer
 from rastile_tiler.resources.objects import Buffer, QueryPool
 
 
@@ -30,11 +32,11 @@ class Pass:
     first_draw: int
     queries: tuple[ActiveQuery, ...]
     clears: dict[int, tuple[int, ...]] = field(default_factory=dict)  # by plane
-    clear_box: tuple[int, ...] = ()
+    clear_box: ClearBox | None = None
     end_draw: int = 0
     positions: int = 0  # a measure of its geometry: see `chunking`
     runs_shaders: bool = False
-    samples: set[Framebuffer] = field(default_factory=set)
+    sampled: set[Framebuffer] = field(default_factory=set)  # whose attachments its shaders read
 
 
 class Plan:
@@ -58,6 +60,10 @@ class Plan:
     @property
     def is_current(self) -> bool:
         return all(buffer.storage is storage for buffer, storage in self.buffers.items())
+
+    @property
+    def draw_count(self) -> int:
+        return len(self.records) // sizeof(Draw)
 
     def add_table(self, data: bytes | bytearray) -> int:
         offset = len(self.tables)

@@ -2,73 +2,70 @@
 
 from __future__ import annotations
 
-import struct
+import functools
 from collections.abc import Callable, Iterator
-from ctypes import sizeof
 
 from rastile_proto.api import commands, rules
 from rastile_proto.api.operands import Command
 from rastile_proto.api.state import State
 from rastile_proto.errors import ValidationError, too_many_commands
 from rastile_proto.layouts import registers
+from rastile_proto.layouts.structs import packer
 from rastile_tiler.geometry.chunking import INSTANCE_COST
-from rastile_tiler.memory.storage import Heap, Storage
-from rastile_tiler.resources.framebuffers import Framebuffer
-from rastile_tiler.resources.objects import Buffer, Image, QueryPool, ResourceTable, Sampler
+from rastile_tiler.memory.storage import Heap
+from rastile_tiler.resources.framebuffers import ClearBox, Framebuffer
+from rastile_tiler.resources.images import Image, Sampler
+from rastile_tiler.resources.objects import Buffer, BufferRange, QueryPool
+from rastile_tiler.resources.table import ResourceTable
 
-from .bound_state import BoundState, PushedDescriptor
+from .bound_state import BoundState, IndexBuffer, PreparedBindings, PushedDescriptor
+from .command_buffers import CommandBuffer
 from .command_lists import CommandList
 from .draw_runs import PLAIN_STATE, DrawRun, stretches
+from .passes import PassBuilder
 from .pipelines import VERTEX_INPUT_BIT, Pipeline, find_shaders, set_state
-from .plans import ActiveQuery, Pass, Plan, QueryReset
+from .plans import Pass, Plan
 from .variants import Variant, VariantCache, VariantFamily
-from .vertex_input import BufferRange, VertexInput
+from .vertex_input import VertexInput
 
 # Commands between two chances for other clients: one by one, and in bulk.
 _SLICE, _LONGEST_RUN = 1024, 32768
-_CALL = struct.Struct("<3Ii3I")  # `registers.DrawCall`
-_RECORD_BYTES = sizeof(registers.Draw)
-_INDIRECT = {commands.DRAW_INDIRECT: "<4I", commands.DRAW_INDEXED_INDIRECT: "<3IiI"}
+_DRAW_CALL = packer(registers.DrawCall)
 
 Pauses = Iterator[None]
 """A long task, which yields wherever others may run."""
 
 
-class CommandBuffer:
-    def __init__(self, commands: CommandList, data: Storage | None, secondary: bool) -> None:
-        self.commands, self.data, self.secondary = commands, data, secondary
-        self.plan: Plan | None = None
-        self.revision_key: object = None
-
-
 class Resolver:
-    """Each command that is not plain state has the method of its name, with an underscore."""
+    """Builds the plan of one primary command buffer.
+
+    A command that is not state has a method in `_HANDLERS`, whose parameters are its operands.
+    """
 
     def __init__(
         self, resources: ResourceTable, heap: Heap, variants: VariantCache, limit: int
     ) -> None:
         self.plan = Plan()
         self._resources, self._heap, self._variants, self._limit = resources, heap, variants, limit
-        self._commands_run = self._place = 0
-        self._pass: Pass | None = None
-        self._queries: dict[str, ActiveQuery] = {}
-        self._skipping: bool | None = None  # None outside a condition
-        self._used: set[Variant] = set()
+        self._passes = PassBuilder(self.plan)
         self._bound, self._scope = BoundState(), rules.Scope()
+        self._used_variants: set[Variant] = set()
+        self._in_condition = self._skips_draws = False
+        self._commands_run = 0
+        self._place = 0  # of the command at hand, in its list
         self._buffer: CommandBuffer
-        self._family: VariantFamily
 
     def resolve(self, buffer: CommandBuffer) -> Pauses:
         if buffer.secondary:
             raise rules.SECONDARY_SUBMITTED.error()
         yield from self._run(buffer)
         plan = self.plan
-        for variant in self._used:
+        for variant in self._used_variants:
             plan.kernels.update(variant.kernels)
         plan.publish(self._heap.allocate(len(plan.records) + len(plan.tables)))
 
     def _run(self, buffer: CommandBuffer) -> Pauses:
-        self._buffer, listed, outer_queries = buffer, buffer.commands, dict(self._queries)
+        self._buffer, listed, outer_queries = buffer, buffer.commands, dict(self._passes.queries)
         for stretch, is_run in stretches(listed, _LONGEST_RUN):
             if is_run and self._run_in_bulk(DrawRun(listed, stretch)):
                 yield from self._count(stretch.stop - stretch.start)
@@ -76,49 +73,52 @@ class Resolver:
             for first in range(stretch.start, stretch.stop, _SLICE):
                 yield from self._run_one_by_one(listed, first, min(first + _SLICE, stretch.stop))
         self._scope.end()
-        if self._queries != outer_queries:
+        if self._passes.queries != outer_queries:
             raise rules.END_IN_QUERY.error()
 
     def _run_one_by_one(self, listed: CommandList, first: int, end: int) -> Pauses:
         yield from self._count(end - first)
-        bound, operands, starts = self._bound, listed.operands, listed.starts[first:end].tolist()
-        for place, opcode in enumerate(listed.opcodes[first:end].tolist()):
-            start = starts[place]
+        bound, operands = self._bound, listed.operands
+        opcodes, starts = listed.opcodes[first:end].tolist(), listed.starts[first:end].tolist()
+        for place, opcode, start in zip(range(first, end), opcodes, starts, strict=True):
             if plain := PLAIN_STATE.get(opcode):
-                span, size, bit = plain
-                bound.registers[span] = operands[start : start + size]
+                target, size, bit = plain
+                bound.registers[target] = operands[start : start + size]
                 bound.assigned |= bit
                 continue
-            command, handler = _HANDLERS[opcode]
+            command, self._place = commands.COMMANDS[opcode], place
             try:
                 values = command.layout.unpack_from(operands, start)
-                self._place = first + place
                 if command.rules:
                     command.check_rules(values)
-                if not handler:
-                    assert isinstance(command, State)
+                if isinstance(command, State):
                     bound.assigned |= set_state(bound.registers, command, operands, start)
-                elif task := handler(self, *values):
+                elif task := _HANDLERS[command](self, *values):
                     yield from task
-                    bound = self._bound
+                    bound = self._bound  # a secondary leaves a new one
             except ValidationError as error:
-                raise listed.blame(error, first + place) from None
+                raise listed.blame(error, place) from None
 
     def _run_in_bulk(self, run: DrawRun) -> bool:
-        if not self._pass or self._skipping:
+        """Resolve a run at once. If that returns False, it has to go one command at a time."""
+        current = self._passes.current
+        if not current or self._skips_draws:
             return False
         try:
-            self._prepare(commands.DRAW, self._pass)
-            resolved = run.resolve(self._bound, lambda key: self._variant(commands.DRAW, key))
+            prepared = self._prepare(commands.DRAW, current)
+            variant_for = functools.partial(self._variant, prepared.family, commands.DRAW)
+            resolved = run.resolve(self._bound, prepared.record, variant_for)
         except ValidationError:
             return False
-        if resolved:
-            self.plan.records += resolved.records.data
-            self._used.update(resolved.variants)
-            self._pass.positions += resolved.positions
-        return bool(resolved)
+        if resolved is None:
+            return False
+        self.plan.records += resolved.records.data
+        self._used_variants.update(resolved.variants)
+        current.positions += resolved.positions
+        return True
 
     def _count(self, commands: int) -> Pauses:
+        """Count commands towards the limit, and pause after each slice of them."""
         before, self._commands_run = self._commands_run, self._commands_run + commands
         if self._commands_run > self._limit:
             raise too_many_commands(self._limit)
@@ -126,66 +126,55 @@ class Resolver:
             self._heap.account.check(len(self.plan.records) + len(self.plan.tables))
             yield
 
-    # Renderings and passes
+    # Renderings and clears
 
     def _begin_rendering(self, number: int) -> None:
-        if self._pass:
+        if self._passes.current:
             raise rules.INSIDE_RENDERING.error(commands.BEGIN_RENDERING)
         self._scope.begin_rendering()
         framebuffer = self._resources.get(number, Framebuffer)
         self.plan.kernels.update(framebuffer.kernels)
-        self._start_pass(framebuffer)
+        self._passes.begin(framebuffer)
 
     def _end_rendering(self) -> None:
         self._scope.end_rendering()
-        self._end_pass()
+        self._passes.end()
 
     def _load_clear(self, name: int, *color: float) -> None:
-        framebuffer = self._current(commands.LOAD_CLEAR).framebuffer
-        self._clear(name, color, (0, 0, framebuffer.width, framebuffer.height), skip=False)
+        framebuffer = self._current_pass(commands.LOAD_CLEAR).framebuffer
+        plane, words = framebuffer.clear_value(self._buffer.commands.name(name), color)
+        self._passes.clear(plane, words, framebuffer.box)
 
-    def _clear_attachments(self, name: int, *operands: float) -> None:
-        framebuffer = self._current(commands.CLEAR_ATTACHMENTS).framebuffer
-        x, y, width, height = rect = tuple(map(int, operands[4:]))
-        if x + width > framebuffer.width or y + height > framebuffer.height:
-            size = {"width": framebuffer.width, "height": framebuffer.height}
+    def _clear_attachments(
+        self,
+        name: int,
+        r: float,
+        g: float,
+        b: float,
+        a: float,
+        x: int,
+        y: int,
+        width: int,
+        height: int,
+    ) -> None:
+        framebuffer = self._current_pass(commands.CLEAR_ATTACHMENTS).framebuffer
+        box = ClearBox(x, y, x + width, y + height)
+        if box.right > framebuffer.width or box.bottom > framebuffer.height:
+            rect, size = (
+                (x, y, width, height),
+                {"width": framebuffer.width, "height": framebuffer.height},
+            )
             raise rules.CLEAR_OUTSIDE.error(commands.CLEAR_ATTACHMENTS, rect=rect, **size)
-        self._clear(name, operands[:4], (x, y, x + width, y + height), bool(self._skipping))
+        plane, words = framebuffer.clear_value(self._buffer.commands.name(name), (r, g, b, a))
+        if not self._skips_draws:
+            self._passes.clear(plane, words, box)
 
-    def _clear(self, name: int, color: tuple[float, ...], box: tuple[int, ...], skip: bool) -> None:
-        assert self._pass
-        plane, words = self._pass.framebuffer.clear_value(self._buffer.commands.name(name), color)
-        if skip:
-            return
-        if self._pass.positions or self._pass.clear_box not in ((), box):
-            self._split_pass()
-        self._pass.clears[plane], self._pass.clear_box = words, box
-
-    def _current(self, command: Command) -> Pass:
-        if self._pass:
-            return self._pass
-        secondary = self._buffer.secondary
-        raise (rules.SECONDARY_NEEDS_RENDERING if secondary else rules.OUTSIDE_RENDERING).error(
-            command
-        )
-
-    def _start_pass(self, framebuffer: Framebuffer) -> None:
-        first_draw = len(self.plan.records) // _RECORD_BYTES
-        self._pass = Pass(framebuffer, first_draw, tuple(self._queries.values()))
-        self._bound.record = b""
-
-    def _end_pass(self) -> Framebuffer:
-        assert self._pass
-        ended, self._pass = self._pass, None
-        ended.end_draw = len(self.plan.records) // _RECORD_BYTES
-        if ended.clears or ended.positions:
-            self.plan.steps.append(ended)
-        self._bound.record = b""
-        return ended.framebuffer
-
-    def _split_pass(self) -> None:
-        if self._pass:
-            self._start_pass(self._end_pass())
+    def _current_pass(self, command: Command) -> Pass:
+        if self._passes.current:
+            return self._passes.current
+        if self._buffer.secondary:
+            raise rules.SECONDARY_NEEDS_RENDERING.error(command)
+        raise rules.OUTSIDE_RENDERING.error(command)
 
     # Secondaries, conditions and queries
 
@@ -199,37 +188,33 @@ class Resolver:
         yield from self._run(secondary)
         self._buffer, self._bound, self._scope = primary, BoundState(), scope
 
-    def _begin_conditional_rendering(self, *operands: int) -> None:
-        *where, inverted = operands
-        if self._skipping is not None:
+    def _begin_condition(
+        self, buffer: int, start: int, size: int, offset: int, inverted: int
+    ) -> None:
+        if self._in_condition:
             raise rules.CONDITION_ACTIVE.error(commands.BEGIN_CONDITIONAL_RENDERING)
         self._scope.begin_condition()
-        self._skipping = any(self._bytes(*where)[:4]) == bool(inverted)
+        holds = any(self._range(buffer, start, size, offset).bytes[:4])
+        self._in_condition, self._skips_draws = True, holds if inverted else not holds
 
-    def _end_conditional_rendering(self) -> None:
+    def _end_condition(self) -> None:
         self._scope.end_condition()
-        self._skipping = None
+        self._in_condition = self._skips_draws = False
 
     def _begin_query(self, number: int, query: int) -> None:
         pool = self._pool(commands.BEGIN_QUERY, number, query, "query-00802")
-        if pool.type in self._queries:
-            raise rules.QUERY_ACTIVE.error(commands.BEGIN_QUERY, type=pool.type)
-        self._queries[pool.type] = ActiveQuery(pool, query)
-        self._reset_query_pool(number, query, 1)
+        self._passes.begin_query(pool, query)
 
     def _end_query(self, number: int, query: int) -> None:
-        pool = self._pool(commands.END_QUERY, number, query, "query-00810")
-        if self._queries.pop(pool.type, None) != ActiveQuery(pool, query):
-            raise rules.QUERY_NOT_ACTIVE.error(commands.END_QUERY, query=query)
-        self._split_pass()
+        self._passes.end_query(self._pool(commands.END_QUERY, number, query, "query-00810"), query)
 
     def _reset_query_pool(self, number: int, first: int, count: int) -> None:
         last = first + max(count - 1, 0)
         pool = self._pool(commands.RESET_QUERY_POOL, number, last, "firstQuery-09437")
-        self._split_pass()
-        self.plan.steps.append(QueryReset(pool, slice(first, first + count)))
+        self._passes.reset_queries(pool, first, count)
 
     def _pool(self, command: Command, number: int, query: int, rule: str) -> QueryPool:
+        """A pool, which must have this query."""
         pool = self._resources.get(number, QueryPool)
         if query >= len(pool.counters):
             raise rules.QUERY_RANGE.error(
@@ -239,89 +224,104 @@ class Resolver:
 
     # Draws
 
-    def _draw(self, count: int, instances: int, first: int, first_instance: int) -> None:
-        self._record(commands.DRAW, count, instances, first, 0, first_instance, 0, False)
+    def _draw(self, *operands: int) -> None:
+        self._record_draw(commands.DRAW, *operands)
 
-    def _draw_indexed(self, *call: int) -> None:
-        self._record(commands.DRAW_INDEXED, *call, 0, True)
+    def _draw_indexed(self, *operands: int) -> None:
+        self._record_indexed_draw(commands.DRAW_INDEXED, *operands)
 
-    def _draw_multi_indexed(self, *call: int) -> None:
-        self._record(commands.DRAW_MULTI_INDEXED, *call, True)
+    def _draw_multi_indexed(self, *operands: int) -> None:
+        self._record_indexed_draw(commands.DRAW_MULTI_INDEXED, *operands)
 
     def _draw_indirect(self, *operands: int) -> Pauses:
-        return self._indirect(commands.DRAW_INDIRECT, *operands)
+        return self._indirect(commands.DRAW_INDIRECT, commands.DRAW, self._record_draw, *operands)
 
     def _draw_indexed_indirect(self, *operands: int) -> Pauses:
-        return self._indirect(commands.DRAW_INDEXED_INDIRECT, *operands)
+        command, direct = commands.DRAW_INDEXED_INDIRECT, commands.DRAW_INDEXED
+        return self._indirect(command, direct, self._record_indexed_draw, *operands)
 
-    def _indirect(self, command: Command, *operands: int) -> Pauses:
-        *where, draws, stride = operands
-        data, indexed = self._bytes(*where), command is commands.DRAW_INDEXED_INDIRECT
-        self._record(command, 0, 0, 0, 0, 0, 0, indexed)  # the state is checked even for none
-        for index in range(0 if self._skipping else draws):
+    def _indirect(
+        self, command: Command, direct: Command, record: Callable[..., None],
+        buffer: int, start: int, size: int, offset: int, draw_count: int, stride: int,
+    ) -> Pauses:  # fmt: skip
+        """Record the draws in a buffer, where each is laid out as the operands of `direct`."""
+        data = self._range(buffer, start, size, offset).bytes
+        record(command, *[0] * len(direct.operands))  # the state is checked even for no draw
+        for index in range(0 if self._skips_draws else draw_count):
             yield from self._count(1)
-            call = struct.unpack_from(_INDIRECT[command], data, index * stride)
-            self._record(command, *call[:3], call[3] * indexed, call[-1], index, indexed)
+            record(command, *direct.layout.unpack_from(data, index * stride), draw_index=index)
 
-    def _record(self, command: Command, *call: int) -> None:
-        """`call` is a `registers.DrawCall`."""
-        count, instances, first, _, _, _, indexed = call
-        bound, current = self._bound, self._pass or self._current(command)
-        if indexed:
-            if first + count > bound.index_count:
-                raise rules.index_range_error(command, first, count, bound.index_count)
-            if not bound.restart_index_fits:
-                details = {"index": bound.restart_index, "largest": 256**bound.index_size - 1}
-                raise rules.RESTART_INDEX_TOO_LARGE.error(command, **details)
-        self._prepare(command, current)
-        variant = self._variant(command, bound.key.tobytes())
+    def _record_draw(
+        self, command: Command, count: int, instances: int, first: int, first_instance: int,
+        draw_index: int = 0,
+    ) -> None:  # fmt: skip
+        call = _DRAW_CALL.pack(count, instances, first, 0, first_instance, draw_index, False)
+        self._record(command, self._current_pass(command), call, count, instances)
+
+    def _record_indexed_draw(
+        self, command: Command, count: int, instances: int, first: int, vertex_offset: int,
+        first_instance: int, draw_index: int = 0,
+    ) -> None:  # fmt: skip
+        current = self._current_pass(command)
+        self._bound.check_indices(command, first, count)
+        call = _DRAW_CALL.pack(
+            count, instances, first, vertex_offset, first_instance, draw_index, True
+        )
+        self._record(command, current, call, count, instances)
+
+    def _record(
+        self, draw: Command, current: Pass, call: bytes, count: int, instances: int
+    ) -> None:
+        """Check a draw's state, and append its record unless it draws nothing."""
+        bound, prepared = self._bound, self._prepare(draw, current)
+        variant = self._variant(prepared.family, draw, bound.key.tobytes())
         if bound.pipeline:
-            bound.pipeline.check_draw(command, bound.assigned, variant.needed)
-        if count and instances and not self._skipping:
-            self.plan.records += b"".join(
-                (bound.head, bound.record, variant.record, _CALL.pack(*call))
-            )
-            self._used.add(variant)
+            bound.pipeline.check_draw(draw, bound.assigned, variant.needed)
+        if count and instances and not self._skips_draws:
+            self.plan.records += b"".join((bound.draw_state, prepared.record, variant.record, call))
+            self._used_variants.add(variant)
             self.plan.draw_places.append(self._place)
             current.positions += (count + INSTANCE_COST) * instances
 
-    def _prepare(self, draw: Command, current: Pass) -> None:
-        if not self._bound.record:
-            self._family = self._bound.prepare(draw, self.plan, current, self._variants)
+    def _prepare(self, draw: Command, current: Pass) -> PreparedBindings:
+        prepared = self._bound.prepared
+        if prepared and prepared.for_pass is current:
+            return prepared
+        return self._bound.prepare(draw, self.plan, current, self._variants)
 
-    def _variant(self, draw: Command, key: bytes) -> Variant:
-        return self._family.variants.get(key) or self._variants.add(self._family, key, draw)
+    def _variant(self, family: VariantFamily, draw: Command, key: bytes) -> Variant:
+        return family.variants.get(key) or self._variants.add(family, key, draw)
 
     # Bindings
 
     def _rebinding(self) -> BoundState:
-        self._bound.record = b""
+        """The bound state, for a change to anything but its registers."""
+        self._bound.prepared = None
         return self._bound
 
     def _bind_pipeline(self, number: int) -> None:
         self._rebinding().bind_pipeline(self._resources.get(number, Pipeline) if number else None)
 
-    def _bind_shaders(self, *numbers: int) -> None:
+    def _bind_shaders(self, vertex: int, fragment: int) -> None:
         self._rebinding().bind_pipeline(None)
-        self._bound.shaders = find_shaders(self._resources, *numbers)
+        self._bound.shaders = find_shaders(self._resources, vertex, fragment)
 
-    def _bind_index_buffer(self, *operands: int) -> None:
-        *where, size = operands
-        bound, (_, span) = self._rebinding(), self._span(*where)
-        bound.indices, bound.index_size, bound.index_count = (
-            span.far_pointer,
-            size,
-            span.size // size,
-        )
-        bound.restart_index = 256**size - 1
+    def _bind_index_buffer(
+        self, buffer: int, start: int, size: int, offset: int, index_size: int
+    ) -> None:
+        indices = self._range(buffer, start, size, offset)
+        index_buffer = IndexBuffer(indices.far_pointer, index_size, indices.size // index_size)
+        bound = self._rebinding()
+        bound.index_buffer, bound.restart_index = index_buffer, index_buffer.largest_index
 
     def _set_primitive_restart_index(self, index: int) -> None:
         self._rebinding().restart_index = index
 
-    def _bind_vertex_buffers(self, binding: int, *operands: int) -> None:
-        *where, stride = operands
-        self._rebinding().vertex_buffers[binding] = self._span(*where)[1]
-        if stride >= 0:
+    def _bind_vertex_buffers(
+        self, binding: int, buffer: int, start: int, size: int, offset: int, stride: int
+    ) -> None:
+        self._rebinding().vertex_buffers[binding] = self._range(buffer, start, size, offset)
+        if stride != commands.KEEP_STRIDE:
             self._bound.vertex_input.set_stride(binding, stride)
 
     def _set_vertex_input(self) -> None:
@@ -334,32 +334,36 @@ class Resolver:
     def _vertex_attribute(self, *operands: int) -> None:
         self._rebinding().vertex_input.add_attribute(*operands)
 
-    def _push_constants(self, *operands: int) -> None:
-        *where, offset = operands
-        data = self._bytes(*where)
-        self._rebinding().push_constants[offset : offset + len(data)] = data
+    def _push_constants(
+        self, buffer: int, start: int, size: int, offset: int, destination: int
+    ) -> None:
+        data = self._range(buffer, start, size, offset).bytes
+        self._rebinding().push_constants[destination : destination + len(data)] = data
 
-    def _push_buffer_descriptor(self, set: int, binding: int, element: int, *where: int) -> None:
-        storage, span = self._span(*where)
-        self._rebinding().descriptors[set, binding, element] = PushedDescriptor(
-            storage.segment, span
-        )
+    def _push_buffer_descriptor(
+        self, set: int, binding: int, element: int, buffer: int, start: int, size: int, offset: int
+    ) -> None:
+        pushed = self._range(buffer, start, size, offset)
+        descriptor = PushedDescriptor(pushed.storage.segment, pushed)
+        self._rebinding().descriptors[set, binding, element] = descriptor
 
-    def _push_image_descriptor(self, set: int, binding: int, element: int, *parts: int) -> None:
-        number, name, sampler_number = parts
+    def _push_image_descriptor(
+        self, set: int, binding: int, element: int, image: int, name: int, sampler: int
+    ) -> None:
         pushed = PushedDescriptor(
-            sampler=self._resources.get(sampler_number, Sampler) if sampler_number else None
+            sampler=self._resources.get(sampler, Sampler) if sampler else None
         )
-        if isinstance(source := self._resources.find(number), Framebuffer):
+        if isinstance(source := self._resources.find(image), Framebuffer):
             texels = source.texels(self._buffer.commands.name(name))
             pushed = pushed._replace(segment=source.segment, texels=texels, framebuffer=source)
-        elif number:
-            image = self._resources.get(number, Image)
-            self.plan.storages.add(image.storage)
-            pushed = pushed._replace(segment=image.storage.segment, texels=image.texels)
+        elif image:
+            source = self._resources.get(image, Image)
+            self.plan.storages.add(source.storage)
+            pushed = pushed._replace(segment=source.storage.segment, texels=source.texels)
         self._rebinding().descriptors[set, binding, element] = pushed
 
-    def _span(self, number: int, start: int, size: int, offset: int) -> tuple[Storage, BufferRange]:
+    def _range(self, number: int, start: int, size: int, offset: int) -> BufferRange:
+        """What follows `offset` in `size` bytes of a buffer from `start`. The plan keeps them."""
         if number == commands.INLINE_BUFFER:
             storage = self._buffer.data = self._buffer.data or self._heap.allocate(0)
             self.plan.storages.add(storage)
@@ -369,15 +373,34 @@ class Resolver:
         if start + size > storage.size:
             raise ValidationError(f"{size} bytes from {start} leave the buffer of {storage.size}")
         offset = min(offset, size)
-        return storage, BufferRange(storage.far_pointer + start + offset, size - offset)
-
-    def _bytes(self, *where: int) -> memoryview:
-        storage, span = self._span(*where)
-        return storage.bytes[span.far_pointer - storage.far_pointer :][: span.size]
+        return BufferRange(storage, start + offset, size - offset)
 
 
-_Handler = Callable[..., Pauses | None]
-_HANDLERS: dict[int, tuple[Command, _Handler | None]] = {
-    opcode: (command, None if isinstance(command, State) else getattr(Resolver, f"_{command.name}"))
-    for opcode, command in commands.COMMANDS.items()
+_HANDLERS: dict[Command, Callable[..., Pauses | None]] = {
+    commands.BEGIN_RENDERING: Resolver._begin_rendering,
+    commands.LOAD_CLEAR: Resolver._load_clear,
+    commands.END_RENDERING: Resolver._end_rendering,
+    commands.CLEAR_ATTACHMENTS: Resolver._clear_attachments,
+    commands.EXECUTE_COMMANDS: Resolver._execute_commands,
+    commands.BEGIN_CONDITIONAL_RENDERING: Resolver._begin_condition,
+    commands.END_CONDITIONAL_RENDERING: Resolver._end_condition,
+    commands.BEGIN_QUERY: Resolver._begin_query,
+    commands.END_QUERY: Resolver._end_query,
+    commands.RESET_QUERY_POOL: Resolver._reset_query_pool,
+    commands.DRAW: Resolver._draw,
+    commands.DRAW_INDEXED: Resolver._draw_indexed,
+    commands.DRAW_MULTI_INDEXED: Resolver._draw_multi_indexed,
+    commands.DRAW_INDIRECT: Resolver._draw_indirect,
+    commands.DRAW_INDEXED_INDIRECT: Resolver._draw_indexed_indirect,
+    commands.BIND_PIPELINE: Resolver._bind_pipeline,
+    commands.BIND_SHADERS: Resolver._bind_shaders,
+    commands.BIND_INDEX_BUFFER: Resolver._bind_index_buffer,
+    commands.SET_PRIMITIVE_RESTART_INDEX: Resolver._set_primitive_restart_index,
+    commands.BIND_VERTEX_BUFFERS: Resolver._bind_vertex_buffers,
+    commands.SET_VERTEX_INPUT: Resolver._set_vertex_input,
+    commands.VERTEX_BINDING: Resolver._vertex_binding,
+    commands.VERTEX_ATTRIBUTE: Resolver._vertex_attribute,
+    commands.PUSH_CONSTANTS: Resolver._push_constants,
+    commands.PUSH_BUFFER_DESCRIPTOR: Resolver._push_buffer_descriptor,
+    commands.PUSH_IMAGE_DESCRIPTOR: Resolver._push_image_descriptor,
 }

@@ -11,13 +11,9 @@ from rastile_proto.api import rules
 from rastile_proto.api.formats import Format, format_numbered
 from rastile_proto.api.operands import Command
 from rastile_proto.layouts.registers import BoundAttribute
+from rastile_tiler.resources.objects import BufferRange
 
-
-class BufferRange(NamedTuple):
-    """Bytes of a buffer, from the offset at which it was bound."""
-
-    far_pointer: int
-    size: int
+_ENDLESS = 0xFFFFFFFF  # elements, of a binding whose stride is 0
 
 
 class _Binding(NamedTuple):
@@ -62,15 +58,21 @@ class VertexInput:
     def table(
         self, locations: Iterable[int], buffers: Mapping[int, BufferRange], draw: Command
     ) -> bytes:
-        """An `BoundAttribute` for each location, up to the last of these."""
+        """A `BoundAttribute` for each location, up to the last of these."""
         table = b""
         for location in sorted(locations):
             binding, format, offset = self._attributes[location]
             if binding not in buffers:
                 raise rules.NO_VERTEX_BUFFER.error(draw, binding=binding, location=location)
-            (start, size), (stride, _, divisor) = buffers[binding], self._bindings[binding]
-            spare = size - offset - format.size
-            count = 0 if spare < 0 else spare // stride + 1 if stride else 0xFFFFFFFF
-            attribute = BoundAttribute(start + min(offset, size), count, stride, divisor)
+            buffer, (stride, _, divisor) = buffers[binding], self._bindings[binding]
+            count = _elements_within(buffer.size - offset, format.size, stride)
+            start = buffer.far_pointer + min(offset, buffer.size)
+            attribute = BoundAttribute(start, count, stride, divisor)
             table = table.ljust(location * sizeof(BoundAttribute), b"\0") + bytes(attribute)
         return table
+
+
+def _elements_within(available: int, size: int, stride: int) -> int:
+    if available < size:
+        return 0
+    return (available - size) // stride + 1 if stride else _ENDLESS

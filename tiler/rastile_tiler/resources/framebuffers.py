@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from rastile_jit.keys import TransferKey
 from rastile_proto import rastile_pb2 as pb
+from rastile_proto.alignment import divide_up
 from rastile_proto.api import framebuffers
 from rastile_proto.api.rules import check_attachment, check_clear, check_size
 from rastile_proto.layouts.descriptors import Descriptor
@@ -15,7 +16,7 @@ from rastile_proto.layouts.scene import TILE, Scene, Target, far_pointer
 from rastile_tiler.kernels.registry import KernelRegistry
 from rastile_tiler.memory.storage import Heap
 
-from .objects import Texels
+from .images import Texels
 
 _DEPTH_BIAS_UNITS = {"d16_unorm": 2.0**-15, "x8_d24_unorm_pack32": 2.0**-23}
 
@@ -30,10 +31,20 @@ class AttachmentFormats(NamedTuple):
     samples: int
 
 
+class ClearBox(NamedTuple):
+    """Pixels from (left, top) up to, but without, (right, bottom)."""
+
+    left: int
+    top: int
+    right: int
+    bottom: int
+
+
 class Framebuffer:
     def __init__(self, request: pb.CreateFramebuffer, heap: Heap, kernels: KernelRegistry) -> None:
         self.planes = framebuffers.planes_of(request)
         self.width, self.height = request.width, request.height
+        self.box = ClearBox(0, 0, self.width, self.height)
         self.layout = framebuffers.lay_out(request, self.planes)
         names = tuple(attachment.name for attachment in request.color)
         depth = self.planes["depth"].name if "depth" in self.planes else ""
@@ -42,7 +53,7 @@ class Framebuffer:
             names, formats, depth, "stencil" in self.planes, request.samples
         )
 
-        tiles_x, tiles_y = -(-self.width // TILE), -(-self.height // TILE)
+        tiles_x, tiles_y = divide_up(self.width, TILE), divide_up(self.height, TILE)
         self.tile_count = tiles_x * tiles_y
         tag_bytes = 4 * self.tile_count
         self.segment = heap.create(self.layout.size + tag_bytes * len(self.planes))
@@ -53,18 +64,16 @@ class Framebuffer:
             self.width, self.height, self.layout.pitch, request.samples, tiles_x, self.tile_count,
             len(self.planes), _DEPTH_BIAS_UNITS.get(depth, 0),
         )  # fmt: skip
-        start, tile_words = far_pointer(self.segment.number), 0
+        start, tile_offset = far_pointer(self.segment.number), 0
         for k, (format, laid) in enumerate(
             zip(self.planes.values(), self.layout.planes, strict=True)
         ):
             plane = target.planes[k]
             plane.memory, plane.resolved = start + laid.offset, start + laid.resolved_offset
-            plane.image_size, plane.clean_tags = (
-                laid.image_size,
-                start + self.layout.size + k * tag_bytes,
-            )
-            plane.kernel, plane.tile_offset = self.kernels[k].number, tile_words
-            tile_words += TILE * TILE * request.samples * format.words
+            plane.image_size = laid.image_size
+            plane.clean_tags = start + self.layout.size + k * tag_bytes
+            plane.kernel, plane.tile_offset = self.kernels[k].number, tile_offset
+            tile_offset += TILE * TILE * request.samples * format.words
         self._numbers = {name: k for k, name in enumerate(self.planes)}
         self._last_clear: object = None
         self._clearing = target
@@ -80,12 +89,14 @@ class Framebuffer:
         floats = (value if abs(value) < 3.4028235e38 else value * float("inf") for value in values)
         return self._numbers[name], struct.unpack("4I", struct.pack("4f", *floats))
 
-    def aim(self, scene: Scene, clears: Mapping[int, tuple[int, ...]], box: Sequence[int]) -> None:
-        if clears and (clears, box) != self._last_clear:
+    def set_target(
+        self, scene: Scene, clears: Mapping[int, tuple[int, ...]], box: ClearBox | None
+    ) -> None:
+        if box and clears and (clears, box) != self._last_clear:
             self._last_clear, self._clearing = (clears, box), self._target_for(clears, box)
         scene.target = self._clearing if clears else self._target
 
-    def _target_for(self, clears: Mapping[int, tuple[int, ...]], box: Sequence[int]) -> Target:
+    def _target_for(self, clears: Mapping[int, tuple[int, ...]], box: ClearBox) -> Target:
         target = self._target.copy()
         target.clear_box[:] = list(box)
         for number, words in clears.items():

@@ -1,57 +1,19 @@
-"""A client's buffers, images, samplers, shaders and query pools, and the table of all it owns."""
+"""A client's buffers, shaders and query pools."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from rastile_jit.interface import DescriptorKey, Interface, SamplerKey, ShaderKey
+from rastile_jit.interface import Interface, ShaderKey
 from rastile_proto import enums
 from rastile_proto import rastile_pb2 as pb
-from rastile_proto.api.formats import Format, format_numbered
-from rastile_proto.api.framebuffers import check_extent
 from rastile_proto.errors import ValidationError
-from rastile_proto.layouts.descriptors import Descriptor
 from rastile_proto.limits import MAX_QUERIES
-from rastile_tiler.memory.accounts import Account, Charge
 from rastile_tiler.memory.storage import Storage
 
-T = TypeVar("T")
-STATISTICS = 6
-_OVERHEAD = 4096  # what the smallest resource is charged, which bounds their number
-
-
-class ResourceTable:
-    def __init__(self, account: Account) -> None:
-        self._account = account
-        self._owned: dict[int, tuple[Any, Charge]] = {}
-
-    def __contains__(self, number: int) -> bool:
-        return number in self._owned
-
-    def add(self, number: int, resource: object, size: int = 0) -> None:
-        """`size` is what it takes of the dispatcher's own memory."""
-        if not number or number in self._owned:
-            raise ValidationError(
-                f"resource number {number} is {'in use' if number else 'reserved'}"
-            )
-        self._owned[number] = resource, Charge(self._account, size + _OVERHEAD)
-
-    def get(self, number: int, kind: type[T]) -> T:
-        resource = self.find(number)
-        if not isinstance(resource, kind):
-            raise ValidationError(f"resource {number} is no {kind.__name__} of this device")
-        return resource
-
-    def find(self, number: int) -> object:
-        return self._owned[number][0] if number in self._owned else None
-
-    def remove(self, number: int) -> None:
-        self._owned.pop(number, None)
-
-    def clear(self) -> None:
-        self._owned.clear()
+_STATISTICS = 6  # the counters of a pipeline-statistics query
 
 
 class Buffer:
@@ -59,70 +21,20 @@ class Buffer:
         self.storage = storage  # a write replaces it, so earlier submissions keep the old one
 
 
-class Texels(NamedTuple):
-    """What a shader samples: an image, or an attachment."""
+class BufferRange(NamedTuple):
+    """Some bytes of a buffer, as they were when a command named them."""
 
-    format: Format
-    descriptor: Descriptor
+    storage: Storage
+    start: int
+    size: int
 
+    @property
+    def far_pointer(self) -> int:
+        return self.storage.far_pointer + self.start
 
-class Image:
-    def __init__(self, request: pb.CreateImage, storage: Storage) -> None:
-        width, height, levels = request.width, request.height, request.mip_levels
-        format = format_numbered(request.format)
-        check_extent("an image", width, height)
-        if format.depth and format.stencil:
-            raise ValidationError(f"an image of {format.name} would be two; use {format.depth}")
-        most = max(width, height).bit_length()
-        if not 1 <= levels <= most:
-            raise ValidationError(f"mip_levels is {levels}; use 1 to {most} for {width}x{height}")
-        descriptor = Descriptor(storage.far_pointer, 0, width, height, width, levels)
-        texels = 0
-        for level in range(levels):
-            descriptor.level_start[level] = texels
-            texels += max(width >> level, 1) * max(height >> level, 1)
-        if texels * format.size != storage.size:
-            raise ValidationError(
-                f"the image takes {texels * format.size} bytes, not {storage.size}"
-            )
-        self.storage, self.texels = storage, Texels(format, descriptor)
-
-
-class Sampler:
-    def __init__(self, request: pb.CreateSampler) -> None:
-        def name(field: str, enum: Any) -> str:
-            members, number = list(enum), getattr(request, field)
-            if number >= len(members):
-                raise ValidationError(f"{field} is {number}; use 0 to {len(members) - 1}")
-            return str(members[number].value)
-
-        self.key = SamplerKey(
-            name("mag_filter", enums.Filter),
-            name("min_filter", enums.Filter),
-            name("mipmap_mode", enums.SamplerMipmapMode),
-            name("address_mode_u", enums.SamplerAddressMode),
-            name("address_mode_v", enums.SamplerAddressMode),
-            name("border_color", enums.BorderColor),
-            name("compare_op", enums.CompareOp) if request.compare_enable else "",
-            request.unnormalized_coordinates,
-        )
-        self.lod = bias, low, high = request.mip_lod_bias, request.min_lod, request.max_lod
-        if not low <= high:
-            message = f"max_lod {high} is not at least min_lod {low}"
-            raise ValidationError(message, "VUID-VkSamplerCreateInfo-maxLod-01973")
-        if not abs(bias) <= 16:
-            message = f"mip_lod_bias is {bias}; use -16 to 16"
-            raise ValidationError(message, "VUID-VkSamplerCreateInfo-mipLodBias-01069")
-
-
-def describe(texels: Texels | None, sampler: Sampler | None) -> tuple[DescriptorKey, bytes]:
-    descriptor = texels.descriptor.copy() if texels else Descriptor()
-    if sampler:
-        descriptor.mip_lod_bias, descriptor.min_lod, descriptor.max_lod = sampler.lod
-    format = texels.format.name if texels else ""
-    return DescriptorKey(format, descriptor.levels > 1, sampler.key if sampler else None), bytes(
-        descriptor
-    )
+    @property
+    def bytes(self) -> memoryview:
+        return self.storage.bytes[self.start : self.start + self.size]
 
 
 class Shader(NamedTuple):
@@ -137,5 +49,5 @@ class QueryPool:
         if not 1 <= request.query_count <= MAX_QUERIES:
             raise ValidationError(f"query_count is {request.query_count}; use 1 to {MAX_QUERIES}")
         self.type = list(enums.QueryType)[request.query_type]
-        counters = 1 if self.type == "occlusion" else STATISTICS
+        counters = 1 if self.type == "occlusion" else _STATISTICS
         self.counters = np.zeros((request.query_count, counters), np.uint64)

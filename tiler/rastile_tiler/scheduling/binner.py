@@ -7,9 +7,11 @@ import functools
 import threading
 import time
 from collections.abc import Callable
+from typing import NamedTuple
 
 from rastile_jit.keys import BinKey, ChunkKey
 from rastile_jit.simd import parameters_of
+from rastile_proto.alignment import divide_up, round_up
 from rastile_proto.errors import Error
 from rastile_proto.layouts import scene as layout
 from rastile_tiler.geometry.signatures import BinArguments, ChunkArguments
@@ -25,9 +27,32 @@ _SMALLEST_CHUNK = 24_576  # positions; less is not worth waking a thread for
 _SCENE_POSITIONS_PER_THREAD = 2 << 20  # a few milliseconds, after which others get a turn
 _INLINE_POSITIONS_PER_THREAD = 1 << 18  # with several clients, the event loop bins no more
 _MOST_BINS = 1 << 20
-_HEADER_ROWS = -(-ctypes.sizeof(layout.Scene) // 64) * 4
+_HEADER_ROWS = round_up(ctypes.sizeof(layout.Scene), 64) // layout.ROW
+_CHUNK_SLACK = 256  # positions over a thread's even share, for what each draw costs
+_NO_PERIOD = 1 << 63
 
-_Span = tuple[int, int, int]  # its start, end and thread
+
+class _TracedRun(NamedTuple):
+    """When one thread ran the bin kernel."""
+
+    start_ns: int
+    end_ns: int
+    thread: int
+
+
+class GeometryCounts(NamedTuple):
+    """What a scene adds to the geometry counters of a pipeline-statistics query."""
+
+    vertices: int = 0
+    primitives: int = 0
+    primitives_in_view: int = 0
+
+    def plus(self, chunk: layout.Chunk) -> GeometryCounts:
+        return GeometryCounts(
+            self.vertices + chunk.vertices,
+            self.primitives + chunk.primitives,
+            self.primitives_in_view + chunk.clipped_primitives,
+        )
 
 
 class SceneMemory:
@@ -44,16 +69,16 @@ class BinningProgress:
         self.plan, self.step = plan, step
         self.cursor = layout.Cursor(step.first_draw)
         self.binned = 0  # of the primitives that survive in the chunk at the cursor
-        self.phase = 0
-        self.statistics = [0, 0, 0]  # of the last scene: vertices, primitives, and those in view
+        self.phase = 0  # of the stipple, at the cursor
+        self.counts = GeometryCounts()  # of the last scene
         # As many chunks for each thread, and few: chunks of one draw shade shared vertices again.
-        rounds = -(-step.positions // (threads * (MAX_POSITIONS - 256)))
-        even_share = step.positions // (threads * max(rounds, 1)) + 256
+        rounds = divide_up(step.positions, threads * (MAX_POSITIONS - _CHUNK_SLACK))
+        even_share = step.positions // (threads * max(rounds, 1)) + _CHUNK_SLACK
         self.chunk_size = min(max(even_share, _SMALLEST_CHUNK), MAX_POSITIONS)
 
     @property
     def is_complete(self) -> bool:
-        return bool(self.cursor.draw == self.step.end_draw)
+        return self.cursor.draw == self.step.end_draw
 
 
 class Binner:
@@ -66,12 +91,11 @@ class Binner:
         scenes: int,
     ) -> None:
         self.threads, self._process, self._tracer = threads, ctypes.addressof(process), tracer
-        self.kernels = kernels.get(ChunkKey()), kernels.get(BinKey())
+        self.chunk_kernel, self.bin_kernel = kernels.get(ChunkKey()), kernels.get(BinKey())
         # With a thread to spare for each scene, the system shares the cores between clients.
-        self._helpers = ThreadPool(threads + scenes)
+        self._pool = ThreadPool(threads + scenes)
         self.is_shared = False  # whether other clients may be waiting for the event loop
         self._workspaces: list[Workspace] = []
-        self._functions: tuple[Callable[..., int], Callable[..., int]] | None = None
 
     async def fill(
         self, scene: SceneMemory, progress: BinningProgress, label: dict[str, object]
@@ -90,7 +114,7 @@ class Binner:
         while not progress.is_complete:
             cursor = progress.cursor.copy()
             arguments = ctypes.addressof(cursor), step.end_draw, progress.chunk_size, most
-            header.chunk_count = self._kernel_functions()[0](
+            header.chunk_count = self._cut_into_chunks(
                 self._process, scene.segment.address, *arguments
             )
             header.chunks[0].binned = progress.binned
@@ -107,7 +131,7 @@ class Binner:
 
     def _accept(self, header: layout.Scene, progress: BinningProgress) -> bool:
         """Keep the chunks up to the first gap, and move on to there. False if there are none."""
-        count, progress.statistics = 0, [0, 0, 0]
+        count, progress.counts = 0, GeometryCounts()
         for number in range(header.chunk_count):
             chunk = header.chunks[number]
             if not chunk.starts:
@@ -119,12 +143,9 @@ class Binner:
                 break
             progress.cursor, progress.binned = chunk.end.copy(), 0
             carried = progress.phase if chunk.continues_strip else 0
-            progress.phase = (carried + chunk.final_phase) % (chunk.phase_period or 1 << 63)
+            progress.phase = (carried + chunk.final_phase) % (chunk.phase_period or _NO_PERIOD)
             if header.counting:
-                counts = chunk.vertices, chunk.primitives, chunk.clipped_primitives
-                progress.statistics = [
-                    a + b for a, b in zip(progress.statistics, counts, strict=True)
-                ]
+                progress.counts = progress.counts.plus(chunk)
         header.chunk_count = count
         return count > 0
 
@@ -132,32 +153,32 @@ class Binner:
         threads = min(self.threads, scene.header.chunk_count)
         while len(self._workspaces) < threads:
             self._workspaces.append(Workspace.allocate())
-        taken, spans = self._workspaces[-threads:], list[_Span]()
+        taken, spans = self._workspaces[-threads:], list[_TracedRun]()
         del self._workspaces[-threads:]
-        shares = [functools.partial(self._run, scene, work, spans) for work in taken]
+        tasks = [functools.partial(self._run, scene, work, spans) for work in taken]
         # A user's shader may run for any time, so it never runs on the event loop.
         if step.runs_shaders or (
             self.is_shared and step.positions > _INLINE_POSITIONS_PER_THREAD * threads
         ):
-            await self._helpers.run(shares)
+            await self._pool.run(tasks)
         else:
-            self._helpers.join_in(shares)
+            self._pool.run_inline(tasks)
         self._workspaces += taken
         for start, end, thread in spans:
             self._tracer.span("bin", start, end, f"thread {thread}", label)
 
-    def _run(self, scene: SceneMemory, work: Workspace, spans: list[_Span]) -> None:
-        start = self._tracer.is_on and time.monotonic_ns()
-        self._kernel_functions()[1](self._process, scene.segment.address, ctypes.addressof(work))
-        if start:
-            spans.append((start, time.monotonic_ns(), threading.get_native_id()))
+    def _run(self, scene: SceneMemory, work: Workspace, spans: list[_TracedRun]) -> None:
+        start = time.monotonic_ns()
+        self._bin_chunks(self._process, scene.segment.address, ctypes.addressof(work))
+        if self._tracer.is_on:
+            spans.append(_TracedRun(start, time.monotonic_ns(), threading.get_native_id()))
 
-    def _kernel_functions(self) -> tuple[Callable[..., int], Callable[..., int]]:
-        if not self._functions:
-            plan, bin = (kernel.loaded for kernel in self.kernels)
-            assert plan and bin
-            self._functions = (
-                plan.function(parameters_of(ChunkArguments)),
-                bin.function(parameters_of(BinArguments)),
-            )
-        return self._functions
+    @functools.cached_property
+    def _cut_into_chunks(self) -> Callable[..., int]:
+        assert self.chunk_kernel.loaded
+        return self.chunk_kernel.loaded.function(parameters_of(ChunkArguments))
+
+    @functools.cached_property
+    def _bin_chunks(self) -> Callable[..., int]:
+        assert self.bin_kernel.loaded
+        return self.bin_kernel.loaded.function(parameters_of(BinArguments))

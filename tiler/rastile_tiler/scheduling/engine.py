@@ -21,21 +21,21 @@ from rastile_tiler.system.settings import Settings
 from rastile_tiler.system.tracing import Tracer
 
 from .binner import Binner, SceneMemory
-from .workers import Workers
+from .workers import WorkerPool
 
 _SPARE_SCENES, _SCENES_FOR_NEWCOMERS = 6, 2
 _MOST_COMPILERS_FOR_A_CLIENT = 4
 
 
 class Engine:
-    def __init__(self, settings: Settings, workers: Workers, tracer: Tracer) -> None:
+    def __init__(self, settings: Settings, workers: WorkerPool, tracer: Tracer) -> None:
         self.settings, self.workers, self.tracer = settings, workers, tracer
         self.account = Account(settings.max_memory, "max_memory")
         self.frames = 0
         self.observe: Callable[[float, bool], None] | None = None  # each submission's latency
 
         process = Process.allocate()
-        # Clients' memory must never take the descriptors that a new worker or client needs.
+        # Clients' memory must never take the fds that a new worker or client needs.
         most = host.usable_mappings(8 * len(workers) + 2 * settings.max_clients + 128)
         segment_ids = IdPool(
             "framebuffers and large arrays", min(most, MAX_SEGMENTS), workers.forget_segment
@@ -51,7 +51,7 @@ class Engine:
         scenes = len(workers) + _SPARE_SCENES
         self.binner = Binner(process, self.kernels, tracer, len(workers), scenes)
         self.tile_kernel = self.kernels.get(TileKey())
-        self.core_kernels = {*self.binner.kernels, self.tile_kernel}
+        self.core_kernels = {self.binner.chunk_kernel, self.binner.bin_kernel, self.tile_kernel}
         self._scene_turns = asyncio.Semaphore(scenes)  # first come, first served
         self.scenes_taken = 0
         self._free_scenes: list[SceneMemory] = []

@@ -10,16 +10,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rastile_proto.errors import Error, LimitError, ShaderError
+from rastile_proto.alignment import divide_up
+from rastile_proto.errors import Error, ShaderError
 from rastile_proto.layouts import scene as layout
 from rastile_proto.limits import MAX_LOOP_ITERATIONS
 from rastile_tiler.memory.storage import Segment
 from rastile_tiler.planning.plans import Pass, Plan, QueryReset
-from rastile_tiler.system.failures import explain
+from rastile_tiler.system.failures import explain, took_too_long
 
 from .binner import BinningProgress, SceneMemory
 from .engine import Engine
-from .workers import SceneJob
+from .jobs import SceneJob
 
 _TILES_FOR_A_WORKER = 4
 _SMALL_FRAME_TILES = 64
@@ -37,7 +38,8 @@ class Submission:
     def fail(self, error: Error) -> None:
         self.error = self.error or error
         for scene in self.scenes:
-            scene.header.fault = scene.header.fault or layout.Fault.ABORTED
+            if scene.header.fault == layout.Fault.NONE:
+                scene.header.fault = layout.Fault.ABORTED
 
 
 class _QueuedScene:
@@ -45,12 +47,13 @@ class _QueuedScene:
         self, submission: Submission, progress: BinningProgress, memory: SceneMemory
     ) -> None:
         self.submission, self.memory = submission, memory
-        self.plan, self.step, self.statistics = progress.plan, progress.step, progress.statistics
-        self.started = self.done = self.is_last = False  # last of its submission
+        self.plan, self.step, self.counts = progress.plan, progress.step, progress.counts
+        self.started = self.done = False
+        self.is_last = False  # of its submission
 
     def must_wait_for(self, earlier: _QueuedScene) -> bool:
         target = self.step.framebuffer
-        conflicts = target is earlier.step.framebuffer or target in earlier.step.samples
+        conflicts = target is earlier.step.framebuffer or target in earlier.step.sampled
         return conflicts and not earlier.done
 
 
@@ -126,7 +129,7 @@ class Queue:
         self, submission: Submission, plan: Plan, step: Pass, is_last: bool
     ) -> None:
         engine, clears = self._engine, step.clears
-        if step.samples:
+        if step.sampled:
             await self.drain()
         progress = BinningProgress(plan, step, engine.binner.threads)
         while (clears or not progress.is_complete) and not submission.error:
@@ -136,10 +139,10 @@ class Queue:
             memory = await engine.take_scene()
             self._scenes_held += 1
             header = memory.header
-            header.fault, header.counting = 0, bool(step.queries)
+            header.fault, header.counting = layout.Fault.NONE, bool(step.queries)
             submission.scenes.add(memory)
             try:
-                step.framebuffer.aim(header, clears, step.clear_box)
+                step.framebuffer.set_target(header, clears, step.clear_box)
                 await engine.binner.fill(memory, progress, submission.label)
             except BaseException:
                 self._release(submission, memory)
@@ -160,7 +163,10 @@ class Queue:
                 earlier.append(item)
         while self._items and (not isinstance(first := self._items[0], _QueuedScene) or first.done):
             self._items.popleft()
-            self._retire(first) if isinstance(first, _QueuedScene) else first()
+            if isinstance(first, _QueuedScene):
+                self._retire(first)
+            else:
+                first()
 
     def _start(self, scene: _QueuedScene, is_alone: bool) -> None:
         scene.started = True
@@ -198,15 +204,15 @@ class Queue:
     def _workers_for(self, scene: _QueuedScene) -> int:
         """A small frame goes whole to one worker if others are busy."""
         workers, tiles = self._engine.workers, scene.step.framebuffer.tile_count
-        if tiles <= _SMALL_FRAME_TILES and workers.idle < len(workers):
+        if tiles <= _SMALL_FRAME_TILES and workers.any_is_busy:
             return 1
-        return -(-tiles // _TILES_FOR_A_WORKER)
+        return divide_up(tiles, _TILES_FOR_A_WORKER)
 
     def _retire(self, scene: _QueuedScene) -> None:
         if scene.step.queries and not scene.submission.error:
             counts = np.ctypeslib.as_array(scene.memory.header.tile_counts)
             samples, fragments = counts[: scene.step.framebuffer.tile_count].sum(axis=0).tolist()
-            vertices, primitives, in_view = scene.statistics
+            vertices, primitives, in_view = scene.counts
             statistics = [vertices, primitives, vertices, primitives, in_view, fragments]
             for pool, number in scene.step.queries:
                 counted = [samples] if pool.type == "occlusion" else statistics
@@ -229,9 +235,3 @@ def _note_fault(submission: Submission, header: layout.Scene) -> None:
     if header.fault == layout.Fault.ENDLESS_LOOP:
         message = f"a shader's loops turned more than the limit of {MAX_LOOP_ITERATIONS:,} times"
         submission.fail(ShaderError(message))
-
-
-def took_too_long(limit: float) -> LimitError:
-    return LimitError(
-        f"the submission ran for more than {limit:g} s (the server's setting submission_timeout)"
-    )

@@ -10,64 +10,64 @@ import asyncio
 import threading
 from collections.abc import Callable, Sequence
 
-Share = Callable[[], object]
-"""One thread's part in a piece of work. It does not fail, and takes on what no other share has."""
+Task = Callable[[], object]
+"""One thread's part in a piece of work. It does not fail, and takes on what no other task has."""
 
 
 class _Thread:
     def __init__(self, idle: list[_Thread]) -> None:
         self._idle, self._waiting = idle, threading.Lock()
-        self._share: Share | None = None
+        self._task: Task | None = None
         self._waiting.acquire()
-        threading.Thread(target=self._serve, name="helper", daemon=True).start()
+        threading.Thread(target=self._serve, name="binner", daemon=True).start()
 
-    def begin(self, share: Share) -> None:
-        self._share = share
+    def begin(self, task: Task) -> None:
+        self._task = task
         self._waiting.release()
 
     def _serve(self) -> None:
         while self._waiting.acquire():
-            assert self._share
-            self._share()
-            self._share = None
+            assert self._task
+            self._task()
+            self._task = None
             self._idle.append(self)
 
 
-class _Optional:
-    """A share that is left out if its thread wakes too late."""
+class _OptionalTask:
+    """A task that is left out if its thread wakes too late."""
 
-    def __init__(self, share: Share) -> None:
-        self._share: Share | None = share
+    def __init__(self, task: Task) -> None:
+        self._task: Task | None = task
         self._running = threading.Lock()
 
     def __call__(self) -> None:
         with self._running:
-            if self._share:
-                self._share()
+            if self._task:
+                self._task()
 
     def finish(self) -> None:
         with self._running:
-            self._share = None
+            self._task = None
 
 
 class ThreadPool:
-    """While `usual` threads are busy, further work gets one thread and not one for each share."""
+    """While `usual` threads are busy, further work gets one thread and not one for each task."""
 
     def __init__(self, usual: int) -> None:
         self._usual, self._count = usual, 0
         self._idle: list[_Thread] = []  # the last to finish is the first to go: its core is warm
 
-    def join_in(self, shares: Sequence[Share]) -> None:
-        """Run the first share on this thread, and return once the others have ended too."""
-        others = [_Optional(share) for share in shares[1:]]
+    def run_inline(self, tasks: Sequence[Task]) -> None:
+        """Run the first task on this thread, and return once the others have ended too."""
+        others = [_OptionalTask(task) for task in tasks[1:]]
         self._hand_out(others)
-        shares[0]()
+        tasks[0]()
         for other in others:
             other.finish()
 
-    async def run(self, shares: Sequence[Share]) -> None:
+    async def run(self, tasks: Sequence[Task]) -> None:
         loop = asyncio.get_running_loop()
-        ended, running = loop.create_future(), self._room_for(len(shares))
+        ended, running = loop.create_future(), self._room_for(len(tasks))
 
         def count_down() -> None:
             nonlocal running
@@ -75,24 +75,24 @@ class ThreadPool:
             if not running:
                 ended.set_result(None)
 
-        def reporting(share: Share) -> Share:
-            return lambda: (share(), loop.call_soon_threadsafe(count_down))
+        def reporting(task: Task) -> Task:
+            return lambda: (task(), loop.call_soon_threadsafe(count_down))
 
-        self._begin([reporting(share) for share in shares[:running]])
+        self._begin([reporting(task) for task in tasks[:running]])
         await ended
 
-    def _hand_out(self, shares: Sequence[Share]) -> None:
-        if shares:
-            self._begin(shares[: self._room_for(len(shares))])
+    def _hand_out(self, tasks: Sequence[Task]) -> None:
+        if tasks:
+            self._begin(tasks[: self._room_for(len(tasks))])
 
     def _room_for(self, wanted: int) -> int:
         busy = self._count - len(self._idle)
         return min(wanted, max(self._usual - busy, 1))
 
-    def _begin(self, shares: Sequence[Share]) -> None:
-        # All that can fail comes first: once a share has begun, it has to be waited for.
-        while len(self._idle) < len(shares):
+    def _begin(self, tasks: Sequence[Task]) -> None:
+        # All that can fail comes first: once a task has begun, it has to be waited for.
+        while len(self._idle) < len(tasks):
             self._idle.append(_Thread(self._idle))
             self._count += 1
-        for share in shares:
-            self._idle.pop().begin(share)
+        for task in tasks:
+            self._idle.pop().begin(task)

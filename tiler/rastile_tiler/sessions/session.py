@@ -19,21 +19,21 @@ from rastile_tiler.system.channel import Channel
 from rastile_tiler.system.failures import explain, failure
 
 from . import eager
-from .requests import Call, Client
+from .requests import Client, Payload
 
 WINDOW = 64
 _MOST_QUEUED = 1 << 15  # for a client that ignores the window
 _CHARGED_BYTES = 1 << 14  # from which a request that has to wait counts towards max_memory
 _COPIED_BYTES = 1 << 18  # of pixels; more are worth waiting for
 _DESTROYED_IN_A_TURN = 4096
-_RETRY_SECONDS = (0.001, 0.1)
+_FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 0.001, 0.1
 
 log = logging.getLogger("rastile.session")
 
 
 class _Incoming(NamedTuple):
     request: pb.Request
-    payload: list[memoryview]
+    payload: Payload
     size: int
     arrival: float
     refusal: Error | None
@@ -73,7 +73,7 @@ class Session:
         return not (self.unanswered or self._outbox)
 
     def receive(
-        self, request: pb.Request, payload: list[memoryview], size: int, refusal: Error | None
+        self, request: pb.Request, payload: Payload, size: int, refusal: Error | None
     ) -> None:
         """Even a refusal waits its turn: a submission's reply says that earlier ones are done."""
         if self._submits and request.HasField("get_status") and not (refusal or self._outbox):
@@ -97,8 +97,9 @@ class Session:
             return
         self._inbox.append(_Incoming(request, payload, size, time.monotonic(), refusal, charge))
         self._inbox_bytes += size
-        self._submits += (is_submit := request.HasField("submit"))
         self.unanswered += 1
+        if is_submit := request.HasField("submit"):
+            self._submits += 1
         if not self._task:
             self._task = (eager.start if is_submit else asyncio.create_task)(self._serve())
 
@@ -106,7 +107,7 @@ class Session:
         frames: list[bytes | zmq.Frame] = [self.identity, reply.SerializeToString()]
         self._outbox.append(frames if payload is None else [*frames, payload])
         if len(self._outbox) == 1:
-            self._flush(_RETRY_SECONDS[0])
+            self._flush(_FIRST_RETRY_SECONDS)
 
     def probe(self) -> None:
         """ZeroMQ tells of a lost peer only when it is sent something."""
@@ -131,7 +132,7 @@ class Session:
                 self._channel.send(self._outbox[0])
             except zmq.Again:
                 if not self._ended:
-                    later = min(2 * retry, _RETRY_SECONDS[1])
+                    later = min(2 * retry, _LONGEST_RETRY_SECONDS)
                     asyncio.get_running_loop().call_later(retry, self._flush, later)
                     return
             except zmq.ZMQError:
@@ -170,24 +171,21 @@ class Session:
         except Exception as exception:
             error = explain(exception)
         finally:
-            self._submits -= action == "submit"
+            if action == "submit":
+                self._submits -= 1
         if action == "submit":
             self.client.queue.then(self._submitted(incoming), error)
         else:
             self._reply(failure(request.id, error))
 
-    async def _answer(
-        self, request: pb.Request, action: str | None, payload: list[memoryview]
-    ) -> None:
+    async def _answer(self, request: pb.Request, action: str | None, payload: Payload) -> None:
         reply, pixels = pb.Reply(id=request.id), None
         if action == "get_status":
             reply.status.CopyFrom(self._status())
         elif action == "hello":
             raise Error("the session has begun already")
         elif action and action != "goodbye":
-            pixels = await getattr(self.client, action)(
-                getattr(request, action), Call(payload, reply)
-            )
+            pixels = await self.client.carry_out(request, payload, reply)
         if pixels is None or len(pixels) <= _COPIED_BYTES:
             self._reply(reply, None if pixels is None else bytes(pixels))
         else:  # they go out from the framebuffer itself, so later requests wait until they have
@@ -203,8 +201,11 @@ class Session:
         request_id, arrival, engine = incoming.request.id, incoming.arrival, self._engine
 
         def on_done(error: Error | None) -> None:
-            self._reply(failure(request_id, error) if error else pb.Reply(id=request_id))
-            engine.frames += not error
+            if error:
+                self._reply(failure(request_id, error))
+            else:
+                self._reply(pb.Reply(id=request_id))
+                engine.frames += 1
             if engine.observe:
                 engine.observe(time.monotonic() - arrival, bool(error))
 
@@ -216,7 +217,7 @@ class Session:
             self.send(reply, payload)
 
     async def _wait_while(self, condition: Callable[[], bool]) -> None:
-        pause, longest = _RETRY_SECONDS
+        pause = _FIRST_RETRY_SECONDS
         while condition() and not self._ended:
             await asyncio.sleep(pause)
-            pause = min(1.25 * pause, longest)
+            pause = min(1.25 * pause, _LONGEST_RETRY_SECONDS)

@@ -38,3 +38,9 @@ def failure(request_id: int, error: Error) -> pb.Reply:
     reply.failure.message = message[:_LONGEST_MESSAGE].encode(errors="replace").decode()
     reply.failure.vuid = getattr(error, "vuid", None) or ""
     return reply
+
+
+def took_too_long(limit: float) -> LimitError:
+    return LimitError(
+        f"the submission ran for more than {limit:g} s (the server's setting submission_timeout)"
+    )

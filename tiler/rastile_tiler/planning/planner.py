@@ -1,0 +1,133 @@
+"""From a submission to its plans: each command buffer checked, resolved and compiled."""
+
+from __future__ import annotations
+
+import asyncio
+import time
+import weakref
+
+from rastile_proto import rastile_pb2 as pb
+from rastile_proto.errors import Error
+from rastile_tiler.kernels.registry import Kernel, KernelRegistry
+from rastile_tiler.memory.accounts import Charge
+from rastile_tiler.memory.storage import Heap
+from rastile_tiler.resources.table import ResourceTable
+from rastile_tiler.system.failures import took_too_long
+from rastile_tiler.system.offload import LARGE, off_loop
+from rastile_tiler.system.settings import Settings
+
+from .command_buffers import CommandBuffer
+from .command_lists import CommandList
+from .plan_cache import PlanCache
+from .plans import Plan
+from .resolver import Resolver
+from .variants import VariantCache
+
+_BUFFERS_IN_A_TURN = 64  # before other clients are served
+_KERNELS_AT_ONCE = 16
+_CHECKING_FACTOR = 10  # the memory that it takes to check operands, over their size
+# What each takes of the dispatcher's own memory.
+_NAME_BYTES, _COMMAND_BYTES, _STEP_BYTES, _PLAN_BYTES = 64, 10, 768, 8
+_UNCHARGED_STEPS = 2  # which every resource's overhead covers
+
+
+class Planner:
+    """Plans one client's submissions. `start_ns` is when a submission's time limit began."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        resources: ResourceTable,
+        heap: Heap,
+        variants: VariantCache,
+        kernels: KernelRegistry,
+        compiler_turns: asyncio.Semaphore,
+    ) -> None:
+        self._settings, self._resources, self._heap = settings, resources, heap
+        self._variants, self._kernels, self._compiler_turns = variants, kernels, compiler_turns
+        self.cache = PlanCache(heap)
+        self._charges: weakref.WeakKeyDictionary[Plan, Charge] = weakref.WeakKeyDictionary()
+        self._is_abandoned = False
+
+    def abandon(self) -> None:
+        """Make the planning that is under way fail at its next pause."""
+        self._is_abandoned = True
+        self.cache.clear()
+
+    async def plan(self, request: pb.Submit, start_ns: int) -> list[Plan]:
+        """Take in the submission's new command buffers, and give a plan for each that it runs."""
+        for count, definition in enumerate(request.define, 1):
+            if definition.command_buffer not in self._resources:
+                await self._define(definition)
+            if count % _BUFFERS_IN_A_TURN == 0:
+                await self._pause(start_ns)
+        plans = []
+        for number in request.command_buffers:
+            plans.append(await self._plan_of(self._resources.get(number, CommandBuffer), start_ns))
+            if len(plans) % _BUFFERS_IN_A_TURN == 0:
+                self._heap.account.check(_PLAN_BYTES * len(plans))
+                await self._pause(start_ns)
+        return plans
+
+    async def compile(self, plans: list[Plan], core_kernels: set[Kernel], start_ns: int) -> None:
+        """Give code to the plans' kernels, and to those that every plan needs.
+
+        They go a few at a time, so that a client that is gone leaves no long queue of compiles.
+        """
+        if new := {plan for plan in plans if not plan.is_compiled}:
+            kernels = core_kernels.union(*(plan.kernels for plan in new))
+            missing = [kernel for kernel in kernels if not kernel.code]
+            for first in range(0, len(missing), _KERNELS_AT_ONCE):
+                if first > 0:
+                    await self._pause(start_ns)
+                some = missing[first : first + _KERNELS_AT_ONCE]
+                await self._kernels.prepare(some, self._compiler_turns)
+            for plan in new:
+                plan.is_compiled = True
+        self._check_wanted()
+
+    async def _define(self, definition: pb.Submit.Definition) -> None:
+        message, limit = definition.commands, self._settings.max_commands
+        size = message.ByteSize() + _NAME_BYTES * len(message.names)
+        key = None if definition.secondary else self.cache.key_of(message)
+        if buffer := self.cache.patched(key, message):
+            self._resources.add(definition.command_buffer, buffer, size)
+            return
+        if size >= LARGE and len(message.opcodes) <= 2 * limit:
+            self._heap.account.check(size + _CHECKING_FACTOR * len(message.operands))
+        commands = await off_loop(size, CommandList, message, limit)
+        data = await self._heap.store([memoryview(message.data)]) if message.data else None
+        buffer = CommandBuffer(commands, data, definition.secondary, cache_key=key)
+        self._resources.add(
+            definition.command_buffer, buffer, size + _COMMAND_BYTES * len(commands)
+        )
+
+    async def _plan_of(self, buffer: CommandBuffer, start_ns: int) -> Plan:
+        if buffer.plan and buffer.plan.is_current:
+            return buffer.plan
+        buffer.plan, account = None, self._heap.account
+        resolver = Resolver(
+            self._resources, self._heap, self._variants, self._settings.max_commands
+        )
+        plan = resolver.plan
+        for _ in resolver.resolve(buffer):
+            account.check(_STEP_BYTES * len(plan.steps))
+            await self._pause(start_ns)
+        if len(plan.steps) > _UNCHARGED_STEPS:
+            self._charges[plan] = Charge(account, _STEP_BYTES * len(plan.steps))
+        buffer.plan = plan
+        if buffer.cache_key:
+            self.cache.remember(buffer)
+        return plan
+
+    async def _pause(self, start_ns: int) -> None:
+        """Let others run in the long preparation of a submission, and end it if need be."""
+        await asyncio.sleep(0)
+        self._check_wanted()
+        limit = self._settings.submission_timeout
+        if time.monotonic_ns() - start_ns > limit * 1e9:
+            raise took_too_long(limit)
+
+    def _check_wanted(self) -> None:
+        if self._is_abandoned:
+            raise Error("the session has ended")

@@ -1,0 +1,123 @@
+"""One worker process as the dispatcher sees it: its sockets, and what it has been sent."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import os
+import shutil
+import socket
+import subprocess
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import zmq
+
+from rastile_proto.layouts.worker_pb2 import WorkerReply, WorkerRequest
+from rastile_proto.system.processes import (
+    FDS_PER_MESSAGE,
+    child_environment,
+    python_command,
+    socket_folder,
+)
+from rastile_tiler.system.channel import Channel
+
+from .jobs import SceneJob
+
+if TYPE_CHECKING:  # the workers are started before this slow import
+    from rastile_tiler.memory.storage import Segment
+
+
+class WorkerProcess:
+    """A child process that rasterizes. Requests wait here until it says that it has started."""
+
+    def __init__(
+        self, memory_fd: int, on_reply: Callable[[WorkerReply], None], on_exit: Callable[[], None]
+    ) -> None:
+        self.has_started = False
+        self._segments: set[int] = set()
+        self._kernels: set[int] = set()
+        self._backlog: list[bytes] = []
+        self._folder = socket_folder()
+        address = f"ipc://{self._folder}/worker"
+        requests: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
+        requests.sndhwm = requests.rcvhwm = 0  # the number of scenes bounds both queues
+        requests.bind(address)
+        self._channel = Channel(requests, lambda m: on_reply(WorkerReply.FromString(m[0].bytes)))
+        self._fd_socket, theirs = socket.socketpair()
+        self._fd_socket.setblocking(False)
+        with theirs:
+            inherited = theirs.fileno(), memory_fd
+            self._process = subprocess.Popen(
+                python_command("rastile_worker", os.getpid(), address, *inherited),
+                stdin=subprocess.DEVNULL, pass_fds=inherited, env=child_environment(),
+                process_group=0,  # Ctrl-C is the dispatcher's to answer
+            )  # fmt: skip
+        self.pid = self._process.pid
+        # It never writes to this socket, so that becomes readable only when it is gone.
+        asyncio.get_running_loop().add_reader(self._fd_socket, on_exit)
+
+    def note_started(self) -> None:
+        self.has_started = True
+        for message in self._backlog:
+            self._send_now(message)
+        self._backlog.clear()
+
+    def send_scene(self, job: SceneJob, rewrite_tile: int | None = None) -> None:
+        """Send a scene, with whatever memory and kernels this process still lacks for it."""
+        request = WorkerRequest(scene=job.far_pointer, tile_kernel=job.tile_kernel.number)
+        if rewrite_tile is not None:
+            request.rewrite_tile = rewrite_tile
+        if new := [s for s in (job.memory, *job.segments) if s.number not in self._segments]:
+            self._share(request, new)
+        for kernel in (job.tile_kernel, *job.kernels):
+            if kernel.number not in self._kernels:
+                self._kernels.add(kernel.number)
+                request.load_kernels.add(number=kernel.number, name=kernel.name, code=kernel.code)
+        self._send(request)
+
+    def forget_segment(self, number: int) -> None:
+        if number in self._segments:
+            self._segments.remove(number)
+            self._send(WorkerRequest(unmap_segments=[number]))
+
+    def forget_kernel(self, number: int) -> None:
+        if number in self._kernels:
+            self._kernels.remove(number)
+            self._send(WorkerRequest(unload_kernels=[number]))
+
+    def kill(self) -> None:
+        self._process.kill()
+
+    def close(self, grace_seconds: float = 0) -> int:
+        """Kill the process unless it ends within the grace, and return its exit status."""
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(grace_seconds)
+        asyncio.get_running_loop().remove_reader(self._fd_socket)
+        self.kill()
+        self._fd_socket.close()
+        self._channel.close()
+        shutil.rmtree(self._folder, ignore_errors=True)
+        return self._process.wait()
+
+    def _share(self, request: WorkerRequest, segments: list[Segment]) -> None:
+        for first in range(0, len(segments), FDS_PER_MESSAGE):
+            part = segments[first : first + FDS_PER_MESSAGE]
+            request.map_segments.extend(segment.number for segment in part)
+            self._segments.update(segment.number for segment in part)
+            try:
+                socket.send_fds(self._fd_socket, [b"\0"], [segment.fd for segment in part])
+            except OSError:  # it is dead or stuck; its successor will be sent everything
+                self.kill()
+
+    def _send(self, request: WorkerRequest) -> None:
+        if self.has_started:
+            self._send_now(request.SerializeToString())
+        else:
+            self._backlog.append(request.SerializeToString())
+
+    def _send_now(self, message: bytes) -> None:
+        try:
+            self._channel.send([message])
+        except zmq.Again:
+            self.kill()
