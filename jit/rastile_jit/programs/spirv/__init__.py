@@ -10,6 +10,6 @@
 | operations | `arithmetic`, `composites`, `linear_algebra`, `glsl`, `images` |
 """
 
-from .programs import fragment_program, reflect, stage_of, vertex_program
+from .entry_point import fragment_program, reflect, stage_of, vertex_program
 
 __all__ = ["fragment_program", "reflect", "stage_of", "vertex_program"]

@@ -11,6 +11,7 @@ from typing import TypeVar
 from rastile_jit.shading import quads
 from rastile_jit.simd import BOOL, F32, I32, Value, clamp
 
+from .context import State
 from .instructions import arithmetic, glsl, images, linear_algebra
 from .instructions.buffers import Buffer
 from .instructions.descriptors import Descriptors, Opaque
@@ -22,8 +23,7 @@ from .parsing.composites import REARRANGEMENTS
 from .parsing.graph import KILLS, Block, Function
 from .parsing.limits import MAX_CALL_DEPTH
 from .parsing.module import Declaration, Module
-from .parsing.objects import Object, zeros
-from .state import State
+from .parsing.values import Object, zeros
 
 _V = TypeVar("_V", bound=Variable)
 _OPERATIONS = arithmetic.OPERATIONS | linear_algebra.OPERATIONS | glsl.OPERATIONS

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TypeAlias
 
 from rastile_jit import simd
-from rastile_jit.programs.spirv.parsing.objects import Constant, Object
+from rastile_jit.programs.spirv.parsing.values import Constant, Object
 from rastile_jit.shading.transcendental import copysign
 from rastile_jit.simd import (
     BOOL,

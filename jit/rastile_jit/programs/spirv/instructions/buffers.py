@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from rastile_jit.programs.spirv.context import State
 from rastile_jit.programs.spirv.parsing.binary import Invalid, require
-from rastile_jit.programs.spirv.parsing.objects import Constant, Object, Parts
 from rastile_jit.programs.spirv.parsing.types import Decorations, Type
-from rastile_jit.programs.spirv.state import State
+from rastile_jit.programs.spirv.parsing.values import Constant, Object, Parts
 from rastile_jit.simd import (
     F32,
     I32,

@@ -7,11 +7,11 @@ from contextlib import ExitStack
 from typing import NamedTuple, TypeAlias
 
 from rastile_jit.interface import Binding, DescriptorKey
-from rastile_jit.programs.spirv.carrier import Carrier
+from rastile_jit.programs.spirv.context import State
+from rastile_jit.programs.spirv.live_outs import Carrier
 from rastile_jit.programs.spirv.parsing.binary import require
 from rastile_jit.programs.spirv.parsing.module import Declaration
-from rastile_jit.programs.spirv.parsing.objects import Constant, Object, Parts
-from rastile_jit.programs.spirv.state import State
+from rastile_jit.programs.spirv.parsing.values import Constant, Object, Parts
 from rastile_jit.simd import (
     I32,
     U32,

@@ -16,12 +16,12 @@ import operator
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
-from rastile_jit.programs.spirv.carrier import Carrier
+from rastile_jit.programs.spirv.context import Registers, State
+from rastile_jit.programs.spirv.live_outs import Carrier
 from rastile_jit.programs.spirv.parsing.binary import blame, require
 from rastile_jit.programs.spirv.parsing.graph import Block
 from rastile_jit.programs.spirv.parsing.limits import MAX_NESTING
-from rastile_jit.programs.spirv.parsing.objects import Constant
-from rastile_jit.programs.spirv.state import Registers, State
+from rastile_jit.programs.spirv.parsing.values import Constant
 from rastile_jit.simd import Value, Var, if_, where, while_
 
 RETURN = 0

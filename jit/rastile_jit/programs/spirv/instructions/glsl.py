@@ -8,7 +8,7 @@ import operator
 from collections.abc import Callable
 
 from rastile_jit.programs.spirv.parsing.binary import require
-from rastile_jit.programs.spirv.parsing.objects import Object
+from rastile_jit.programs.spirv.parsing.values import Object
 from rastile_jit.shading import transcendental
 from rastile_jit.simd import (
     F16,

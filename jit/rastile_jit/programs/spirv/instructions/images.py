@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 
 from rastile_jit import simd
 from rastile_jit.interface import DescriptorKey
+from rastile_jit.programs.spirv.context import State
 from rastile_jit.programs.spirv.parsing import grammar_generated as grammar
 from rastile_jit.programs.spirv.parsing.binary import Instruction, Invalid, Names, require
 from rastile_jit.programs.spirv.parsing.composites import Lookup
-from rastile_jit.programs.spirv.parsing.objects import Constant, Object
 from rastile_jit.programs.spirv.parsing.types import Type
-from rastile_jit.programs.spirv.state import State
+from rastile_jit.programs.spirv.parsing.values import Constant, Object
 from rastile_jit.shading import quads
 from rastile_jit.shading.sampling import Image, Pair, SampledImage
 from rastile_jit.simd import F32, I32, Record, Value, maximum

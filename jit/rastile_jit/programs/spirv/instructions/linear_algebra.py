@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
 from rastile_jit.programs.spirv.parsing.binary import require
-from rastile_jit.programs.spirv.parsing.objects import Object
+from rastile_jit.programs.spirv.parsing.values import Object
 from rastile_jit.simd import F32, Value, fma, sqrt, where
 
 from .arithmetic import Operation

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from rastile_jit.interface import FragmentOutputs, Interpolation, Offset, VertexOutputs
 from rastile_jit.keys import POINT_SIZE_SLOT
+from rastile_jit.programs.spirv.context import State
 from rastile_jit.programs.spirv.parsing import grammar_generated as grammar
 from rastile_jit.programs.spirv.parsing.binary import Invalid, Names, blame, require
 from rastile_jit.programs.spirv.parsing.module import Declaration
-from rastile_jit.programs.spirv.parsing.objects import Constant, Object, Parts
 from rastile_jit.programs.spirv.parsing.types import Decorations, Type
-from rastile_jit.programs.spirv.state import State
+from rastile_jit.programs.spirv.parsing.values import Constant, Object, Parts
 from rastile_jit.simd import F32, I32, U32, Value, const
 from rastile_proto.limits import (
     MAX_COLOR_ATTACHMENTS,

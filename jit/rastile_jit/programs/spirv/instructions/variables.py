@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from rastile_jit import simd
+from rastile_jit.programs.spirv.context import Place, State
 from rastile_jit.programs.spirv.parsing.binary import Invalid, require
 from rastile_jit.programs.spirv.parsing.limits import MAX_STACK_COMPONENTS
-from rastile_jit.programs.spirv.parsing.objects import Constant, Object, Parts, zeros
 from rastile_jit.programs.spirv.parsing.types import Type
-from rastile_jit.programs.spirv.state import Place, State
+from rastile_jit.programs.spirv.parsing.values import Constant, Object, Parts, zeros
 from rastile_jit.simd import (
     BOOL,
     F32,

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from .binary import require
-from .objects import Constant, Object, Parts
 from .types import Type
+from .values import Constant, Object, Parts
 
 Lookup = Callable[[int], Object]
 

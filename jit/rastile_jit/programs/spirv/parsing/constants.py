@@ -9,8 +9,8 @@ import numpy as np
 
 from .binary import OPCODES, Instruction, Invalid, require
 from .composites import REARRANGEMENTS, Lookup
-from .objects import Constant, Object, Parts, zeros
 from .types import Type
+from .values import Constant, Object, Parts, zeros
 
 
 def evaluate(instruction: Instruction, type: Type, given: int | None, lookup: Lookup) -> Object:

@@ -13,8 +13,8 @@ from . import grammar_generated as grammar
 from .binary import Instruction, Invalid, Names, blame, read_instructions, require
 from .graph import Function
 from .limits import MAX_BLOCKS, MAX_STEPS
-from .objects import Object
 from .types import Decorations, Type
+from .values import Object
 
 _ADDRESSING_MODELS = Names(grammar.ADDRESSING_MODEL)
 _DECORATIONS = Names(grammar.DECORATION)

@@ -12,7 +12,7 @@ from rastile_jit.simd import BOOL, Value, Var, const
 
 from .parsing.binary import require
 from .parsing.limits import MAX_STEPS
-from .parsing.objects import Parts
+from .parsing.values import Parts
 
 Registers: TypeAlias = dict[int, Parts]
 """The present contents of variables, by their IDs. See `flow` for what else travels in it."""

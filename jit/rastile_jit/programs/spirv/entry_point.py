@@ -16,14 +16,14 @@ from rastile_jit.interface import (
 )
 from rastile_jit.simd.module import building
 
+from .context import Facts, State
 from .instructions.stage_io import fragment_outputs, vertex_outputs
 from .parsing import grammar_generated as grammar
 from .parsing.binary import Names, blame, require
 from .parsing.limits import MAX_EMITTED
 from .parsing.module import Module, find_entry_point
-from .state import Facts, State
+from .stub_inputs import TrialFragmentInputs, TrialVertexInputs
 from .translator import Shader
-from .trial import TrialFragmentInputs, TrialVertexInputs
 
 _EXECUTION_MODES = Names(grammar.EXECUTION_MODE)
 _PATIENT_PASSES, _MOST_PASSES = 6, 12
