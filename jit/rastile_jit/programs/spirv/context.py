@@ -14,10 +14,10 @@ from .parsing.binary import require
 from .parsing.limits import MAX_STEPS
 from .parsing.values import Parts
 
-Registers: TypeAlias = dict[int, Parts]
+RegisterFile: TypeAlias = dict[int, Parts]
 """The present contents of variables, by their IDs. See `flow` for what else travels in it."""
 
-Place: TypeAlias = tuple[int, int]
+InlinedId: TypeAlias = tuple[int, int]
 """An ID within one inlined call: the call's number, and the ID."""
 
 
@@ -29,16 +29,16 @@ class Facts:
     one whose inputs are vectors at most where the trial's were.
     """
 
-    carried: dict[Place, dict[tuple[int, int], bool]] = field(
+    carried: dict[InlinedId, dict[tuple[int, int], bool]] = field(
         default_factory=lambda: defaultdict(dict)
     )
     """For each loop, the (register, part) that change in it, and whether they differ by lane."""
 
-    in_memory: set[Place] = field(default_factory=set)  # arrays that are indexed at run time
+    in_memory: set[InlinedId] = field(default_factory=set)  # arrays that are indexed at run time
     uses_derivatives: bool = False
     discards: bool = False
     revision: int = 0  # counts the changes to the above
-    impatient: bool = False  # assume that whatever a loop changes differs by lane
+    widened: bool = False  # assume that whatever a loop changes differs by lane
 
     # These only describe the shader: a pass that adds to them need not be repeated.
     bindings: dict[tuple[int, int], Binding] = field(default_factory=dict)
@@ -47,18 +47,18 @@ class Facts:
     per_sample: bool = False
     clip_distances: int = 0  # read by a fragment shader
 
-    def lose_patience(self) -> None:
-        self.impatient = True
+    def widen(self) -> None:
+        self.widened = True
         for parts in self.carried.values():
             parts.update(dict.fromkeys(parts, True))
 
 
-class State:
+class Context:
     def __init__(self, stage: str, inputs: VertexInputs | FragmentInputs, facts: Facts) -> None:
         self.stage, self.inputs, self.facts = stage, inputs, facts
-        self.registers: Registers = {}
-        self.loops: list[Place] = []  # the headers of those that enclose the instruction
-        self.nesting = self.stack_components = self.discards_passed = self._steps = 0
+        self.registers: RegisterFile = {}
+        self.loops: list[InlinedId] = []  # the headers of those that enclose the instruction
+        self.nesting = self.stack_components = self.discards_seen = self._steps = 0
         self._covered = inputs.active.splat()
         self.active = whole_quads(self._covered) if facts.uses_derivatives else self._covered
         """The lanes that have come this way. Others compute too, but nothing of theirs is kept."""
@@ -76,7 +76,7 @@ class State:
         require(self.stage == "vertex", "only a vertex shader can do this")
         return self.inputs  # type: ignore[return-value]
 
-    def spend(self, steps: int) -> None:
+    def count_steps(self, steps: int) -> None:
         self._steps += steps
         require(
             self._steps <= MAX_STEPS,
@@ -100,7 +100,7 @@ class State:
         require(self.stage == "fragment", "only a fragment shader can discard")
         self.facts.revision += not self.facts.discards
         self.facts.discards = True
-        self.discards_passed += 1
+        self.discards_seen += 1
         self.discarded.value |= self.active
         needed = self._covered & ~self.discarded.value
         if self.facts.uses_derivatives:

@@ -16,17 +16,17 @@ from rastile_jit.interface import (
 )
 from rastile_jit.simd.module import building
 
-from .context import Facts, State
+from .context import Context, Facts
 from .instructions.stage_io import fragment_outputs, vertex_outputs
 from .parsing import grammar_generated as grammar
-from .parsing.binary import Names, blame, require
+from .parsing.binary import Enumeration, blame, require
 from .parsing.limits import MAX_EMITTED
-from .parsing.module import Module, find_entry_point
-from .stub_inputs import TrialFragmentInputs, TrialVertexInputs
-from .translator import Shader
+from .parsing.module import SpirvModule, find_entry_point
+from .stub_inputs import StubFragmentInputs, StubVertexInputs
+from .translator import Translation
 
-_EXECUTION_MODES = Names(grammar.EXECUTION_MODE)
-_PATIENT_PASSES, _MOST_PASSES = 6, 12
+_EXECUTION_MODES = Enumeration(grammar.EXECUTION_MODE)
+_PASSES_BEFORE_WIDENING, _MAX_PASSES = 6, 12
 
 # These promise something that is of no use here, or ask for what always holds.
 _HARMLESS_MODES = {
@@ -57,23 +57,25 @@ def fragment_program(key: ShaderKey) -> FragmentProgram:
 class _EntryPoint:
     def __init__(self, key: ShaderKey) -> None:
         self._instruction, self._stage = find_entry_point(key.code, key.entry_point, key.stage)
-        self._module = Module(key.code, dict(key.specialization))
+        self._module = SpirvModule(key.code, dict(key.specialization))
         self._facts = Facts()
         self._early_tests = "EarlyFragmentTests" in self._modes()
         with blame(self._instruction):
-            self.interface = self._learn_facts()
+            self.interface = self._analyze()
 
     def vertex(self, inputs: VertexInputs) -> VertexOutputs:
         return vertex_outputs(self._translate(inputs).outputs)
 
     def fragment(self, inputs: FragmentInputs) -> FragmentOutputs:
-        shader = self._translate(inputs)
-        return fragment_outputs(shader.outputs, shader.state)
+        translation = self._translate(inputs)
+        return fragment_outputs(translation.outputs, translation.context)
 
-    def _translate(self, inputs: VertexInputs | FragmentInputs) -> Shader:
-        shader = Shader(self._module, self._instruction, State(self._stage, inputs, self._facts))
-        shader.run()
-        return shader
+    def _translate(self, inputs: VertexInputs | FragmentInputs) -> Translation:
+        translation = Translation(
+            self._module, self._instruction, Context(self._stage, inputs, self._facts)
+        )
+        translation.run()
+        return translation
 
     def _modes(self) -> set[str]:
         modes = set()
@@ -85,13 +87,15 @@ class _EntryPoint:
                     require(known, f"the mode {name} is not supported")
         return modes
 
-    def _learn_facts(self) -> Interface:
+    def _analyze(self) -> Interface:
         facts, passes = self._facts, 0
         while True:
             revision, passes = facts.revision, passes + 1
-            with building(instruction_set="") as trial:  # the same verdict on any CPU
-                interface = self._try_vertex() if self._stage == "vertex" else self._try_fragment()
-                emitted = int(trial.name(""))  # names are numbered in order
+            with building(instruction_set="") as scratch:  # the same verdict on any CPU
+                interface = (
+                    self._analyze_vertex() if self._stage == "vertex" else self._analyze_fragment()
+                )
+                emitted = int(scratch.name(""))  # names are numbered in order
             too_large = f"the shader is too large: it needs over {MAX_EMITTED:,} instructions"
             require(emitted <= MAX_EMITTED, too_large)
             if facts.revision == revision:
@@ -99,20 +103,20 @@ class _EntryPoint:
                     inputs=tuple(sorted(facts.inputs)),
                     bindings=tuple(sorted(facts.bindings.values())),
                 )
-            require(passes < _MOST_PASSES, "the shader's loops are too intricate")
-            if passes == _PATIENT_PASSES:
-                facts.lose_patience()
+            require(passes < _MAX_PASSES, "the shader's loops are too intricate")
+            if passes == _PASSES_BEFORE_WIDENING:
+                facts.widen()
 
-    def _try_vertex(self) -> Interface:
-        outputs = self.vertex(TrialVertexInputs())
+    def _analyze_vertex(self) -> Interface:
+        outputs = self.vertex(StubVertexInputs())
         return Interface(
             outputs=tuple(sorted(outputs.varyings)),
             writes_point_size=outputs.point_size is not None,
             clip_distances=len(outputs.clip_distances),
         )
 
-    def _try_fragment(self) -> Interface:
-        outputs, facts = self.fragment(TrialFragmentInputs()), self._facts
+    def _analyze_fragment(self) -> Interface:
+        outputs, facts = self.fragment(StubFragmentInputs()), self._facts
         return Interface(
             outputs=tuple(sorted(outputs.colors)),
             clip_distances=facts.clip_distances,

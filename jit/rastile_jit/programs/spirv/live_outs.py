@@ -7,15 +7,15 @@ from rastile_jit.simd.module import current
 from rastile_jit.simd.value import instruction
 
 
-class Carrier:
+class LiveOuts:
     """Like a `Var` for each value that is `put` within the `with` block, set to zero before it."""
 
     def __init__(self) -> None:
         self._setup, self._region = current().name("b"), current().name("b")
         self._slots: dict[tuple[str, Type], Value] = {}
-        self._taken: dict[str, Value] = {}
+        self._loaded: dict[str, Value] = {}
 
-    def __enter__(self) -> Carrier:
+    def __enter__(self) -> LiveOuts:
         current().emit(f"br label %{self._setup}\n{self._region}:")
         return self
 
@@ -28,7 +28,7 @@ class Carrier:
             _store(slot, const(0, slot.type))
         module.emit(f"br label %{self._region}\n{onwards}:")
 
-    def put(self, value: Value, lanes: Value | None = None) -> Value:
+    def store(self, value: Value, lanes: Value | None = None) -> Value:
         """Keep a value, or these lanes of it. The result is a ticket for `take`, and no more."""
         key = value.ref, value.type
         if key not in self._slots:
@@ -37,10 +37,10 @@ class Carrier:
             _store(slot, value if lanes is None else where(lanes, value, _load(slot)))
         return self._slots[key]
 
-    def take(self, ticket: Value) -> Value:
-        if ticket.ref not in self._taken:
-            self._taken[ticket.ref] = _load(ticket)
-        return self._taken[ticket.ref]
+    def load(self, slot: Value) -> Value:
+        if slot.ref not in self._loaded:
+            self._loaded[slot.ref] = _load(slot)
+        return self._loaded[slot.ref]
 
 
 def _load(slot: Value) -> Value:

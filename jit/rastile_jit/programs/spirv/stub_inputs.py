@@ -22,7 +22,7 @@ def _unknown(type: Type) -> Value:
     return instruction(f"load volatile {type.ir}, ptr null", type)
 
 
-class _Resources:
+class _StubResources:
     keys = (DescriptorKey("r32g32b32a32_sfloat", True, _SAMPLER),) * MAX_DESCRIPTORS
     push_constants = Pointer("null", U8)
 
@@ -36,15 +36,15 @@ class _Resources:
         return _unknown(BOOL)
 
 
-class _Inputs:
-    resources = _Resources()
+class _StubInputs:
+    resources = _StubResources()
 
     @property
     def active(self) -> Value:
         return _unknown(BOOL.vector())
 
 
-class TrialVertexInputs(_Inputs):
+class StubVertexInputs(_StubInputs):
     def attribute(self, location: int) -> list[Value]:
         return [_unknown(F32.vector()) for _ in range(4)]
 
@@ -52,7 +52,7 @@ class TrialVertexInputs(_Inputs):
         return _unknown(I32.vector())
 
 
-class TrialFragmentInputs(_Inputs):
+class StubFragmentInputs(_StubInputs):
     def varying(self, slot: Slot, interpolation: Interpolation, at: Offset | None = None) -> Value:
         return _unknown(F32.vector())
 

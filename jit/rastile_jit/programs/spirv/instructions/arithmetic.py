@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TypeAlias
 
 from rastile_jit import simd
-from rastile_jit.programs.spirv.parsing.values import Constant, Object
+from rastile_jit.programs.spirv.parsing.values import Constant, SpirvValue
 from rastile_jit.shading.transcendental import copysign
 from rastile_jit.simd import (
     BOOL,
@@ -43,7 +43,7 @@ _INT_MIN = -(1 << 31)
 def each(function: Callable[..., Value], *elements: simd.Type) -> Operation:
     """An operation on each component of operands with these types of scalars."""
 
-    def operation(*operands: Object) -> list[Value]:
+    def operation(*operands: SpirvValue) -> list[Value]:
         columns = [_as(element, x) for element, x in zip(elements, operands, strict=True)]
         return [function(*row) for row in zip(*columns, strict=True)]
 
@@ -53,7 +53,7 @@ def each(function: Callable[..., Value], *elements: simd.Type) -> Operation:
 def each_giving_two(function: Callable[..., tuple[Value, Value]], *types: simd.Type) -> Operation:
     """Like `each`, for an operation whose result is a struct of two."""
 
-    def operation(*operands: Object) -> list[Value]:
+    def operation(*operands: SpirvValue) -> list[Value]:
         columns = [_as(element, x) for element, x in zip(types, operands, strict=True)]
         pairs = [function(*row) for row in zip(*columns, strict=True)]
         return [pair[k] for k in range(2) for pair in pairs]
@@ -70,7 +70,7 @@ def to_unsigned(x: Value) -> Value:
     return where(x >= 2.0**32, -1, clamp(x, 0.0, 2.0**32 - 256).to(U32))
 
 
-def _as(element: simd.Type, operand: Object) -> Sequence[Value]:
+def _as(element: simd.Type, operand: SpirvValue) -> Sequence[Value]:
     if element != U32:
         return operand.all_of(element)
     return [
@@ -119,39 +119,43 @@ def _wide_product(wide: simd.Type, a: Value, b: Value) -> tuple[Value, Value]:
     return product.to(I32), (product >> 32).to(I32)
 
 
-def _field(offset: Object, count: Object) -> tuple[Value, Value]:
+def _field(offset: SpirvValue, count: SpirvValue) -> tuple[Value, Value]:
     """A bit field's first bit, and as many low bits set as it has."""
     first, width = (minimum(x.scalar(I32).to(U32), 32) for x in (offset, count))
     width = minimum(width, 32 - first)
     return first & 31, where(width == 32, -1, (1 << (width & 31)) - 1)
 
 
-def _insert_field(base: Object, insert: Object, offset: Object, count: Object) -> Iterable[Value]:
+def _insert_field(
+    base: SpirvValue, insert: SpirvValue, offset: SpirvValue, count: SpirvValue
+) -> Iterable[Value]:
     first, ones = _field(offset, count)
     insertion = each(lambda a, b: (a & ~(ones << first)) | ((b & ones) << first), U32, U32)
     return insertion(base, insert)
 
 
-def _extract_field(signed: bool, base: Object, offset: Object, count: Object) -> list[Value]:
+def _extract_field(
+    signed: bool, base: SpirvValue, offset: SpirvValue, count: SpirvValue
+) -> list[Value]:
     first, ones = _field(offset, count)
     fields = [(x.to(U32) >> first) & ones for x in base.integers]
     sign = ones ^ (ones >> 1)
     return [(x ^ sign) - sign for x in fields] if signed else fields
 
 
-def _select(condition: Object, a: Object, b: Object) -> list[Value]:
+def _select(condition: SpirvValue, a: SpirvValue, b: SpirvValue) -> list[Value]:
     conditions = condition.all_of(BOOL) * (len(a.data) if condition.type.is_scalar else 1)
     return [where(*row) for row in zip(conditions, a.data, b.data, strict=True)]
 
 
-def _extract_dynamic(vector: Object, index: Object) -> list[Value]:
+def _extract_dynamic(vector: SpirvValue, index: SpirvValue) -> list[Value]:
     chosen, *others = vector.data
     for k, other in enumerate(others, 1):
         chosen = where(index.scalar(I32) == k, other, chosen)
     return [chosen]
 
 
-def _insert_dynamic(vector: Object, component: Object, index: Object) -> list[Value]:
+def _insert_dynamic(vector: SpirvValue, component: SpirvValue, index: SpirvValue) -> list[Value]:
     (new,) = component.data
     return [where(index.scalar(I32) == k, new, old) for k, old in enumerate(vector.data)]
 

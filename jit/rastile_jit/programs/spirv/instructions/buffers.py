@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from rastile_jit.programs.spirv.context import State
+from rastile_jit.programs.spirv.context import Context
 from rastile_jit.programs.spirv.parsing.binary import Invalid, require
-from rastile_jit.programs.spirv.parsing.types import Decorations, Type
-from rastile_jit.programs.spirv.parsing.values import Constant, Object, Parts
+from rastile_jit.programs.spirv.parsing.types import Decorations, SpirvType
+from rastile_jit.programs.spirv.parsing.values import Constant, Parts, SpirvValue
 from rastile_jit.simd import (
     F32,
     I32,
@@ -26,16 +26,16 @@ from rastile_jit.simd.module import current
 from rastile_jit.simd.value import unify
 from rastile_proto.limits import MAX_PUSH_CONSTANTS_SIZE
 
-from .descriptors import Descriptors
+from .descriptors import DescriptorArray
 from .variables import Variable, member_index
 
-_BEYOND = 1 << 31  # no buffer has a byte at this offset
+_OUT_OF_BOUNDS = 1 << 31  # no buffer has a byte at this offset
 
 
-class _Layout(NamedTuple):
+class _BufferLayout(NamedTuple):
     """Where an object lies in a buffer."""
 
-    type: Type
+    type: SpirvType
     offset: int
     member: Decorations  # of the nearest struct member, which lay out its matrices
     step: int = 4  # between a vector's components
@@ -46,18 +46,20 @@ class _Layout(NamedTuple):
             case "vector":
                 return self.step
             case "matrix":
-                return 4 if "RowMajor" in self.member else _given(self.member, "MatrixStride")
-        return _given(self.type.decorations, "ArrayStride")
+                return 4 if "RowMajor" in self.member else _required(self.member, "MatrixStride")
+        return _required(self.type.decorations, "ArrayStride")
 
-    def child(self, index: int) -> _Layout:
+    def child(self, index: int) -> _BufferLayout:
         type = self.type
         require(type.is_composite, f"a {type.kind} cannot be indexed")
         if type.kind == "struct":
             member, decorations = type.child(index)[0], type.member_decorations[index]
-            return _Layout(member, self.offset + _given(decorations, "Offset"), decorations)
+            return _BufferLayout(
+                member, self.offset + _required(decorations, "Offset"), decorations
+            )
         across_rows = type.kind == "matrix" and "RowMajor" in self.member
-        step = _given(self.member, "MatrixStride") if across_rows else 4
-        return _Layout(type.element, self.offset + index * self.stride, self.member, step)
+        step = _required(self.member, "MatrixStride") if across_rows else 4
+        return _BufferLayout(type.element, self.offset + index * self.stride, self.member, step)
 
     def runs(self) -> Iterator[tuple[int, int]]:
         """The offset and the number of words of each scalar or vector that lies in one piece."""
@@ -69,35 +71,39 @@ class _Layout(NamedTuple):
                 yield from self.child(index).runs()
 
 
-def _given(decorations: Decorations, name: str) -> int:
+def _required(decorations: Decorations, name: str) -> int:
     require(name in decorations, f"a type in a buffer has no {name} decoration")
     return decorations[name]
 
 
-class Buffer(Variable):
+class BufferVariable(Variable):
     """`descriptors` is None for the push constants."""
 
-    def __init__(self, state: State, type: Type, descriptors: Descriptors | None) -> None:
-        self._state, self._descriptors = state, descriptors
+    def __init__(
+        self, context: Context, type: SpirvType, descriptors: DescriptorArray | None
+    ) -> None:
+        self._context, self._descriptors = context, descriptors
         self._type = descriptors.type if descriptors else type
 
-    def load(self, path: Parts) -> Object:
+    def load(self, path: Parts) -> SpirvValue:
         index, path = self._descriptors.split(path) if self._descriptors else (Constant(0), path)
-        layout, shift = self._follow(path)
+        layout, runtime_offset = self._follow(path)
         scalars = layout.type.scalars
 
         def read(memory: Pointer, size: Value) -> list[Value]:
-            return [word for run in layout.runs() for word in _read(memory, size, shift, *run)]
+            return [
+                word for run in layout.runs() for word in _read(memory, size, runtime_offset, *run)
+            ]
 
         words = zip(self._with_memory(index, read), scalars, strict=True)
-        return Object.of(layout.type, (w.bitcast(F32) if t == F32 else w for w, t in words))
+        return SpirvValue.of(layout.type, (w.bitcast(F32) if t == F32 else w for w, t in words))
 
     def store(self, path: Parts, parts: Parts) -> None:
         raise Invalid("writing to a storage buffer is not supported: buffers are read-only")
 
     def array_length(self, path: Parts, member: int) -> Sequence[Value]:
         index, path = self._descriptors.split(path) if self._descriptors else (Constant(0), path)
-        array = _Layout(self._type, 0, {}).child(member)
+        array = _BufferLayout(self._type, 0, {}).child(member)
         require(not path and array.type.kind == "runtime array", "it is not of a runtime array")
         require(array.stride, "the array's stride is zero")
 
@@ -109,30 +115,32 @@ class Buffer(Variable):
     def _with_memory(
         self, index: Value, function: Callable[[Pointer, Value], list[Value]]
     ) -> Sequence[Value]:
-        resources = self._state.inputs.resources
+        resources = self._context.inputs.resources
         if not self._descriptors:
             return function(resources.push_constants, const(MAX_PUSH_CONSTANTS_SIZE, U32))
         return self._descriptors.use(index, lambda _, it: function(resources.memory(it), it.size))
 
-    def _follow(self, path: Parts) -> tuple[_Layout, Value]:
+    def _follow(self, path: Parts) -> tuple[_BufferLayout, Value]:
         """What a path leads to, and the bytes that run-time indices add. Those cannot wrap."""
-        layout, shift = _Layout(self._type, 0, {}), const(0, U32)
+        layout, runtime_offset = _BufferLayout(self._type, 0, {}), const(0, U32)
         for index in path:
             if layout.type.kind == "struct" or isinstance(index, Constant):
                 layout = layout.child(member_index(layout.type, index))
             else:
-                stride, layout = min(layout.stride, _BEYOND), layout.child(0)
-                step = minimum(index.to(U32), -(-_BEYOND // (stride or 1))) * stride
-                shift = intrinsic("uadd.sat", *unify(shift, step))
-        return layout, shift
+                stride, layout = min(layout.stride, _OUT_OF_BOUNDS), layout.child(0)
+                step = minimum(index.to(U32), -(-_OUT_OF_BOUNDS // (stride or 1))) * stride
+                runtime_offset = intrinsic("uadd.sat", *unify(runtime_offset, step))
+        return layout, runtime_offset
 
 
-def _read(memory: Pointer, size: Value, shift: Value, offset: int, words: int) -> list[Value]:
+def _read(
+    memory: Pointer, size: Value, runtime_offset: Value, offset: int, words: int
+) -> list[Value]:
     """Words that lie together: all of them, or zeros if any is outside."""
-    end = min(offset + 4 * words, _BEYOND)
-    inside = shift < intrinsic("usub.sat", size, const(end - 1, U32))
-    first = shift + min(offset, _BEYOND)
-    if shift.type.lanes > 1:  # a buffer's padding makes its first words safe to read
+    end = min(offset + 4 * words, _OUT_OF_BOUNDS)
+    inside = runtime_offset < intrinsic("usub.sat", size, const(end - 1, U32))
+    first = runtime_offset + min(offset, _OUT_OF_BOUNDS)
+    if runtime_offset.type.lanes > 1:  # a buffer's padding makes its first words safe to read
         safe = where(inside, first, 0).to(I32)
         start = memory.cast(I32)
         return [where(inside, (start + k).gather_bytes(safe), 0) for k in range(words)]

@@ -7,11 +7,11 @@ from contextlib import ExitStack
 from typing import NamedTuple, TypeAlias
 
 from rastile_jit.interface import Binding, DescriptorKey
-from rastile_jit.programs.spirv.context import State
-from rastile_jit.programs.spirv.live_outs import Carrier
+from rastile_jit.programs.spirv.context import Context
+from rastile_jit.programs.spirv.live_outs import LiveOuts
 from rastile_jit.programs.spirv.parsing.binary import require
 from rastile_jit.programs.spirv.parsing.module import Declaration
-from rastile_jit.programs.spirv.parsing.values import Constant, Object, Parts
+from rastile_jit.programs.spirv.parsing.values import Constant, Parts, SpirvValue
 from rastile_jit.simd import (
     I32,
     U32,
@@ -31,14 +31,14 @@ from .variables import Variable
 Use: TypeAlias = Callable[[DescriptorKey, Record], Sequence[Value]]
 
 
-class Descriptors:
+class DescriptorArray:
     """The descriptors of one variable: one, or an array."""
 
-    def __init__(self, state: State, declaration: Declaration) -> None:
+    def __init__(self, context: Context, declaration: Declaration) -> None:
         type, decorations = declaration.type, declaration.decorations
         require(type.kind != "runtime array", "an array of descriptors needs a length")
         require("Binding" in decorations, "it has no Binding decoration")
-        self._state, self.is_array = state, type.kind == "array"
+        self._context, self.is_array = context, type.kind == "array"
         self.type = type.element if self.is_array else type
         kind = "buffer" if self.type.kind == "struct" else self.type.kind
         is_buffer = declaration.storage != "UniformConstant"
@@ -64,8 +64,8 @@ class Descriptors:
     def use(self, index: Value, function: Use) -> Sequence[Value]:
         """Apply a function to each lane's descriptor. Past the end, the index means the last."""
         place, last = self._binding[:2], self._binding.elements - 1
-        first = sum(b.elements for at, b in self._state.facts.bindings.items() if at < place)
-        resources = self._state.inputs.resources
+        first = sum(b.elements for at, b in self._context.facts.bindings.items() if at < place)
+        resources = self._context.inputs.resources
         if isinstance(index, Constant):
             number = first + min(index.bits, last)
             return function(resources.keys[number], resources.descriptor(number))
@@ -77,11 +77,11 @@ class Descriptors:
         bounded = minimum(index.to(U32), last).to(I32)
         if bounded.type.lanes == 1:
             return uniformly(bounded)
-        return _for_each_distinct(bounded, self._state.active, uniformly)
+        return _waterfall(bounded, self._context.active, uniformly)
 
     def _register(self) -> None:
         """Variables may share a binding: an image and a sampler that do are a combined one."""
-        bindings, new = self._state.facts.bindings, self._binding
+        bindings, new = self._context.facts.bindings, self._binding
         old = bindings.get(new[:2], new)
         compatible = (old.kind == "buffer") == (new.kind == "buffer")
         require(compatible, f"set {new.set}, binding {new.binding} is both a buffer and not one")
@@ -97,22 +97,22 @@ class Descriptors:
 class Handles(NamedTuple):
     """The origin of an image, a sampler or both. The object's parts are an index into each."""
 
-    image: Descriptors | None
-    sampler: Descriptors | None
+    image: DescriptorArray | None
+    sampler: DescriptorArray | None
 
 
-class Opaque(Variable):
+class OpaqueVariable(Variable):
     """A variable that holds images or samplers."""
 
-    def __init__(self, descriptors: Descriptors) -> None:
+    def __init__(self, descriptors: DescriptorArray) -> None:
         self._descriptors = descriptors
 
-    def load(self, path: Parts) -> Object:
+    def load(self, path: Parts) -> SpirvValue:
         source, type = self._descriptors, self._descriptors.type
         index, rest = source.split(path)
         require(not rest, f"a {type.kind} cannot be indexed")
         image = None if type.kind == "sampler" else source
-        return Object(
+        return SpirvValue(
             type, (index, index), Handles(image, None if type.kind == "image" else source)
         )
 
@@ -138,13 +138,13 @@ def _by_key(
     return [result.value for result in results]
 
 
-def _for_each_distinct(
+def _waterfall(
     index: Value, active: Value, function: Callable[[Value], Sequence[Value]]
 ) -> Sequence[Value]:
     remaining = Var(active)
-    with Carrier() as carrier, while_(lambda: remaining.value.any()):
+    with LiveOuts() as live_outs, while_(lambda: remaining.value.any()):
         chosen = index[trailing_zeros(remaining.value.bitmask()).to(I32)]
         lanes = index == chosen
-        tickets = [carrier.put(value, lanes) for value in function(chosen)]
+        slots = [live_outs.store(value, lanes) for value in function(chosen)]
         remaining.value &= ~lanes
-    return [carrier.take(ticket) for ticket in tickets]
+    return [live_outs.load(slot) for slot in slots]

@@ -16,10 +16,10 @@ import operator
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
-from rastile_jit.programs.spirv.context import Registers, State
-from rastile_jit.programs.spirv.live_outs import Carrier
+from rastile_jit.programs.spirv.context import Context, RegisterFile
+from rastile_jit.programs.spirv.live_outs import LiveOuts
 from rastile_jit.programs.spirv.parsing.binary import blame, require
-from rastile_jit.programs.spirv.parsing.graph import Block
+from rastile_jit.programs.spirv.parsing.graph import BasicBlock
 from rastile_jit.programs.spirv.parsing.limits import MAX_NESTING
 from rastile_jit.programs.spirv.parsing.values import Constant
 from rastile_jit.simd import Value, Var, if_, where, while_
@@ -30,138 +30,146 @@ RETURN = 0
 _NOT_WORTH_A_BRANCH = 12  # a block's weight
 
 
-class Edge(NamedTuple):
+class FlowEdge(NamedTuple):
     mask: Value | None  # None for all lanes
-    registers: Registers
+    registers: RegisterFile
 
 
-Exits: TypeAlias = dict[int, Edge]
+Exits: TypeAlias = dict[int, FlowEdge]
 """By their target's label. No running lane is in two, and each is in one."""
 
 
-class Flow:
+class ControlFlow:
     """Runs one call of a function. `run_block` translates a block with the state's registers."""
 
-    def __init__(self, state: State, call: int, run_block: Callable[[Block], Exits]) -> None:
-        self._state, self._call, self._run_block = state, call, run_block
+    def __init__(
+        self, context: Context, call: int, run_block: Callable[[BasicBlock], Exits]
+    ) -> None:
+        self._context, self._call, self._run_block = context, call, run_block
 
-    def run(self, root: Block, registers: Registers) -> Exits:
+    def run(self, root: BasicBlock, registers: RegisterFile) -> Exits:
         """Run a block and the tree below it with all active lanes."""
-        return self._run_siblings([root], {root.id: Edge(None, registers)})
+        return self._run_siblings([root], {root.id: FlowEdge(None, registers)})
 
-    def _run_siblings(self, blocks: list[Block], exits: Exits) -> Exits:
-        state, pending = self._state, blocks[::-1]
-        discards_before = state.discards_passed
-        state.nesting += 1
+    def _run_siblings(self, blocks: list[BasicBlock], exits: Exits) -> Exits:
+        context, pending = self._context, blocks[::-1]
+        discards_before = context.discards_seen
+        context.nesting += 1
         while pending:
             block = pending.pop()
             edge = exits.pop(block.id)
             with blame(block.label):
-                require(state.nesting <= MAX_NESTING, f"it nests more than {MAX_NESTING} deep")
+                require(context.nesting <= MAX_NESTING, f"it nests more than {MAX_NESTING} deep")
                 if exits:
                     for label, new in self._run_masked(block, edge).items():
                         exits[label] = self._join(exits[label], new) if label in exits else new
                     exits = _simplify(exits)
-                    state.spend(len(exits))
-                elif state.discards_passed > discards_before:
-                    exits = self._run_if(state.running(state.active).any(), block, edge.registers)
-                elif block.is_loop:
+                    context.count_steps(len(exits))
+                elif context.discards_seen > discards_before:
+                    exits = self._run_if(
+                        context.running(context.active).any(), block, edge.registers
+                    )
+                elif block.is_loop_header:
                     exits = self._run_loop(block, edge.registers)
-                    pending += reversed(block.sequels)
+                    pending += reversed(block.after_loop)
                 else:
-                    state.registers = dict(edge.registers)
+                    context.registers = dict(edge.registers)
                     exits = self._run_block(block)
                     pending += reversed(block.children)
-        state.nesting -= 1
+        context.nesting -= 1
         return exits
 
-    def _run_masked(self, block: Block, edge: Edge) -> Exits:
-        state, mask, outer = self._state, edge.mask, self._state.active
+    def _run_masked(self, block: BasicBlock, edge: FlowEdge) -> Exits:
+        context, mask, outer = self._context, edge.mask, self._context.active
         assert mask is not None, "an edge that has siblings has a mask"
-        state.active = outer & mask
-        taken = mask if mask.type.lanes == 1 else state.running(state.active).any()
+        context.active = outer & mask
+        taken = mask if mask.type.lanes == 1 else context.running(context.active).any()
         exits = self._run_if(taken, block, edge.registers)
-        state.active = outer
+        context.active = outer
         return {
-            label: Edge(mask if inner is None else mask & inner, registers)
+            label: FlowEdge(mask if inner is None else mask & inner, registers)
             for label, (inner, registers) in exits.items()
         }
 
-    def _run_if(self, needed: Value, block: Block, registers: Registers) -> Exits:
+    def _run_if(self, needed: Value, block: BasicBlock, registers: RegisterFile) -> Exits:
         """Skip what no lane needs. Running it would do no harm, so a cheap block is just run."""
-        if block.weight <= _NOT_WORTH_A_BRANCH:
+        if block.cost <= _NOT_WORTH_A_BRANCH:
             return self.run(block, registers)
-        with Carrier() as carrier, if_(needed):
-            exits = self._map_changes(self.run(block, registers), registers, carrier.put)
-        return self._map_changes(exits, registers, carrier.take)
+        with LiveOuts() as live_outs, if_(needed):
+            exits = self._map_changes(self.run(block, registers), registers, live_outs.store)
+        return self._map_changes(exits, registers, live_outs.load)
 
-    def _run_loop(self, header: Block, before: Registers) -> Exits:
-        state, outer = self._state, self._state.active
+    def _run_loop(self, header: BasicBlock, before: RegisterFile) -> Exits:
+        context, outer = self._context, self._context.active
         carried = {
             (id, k): Var(before[id][k].splat() if varies else before[id][k])
-            for (id, k), varies in state.facts.carried[self._call, header.id].items()
+            for (id, k), varies in context.facts.carried[self._call, header.id].items()
             if id in before
         }
         looping = Var(outer)
-        with Carrier() as carrier, while_() as turns:
-            state.active = looping.value
+        with LiveOuts() as live_outs, while_() as loop:
+            context.active = looping.value
             start = _with_parts(before, {key: var.value for key, var in carried.items()})
-            state.registers = dict(start)
-            state.loops.append((self._call, header.id))
+            context.registers = dict(start)
+            context.loops.append((self._call, header.id))
             exits = self._run_siblings(header.children, self._run_block(header))
-            state.loops.pop()
-            again, end = exits.pop(header.id)
+            context.loops.pop()
+            back_mask, end = exits.pop(header.id)
             self._carry(header, carried, start, end)
-            diverges = again is not None and again.type.lanes > 1
-            onwards = state.active if again is None else state.active & again
+            diverges = back_mask is not None and back_mask.type.lanes > 1
+            onwards = context.active if back_mask is None else context.active & back_mask
             if diverges:  # lanes leave at different turns, each with the values of its last
-                keep = functools.partial(carrier.put, lanes=state.active)
+                keep = functools.partial(live_outs.store, lanes=context.active)
                 exits = self._map_changes(exits, before, keep)
                 looping.value = onwards
-            if again is None or diverges or state.facts.discards:
-                again = state.running(onwards).any()
-            turns.break_if(~again)
-            turns.break_if(~state.inputs.resources.may_iterate())
-        state.active = outer
-        return _simplify(self._map_changes(exits, before, carrier.take) if diverges else exits)
+            if back_mask is None or diverges or context.facts.discards:
+                back_mask = context.running(onwards).any()
+            loop.break_if(~back_mask)
+            loop.break_if(~context.inputs.resources.may_iterate())
+        context.active = outer
+        return _simplify(self._map_changes(exits, before, live_outs.load) if diverges else exits)
 
     def _carry(
-        self, header: Block, carried: dict[tuple[int, int], Var], start: Registers, end: Registers
+        self,
+        header: BasicBlock,
+        carried: dict[tuple[int, int], Var],
+        start: RegisterFile,
+        end: RegisterFile,
     ) -> None:
         """Hand registers to the next turn. If one was not foreseen, another pass is needed."""
-        facts = self._state.facts
+        facts = self._context.facts
         for id, old in start.items():
             if end[id] is old:
                 continue
-            self._state.spend(len(old))
+            self._context.count_steps(len(old))
             for k, part in enumerate(end[id]):
-                if part is old[k] and not facts.impatient:
+                if part is old[k] and not facts.widened:
                     continue
                 if (id, k) in carried and carried[id, k].type.lanes >= part.type.lanes:
                     carried[id, k].value = part
                 else:
-                    varies = part.type.lanes > 1 or facts.impatient
+                    varies = part.type.lanes > 1 or facts.widened
                     facts.carried[self._call, header.id][id, k] = varies
                     facts.revision += 1
                     # Enclosing loops would learn of it one by one, with a pass for each.
-                    for loop in self._state.loops if facts.impatient and id > RETURN else ():
+                    for loop in self._context.loops if facts.widened and id > RETURN else ():
                         facts.carried[loop][id, k] = True
 
-    def _join(self, a: Edge, b: Edge) -> Edge:
+    def _join(self, a: FlowEdge, b: FlowEdge) -> FlowEdge:
         assert a.mask is not None and b.mask is not None
         if a.mask.type.lanes < b.mask.type.lanes:
             return self._join(b, a)
-        self._state.spend(len(a.registers) // 8)
+        self._context.count_steps(len(a.registers) // 8)
         registers = {id: parts for id, parts in a.registers.items() if id in b.registers}
         for id, parts in registers.items():
             if parts is not b.registers[id]:
-                self._state.spend(len(parts))
+                self._context.count_steps(len(parts))
                 pairs = zip(parts, b.registers[id], strict=True)
                 registers[id] = tuple(x if x is y else where(b.mask, y, x) for x, y in pairs)
-        return Edge(a.mask | b.mask, registers)
+        return FlowEdge(a.mask | b.mask, registers)
 
     def _map_changes(
-        self, exits: Exits, before: Registers, function: Callable[[Value], Value]
+        self, exits: Exits, before: RegisterFile, function: Callable[[Value], Value]
     ) -> Exits:
         """Apply a function to each value that may have been computed since `before`."""
 
@@ -170,17 +178,19 @@ class Flow:
 
         result = {}
         for label, (mask, registers) in exits.items():
-            self._state.spend(1 + len(registers) // 8)
+            self._context.count_steps(1 + len(registers) // 8)
             changes = {}
             for id, parts in registers.items():
                 if parts is not before.get(id):
-                    self._state.spend(len(parts))
+                    self._context.count_steps(len(parts))
                     changes[id] = tuple(map(mapped, parts, before.get(id) or [None] * len(parts)))
-            result[label] = Edge(None if mask is None else mapped(mask, None), registers | changes)
+            result[label] = FlowEdge(
+                None if mask is None else mapped(mask, None), registers | changes
+            )
         return result
 
 
-def _with_parts(registers: Registers, parts: dict[tuple[int, int], Value]) -> Registers:
+def _with_parts(registers: RegisterFile, parts: dict[tuple[int, int], Value]) -> RegisterFile:
     changed = {id: list(registers[id]) for id in dict.fromkeys(id for id, _ in parts)}
     for (id, k), part in parts.items():
         changed[id][k] = part
@@ -192,10 +202,10 @@ def _simplify(exits: Exits) -> Exits:
     masks = {label: edge.mask for label, edge in exits.items() if edge.mask is not None}
     vectors = [label for label, mask in masks.items() if mask.type.lanes > 1]
     if len(exits) == 1:
-        return {label: Edge(None, edge.registers) for label, edge in exits.items()}
+        return {label: FlowEdge(None, edge.registers) for label, edge in exits.items()}
     if len(vectors) == 1:
         (label,) = vectors
         del masks[label]
         rest = ~functools.reduce(operator.or_, masks.values())
-        return exits | {label: Edge(rest, exits[label].registers)}
+        return exits | {label: FlowEdge(rest, exits[label].registers)}
     return exits

@@ -8,7 +8,7 @@ import operator
 from collections.abc import Callable
 
 from rastile_jit.programs.spirv.parsing.binary import require
-from rastile_jit.programs.spirv.parsing.values import Object
+from rastile_jit.programs.spirv.parsing.values import SpirvValue
 from rastile_jit.shading import transcendental
 from rastile_jit.simd import (
     F16,
@@ -57,7 +57,7 @@ def _highest_bit(x: Value) -> Value:
 
 
 def _packing(count: int, encode: Callable[[Value, int], Value]) -> Operation:
-    def pack(vector: Object) -> list[Value]:
+    def pack(vector: SpirvValue) -> list[Value]:
         require(len(vector.floats) == count, f"the operand does not have {count} components")
         ones = (1 << (32 // count)) - 1
         fields = (

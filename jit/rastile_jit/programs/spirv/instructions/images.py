@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 
 from rastile_jit import simd
 from rastile_jit.interface import DescriptorKey
-from rastile_jit.programs.spirv.context import State
+from rastile_jit.programs.spirv.context import Context
 from rastile_jit.programs.spirv.parsing import grammar_generated as grammar
-from rastile_jit.programs.spirv.parsing.binary import Instruction, Invalid, Names, require
+from rastile_jit.programs.spirv.parsing.binary import Enumeration, Instruction, Invalid, require
 from rastile_jit.programs.spirv.parsing.composites import Lookup
-from rastile_jit.programs.spirv.parsing.types import Type
-from rastile_jit.programs.spirv.parsing.values import Constant, Object
+from rastile_jit.programs.spirv.parsing.types import SpirvType
+from rastile_jit.programs.spirv.parsing.values import Constant, SpirvValue
 from rastile_jit.shading import quads
 from rastile_jit.shading.sampling import Image, Pair, SampledImage
 from rastile_jit.simd import F32, I32, Record, Value, maximum
@@ -20,7 +20,7 @@ from rastile_proto.api.formats import FORMATS
 
 from .descriptors import Handles
 
-_OPERAND_NAMES = Names(grammar.IMAGE_OPERANDS)
+_OPERAND_NAMES = Enumeration(grammar.IMAGE_OPERANDS)
 _OPERAND_COUNTS = {
     **dict.fromkeys(("Bias", "Lod", "MinLod", "Offset", "ConstOffset"), 1),
     **dict.fromkeys(("Offsets", "ConstOffsets", "MakeTexelVisible"), 1),
@@ -30,27 +30,29 @@ _OPERAND_COUNTS = {
 }
 
 
-def translate(state: State, instruction: Instruction, result: Type, lookup: Lookup) -> Object:
+def translate(
+    context: Context, instruction: Instruction, result: SpirvType, lookup: Lookup
+) -> SpirvValue:
     operands = [lookup(id) for id in instruction.ids]
     match instruction.name:
         case "SampledImage":
             image, sampler = operands
             handles = Handles(_handles(image).image, _handles(sampler).sampler)
-            return Object(result, (image.parts[0], sampler.parts[1]), handles)
+            return SpirvValue(result, (image.parts[0], sampler.parts[1]), handles)
         case "Image":
-            return Object(result, operands[0].parts, _handles(operands[0]))
-    access = _Access(state, operands[0], result.scalars[0])
+            return SpirvValue(result, operands[0].parts, _handles(operands[0]))
+    access = _ImageAccess(context, operands[0], result.scalars[0])
     match instruction.name:
         case "ImageQuerySizeLod":
             level = operands[1].scalar(I32)
-            return Object.of(result, access.with_image(lambda image: image.size(level)))
+            return SpirvValue.of(result, access.with_image(lambda image: image.size(level)))
         case "ImageQueryLevels":
-            return Object.of(result, access.with_image(lambda image: [image.descriptor.levels]))
+            return SpirvValue.of(result, access.with_image(lambda image: [image.descriptor.levels]))
         case "ImageQueryLod":
-            return Object.of(result, access.query_lod(operands[1].floats[:2]))
+            return SpirvValue.of(result, access.query_lod(operands[1].floats[:2]))
     name = instruction.name
     fixed = 3 if "Dref" in name or "Gather" in name else 2
-    options = _options(sum(instruction.operands[fixed : fixed + 1]), operands[fixed:])
+    options = _image_operands(sum(instruction.operands[fixed : fixed + 1]), operands[fixed:])
     reference = operands[2].scalar(F32) if "Dref" in name else None
     if name == "ImageFetch":
         values = access.fetch(operands[1].integers[:2], options)
@@ -59,7 +61,7 @@ def translate(state: State, instruction: Instruction, result: Type, lookup: Look
         values = access.gather(operands[1].floats[:2], component, reference, options)
     else:
         values = access.sample(name, operands[1].floats, reference, options)
-    return Object.of(result, values)
+    return SpirvValue.of(result, values)
 
 
 INSTRUCTIONS = {
@@ -73,16 +75,16 @@ INSTRUCTIONS = {
     ),
 }
 
-Options = dict[str, Sequence[Object]]
+ImageOperands = dict[str, Sequence[SpirvValue]]
 
 
-def _handles(operand: Object) -> Handles:
+def _handles(operand: SpirvValue) -> Handles:
     if not isinstance(operand.origin, Handles):
         raise Invalid("an operand is not an image or a sampler")
     return operand.origin
 
 
-def _options(mask: int, operands: Sequence[Object]) -> Options:
+def _image_operands(mask: int, operands: Sequence[SpirvValue]) -> ImageOperands:
     options = {}
     for name in (_OPERAND_NAMES[1 << bit] for bit in range(32) if (mask >> bit) & 1):
         require(name in _OPERAND_COUNTS, f"the image operand {name} is not supported")
@@ -92,19 +94,19 @@ def _options(mask: int, operands: Sequence[Object]) -> Options:
     return options
 
 
-def _offset(options: Options) -> Pair | None:
+def _offset(options: ImageOperands) -> Pair | None:
     return options["Offset"][0].integers if "Offset" in options else None
 
 
-def _number(options: Options, name: str, element: simd.Type = F32) -> Value | None:
+def _number(options: ImageOperands, name: str, element: simd.Type = F32) -> Value | None:
     return options[name][0].scalar(element) if name in options else None
 
 
-class _Access:
+class _ImageAccess:
     """One instruction's use of an image."""
 
-    def __init__(self, state: State, operand: Object, element: simd.Type) -> None:
-        self._state, self._element = state, element
+    def __init__(self, context: Context, operand: SpirvValue, element: simd.Type) -> None:
+        self._context, self._element = context, element
         self._handles, self._indices = _handles(operand), operand.parts
 
     def with_image(self, function: Callable[[Image], Sequence[Value]]) -> Sequence[Value]:
@@ -114,7 +116,7 @@ class _Access:
             self._indices[0], lambda key, descriptor: function(self._image(key, descriptor))
         )
 
-    def fetch(self, position: Pair, options: Options) -> Sequence[Value]:
+    def fetch(self, position: Pair, options: ImageOperands) -> Sequence[Value]:
         if offset := _offset(options):
             position = [a + b for a, b in zip(position, offset, strict=True)]
         level = _number(options, "Lod", I32)
@@ -125,29 +127,33 @@ class _Access:
         )
 
     def sample(
-        self, name: str, coordinate: Sequence[Value], reference: Value | None, options: Options
+        self,
+        name: str,
+        coordinate: Sequence[Value],
+        reference: Value | None,
+        options: ImageOperands,
     ) -> Sequence[Value]:
         uv = coordinate[:2]
         if "Proj" in name:
             uv = [value / coordinate[2] for value in uv]
             reference = None if reference is None else reference / coordinate[2]
-        given, least = _number(options, "Lod"), _number(options, "MinLod")
+        explicit_lod, min_lod = _number(options, "Lod"), _number(options, "MinLod")
         gradients: Sequence[Pair] = [gradient.floats for gradient in options.get("Grad", ())]
         if "Implicit" in name:
             gradients = self._gradients(uv)
-        require(gradients or given is not None, "it has neither a Lod nor a Grad operand")
+        require(gradients or explicit_lod is not None, "it has neither a Lod nor a Grad operand")
 
         def sample(image: SampledImage) -> list[Value]:
-            lod = image.lod_from_gradients(*gradients) if given is None else given
+            lod = image.lod_from_gradients(*gradients) if explicit_lod is None else explicit_lod
             lod = image.biased(lod, _number(options, "Bias"))
-            lod = lod if least is None else maximum(lod, least)
+            lod = lod if min_lod is None else maximum(lod, min_lod)
             color = image.sample(uv, lod, _offset(options))
             return self._typed(color if reference is None else color[:1])
 
         return self._with_sampler(sample, reference)
 
     def gather(
-        self, uv: Pair, component: Value, reference: Value | None, options: Options
+        self, uv: Pair, component: Value, reference: Value | None, options: ImageOperands
     ) -> Sequence[Value]:
         if not isinstance(component, Constant) or component.bits > 3:
             raise Invalid("its component is not a constant from 0 to 3")
@@ -173,11 +179,11 @@ class _Access:
         return self._with_sampler(query, None)
 
     def _image(self, key: DescriptorKey, descriptor: Record) -> Image:
-        memory = self._state.inputs.resources.memory(descriptor)
+        memory = self._context.inputs.resources.memory(descriptor)
         return Image(FORMATS[key.format], key.mipmapped, descriptor, memory)
 
     def _gradients(self, uv: Pair) -> list[Pair]:
-        self._state.need_derivatives()
+        self._context.need_derivatives()
         axes = (quads.X, quads.Y)
         return [[quads.derivative(value, axis, coarse=True) for value in uv] for axis in axes]
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
 from rastile_jit.programs.spirv.parsing.binary import require
-from rastile_jit.programs.spirv.parsing.values import Object
+from rastile_jit.programs.spirv.parsing.values import SpirvValue
 from rastile_jit.simd import F32, Value, fma, sqrt, where
 
 from .arithmetic import Operation
@@ -31,7 +31,7 @@ def _transform(matrix: Matrix, vector: Vector) -> list[Value]:
     return [_dot(row, vector) for row in zip(*matrix, strict=True)]
 
 
-def _scale(a: Object, factor: Object) -> list[Value]:
+def _scale(a: SpirvValue, factor: SpirvValue) -> list[Value]:
     return [entry * factor.scalar(F32) for entry in a.floats]
 
 
@@ -39,32 +39,32 @@ def _length(vector: Vector) -> Value:
     return abs(vector[0]) if len(vector) == 1 else sqrt(_dot(vector, vector))
 
 
-def _distance(a: Object, b: Object) -> list[Value]:
+def _distance(a: SpirvValue, b: SpirvValue) -> list[Value]:
     return [_length([x - y for x, y in zip(a.floats, b.floats, strict=True)])]
 
 
-def _normalize(a: Object) -> list[Value]:
+def _normalize(a: SpirvValue) -> list[Value]:
     scale = 1.0 / _length(a.floats)
     return [x * scale for x in a.floats]
 
 
-def _cross(a: Object, b: Object) -> list[Value]:
+def _cross(a: SpirvValue, b: SpirvValue) -> list[Value]:
     """Not fused, so that a vector crossed with itself is zero."""
     (ax, ay, az), (bx, by, bz) = a.floats, b.floats
     return [ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx]
 
 
-def _face_forward(normal: Object, incident: Object, reference: Object) -> list[Value]:
+def _face_forward(normal: SpirvValue, incident: SpirvValue, reference: SpirvValue) -> list[Value]:
     facing = _dot(reference.floats, incident.floats) < 0.0
     return [where(facing, x, -x) for x in normal.floats]
 
 
-def _reflect(incident: Object, normal: Object) -> list[Value]:
+def _reflect(incident: SpirvValue, normal: SpirvValue) -> list[Value]:
     twice = _dot(normal.floats, incident.floats) * -2.0
     return [fma(twice, n, i) for i, n in zip(incident.floats, normal.floats, strict=True)]
 
 
-def _refract(incident: Object, normal: Object, ratio: Object) -> list[Value]:
+def _refract(incident: SpirvValue, normal: SpirvValue, ratio: SpirvValue) -> list[Value]:
     eta, cosine = ratio.scalar(F32), _dot(normal.floats, incident.floats)
     k = 1.0 - eta * eta * (1.0 - cosine * cosine)
     along = fma(eta, cosine, sqrt(k))
@@ -72,7 +72,7 @@ def _refract(incident: Object, normal: Object, ratio: Object) -> list[Value]:
     return [where(k < 0.0, 0.0, eta * i - along * n) for i, n in pairs]
 
 
-def _square(matrix: Object) -> Matrix:
+def _square(matrix: SpirvValue) -> Matrix:
     columns = matrix.columns
     require(len(columns) == len(columns[0]), "the matrix is not square")
     return columns
@@ -93,7 +93,7 @@ def _determinant(matrix: Matrix) -> Value:
     return matrix[0][0] if len(matrix) == 1 else _dot(matrix[0], _cofactors(matrix, 0))
 
 
-def _inverse(operand: Object) -> list[Value]:
+def _inverse(operand: SpirvValue) -> list[Value]:
     matrix = _square(operand)
     cofactors = [_cofactors(matrix, column) for column in range(len(matrix))]
     scale = 1.0 / _dot(matrix[0], cofactors[0])

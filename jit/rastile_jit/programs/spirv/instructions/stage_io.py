@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from rastile_jit.interface import FragmentOutputs, Interpolation, Offset, VertexOutputs
 from rastile_jit.keys import POINT_SIZE_SLOT
-from rastile_jit.programs.spirv.context import State
+from rastile_jit.programs.spirv.context import Context
 from rastile_jit.programs.spirv.parsing import grammar_generated as grammar
-from rastile_jit.programs.spirv.parsing.binary import Invalid, Names, blame, require
+from rastile_jit.programs.spirv.parsing.binary import Enumeration, Invalid, blame, require
 from rastile_jit.programs.spirv.parsing.module import Declaration
-from rastile_jit.programs.spirv.parsing.types import Decorations, Type
-from rastile_jit.programs.spirv.parsing.values import Constant, Object, Parts
+from rastile_jit.programs.spirv.parsing.types import Decorations, SpirvType
+from rastile_jit.programs.spirv.parsing.values import Constant, Parts, SpirvValue
 from rastile_jit.simd import F32, I32, U32, Value, const
 from rastile_proto.limits import (
     MAX_COLOR_ATTACHMENTS,
@@ -24,10 +24,10 @@ from rastile_proto.limits import (
 )
 
 from .arithmetic import to_signed, to_unsigned
-from .variables import Private, Variable, select
+from .variables import PrivateVariable, Variable, select
 
-_BUILT_INS = Names(grammar.BUILT_IN)
-_MOST_SCALARS = 256
+_BUILT_INS = Enumeration(grammar.BUILT_IN)
+_MAX_SCALARS = 256
 _CULL_DISTANCE_SLOT = POINT_SIZE_SLOT + 1  # they reach a fragment shader as plain varyings
 
 # The kind of a built-in's scalars, and how many it may have.
@@ -60,7 +60,7 @@ _LOCATIONS = {
 }
 
 
-class _Wire(NamedTuple):
+class _IoScalar(NamedTuple):
     """One scalar of a variable."""
 
     kind: str
@@ -84,12 +84,14 @@ class _Wire(NamedTuple):
         require("PerVertexKHR" not in self.decorations, "PerVertexKHR inputs are not supported")
 
 
-def _wires(declaration: Declaration) -> list[_Wire]:
-    too_large = len(declaration.type.scalars) > _MOST_SCALARS
+def _io_scalars(declaration: Declaration) -> list[_IoScalar]:
+    too_large = len(declaration.type.scalars) > _MAX_SCALARS
     require(not too_large, f"the {declaration.storage.lower()} is too large for the locations")
     location = declaration.decorations.get("Location")
 
-    def walk(type: Type, decorations: Decorations, numbers: Iterator[int]) -> Iterator[_Wire]:
+    def walk(
+        type: SpirvType, decorations: Decorations, numbers: Iterator[int]
+    ) -> Iterator[_IoScalar]:
         nonlocal location
         if type.kind == "struct":
             for member, own in zip(type.members, type.member_decorations, strict=True):
@@ -108,65 +110,71 @@ def _wires(declaration: Declaration) -> list[_Wire]:
                 component = decorations.get("Component", 0)
                 require(component + type.size <= 4, "its components do not fit in one location")
                 numbers, location = itertools.count(4 * location + component), location + 1
-            yield from (_Wire(kind, name, next(numbers), decorations) for _ in range(type.size))
+            yield from (_IoScalar(kind, name, next(numbers), decorations) for _ in range(type.size))
 
     return list(walk(declaration.type, declaration.decorations, itertools.count()))
 
 
-class Input(Variable):
+class InputVariable(Variable):
     """Asks the stage for a scalar when it is loaded, and not before."""
 
-    def __init__(self, state: State, declaration: Declaration) -> None:
-        self._state, self._type, self._wires = state, declaration.type, _wires(declaration)
+    def __init__(self, context: Context, declaration: Declaration) -> None:
+        self._context, self._type, self._io_scalars = (
+            context,
+            declaration.type,
+            _io_scalars(declaration),
+        )
 
-    def load(self, path: Parts, at: Offset | None = None) -> Object:
-        state = self._state
+    def load(self, path: Parts, at: Offset | None = None) -> SpirvValue:
+        context = self._context
         once = functools.cache(lambda method, *arguments: method(*arguments))
 
-        def scalar(number: int) -> Value:
-            wire = self._wires[number]
-            wire.check(state.stage, "Input")
-            if wire.built_in == "CullDistance":
-                wire = wire._replace(built_in="", number=_CULL_DISTANCE_SLOT + wire.number)
-            if wire.built_in:
-                return self._built_in(wire.built_in, wire.number, once)
-            if state.stage == "fragment":
-                return self._varying(wire, at, once)
-            location, component = divmod(wire.number, 4)
-            state.facts.inputs.add(location)
-            return _convert(once(state.vertex.attribute, location)[component], wire.kind)
+        def read(number: int) -> Value:
+            scalar = self._io_scalars[number]
+            scalar.check(context.stage, "Input")
+            if scalar.built_in == "CullDistance":
+                scalar = scalar._replace(built_in="", number=_CULL_DISTANCE_SLOT + scalar.number)
+            if scalar.built_in:
+                return self._built_in(scalar.built_in, scalar.number, once)
+            if context.stage == "fragment":
+                return self._varying(scalar, at, once)
+            location, component = divmod(scalar.number, 4)
+            context.facts.inputs.add(location)
+            return _convert(once(context.vertex.attribute, location)[component], scalar.kind)
 
-        return select(state, self._type, path).choose(scalar)
+        return select(context, self._type, path).choose(read)
 
     def _built_in(self, name: str, number: int, once: Callable[..., Sequence[Value]]) -> Value:
-        state, facts = self._state, self._state.facts
+        context, facts = self._context, self._context.facts
         facts.built_ins.add(name)
         facts.per_sample |= name in ("SampleId", "SamplePosition")
         if name in _ZERO_INPUTS:
             return Constant(0)
-        if state.stage == "vertex":
-            return state.vertex.built_in(name)
+        if context.stage == "vertex":
+            return context.vertex.built_in(name)
         if name == "HelperInvocation":
-            return state.is_helper()
+            return context.is_helper()
         if name == "ClipDistance":
             facts.clip_distances = max(facts.clip_distances, number + 1)
-            return state.fragment.clip_distance(number)
-        return once(state.fragment.built_in, name)[number]
+            return context.fragment.clip_distance(number)
+        return once(context.fragment.built_in, name)[number]
 
-    def _varying(self, wire: _Wire, at: Offset | None, once: Callable[..., Offset]) -> Value:
-        inputs, facts, decorations = self._state.fragment, self._state.facts, wire.decorations
-        facts.inputs.add(wire.number)
+    def _varying(self, scalar: _IoScalar, at: Offset | None, once: Callable[..., Offset]) -> Value:
+        inputs, facts, decorations = self._context.fragment, self._context.facts, scalar.decorations
+        facts.inputs.add(scalar.number)
         most = 4 * MAX_VARYING_LOCATIONS
         require(len(facts.inputs) <= most, f"it reads more than {most} input components")
         facts.per_sample |= "Sample" in decorations
-        if wire.kind != "float" or "Flat" in decorations:
-            return inputs.varying(wire.number, "flat").bitcast(F32 if wire.kind == "float" else I32)
+        if scalar.kind != "float" or "Flat" in decorations:
+            return inputs.varying(scalar.number, "flat").bitcast(
+                F32 if scalar.kind == "float" else I32
+            )
         if at is None and "Sample" in decorations:
             at = once(inputs.sample)
         elif at is None and "Centroid" in decorations:
             at = once(inputs.centroid)
         mode: Interpolation = "noperspective" if "NoPerspective" in decorations else "smooth"
-        return inputs.varying(wire.number, mode, at)
+        return inputs.varying(scalar.number, mode, at)
 
 
 def _convert(attribute: Value, kind: str) -> Value:
@@ -178,17 +186,17 @@ def _convert(attribute: Value, kind: str) -> Value:
     return attribute.to(I32)
 
 
-class Output(Private):
-    def __init__(self, state: State, declaration: Declaration) -> None:
-        self._instruction, self._wires = declaration.instruction, _wires(declaration)
-        super().__init__(state, (0, declaration.instruction.result), declaration.type)
+class OutputVariable(PrivateVariable):
+    def __init__(self, context: Context, declaration: Declaration) -> None:
+        self._instruction, self._io_scalars = declaration.instruction, _io_scalars(declaration)
+        super().__init__(context, (0, declaration.instruction.result), declaration.type)
 
-    def results(self) -> Iterator[tuple[_Wire, Value]]:
+    def results(self) -> Iterator[tuple[_IoScalar, Value]]:
         """The scalars that something stores to, and their final values."""
         with blame(self._instruction):
             for number in self.written:
-                self._wires[number].check(self._state.stage, "Output")
-            return iter([(self._wires[k], self.scalar(k)) for k in sorted(self.written)])
+                self._io_scalars[number].check(self._context.stage, "Output")
+            return iter([(self._io_scalars[k], self.scalar(k)) for k in sorted(self.written)])
 
 
 def _dense(values: dict[int, Value], length: int = 0) -> list[Value]:
@@ -198,20 +206,20 @@ def _dense(values: dict[int, Value], length: int = 0) -> list[Value]:
     return [values[k].bitcast(element) if k in values else const(0, element) for k in range(length)]
 
 
-def _sorted(outputs: Sequence[Output]) -> dict[str, dict[int, Value]]:
+def _by_built_in(outputs: Sequence[OutputVariable]) -> dict[str, dict[int, Value]]:
     """Values by their built-in and number."""
     found: dict[str, dict[int, Value]] = {}
     for output in outputs:
-        for wire, value in output.results():
-            is_unsigned = wire.kind == "uint" and not wire.built_in
-            found.setdefault(wire.built_in, {})[wire.number] = (
+        for scalar, value in output.results():
+            is_unsigned = scalar.kind == "uint" and not scalar.built_in
+            found.setdefault(scalar.built_in, {})[scalar.number] = (
                 value.to(U32) if is_unsigned else value
             )
     return found
 
 
-def vertex_outputs(outputs: Sequence[Output]) -> VertexOutputs:
-    found = _sorted(outputs)
+def vertex_outputs(outputs: Sequence[OutputVariable]) -> VertexOutputs:
+    found = _by_built_in(outputs)
     clip, cull = (_dense(found.get(name, {})) for name in ("ClipDistance", "CullDistance"))
     too_many = len(clip) + len(cull) > MAX_DISTANCES
     require(not too_many, f"there are more than {MAX_DISTANCES} clip and cull distances")
@@ -225,14 +233,14 @@ def vertex_outputs(outputs: Sequence[Output]) -> VertexOutputs:
     )
 
 
-def fragment_outputs(outputs: Sequence[Output], state: State) -> FragmentOutputs:
-    found = _sorted(outputs)
+def fragment_outputs(outputs: Sequence[OutputVariable], context: Context) -> FragmentOutputs:
+    found = _by_built_in(outputs)
     colors: dict[int, dict[int, Value]] = {}
     for slot, value in sorted(found.get("", {}).items()):
         colors.setdefault(slot // 4, {})[slot % 4] = value
     return FragmentOutputs(
         colors={location: _dense(components) for location, components in colors.items()},
-        discarded=state.discarded.value if state.facts.discards else None,
+        discarded=context.discarded.value if context.facts.discards else None,
         depth=found.get("FragDepth", {}).get(0),
         sample_mask=found.get("SampleMask", {}).get(0),
     )

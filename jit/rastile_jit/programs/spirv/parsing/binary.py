@@ -27,7 +27,7 @@ def require(condition: object, otherwise: str) -> None:
         raise Invalid(otherwise)
 
 
-class Names(dict[int, str]):
+class Enumeration(dict[int, str]):
     """One of the grammar's enumerations. An unknown number is its own name."""
 
     def __init__(self, table: str) -> None:
@@ -38,7 +38,7 @@ class Names(dict[int, str]):
         return str(number)
 
 
-OPCODES = Names(grammar.INSTRUCTIONS)
+OPCODES = Enumeration(grammar.INSTRUCTIONS)
 _SIGNATURES = {
     name: re.findall(r"(\w)([?*]?)", signature)
     for _, name, signature in (entry.split(":") for entry in grammar.INSTRUCTIONS.split())

@@ -9,20 +9,22 @@ import numpy as np
 
 from .binary import OPCODES, Instruction, Invalid, require
 from .composites import REARRANGEMENTS, Lookup
-from .types import Type
-from .values import Constant, Object, Parts, zeros
+from .types import SpirvType
+from .values import Constant, Parts, SpirvValue, zeros
 
 
-def evaluate(instruction: Instruction, type: Type, given: int | None, lookup: Lookup) -> Object:
+def evaluate(
+    instruction: Instruction, type: SpirvType, override: int | None, lookup: Lookup
+) -> SpirvValue:
     """The constant that an instruction declares. `given` specializes it."""
     operands = instruction.operands
     match instruction.name.removeprefix("Spec"):
         case "Undef" | "ConstantNull":
-            return Object(type, zeros(type))
+            return SpirvValue(type, zeros(type))
         case "ConstantComposite":
-            return Object.of(type, REARRANGEMENTS["CompositeConstruct"](type, operands, lookup))
+            return SpirvValue.of(type, REARRANGEMENTS["CompositeConstruct"](type, operands, lookup))
         case "ConstantOp":
-            return Object.of(type, _operate(OPCODES[operands[0]], type, operands[1:], lookup))
+            return SpirvValue.of(type, _operate(OPCODES[operands[0]], type, operands[1:], lookup))
         case "Constant":
             (bits,) = operands
         case "ConstantTrue" | "ConstantFalse" as name:
@@ -30,16 +32,16 @@ def evaluate(instruction: Instruction, type: Type, given: int | None, lookup: Lo
             bits = name == "ConstantTrue"
         case _:
             raise Invalid("this instruction is not supported")
-    return Object.of(type, [Constant(bits if given is None else given, type.scalars[0])])
+    return SpirvValue.of(type, [Constant(bits if override is None else override, type.scalars[0])])
 
 
-def bits_of(constant: Object) -> list[int]:
+def bits_of(constant: SpirvValue) -> list[int]:
     bits = [part.bits for part in constant.data if isinstance(part, Constant)]
     require(len(bits) == len(constant.parts), "an operand is not a constant")
     return bits
 
 
-def _operate(name: str, type: Type, operands: Sequence[int], lookup: Lookup) -> Parts:
+def _operate(name: str, type: SpirvType, operands: Sequence[int], lookup: Lookup) -> Parts:
     if name in REARRANGEMENTS:
         return REARRANGEMENTS[name](type, operands, lookup)
     require(name in _OPERATIONS and len(operands) <= 3, f"Op{name} cannot make this constant")

@@ -18,26 +18,26 @@ _TERMINATORS = {
     *KILLS,
 }
 _COSTLY = ("GLSL.", "Image", "FunctionCall", "CopyMemory", "Matrix", "SDiv", "UDiv", "SMod", "UMod")
-_COSTLY_WEIGHT = 100
+_SURCHARGE = 100
 
 
 @dataclass(eq=False)
-class Block:
+class BasicBlock:
     label: Instruction
     phis: list[Instruction] = field(default_factory=list)
     body: list[Instruction] = field(default_factory=list)  # the last is the terminator
     arguments: dict[int, list[tuple[Instruction, int]]] = field(default_factory=dict)
     """For each successor's label, its phis and what they become when entered from here."""
 
-    children: list[Block] = field(default_factory=list)  # those it dominates, in order
-    sequels: list[Block] = field(default_factory=list)  # a loop's children outside the loop
-    is_loop: bool = False
-    weight: int = 0  # a rough cost of running it and all below it in the tree
+    children: list[BasicBlock] = field(default_factory=list)  # those it dominates, in order
+    after_loop: list[BasicBlock] = field(default_factory=list)  # a loop's children outside the loop
+    is_loop_header: bool = False
+    cost: int = 0  # a rough cost of running it and all below it in the tree
 
     bit: int = 0
     dominators: int = 0
     loops: int = 0  # the headers of all loops that hold it
-    predecessors: list[Block] = field(default_factory=list)
+    predecessors: list[BasicBlock] = field(default_factory=list)
 
     @property
     def id(self) -> int:
@@ -61,7 +61,7 @@ class Function:
         """Take instructions up to OpFunctionEnd."""
         self.declaration = declaration
         self.parameters: list[Instruction] = []
-        self.outliving: set[int] = set()
+        self.live_after_loop: set[int] = set()
         """IDs that are defined in a loop and used after it."""
 
         self.blocks = _reverse_postorder(self._read(instructions))
@@ -76,8 +76,8 @@ class Function:
             yield from block.phis
             yield from block.body
 
-    def _read(self, instructions: Iterator[Instruction]) -> list[Block]:
-        blocks: list[Block] = []
+    def _read(self, instructions: Iterator[Instruction]) -> list[BasicBlock]:
+        blocks: list[BasicBlock] = []
         is_open = False
         for instruction in instructions:
             name = instruction.name
@@ -87,7 +87,7 @@ class Function:
                     if name == "FunctionEnd":
                         require(blocks, "a function without a body is not supported")
                         return blocks
-                    blocks.append(Block(instruction))
+                    blocks.append(BasicBlock(instruction))
                 elif name == "FunctionParameter" and not blocks:
                     self.parameters.append(instruction)
                 else:
@@ -118,7 +118,7 @@ class Function:
                 require(entered_here, "control flow is not structured: a loop has two entries")
                 too_deep = header.loops.bit_count() >= MAX_NESTING
                 require(not too_deep, f"control flow nests more than {MAX_NESTING} deep")
-            header.is_loop = True
+            header.is_loop_header = True
             header.loops |= header.bit
             while pending:
                 block = pending.pop()
@@ -131,13 +131,13 @@ class Function:
             parent = self.blocks[(block.dominators ^ block.bit).bit_length() - 1]
             if left := parent.loops & ~block.loops:
                 outermost = self.blocks[(left & -left).bit_length() - 1]
-                outermost.sequels.append(block)
+                outermost.after_loop.append(block)
             else:
                 parent.children.append(block)
         for block in reversed(self.blocks):
-            costly = block.is_loop or any(i.name.startswith(_COSTLY) for i in block.body)
-            below = sum(child.weight for child in block.children)
-            block.weight = len(block.body) + below + costly * _COSTLY_WEIGHT
+            costly = block.is_loop_header or any(i.name.startswith(_COSTLY) for i in block.body)
+            below = sum(child.cost for child in block.children)
+            block.cost = len(block.body) + below + costly * _SURCHARGE
 
     def _bind_phis(self) -> None:
         for block in self.blocks:
@@ -159,14 +159,14 @@ class Function:
                     with blame(instruction):
                         raise Invalid(f"%{id} is not defined on every path to it")
                 if home.loops & ~block.loops:
-                    self.outliving.add(id)
+                    self.live_after_loop.add(id)
 
 
-def _reverse_postorder(blocks: list[Block]) -> list[Block]:
+def _reverse_postorder(blocks: list[BasicBlock]) -> list[BasicBlock]:
     """The blocks that can be reached, with their predecessors filled in."""
     by_label = {block.id: block for block in blocks}
 
-    def successors(block: Block) -> Iterator[Block]:
+    def successors(block: BasicBlock) -> Iterator[BasicBlock]:
         with blame(block.body[-1]):
             require(by_label.keys() >= set(block.targets), "a target is no block of its function")
         return (by_label[label] for label in dict.fromkeys(reversed(block.targets)))

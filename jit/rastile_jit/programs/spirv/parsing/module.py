@@ -10,18 +10,18 @@ from rastile_proto.errors import ShaderError
 
 from . import constants
 from . import grammar_generated as grammar
-from .binary import Instruction, Invalid, Names, blame, read_instructions, require
+from .binary import Enumeration, Instruction, Invalid, blame, read_instructions, require
 from .graph import Function
 from .limits import MAX_BLOCKS, MAX_STEPS
-from .types import Decorations, Type
-from .values import Object
+from .types import Decorations, SpirvType
+from .values import SpirvValue
 
-_ADDRESSING_MODELS = Names(grammar.ADDRESSING_MODEL)
-_DECORATIONS = Names(grammar.DECORATION)
-_DIMENSIONS = Names(grammar.DIM)
-_EXECUTION_MODELS = Names(grammar.EXECUTION_MODEL)
-_GLSL = Names(grammar.GLSL_STD_450)
-_STORAGE_CLASSES = Names(grammar.STORAGE_CLASS)
+_ADDRESSING_MODELS = Enumeration(grammar.ADDRESSING_MODEL)
+_DECORATIONS = Enumeration(grammar.DECORATION)
+_DIMENSIONS = Enumeration(grammar.DIM)
+_EXECUTION_MODELS = Enumeration(grammar.EXECUTION_MODEL)
+_GLSL = Enumeration(grammar.GLSL_STD_450)
+_STORAGE_CLASSES = Enumeration(grammar.STORAGE_CLASS)
 
 # Capabilities and extensions are not judged: what a module really uses is.
 _WITHOUT_EFFECT = {
@@ -37,7 +37,7 @@ class Declaration(NamedTuple):
 
     instruction: Instruction
     storage: str
-    type: Type  # of its contents
+    type: SpirvType  # of its contents
     decorations: Decorations
 
 
@@ -60,14 +60,14 @@ def find_entry_point(code: bytes, name: str, stage: str) -> tuple[Instruction, s
     raise ShaderError(f"no {' or '.join(stages)} OpEntryPoint is named {name!r}; it has {listed}")
 
 
-class Module:
+class SpirvModule:
     def __init__(self, code: bytes, specialization: Mapping[int, int]) -> None:
-        self.constants: dict[int, Object] = {}
+        self.constants: dict[int, SpirvValue] = {}
         self.variables: dict[int, Declaration] = {}
         self.functions: dict[int, Function] = {}
         self.execution_modes: list[Instruction] = []
         self._specialization = specialization
-        self._types: dict[int, Type] = {}
+        self._types: dict[int, SpirvType] = {}
         self._imports: dict[int, str] = {}
         self._decorations: dict[int, Decorations] = defaultdict(dict)
         self._member_decorations: dict[tuple[int, int], Decorations] = defaultdict(dict)
@@ -80,11 +80,11 @@ class Module:
                 else:
                     self._declare(instruction)
 
-    def type(self, id: int) -> Type:
+    def type(self, id: int) -> SpirvType:
         require(id in self._types, f"%{id} is not a type")
         return self._types[id]
 
-    def constant(self, id: int) -> Object:
+    def constant(self, id: int) -> SpirvValue:
         require(id in self.constants, f"%{id} is not a constant")
         return self.constants[id]
 
@@ -142,49 +142,51 @@ class Module:
                 raise Invalid("this instruction is not supported outside a function")
 
     def _declare_constant(self, instruction: Instruction) -> None:
-        type, given = self.type(instruction.type), None
+        type, override = self.type(instruction.type), None
         if instruction.name.startswith("Spec"):
-            given = self._specialization.get(
+            override = self._specialization.get(
                 self._decorations[instruction.result].get("SpecId", -1)
             )
         self.constants[instruction.result] = constants.evaluate(
-            instruction, type, given, self.constant
+            instruction, type, override, self.constant
         )
         self._scalars += type.size
         require(self._scalars <= MAX_STEPS, f"constants hold more than {MAX_STEPS:,} scalars")
 
-    def _new_type(self, instruction: Instruction) -> Type:
+    def _new_type(self, instruction: Instruction) -> SpirvType:
         id, operands = instruction.result, instruction.operands
         match instruction.name.removeprefix("Type").lower():
             case "void" | "bool" | "sampler" | "function" as kind:
-                return Type(kind)
+                return SpirvType(kind)
             case "int" | "float" as kind:
                 require(operands[0] == 32, f"only 32-bit types are supported, not {operands[0]}")
-                return Type("uint" if kind == "int" and not operands[1] else kind)
+                return SpirvType("uint" if kind == "int" and not operands[1] else kind)
             case "vector" | "matrix" as kind:
                 element, length = self.type(operands[0]), operands[1]
                 is_column = element.kind == "vector" and element.element.kind == "float"
                 fits = is_column if kind == "matrix" else element.is_scalar
                 require(fits and 2 <= length <= 4, f"no {kind} has {length} of {element.kind}")
-                return Type(kind, [element], length)
+                return SpirvType(kind, [element], length)
             case "array":
                 (length,) = constants.bits_of(self.constant(operands[1]))
                 require(0 < length < (1 << 31), "its length is not positive")
-                return Type("array", [self.type(operands[0])], length, self._decorations[id])
+                return SpirvType("array", [self.type(operands[0])], length, self._decorations[id])
             case "runtimearray":
-                return Type("runtime array", [self.type(operands[0])], 0, self._decorations[id])
+                return SpirvType(
+                    "runtime array", [self.type(operands[0])], 0, self._decorations[id]
+                )
             case "struct":
                 require(operands, "a struct without members is not supported")
                 members = [self.type(member) for member in operands]
                 decorations = [self._member_decorations[id, k] for k in range(len(members))]
-                return Type("struct", members, 0, self._decorations[id], decorations)
+                return SpirvType("struct", members, 0, self._decorations[id], decorations)
             case "pointer":
-                return Type("pointer", [self.type(operands[1])])
+                return SpirvType("pointer", [self.type(operands[1])])
             case "image":
                 return _image_type(self.type(operands[0]), *operands[1:6])
             case "sampledimage":
                 require(self.type(operands[0]).kind == "image", "its operand is not an image")
-                return Type("combined", [self.type(operands[0])])
+                return SpirvType("combined", [self.type(operands[0])])
         raise Invalid("this type is not supported")
 
 
@@ -194,12 +196,12 @@ def _decorate(decorations: Decorations, number: int, operand: int = 0) -> None:
 
 
 def _image_type(
-    texel: Type, dimension: int, depth: int, arrayed: int, multisampled: int, sampled: int
-) -> Type:
+    texel: SpirvType, dimension: int, depth: int, arrayed: int, multisampled: int, sampled: int
+) -> SpirvType:
     name = _DIMENSIONS[dimension]
     require(name == "2D", f"only 2D images are supported, not {name}")
     require(not arrayed, "array images are not supported")
     require(not multisampled, "multisampled images are not supported")
     require(sampled != 2, "storage images are not supported")
     require(texel.kind in ("float", "int", "uint"), f"a texel cannot be a {texel.kind}")
-    return Type("image", [texel])
+    return SpirvType("image", [texel])

@@ -22,12 +22,12 @@ _SEQUENCES = ("vector", "matrix", "array", "runtime array")
 
 
 @dataclass(eq=False)
-class Type:
+class SpirvType:
     kind: str
     """One of `_SCALARS` or `_SEQUENCES`, or void, struct, pointer, function, image, sampler or
     combined."""
 
-    members: Sequence[Type] = ()  # a struct's; otherwise the one type that this is built on
+    members: Sequence[SpirvType] = ()  # a struct's; otherwise the one type that this is built on
     length: int = 0  # of a sequence
     decorations: Decorations = field(default_factory=dict)
     member_decorations: Sequence[Decorations] = ()
@@ -47,7 +47,7 @@ class Type:
         return self.kind == "struct" or self.kind in _SEQUENCES
 
     @property
-    def element(self) -> Type:
+    def element(self) -> SpirvType:
         return self.members[0]
 
     @cached_property
@@ -66,7 +66,7 @@ class Type:
             once += member._flatten()
         return once * (self.length or 1)
 
-    def child(self, index: int) -> tuple[Type, int]:
+    def child(self, index: int) -> tuple[SpirvType, int]:
         """The type of a member or an element, and the number of its first scalar."""
         require(self.is_composite, f"a {self.kind} cannot be indexed")
         count = len(self.members) if self.kind == "struct" else self.length

@@ -12,7 +12,7 @@ from rastile_jit import simd
 from rastile_jit.simd import BOOL, F32, I32, Value
 
 from .binary import require
-from .types import Type
+from .types import SpirvType
 
 Parts: TypeAlias = tuple[Value, ...]
 
@@ -40,29 +40,29 @@ class Constant(Value):
 _ZEROS = {type: Constant(0, type) for type in (BOOL, I32, F32)}
 
 
-def zeros(type: Type) -> Parts:
+def zeros(type: SpirvType) -> Parts:
     return tuple(map(_ZEROS.__getitem__, type.scalars))
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class Object:
+class SpirvValue:
     """Each part is a scalar if all invocations are known to agree on it, and else a vector.
 
     A pointer's `origin` is its variable, and its parts are the indices of its access chain. An
     image's or a sampler's `origin` is its bindings, and its parts are the indices into those.
     """
 
-    type: Type
+    type: SpirvType
     parts: Parts
     origin: Any = None
 
     @staticmethod
-    def of(type: Type, parts: Iterable[Value]) -> Object:
+    def of(type: SpirvType, parts: Iterable[Value]) -> SpirvValue:
         """Plain data, checked against its type."""
         held = tuple(part.to(I32) if part.type.kind == "uint" else part for part in parts)
         found = tuple(part.type.scalar for part in held)
         require(found == type.scalars, f"the value does not fit its type, a {type.kind}")
-        return Object(type, held)
+        return SpirvValue(type, held)
 
     @property
     def data(self) -> Parts:
