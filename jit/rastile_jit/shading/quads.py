@@ -12,7 +12,8 @@ def derivative(value: Value, axis: int, *, coarse: bool = False) -> Value:
     """The difference along `X` or `Y`. A coarse one is the same in the whole quad."""
     if value.type.lanes == 1:
         return value - value
-    first = [lane & ~(X | Y if coarse else axis) for lane in range(LANES)]
+    ignored = (X | Y) if coarse else axis
+    first = [lane & ~ignored for lane in range(LANES)]
     return value.shuffle([lane | axis for lane in first]) - value.shuffle(first)
 
 

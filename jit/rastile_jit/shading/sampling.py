@@ -40,23 +40,28 @@ Pair: TypeAlias = Sequence[Value]
 MAX_LOD_BIAS = 16.0
 TEXEL_OFFSET_RANGE = (-64, 63)
 
+_GATHER_ORDER = (2, 3, 1, 0)  # (i0, j1), (i1, j1), (i1, j0), (i0, j0), among texels row by row
 _PERIODS = {"repeat": 1.0, "mirrored_repeat": 2.0}
 
 
 class _Level(NamedTuple):
+    """The layout of one mip level, in texels."""
+
     size: Pair
     pitch: Value
     start: Value
 
 
 class _Tap(NamedTuple):
-    """A column or a row of texels."""
+    """A column or a row of texels that a filter reads, and whether it is on the border."""
 
     position: Value
     on_border: Value | None
 
 
 class Image(NamedTuple):
+    """A 2D image in memory, as its descriptor describes it."""
+
     format: Format
     mipmapped: bool
     descriptor: Record
@@ -86,6 +91,7 @@ class Image(NamedTuple):
         return _Level(self._size(number), maximum(image.pitch >> number, 1), start)
 
     def read(self, level: _Level, x: Value, y: Value) -> list[Value]:
+        """Decode the texel at each lane's coordinates, which must lie within the level."""
         index = level.start + y * level.pitch + x
         if self.format.size > 4:  # only such an image can pass 2 GiB
             index = index.to(I64)
@@ -98,6 +104,7 @@ class Image(NamedTuple):
         return [where(mask, other[k], v) if k in stored else v for k, v in enumerate(color)]
 
     def _has(self, level: Value) -> Value:
+        """Whether the image has a level of this number."""
         levels: Value = self.descriptor.levels
         return level.to(U32) < levels.to(U32)
 
@@ -122,11 +129,13 @@ class SampledImage:
         self._image, self._key, self._sampler, self._reference = image, key, descriptor, reference
 
     def lod_from_gradients(self, along_x: Pair, along_y: Pair) -> Value:
+        """The level of detail before bias: log2 of a pixel's longer side in texels."""
         width, height = (side.to(F32) for side in self._image.level(None).size)
         steps = [(du * width, dv * height) for du, dv in (along_x, along_y)]
         return log2(maximum(*(fma(du, du, dv * dv) for du, dv in steps))) * 0.5
 
     def biased(self, lod: Value, bias: Value | None = None) -> Value:
+        """A level of detail with the sampler's bias, and the shader's, added."""
         total = self._sampler.mip_lod_bias if bias is None else bias + self._sampler.mip_lod_bias
         return lod + clamp(total, -MAX_LOD_BIAS, MAX_LOD_BIAS)
 
@@ -147,7 +156,9 @@ class SampledImage:
             if key.mag_filter == key.min_filter == "nearest":
                 return self._nearest(layout, uv, offset)
             corners, (across, down) = self._footprint(layout, uv, offset, nearest)
-            top, bottom = (self._mix(corners[k], corners[k + 1], across) for k in (0, 2))
+            top_left, top_right, bottom_left, bottom_right = corners
+            top = self._mix(top_left, top_right, across)
+            bottom = self._mix(bottom_left, bottom_right, across)
             return self._mix(top, bottom, down)
 
         if not self._image.mipmapped or key.unnormalized_coordinates:
@@ -160,7 +171,7 @@ class SampledImage:
     def gather(self, uv: Pair, offset: Pair | None = None) -> list[list[Value]]:
         """The four colours that a linear filter would read from level 0, in Vulkan's order."""
         corners, _ = self._footprint(self._image.level(None), uv, offset)
-        return [corners[k] for k in (2, 3, 1, 0)]
+        return [corners[k] for k in _GATHER_ORDER]
 
     def _clamped(self, lod: Value) -> Value:
         return clamp(lod, self._sampler.min_lod, self._sampler.max_lod)
@@ -168,20 +179,24 @@ class SampledImage:
     def _between_levels(
         self, level: Value, filtered: Callable[[Value], list[Value]]
     ) -> list[Value]:
-        """A loop of two turns halves the code, and a magnified image leaves after the first."""
+        """Blend the filtered colours of the two nearest mip levels.
+
+        It loops over the two, which halves the code. A magnified image leaves after the first.
+        """
         fraction = level - floor(level)
         number, second = Var(level.to(I32)), Var(const(False, BOOL))
         color = [Var(const(0.0, F32.vector())) for _ in range(4)]
-        with while_() as turns:
+        with while_() as loop:
             new = filtered(number.value)
             mixed = self._mix([channel.value for channel in color], new, fraction)
             for channel, alone, both in zip(color, new, mixed, strict=True):
                 channel.value = where(second.value, both, alone)
-            turns.break_if(second.value | ~(fraction > 0.0).any())
+            loop.break_if(second.value | ~(fraction > 0.0).any())
             number.value, second.value = ceil(level).to(I32), True
         return [channel.value for channel in color]
 
     def _nearest(self, level: _Level, uv: Pair, offset: Pair | None) -> list[Value]:
+        """The colour of the texel that holds the coordinates."""
         column, row = (
             self._tap(level, axis, floor(self._in_texels(level, axis, uv)), offset)
             for axis in range(2)
@@ -191,7 +206,10 @@ class SampledImage:
     def _footprint(
         self, level: _Level, uv: Pair, offset: Pair | None, nearest: Value | None = None
     ) -> tuple[list[list[Value]], Pair]:
-        """Four texels, row by row, and the weights of the second column and the second row."""
+        """A linear filter's four texels, row by row, and the weights of the second column and row.
+
+        In the lanes of `nearest`, all weight goes to the texel that holds the coordinates.
+        """
         taps, weights = [], []
         for axis in range(2):
             position = self._in_texels(level, axis, uv)
@@ -201,21 +219,26 @@ class SampledImage:
             first = floor(corner)
             weights.append(maximum(corner - first, 0.0))
             taps.append([self._tap(level, axis, k, offset) for k in (first, first + 1.0)])
-        return [self._texel(level, column, row) for row in taps[1] for column in taps[0]], weights
+        columns, rows = taps
+        return [self._texel(level, column, row) for row in rows for column in columns], weights
 
     def _address_mode(self, axis: int) -> str:
         return (self._key.address_mode_u, self._key.address_mode_v)[axis]
 
     def _in_texels(self, level: _Level, axis: int, uv: Pair) -> Value:
+        """One coordinate, unnormalized. If it repeats, whole periods are taken off first."""
         coordinate = uv[axis].splat()
         if self._key.unnormalized_coordinates:
             return coordinate
-        if period := _PERIODS.get(self._address_mode(axis)):  # exact, and keeps `_modulo` so
+        if period := _PERIODS.get(self._address_mode(axis)):  # exact; keeps `_modulo` exact
             coordinate = fma(trunc(coordinate * (1 / period)), -period, coordinate)
         return coordinate * level.size[axis].to(F32)
 
     def _tap(self, level: _Level, axis: int, position: Value, offset: Pair | None) -> _Tap:
-        """Wrap a whole number of texels. It stays a float, as CPUs divide no integer vectors."""
+        """Offset a whole number of texels, and wrap it by the axis's address mode.
+
+        It stays a float until the end, as CPUs divide no integer vectors.
+        """
         size, on_border = level.size[axis].to(F32), None
         if offset is not None:
             position += clamp(offset[axis], *TEXEL_OFFSET_RANGE).to(F32)
@@ -231,24 +254,33 @@ class SampledImage:
         return _Tap(clamp(position, 0.0, size - 1.0).to(I32), on_border)
 
     def _texel(self, level: _Level, column: _Tap, row: _Tap) -> list[Value]:
+        """One texel's colour, after border replacement and depth comparison."""
         color = self._image.read(level, column.position, row.position)
         if borders := [tap.on_border for tap in (column, row) if tap.on_border is not None]:
-            white, opaque = (int(word in self._key.border_color) for word in ("white", "opaque"))
-            color = self._image.replace(color, borders[0] | borders[-1], (*[white] * 3, opaque))
+            on_border = borders[0] | borders[-1]
+            color = self._image.replace(color, on_border, _border_color(self._key.border_color))
         if self._reference is not None and self._key.compare_op and color[0].type.is_float:
             color[0] = COMPARE[self._key.compare_op](self._reference, color[0]).to(F32)
         return color
 
     def _mix(self, first: list[Value], second: list[Value], weight: Value) -> list[Value]:
+        """Interpolate linearly between two colours. `weight` is that of the second."""
         mixed = [fma(weight, b - a, a) for a, b in zip(first, second, strict=True)]
         if self._image.format.numeric.endswith("float"):  # an infinity of no weight must not count
             return [where(weight == 0.0, a, both) for a, both in zip(first, mixed, strict=True)]
         return mixed
 
 
+def _border_color(name: str) -> tuple[int, int, int, int]:
+    grey = 1 if "white" in name else 0
+    return grey, grey, grey, 1 if "opaque" in name else 0
+
+
 def _modulo(position: Value, size: Value) -> Value:
+    """`position` modulo `size`, both whole numbers held as floats. It is never negative."""
     return fma(floor((position + 0.5) * (1.0 / size)), -size, position)
 
 
 def _mirror(position: Value) -> Value:
+    """Reflect a negative texel coordinate about the image's edge: -1 becomes 0."""
     return maximum(position, -1.0 - position)

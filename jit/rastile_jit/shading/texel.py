@@ -1,4 +1,4 @@
-"""Between a format's bits and the values that programs see (spec: fundamentals-fixedconv)."""
+"""Conversion between a texel's bits and the values programs see (spec: fundamentals-fixedconv)."""
 
 from __future__ import annotations
 
@@ -16,9 +16,11 @@ from rastile_jit.simd import (
     Pointer,
     Type,
     Value,
+    bit_field,
     clamp,
     const,
     fma,
+    low_bits,
     maximum,
     minimum,
     round_to_int,
@@ -30,20 +32,25 @@ from rastile_proto.api.formats import Channel, Format, srgb_to_linear
 
 _ROUNDER = 2.0**23  # adding it leaves a small number's nearest integer in the float's low bits
 _ROUNDER_BITS = 0x4B000000
+_DEFAULT_COLOR = (0, 0, 0, 1)
+_ALPHA = 3
+_HALF_INFINITY, _HALF_NAN, _HALF_MAX = 0x7C00, 0x7FFF, 65504.0
 
 
 def value_type(format: Format) -> Type:
+    """The type of a format's decoded values."""
     return {"uint": U32, "sint": I32}.get(format.numeric, F32)
 
 
 def gather_words(format: Format, memory: Pointer, byte_offsets: Value) -> list[Value]:
-    """Each lane's texel. It may read up to three bytes past it, which `decode` ignores."""
+    """Load each lane's texel as words. It may read three bytes more, which `decode` ignores."""
     return [memory.cast(U32).gather_bytes(byte_offsets + 4 * k) for k in range(format.words)]
 
 
 def decode(format: Format, words: Sequence[Value]) -> list[Value]:
     """Red, green, blue and alpha from U32 words. What the format lacks is (0, 0, 0, 1)."""
-    values = [const(k // 3, value_type(format).vector(words[0].type.lanes)) for k in range(4)]
+    type = value_type(format).vector(words[0].type.lanes)
+    values = [const(default, type) for default in _DEFAULT_COLOR]
     for channel in format.channels:
         values[channel.component] = _decode(format, channel, words[channel.offset // 32])
     return values
@@ -65,7 +72,10 @@ def steps_of(format: Format) -> dict[int, float]:
 
 
 def decode_steps(format: Format, words: Sequence[Value]) -> dict[int, Value]:
-    """Unorm codes as floats. Blending in these saves a multiplication each way."""
+    """A unorm texel's codes as floats, by component.
+
+    Blending in these saves a multiplication each way.
+    """
     codes = decode(format._replace(numeric="uint"), words)
     return {
         channel.component: codes[channel.component].to(I32).to(F32) for channel in format.channels
@@ -81,6 +91,7 @@ def encode_steps(format: Format, steps: Mapping[int, Value]) -> list[Value]:
 
 
 def _placed(rounded: Value, shift: int) -> Value:
+    """The integer in a float to which `_ROUNDER` was added, shifted to its place in a word."""
     return (rounded.bitcast(U32) << shift) ^ (_ROUNDER_BITS << shift)
 
 
@@ -88,25 +99,41 @@ def channel_bits(format: Format, components: Sequence[int]) -> list[int]:
     """For each word of a texel, the bits that belong to these components."""
     masks = [0] * format.words
     for component, offset, bits in format.channels:
-        masks[offset // 32] |= (((1 << bits) - 1) << (offset % 32)) * (component in components)
+        if component in components:
+            word, shift = divmod(offset, 32)
+            masks[word] |= _ones(bits) << shift
     return masks
 
 
+def signed_field(word: Value, first: int, count: int) -> Value:
+    """The signed number in `count` bits of a word from bit `first` up, as an I32."""
+    at_the_top = word.to(I32) << (32 - first - count)
+    return at_the_top >> (32 - count)
+
+
+def _ones(bits: int) -> int:
+    """The greatest number of so many bits."""
+    return (1 << bits) - 1
+
+
 def _numeric(format: Format, channel: Channel) -> str:
-    return "unorm" if format.numeric == "srgb" and channel.component == 3 else format.numeric
+    """A channel's numeric format: its format's, except that sRGB leaves alpha linear."""
+    is_linear_alpha = format.numeric == "srgb" and channel.component == _ALPHA
+    return "unorm" if is_linear_alpha else format.numeric
 
 
 def _decode(format: Format, channel: Channel, word: Value) -> Value:
+    """A channel's value, from the word that holds it."""
     bits, shift = channel.bits, channel.offset % 32
-    unsigned = (word >> shift) & ((1 << bits) - 1)
-    signed = (word.to(I32) << (32 - shift - bits)) >> (32 - bits)
+    unsigned = bit_field(word, shift, bits)
+    signed = signed_field(word, shift, bits)
     match _numeric(format, channel):
         case "unorm" if bits <= 16:  # for these widths the product is 1.0 at all ones
-            return unsigned.to(I32).to(F32) * (1 / ((1 << bits) - 1))
+            return unsigned.to(I32).to(F32) * (1 / _ones(bits))
         case "unorm":
-            return unsigned.to(I32).to(F32) / float((1 << bits) - 1)
+            return unsigned.to(I32).to(F32) / float(_ones(bits))
         case "snorm":
-            return maximum(signed.to(F32) / float((1 << (bits - 1)) - 1), -1.0)
+            return maximum(signed.to(F32) / float(_ones(bits - 1)), -1.0)
         case "uscaled":
             return unsigned.to(F32)
         case "sscaled":
@@ -129,7 +156,7 @@ def _decode(format: Format, channel: Channel, word: Value) -> Value:
 def _encode(format: Format, channel: Channel, value: Value) -> Value:
     """The channel's bits, in their place within its word."""
     bits, shift = channel.bits, channel.offset % 32
-    ones = (1 << bits) - 1
+    ones, max_signed = _ones(bits), _ones(bits - 1)
     match _numeric(format, channel):
         case "unorm" if bits <= 16:
             return _placed(fma(clamp(value, 0.0, 1.0), float(ones), _ROUNDER), shift)
@@ -137,11 +164,11 @@ def _encode(format: Format, channel: Channel, value: Value) -> Value:
             code = round_to_int(clamp(value, 0.0, 1.0) * float(ones))
         case "snorm":
             finite = where(value == value, value, 0.0)
-            code = round_to_int(clamp(finite, -1.0, 1.0) * float(ones >> 1))
+            code = round_to_int(clamp(finite, -1.0, 1.0) * float(max_signed))
         case "uint":
             code = minimum(value, ones)
         case "sint":
-            code = clamp(value, -(ones >> 1) - 1, ones >> 1)
+            code = clamp(value, -max_signed - 1, max_signed)
         case "srgb":
             code = _srgb_code(clamp(value, 0.0, 1.0))
         case "sfloat" if bits == 32:
@@ -150,19 +177,24 @@ def _encode(format: Format, channel: Channel, value: Value) -> Value:
             code = value.to(F16).bitcast(U16)
         case _:
             code = _small_float(value, bits)
-    return (code.to(U32) & ones) << shift
+    return low_bits(code.to(U32), bits) << shift
 
 
 def _small_float(value: Value, bits: int) -> Value:
-    dropped, infinity = 15 - bits, 0x7C00
-    half = clamp(value, 0.0, 65504.0).to(F16).bitcast(U16).to(U32)
-    finite = clamp(half + (1 << (dropped - 1)), 0, infinity - 1)
-    special = where(value == value, const(infinity, U32), 0x7FFF)
+    """Encode an unsigned float of 10 or 11 bits, by rounding off a half float's last digits."""
+    dropped = 15 - bits
+    rounding = 1 << (dropped - 1)
+    half = clamp(value, 0.0, _HALF_MAX).to(F16).bitcast(U16).to(U32)
+    finite = clamp(half + rounding, 0, _HALF_INFINITY - 1)
+    special = where(value == value, const(_HALF_INFINITY, U32), _HALF_NAN)
     return where(value < float("inf"), finite, special) >> dropped
 
 
 def _srgb_code(linear: Value) -> Value:
-    """The nearest code exactly: a fit within half a code finds two candidates, a table picks."""
+    """The 8-bit sRGB code that is nearest to a linear value from 0 to 1.
+
+    It is exact: a fit within half a code finds two candidates, and a table picks one.
+    """
     root2 = sqrt(linear)
     root4 = sqrt(root2)
     curve = root2 * 0.662002687 + root4 * 0.684122060 - sqrt(root4) * 0.323583601

@@ -17,9 +17,11 @@ from rastile_jit.simd import (
     I32,
     I64,
     Value,
+    bit_field,
     clamp,
     const,
     fma,
+    has_any,
     maximum,
     minimum,
     round_even,
@@ -29,6 +31,10 @@ from rastile_jit.simd import (
 
 _LN2 = 0.6931471805599453
 _SIGN = -(1 << 31)
+_FRACTION_BITS, _EXPONENT_BITS, _BIAS = 23, 8, 127
+_F64_FRACTION_BITS, _F64_BIAS = 52, 1023
+_EXPONENT_MASK = 0x7F800000
+_EXPONENT_OF_HALF = _BIAS - 1  # as it is stored
 _SMALLEST_NORMAL = 2.0**-126
 _SQRT_HALF_BITS = 0x3F3504F3
 _ROUNDER = 1.5 * 2.0**23  # adding it leaves a small number's nearest integer in the low bits
@@ -47,16 +53,18 @@ def copysign(magnitude: Value, sign: Value) -> Value:
 
 
 def ldexp(x: Value, exponent: Value) -> Value:
-    scale = (clamp(exponent, -300, 300) + 1023).to(I64) << 52
+    """`x * 2**exponent`, rounded once."""
+    scale = (clamp(exponent, -300, 300) + _F64_BIAS).to(I64) << _F64_FRACTION_BITS
     return (x.to(F64) * scale.bitcast(F64)).to(F32)
 
 
 def frexp(x: Value) -> tuple[Value, Value]:
     """A significand of 0.5 to 1 and an exponent. Zero, infinity and NaN stay, with exponent 0."""
     bits, exponent = _normalized(x)
-    significand = ((bits & ~0x7F800000) | (126 << 23)).bitcast(F32)
+    sign_and_fraction = bits & ~_EXPONENT_MASK
+    significand = (sign_and_fraction | (_EXPONENT_OF_HALF << _FRACTION_BITS)).bitcast(F32)
     ordinary = (x != 0.0) & (abs(x) < math.inf)
-    exponent += ((bits >> 23) & 0xFF) - 126
+    exponent += bit_field(bits, _FRACTION_BITS, _EXPONENT_BITS) - _EXPONENT_OF_HALF
     return where(ordinary, significand, x), where(ordinary, exponent, 0)
 
 
@@ -65,7 +73,11 @@ def exp2(x: Value) -> Value:
     whole = round_even(bounded)
     exponent = clamp(whole, -151.0, 129.0).to(I32)
     half = exponent >> 1  # two factors reach both the subnormals and infinity
-    return _series(bounded - whole, _EXP2_SERIES) * _power(half) * _power(exponent - half)
+    return (
+        _series(bounded - whole, _EXP2_SERIES)
+        * _power_of_two(half)
+        * _power_of_two(exponent - half)
+    )
 
 
 def exp(x: Value) -> Value:
@@ -74,8 +86,8 @@ def exp(x: Value) -> Value:
 
 def log2(x: Value) -> Value:
     bits, scaled_by = _normalized(x)
-    exponent = (bits - _SQRT_HALF_BITS) >> 23
-    near_one = (bits - (exponent << 23)).bitcast(F32)
+    exponent = (bits - _SQRT_HALF_BITS) >> _FRACTION_BITS
+    near_one = (bits - (exponent << _FRACTION_BITS)).bitcast(F32)
     ratio = (near_one - 1.0) / (near_one + 1.0)
     result = fma(ratio, _series(ratio * ratio, _LOG2_SERIES), (exponent + scaled_by).to(F32))
     special = where(x == 0.0, -math.inf, where(x > 0.0, x, math.nan))
@@ -87,7 +99,7 @@ def log(x: Value) -> Value:
 
 
 def power(x: Value, y: Value) -> Value:
-    """NaN for a negative `x`, but 1 wherever `y` is zero."""
+    """`x**y`. It is NaN for a negative `x`, but 1 wherever `y` is zero."""
     return where(y == 0.0, 1.0, exp2(y * log2(x)))
 
 
@@ -102,7 +114,7 @@ def cos(x: Value) -> Value:
 
 def tan(x: Value) -> Value:
     sine, cosine, quadrant = _reduced_sine_cosine(x)
-    odd = (quadrant & 1) != 0
+    odd = _is_odd(quadrant)
     return where(odd, -cosine, sine) / where(odd, sine, cosine)
 
 
@@ -161,14 +173,16 @@ def atanh(x: Value) -> Value:
 
 
 def _series(x: Value, coefficients: Sequence[float]) -> Value:
+    """A polynomial in `x` by Horner's rule. The constant term comes first."""
     total = const(coefficients[-1], F32)
     for coefficient in reversed(coefficients[:-1]):
         total = fma(total, x, coefficient)
     return total
 
 
-def _power(exponent: Value) -> Value:
-    return ((exponent + 127) << 23).bitcast(F32)
+def _power_of_two(exponent: Value) -> Value:
+    """`2.0**exponent`, for the exponent of a normal float."""
+    return ((exponent + _BIAS) << _FRACTION_BITS).bitcast(F32)
 
 
 def _normalized(x: Value) -> tuple[Value, Value]:
@@ -178,7 +192,10 @@ def _normalized(x: Value) -> tuple[Value, Value]:
 
 
 def _reduced_sine_cosine(x: Value) -> tuple[Value, Value, Value]:
-    """Of what is left of `x` after some quarter turns, and how many those are."""
+    """Take whole quarter turns off `x`: the rest's sine and cosine, and the quadrant.
+
+    Only the quadrant's two lowest bits count.
+    """
     shifted = fma(x, 2 / math.pi, _ROUNDER)
     turns = shifted - _ROUNDER
     rest = fma(turns, _HALF_PI_HIGH - math.pi / 2, fma(turns, -_HALF_PI_HIGH, x))
@@ -187,22 +204,33 @@ def _reduced_sine_cosine(x: Value) -> tuple[Value, Value, Value]:
     return rest * _series(square, _SIN_SERIES), _series(square, _COS_SERIES), shifted.bitcast(I32)
 
 
+def _is_odd(number: Value) -> Value:
+    return has_any(number, 1)
+
+
 def _in_quadrant(sine: Value, cosine: Value, quadrant: Value) -> Value:
-    unsigned = where((quadrant & 1) != 0, cosine, sine)
-    return (unsigned.bitcast(I32) ^ ((quadrant << 30) & _SIGN)).bitcast(F32)
+    """The sine of an angle plus `quadrant` quarter turns, from that angle's sine and cosine."""
+    unsigned = where(_is_odd(quadrant), cosine, sine)
+    bits = unsigned.bitcast(I32)
+    sign = (quadrant << 30) & _SIGN  # set in quadrants 2 and 3
+    return (bits ^ sign).bitcast(F32)
 
 
 def _half_exp(x: Value) -> Value:
+    """`exp(x) / 2`, which stays finite a little longer than `exp(x)`."""
     return exp2(fma(x, 1 / _LN2, -1.0))
 
 
 def _log1p(x: Value) -> Value:
-    """The logarithm of the rounded sum, corrected by what the rounding lost."""
+    """`log(1 + x)`: the logarithm of the rounded sum, corrected by what the rounding lost."""
     total = x + 1.0
     return log(total) + where(x < 1.0, (x - (total - 1.0)) / total, 0.0)
 
 
 def _area_function(x: Value, moderate: Value) -> Value:
-    """`log1p(moderate)`, or `log(2 * x)` where computing `moderate` might have overflowed."""
+    """The last step of `asinh` and `acosh`.
+
+    It is `log1p(moderate)`, or `log(2 * x)` where computing `moderate` might have overflowed.
+    """
     large = x > 2.0**24
     return _log1p(where(large, x, moderate)) + large.to(F32) * _LN2

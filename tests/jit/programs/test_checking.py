@@ -10,6 +10,7 @@ from rastile_jit.programs import spirv
 from rastile_proto.errors import ShaderError
 from support.stand_in import assemble, buffer, glsl, image, key_of, run, sampler_key, with_phis
 
+OPCODE_MASK = 0xFFFF
 IN_OUT = "layout(location = 0) in vec4 v; layout(location = 0) out vec4 o;"
 RICH = f"""{IN_OUT}
     layout(constant_id = 0) const int count = 3;
@@ -159,7 +160,7 @@ def mutated(code, generator):
         case 1:
             words[place] = generator.choice([0, 1, 4, 2**31 - 1, 2**31, 2**32 - 1])
         case 2:
-            words[first] = words[first] & ~0xFFFF | words[elsewhere] & 0xFFFF
+            words[first] = (words[first] & ~OPCODE_MASK) | (words[elsewhere] & OPCODE_MASK)
         case 3:
             del words[first:end]
         case 4:

@@ -1,3 +1,5 @@
+"""Branches, loops, calls and discards, where lanes take different ways."""
+
 import numpy as np
 import pytest
 

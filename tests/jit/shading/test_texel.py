@@ -1,3 +1,5 @@
+"""Encoding and decoding the texels of each format."""
+
 import numpy as np
 import pytest
 

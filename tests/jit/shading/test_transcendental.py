@@ -1,3 +1,5 @@
+"""The error and the special values of the transcendental functions."""
+
 import numpy as np
 import pytest
 

@@ -1,13 +1,12 @@
-"""Reads and checks SPIR-V, and translates it to the SIMD language.
+"""The SPIR-V front end: it reads and checks a shader, and translates it to the SIMD language.
 
 | step | modules |
 | --- | --- |
-| bytes to instructions | `binary` |
-| declarations, and each function's graph | `module`, `types`, `constants`, `graph` |
-| trial passes, then the real one | `programs`, `trial`, `state` |
-| blocks, calls and branches | `translator`, `flow`, `carrier` |
-| memory | `variables`, `stage_io`, `buffers`, `descriptors` |
-| operations | `arithmetic`, `composites`, `linear_algebra`, `glsl`, `images` |
+| bytes to instructions | `parsing.binary` |
+| declarations, and each function's graph | `parsing.module`, `parsing.graph` |
+| analysis passes, then the real translation | `entry_point`, `stub_inputs`, `context` |
+| blocks, calls and branches | `translator`, `instructions.flow`, `live_outs` |
+| memory and operations | the rest of `instructions` |
 """
 
 from .entry_point import fragment_program, reflect, stage_of, vertex_program

@@ -1,10 +1,10 @@
-"""What the translation of a shader knows at one instruction, and what it learns over its passes."""
+"""The context of a shader's translation, and the facts that its analysis passes gather."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from rastile_jit.interface import Binding, FragmentInputs, VertexInputs
 from rastile_jit.shading.quads import whole_quads
@@ -15,29 +15,39 @@ from .parsing.limits import MAX_STEPS
 from .parsing.values import Parts
 
 RegisterFile: TypeAlias = dict[int, Parts]
-"""The present contents of variables, by their IDs. See `flow` for what else travels in it."""
+"""The present contents of variables, by their IDs. `instructions.flow` adds other values."""
 
-InlinedId: TypeAlias = tuple[int, int]
-"""An ID within one inlined call: the call's number, and the ID."""
+RegisterPart: TypeAlias = tuple[int, int]
+"""One scalar of a register: the register's ID, and the scalar's number."""
+
+GLOBAL = 0
+"""The call number of what is declared outside every function."""
+
+
+class InlinedId(NamedTuple):
+    """An ID within one inlined call of its function."""
+
+    call: int
+    id: int
 
 
 @dataclass
 class Facts:
-    """What must be known before code is emitted, but shows only in emitting it.
+    """The results of analysis: what must be known before code is emitted, but shows only then.
 
-    Trial passes add to these until one adds nothing. Such a pass is correct, and so is any later
-    one whose inputs are vectors at most where the trial's were.
+    Analysis passes add to these until one adds nothing. Such a pass is correct, and so is any later
+    one whose inputs are vectors at most where the stubs are.
     """
 
-    carried: dict[InlinedId, dict[tuple[int, int], bool]] = field(
+    carried: dict[InlinedId, dict[RegisterPart, bool]] = field(
         default_factory=lambda: defaultdict(dict)
     )
-    """For each loop, the (register, part) that change in it, and whether they differ by lane."""
+    """For each loop's header, its loop-carried scalars, and whether they differ by lane."""
 
     in_memory: set[InlinedId] = field(default_factory=set)  # arrays that are indexed at run time
     uses_derivatives: bool = False
     discards: bool = False
-    revision: int = 0  # counts the changes to the above
+    changed: bool = False  # the present pass has added to the above
     widened: bool = False  # assume that whatever a loop changes differs by lane
 
     # These only describe the shader: a pass that adds to them need not be repeated.
@@ -48,17 +58,23 @@ class Facts:
     clip_distances: int = 0  # read by a fragment shader
 
     def widen(self) -> None:
+        """Assume that every loop-carried scalar differs by lane, to reach a fixed point sooner."""
         self.widened = True
         for parts in self.carried.values():
             parts.update(dict.fromkeys(parts, True))
 
 
 class Context:
+    """What a translation knows at the present instruction: registers, active lanes and counts."""
+
     def __init__(self, stage: str, inputs: VertexInputs | FragmentInputs, facts: Facts) -> None:
         self.stage, self.inputs, self.facts = stage, inputs, facts
         self.registers: RegisterFile = {}
         self.loops: list[InlinedId] = []  # the headers of those that enclose the instruction
-        self.nesting = self.stack_components = self.discards_seen = self._steps = 0
+        self.nesting = 0  # held to MAX_NESTING
+        self.stack_components = 0  # held to MAX_STACK_COMPONENTS
+        self.discards_seen = 0  # instructions that discard, translated so far
+        self._steps = 0
         self._covered = inputs.active.splat()
         self.active = whole_quads(self._covered) if facts.uses_derivatives else self._covered
         """The lanes that have come this way. Others compute too, but nothing of theirs is kept."""
@@ -77,6 +93,7 @@ class Context:
         return self.inputs  # type: ignore[return-value]
 
     def count_steps(self, steps: int) -> None:
+        """Add to the work done so far, and refuse a shader that passes `MAX_STEPS`."""
         self._steps += steps
         require(
             self._steps <= MAX_STEPS,
@@ -88,21 +105,26 @@ class Context:
         return lanes & self._running.value if self.facts.discards else lanes
 
     def is_helper(self) -> Value:
+        """The lanes that are helper invocations: not covered, or discarded."""
         return ~self.fragment.active.splat() | self.discarded.value
 
     def need_derivatives(self) -> None:
+        """Note that the shader takes derivatives, so that whole quads run."""
         require(self.stage == "fragment", "only a fragment shader has derivatives")
-        self.facts.revision += not self.facts.uses_derivatives
-        self.facts.uses_derivatives = True
+        if not self.facts.uses_derivatives:
+            self.facts.uses_derivatives = self.facts.changed = True
 
     def discard(self, *, terminate: bool) -> None:
-        """A lane that is not terminated runs on as a helper, for as long as its quad needs one."""
+        """Discard the fragments of the active lanes.
+
+        A lane that is not terminated runs on as a helper, for as long as its quad needs one.
+        """
         require(self.stage == "fragment", "only a fragment shader can discard")
-        self.facts.revision += not self.facts.discards
-        self.facts.discards = True
+        if not self.facts.discards:
+            self.facts.discards = self.facts.changed = True
         self.discards_seen += 1
         self.discarded.value |= self.active
         needed = self._covered & ~self.discarded.value
         if self.facts.uses_derivatives:
             needed = whole_quads(needed)
-        self._running.value &= needed & ~self.active if terminate else needed
+        self._running.value &= (needed & ~self.active) if terminate else needed

@@ -1,4 +1,4 @@
-"""An entry point as a program of the pipeline."""
+"""A shader's entry point, checked and analysed, as a vertex or fragment program."""
 
 from __future__ import annotations
 
@@ -26,7 +26,8 @@ from .stub_inputs import StubFragmentInputs, StubVertexInputs
 from .translator import Translation
 
 _EXECUTION_MODES = Enumeration(grammar.EXECUTION_MODE)
-_PASSES_BEFORE_WIDENING, _MAX_PASSES = 6, 12
+_PASSES_BEFORE_WIDENING = 6
+_MAX_PASSES = 12
 
 # These promise something that is of no use here, or ask for what always holds.
 _HARMLESS_MODES = {
@@ -38,11 +39,15 @@ _HARMLESS_MODES = {
 
 def stage_of(code: bytes, entry_point: str) -> str:
     """Whether the entry point of this name is "vertex" or "fragment"."""
-    return find_entry_point(code, entry_point, "")[1]
+    _, stage = find_entry_point(code, entry_point, "")
+    return stage
 
 
 def reflect(key: ShaderKey) -> Interface:
-    """Check a shader completely: one that passes compiles, and any other is a `ShaderError`."""
+    """A shader's interface.
+
+    This checks the shader completely: one that passes compiles, and any other is a `ShaderError`.
+    """
     return _checked(key).interface
 
 
@@ -55,6 +60,8 @@ def fragment_program(key: ShaderKey) -> FragmentProgram:
 
 
 class _EntryPoint:
+    """An entry point that has passed every check. `vertex` or `fragment` is its program."""
+
     def __init__(self, key: ShaderKey) -> None:
         self._instruction, self._stage = find_entry_point(key.code, key.entry_point, key.stage)
         self._module = SpirvModule(key.code, dict(key.specialization))
@@ -78,19 +85,24 @@ class _EntryPoint:
         return translation
 
     def _modes(self) -> set[str]:
+        """The names of its execution modes, all of which must be supported."""
+        _, main, *_ = self._instruction.operands
         modes = set()
         for instruction in self._module.execution_modes:
-            if instruction.operands[0] == self._instruction.operands[1]:
-                modes.add(name := _EXECUTION_MODES[instruction.operands[1]])
+            function, mode, *_ = instruction.operands
+            if function == main:
+                modes.add(name := _EXECUTION_MODES[mode])
                 with blame(instruction):
                     known = name in _HARMLESS_MODES or name == "EarlyFragmentTests"
                     require(known, f"the mode {name} is not supported")
         return modes
 
     def _analyze(self) -> Interface:
+        """Translate it on stub inputs until the facts reach a fixed point; return its interface."""
         facts, passes = self._facts, 0
         while True:
-            revision, passes = facts.revision, passes + 1
+            passes += 1
+            facts.changed = False
             with building(instruction_set="") as scratch:  # the same verdict on any CPU
                 interface = (
                     self._analyze_vertex() if self._stage == "vertex" else self._analyze_fragment()
@@ -98,7 +110,7 @@ class _EntryPoint:
                 emitted = int(scratch.name(""))  # names are numbered in order
             too_large = f"the shader is too large: it needs over {MAX_EMITTED:,} instructions"
             require(emitted <= MAX_EMITTED, too_large)
-            if facts.revision == revision:
+            if not facts.changed:
                 return interface._replace(
                     inputs=tuple(sorted(facts.inputs)),
                     bindings=tuple(sorted(facts.bindings.values())),

@@ -1,4 +1,4 @@
-"""Bringing values out of a branch or a loop, without knowing beforehand which they will be."""
+"""Stack slots for live-out values: those computed in a branch or a loop and used after it."""
 
 from __future__ import annotations
 
@@ -8,7 +8,11 @@ from rastile_jit.simd.value import instruction
 
 
 class LiveOuts:
-    """Like a `Var` for each value that is `put` within the `with` block, set to zero before it."""
+    """The live-out values of one `with` block.
+
+    Each is like a `Var` that is set to zero before the block. Unlike a `Var`, it need not be known
+    until the block has computed it.
+    """
 
     def __init__(self) -> None:
         self._setup, self._region = current().name("b"), current().name("b")
@@ -20,7 +24,7 @@ class LiveOuts:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        """The code that runs first is emitted last, when the slots are known."""
+        """Emit the code that zeroes the slots. It runs first, but only here are they all known."""
         module = current()
         onwards = f"{self._region}.end"
         module.emit(f"br label %{onwards}\n{self._setup}:")
@@ -29,7 +33,7 @@ class LiveOuts:
         module.emit(f"br label %{self._region}\n{onwards}:")
 
     def store(self, value: Value, lanes: Value | None = None) -> Value:
-        """Keep a value, or these lanes of it. The result is a ticket for `take`, and no more."""
+        """Keep a value, or these lanes of it, and return its slot. Only `load` can use that."""
         key = value.ref, value.type
         if key not in self._slots:
             type = value.type if lanes is None else value.type.vector()
@@ -38,6 +42,7 @@ class LiveOuts:
         return self._slots[key]
 
     def load(self, slot: Value) -> Value:
+        """The value in a slot, after the block."""
         if slot.ref not in self._loaded:
             self._loaded[slot.ref] = _load(slot)
         return self._loaded[slot.ref]

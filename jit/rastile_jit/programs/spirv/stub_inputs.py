@@ -1,4 +1,8 @@
-"""A stage that exists only to be traced: it gives a shader its costliest and most varying case."""
+"""Stand-ins for a stage's inputs, on which the analysis passes trace a shader.
+
+Their code is never run. They give the shader its worst case: every input differs by lane, and every
+descriptor has a costly key.
+"""
 
 from __future__ import annotations
 
@@ -9,9 +13,15 @@ from rastile_proto.layouts.descriptors import Descriptor
 from rastile_proto.limits import MAX_DESCRIPTORS
 
 _SAMPLER = SamplerKey(
-    "linear", "nearest", "linear", "mirrored_repeat", "clamp_to_border", "float_opaque_white",
-    "less", False,
-)  # fmt: skip
+    mag_filter="linear",
+    min_filter="nearest",
+    mipmap_mode="linear",
+    address_mode_u="mirrored_repeat",
+    address_mode_v="clamp_to_border",
+    border_color="float_opaque_white",
+    compare_op="less",
+    unnormalized_coordinates=False,
+)
 _BUILT_IN_TYPES = {
     **dict.fromkeys(("PrimitiveId", "SampleId", "SampleMask"), I32),
     **dict.fromkeys(("FrontFacing", "FullyCoveredEXT"), BOOL),
@@ -19,11 +29,16 @@ _BUILT_IN_TYPES = {
 
 
 def _unknown(type: Type) -> Value:
+    """An arbitrary value of this type."""
     return instruction(f"load volatile {type.ir}, ptr null", type)
 
 
 class _StubResources:
-    keys = (DescriptorKey("r32g32b32a32_sfloat", True, _SAMPLER),) * MAX_DESCRIPTORS
+    """`Resources` in which every descriptor is a mipmapped image with a costly sampler."""
+
+    keys = (
+        DescriptorKey("r32g32b32a32_sfloat", mipmapped=True, sampler=_SAMPLER),
+    ) * MAX_DESCRIPTORS
     push_constants = Pointer("null", U8)
 
     def descriptor(self, number: Value | int) -> Record:
@@ -37,6 +52,8 @@ class _StubResources:
 
 
 class _StubInputs:
+    """What the stubs of both stages share."""
+
     resources = _StubResources()
 
     @property
@@ -45,6 +62,8 @@ class _StubInputs:
 
 
 class StubVertexInputs(_StubInputs):
+    """`VertexInputs` that all differ by lane."""
+
     def attribute(self, location: int) -> list[Value]:
         return [_unknown(F32.vector()) for _ in range(4)]
 
@@ -53,6 +72,8 @@ class StubVertexInputs(_StubInputs):
 
 
 class StubFragmentInputs(_StubInputs):
+    """`FragmentInputs` that all differ by lane."""
+
     def varying(self, slot: Slot, interpolation: Interpolation, at: Offset | None = None) -> Value:
         return _unknown(F32.vector())
 

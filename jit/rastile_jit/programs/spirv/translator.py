@@ -1,4 +1,4 @@
-"""Translates a function's blocks, instruction by instruction. Every call is inlined."""
+"""The walk over an entry point's functions, instruction by instruction. Every call is inlined."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ from typing import TypeVar
 from rastile_jit.shading import quads
 from rastile_jit.simd import BOOL, F32, I32, Value, clamp
 
-from .context import Context
+from .context import GLOBAL, Context, InlinedId
 from .instructions import arithmetic, glsl, images, linear_algebra
 from .instructions.buffers import BufferVariable
 from .instructions.descriptors import DescriptorArray, OpaqueVariable
-from .instructions.flow import RETURN, ControlFlow, Exits, FlowEdge
+from .instructions.flow import RETURN, ControlFlow, Exits, FlowEdge, phi_register
 from .instructions.stage_io import InputVariable, OutputVariable
 from .instructions.variables import PrivateVariable, Variable
 from .parsing.binary import Instruction, Invalid, blame, require
@@ -37,19 +37,19 @@ _STEPS_OF_A_BLOCK = 16
 
 
 class Translation:
-    """One translation of an entry point."""
+    """One translation of an entry point: its global values, and its output variables."""
 
     def __init__(self, module: SpirvModule, entry_point: Instruction, context: Context) -> None:
         self.module, self.context = module, context
         self.values = dict(module.constants)
         self.outputs: list[OutputVariable] = []
-        self.call_numbers = itertools.count(1)
+        self.call_numbers = itertools.count(GLOBAL + 1)
         _, self._main, *interface = entry_point.operands
         used = self._used_ids()
         for id, declaration in module.variables.items():
             if id in used or (id in interface and declaration.storage == "Output"):
                 with blame(declaration.instruction):
-                    self.values[id] = self.declare(declaration, 0)
+                    self.values[id] = self.declare(declaration, GLOBAL)
 
     def run(self) -> None:
         _InlinedCall(self, self.function(self._main), ()).run([])
@@ -59,22 +59,22 @@ class Translation:
         return self.module.functions[id]
 
     def declare(self, declaration: Declaration, call: int) -> SpirvValue:
+        """Make and initialize a variable of this call, or a `GLOBAL` one. Return its pointer."""
         instruction, variable = declaration.instruction, self._variable(declaration, call)
-        self.context.count_steps(
-            1
-            if isinstance(variable, BufferVariable | OpaqueVariable)
-            else declaration.type.size // 8
-        )
+        is_resource = isinstance(variable, BufferVariable | OpaqueVariable)
+        self.context.count_steps(1 if is_resource else declaration.type.size // 8)
         for initializer in instruction.ids:
             variable.store((), self.module.constant(initializer).parts)
         return SpirvValue(self.module.type(instruction.type), (), variable)
 
     def _variable(self, declaration: Declaration, call: int) -> Variable:
         context, storage, type = self.context, declaration.storage, declaration.type
-        require((storage == "Function") == (call > 0), f"a {storage} variable cannot be here")
+        require((storage == "Function") == (call != GLOBAL), f"a {storage} variable cannot be here")
         match storage:
             case "Function" | "Private":
-                return PrivateVariable(context, (call, declaration.instruction.result), type)
+                return PrivateVariable(
+                    context, InlinedId(call, declaration.instruction.result), type
+                )
             case "Input":
                 return InputVariable(context, declaration)
             case "Output":
@@ -89,6 +89,7 @@ class Translation:
         raise Invalid(f"the storage class {storage} is not supported")
 
     def _used_ids(self) -> set[int]:
+        """Every ID that the entry point refers to, itself or through the functions it calls."""
         used, pending = {self._main}, [self._main]
         while pending:
             for instruction in self.function(pending.pop()).instructions():
@@ -99,34 +100,28 @@ class Translation:
 
 
 class _InlinedCall:
-    """One call of a function."""
+    """One call of a function, translated in place, with the values that it defines."""
 
     def __init__(
         self, translation: Translation, function: Function, callers: tuple[Function, ...]
     ) -> None:
         require(function not in callers, "recursion is not allowed")
         require(len(callers) <= MAX_CALL_DEPTH, f"calls nest more than {MAX_CALL_DEPTH} deep")
-        self._translation, self._context, self._module = (
-            translation,
-            translation.context,
-            translation.module,
-        )
+        self._translation = translation
+        self._context, self._module = translation.context, translation.module
         self._function, self._callers = function, callers
         self._number = next(translation.call_numbers)
         self._values: dict[int, SpirvValue] = {}
         self._returns = self._module.type(function.declaration.type)
 
     def run(self, arguments: list[SpirvValue]) -> SpirvValue | None:
-        context, parameters, before = (
-            self._context,
-            self._function.parameters,
-            self._context.registers,
-        )
+        """Translate the function's body, and return its result unless that is void."""
+        context, parameters = self._context, self._function.parameters
+        before = context.registers
         require(len(arguments) == len(parameters), f"it needs {len(parameters)} arguments")
         self._values.update(zip((p.result for p in parameters), arguments, strict=True))
-        exits = ControlFlow(context, self._number, self._block).run(
-            self._function.blocks[0], before
-        )
+        flow = ControlFlow(context, self._number, self._block)
+        exits = flow.run(self._function.blocks[0], before)
         after = exits[RETURN].registers if exits else before  # or else no lane comes back
         context.registers = {id: after[id] for id in before}
         if self._returns.kind == "void":
@@ -149,11 +144,12 @@ class _InlinedCall:
             self._context.registers[id] = result.parts
 
     def _block(self, block: BasicBlock) -> Exits:
+        """Translate one basic block, and return the edges that leave it."""
         context = self._context
         context.count_steps(_STEPS_OF_A_BLOCK)
         for phi in block.phis:
             with blame(phi):
-                parts = context.registers.pop(-phi.result)
+                parts = context.registers.pop(phi_register(phi))
                 self._define(phi.result, SpirvValue(self._module.type(phi.type), parts))
         *body, terminator = block.body
         for instruction in body:
@@ -166,16 +162,17 @@ class _InlinedCall:
             return {label: self._edge(block, label, mask) for label, mask in masks.items()}
 
     def _edge(self, block: BasicBlock, label: int, mask: Value | None) -> FlowEdge:
+        """The edge from a block to a label, with the arguments of the phis there."""
         registers = dict(self._context.registers)
         self._context.count_steps(1 + len(registers) // 16)
         for phi, id in block.arguments.get(label, ()):
             with blame(phi):
                 argument = SpirvValue.of(self._module.type(phi.type), self._lookup(id).data)
-                registers[-phi.result] = argument.parts
+                registers[phi_register(phi)] = argument.parts
         return FlowEdge(mask, registers)
 
     def _terminate(self, instruction: Instruction, targets: list[int]) -> dict[int, Value | None]:
-        """The lanes that go to each target."""
+        """Translate a terminator, and return the mask of the lanes that go to each target."""
         name, operands = instruction.name, instruction.operands
         if name in KILLS:
             self._context.discard(terminate=True)
@@ -190,16 +187,19 @@ class _InlinedCall:
             return dict.fromkeys(targets)
         if name == "BranchConditional":
             condition = self._lookup(operands[0]).scalar(BOOL)
-            return {targets[0]: condition, targets[1]: ~condition}
+            if_true, if_false = targets
+            return {if_true: condition, if_false: ~condition}
         selector = self._lookup(operands[0]).scalar(I32)
+        default, *cases = targets
+        literals = operands[2::2]
         masks: dict[int, Value] = {}
-        for literal, label in dict(zip(operands[2::2], targets[1:], strict=True)).items():
-            if label != targets[0]:
+        for literal, label in dict(zip(literals, cases, strict=True)).items():
+            if label != default:
                 masks[label] = (selector == literal) | masks.get(label, False)
-        default = ~functools.reduce(operator.or_, masks.values())
-        return {**masks, targets[0]: default}
+        return {**masks, default: ~functools.reduce(operator.or_, masks.values())}
 
     def _translate(self, instruction: Instruction) -> SpirvValue | None:
+        """Translate an instruction of a block's body, and return its result if it has one."""
         name, context = instruction.name, self._context
         match name:
             case "FunctionCall":
@@ -208,9 +208,8 @@ class _InlinedCall:
                 call = _InlinedCall(self._translation, self._translation.function(callee), callers)
                 return call.run([self._lookup(id) for id in arguments])
             case "Variable":
-                return self._translation.declare(
-                    self._module.declaration(instruction), self._number
-                )
+                declaration = self._module.declaration(instruction)
+                return self._translation.declare(declaration, self._number)
             case "Store":
                 self._store(*map(self._lookup, instruction.ids))
             case "CopyMemory":
@@ -226,14 +225,14 @@ class _InlinedCall:
         _variable(pointer).store(pointer.parts, value.data)
 
     def _compute(self, instruction: Instruction) -> SpirvValue:
+        """Translate an instruction that must have a result."""
         name, context = instruction.name, self._context
         require("Atomic" not in name, "atomics are not supported: storage buffers are read-only")
         require(instruction.type, "this instruction is not supported")
         type = self._module.type(instruction.type)
         if name in REARRANGEMENTS:
-            return SpirvValue.of(
-                type, REARRANGEMENTS[name](type, instruction.operands, self._lookup)
-            )
+            parts = REARRANGEMENTS[name](type, instruction.operands, self._lookup)
+            return SpirvValue.of(type, parts)
         if name in images.INSTRUCTIONS:
             return images.translate(context, instruction, type, self._lookup)
         operands = [self._lookup(id) for id in instruction.ids]
@@ -266,8 +265,10 @@ class _InlinedCall:
             case "GLSL.Modf" | "GLSL.Frexp":
                 value, pointer = operands
                 both = tuple(_OPERATIONS[f"{name}Struct"](value))
-                _variable(pointer).store(pointer.parts, both[len(both) // 2 :])
-                return SpirvValue.of(type, both[: len(both) // 2])
+                half = len(both) // 2
+                returned, stored = both[:half], both[half:]
+                _variable(pointer).store(pointer.parts, stored)
+                return SpirvValue.of(type, returned)
             case _ if name.startswith("GLSL.InterpolateAt"):
                 return SpirvValue.of(type, self._interpolate(name, *operands).parts)
         raise Invalid("this instruction is not supported")
@@ -279,6 +280,7 @@ class _InlinedCall:
         return changes[0] if len(changes) == 1 else abs(changes[0]) + abs(changes[1])
 
     def _interpolate(self, name: str, pointer: SpirvValue, *place: SpirvValue) -> SpirvValue:
+        """Load an input at the centroid, at a sample or at an offset."""
         inputs, variable = self._context.fragment, _of_class(InputVariable, pointer, "an input")
         if name.endswith("Centroid"):
             x, y = inputs.centroid()
@@ -290,6 +292,7 @@ class _InlinedCall:
 
 
 def _of_class(expected: type[_V], pointer: SpirvValue, description: str) -> _V:
+    """The variable that a pointer points into, which must be of this class."""
     if not isinstance(pointer.origin, expected):
         raise Invalid(f"an operand is not a pointer to {description}")
     return pointer.origin

@@ -30,14 +30,19 @@ from rastile_jit.simd import (
     intrinsic,
     minimum,
     popcount,
+    remainder,
     trunc,
     where,
 )
 
 Operation: TypeAlias = Callable[..., Iterable[Value]]
-"""From an instruction's operands, as objects, to the scalars of its result."""
+"""From an instruction's operands to the scalars of its result."""
 
-_INT_MIN = -(1 << 31)
+_INT_MIN, _INT_MAX = -(2**31), 2**31 - 1
+_ALL_ONES = -1
+# The greatest floats that an I32 and a U32 can hold.
+_MAX_SIGNED_FLOAT, _MAX_UNSIGNED_FLOAT = 2.0**31 - 128, 2.0**32 - 256
+_SMALLEST_NORMAL_HALF = 2.0**-14
 
 
 def each(function: Callable[..., Value], *elements: simd.Type) -> Operation:
@@ -56,21 +61,24 @@ def each_giving_two(function: Callable[..., tuple[Value, Value]], *types: simd.T
     def operation(*operands: SpirvValue) -> list[Value]:
         columns = [_as(element, x) for element, x in zip(types, operands, strict=True)]
         pairs = [function(*row) for row in zip(*columns, strict=True)]
-        return [pair[k] for k in range(2) for pair in pairs]
+        return [first for first, _ in pairs] + [second for _, second in pairs]
 
     return operation
 
 
 def to_signed(x: Value) -> Value:
-    inside = clamp(where(x == x, x, 0.0), -(2.0**31), 2.0**31 - 128).to(I32)
-    return where(x >= 2.0**31, ~_INT_MIN, inside)
+    """A float as an I32: truncated, saturated, and 0 for NaN."""
+    inside = clamp(where(x == x, x, 0.0), float(_INT_MIN), _MAX_SIGNED_FLOAT).to(I32)
+    return where(x >= 2.0**31, _INT_MAX, inside)
 
 
 def to_unsigned(x: Value) -> Value:
-    return where(x >= 2.0**32, -1, clamp(x, 0.0, 2.0**32 - 256).to(U32))
+    """A float as a U32: truncated, saturated, and 0 for NaN."""
+    return where(x >= 2.0**32, _ALL_ONES, clamp(x, 0.0, _MAX_UNSIGNED_FLOAT).to(U32))
 
 
 def _as(element: simd.Type, operand: SpirvValue) -> Sequence[Value]:
+    """An operand's scalars, which must be of this type. For U32 they may be any integers."""
     if element != U32:
         return operand.all_of(element)
     return [
@@ -79,7 +87,10 @@ def _as(element: simd.Type, operand: SpirvValue) -> Sequence[Value]:
 
 
 def _divisor(a: Value, b: Value) -> Value:
-    """One that cannot trap. The least integer over -1 wraps to itself, as it does over 1."""
+    """`b`, or 1 where dividing `a` by it would trap.
+
+    The least integer over -1 wraps to itself, as it does over 1.
+    """
     if isinstance(b, Constant) and b.bits not in (0, 0xFFFFFFFF):
         return b
     traps = b == 0
@@ -95,18 +106,24 @@ def _quotient(a: Value, b: Value) -> Value:
     return (a.to(F64) / divisor.to(F64)).to(a.type.scalar)  # exact, and unlike `//` not by lane
 
 
-def _remainder(a: Value, b: Value) -> Value:
+def _truncated_remainder(a: Value, b: Value) -> Value:
     return a - _quotient(a, b) * _divisor(a, b)
 
 
+def _signs_differ(a: Value, b: Value) -> Value:
+    return (a ^ b) < 0
+
+
 def _signed_modulo(a: Value, b: Value) -> Value:
-    rest = _remainder(a, b)
-    return where((rest != 0) & ((rest ^ b) < 0), rest + b, rest)
+    """The remainder that has the sign of `b`."""
+    rest = _truncated_remainder(a, b)
+    return where((rest != 0) & _signs_differ(rest, b), rest + b, rest)
 
 
 def _quantize(x: Value) -> Value:
+    """Round to a half float, and flush a subnormal one to zero."""
     half = x.to(F16).to(F32)
-    return where(abs(half) < 2.0**-14, copysign(Constant(0, F32), x), half)
+    return where(abs(half) < _SMALLEST_NORMAL_HALF, copysign(Constant(0, F32), x), half)
 
 
 def _add_with_carry(a: Value, b: Value) -> tuple[Value, Value]:
@@ -115,23 +132,33 @@ def _add_with_carry(a: Value, b: Value) -> tuple[Value, Value]:
 
 
 def _wide_product(wide: simd.Type, a: Value, b: Value) -> tuple[Value, Value]:
+    """The low and the high word of a product in 64 bits."""
     product = a.to(wide) * b.to(wide)
     return product.to(I32), (product >> 32).to(I32)
 
 
+def _shift_amount(amount: Value) -> Value:
+    """The amount modulo 32, because LLVM leaves a longer shift undefined."""
+    return remainder(amount, 32)
+
+
 def _field(offset: SpirvValue, count: SpirvValue) -> tuple[Value, Value]:
-    """A bit field's first bit, and as many low bits set as it has."""
+    """A bit field's first bit, and a mask of as many low bits as it is wide."""
     first, width = (minimum(x.scalar(I32).to(U32), 32) for x in (offset, count))
     width = minimum(width, 32 - first)
-    return first & 31, where(width == 32, -1, (1 << (width & 31)) - 1)
+    return _shift_amount(first), where(width == 32, _ALL_ONES, (1 << _shift_amount(width)) - 1)
 
 
 def _insert_field(
     base: SpirvValue, insert: SpirvValue, offset: SpirvValue, count: SpirvValue
 ) -> Iterable[Value]:
     first, ones = _field(offset, count)
-    insertion = each(lambda a, b: (a & ~(ones << first)) | ((b & ones) << first), U32, U32)
-    return insertion(base, insert)
+
+    def inserted(old: Value, new: Value) -> Value:
+        kept = old & ~(ones << first)
+        return kept | ((new & ones) << first)
+
+    return each(inserted, U32, U32)(base, insert)
 
 
 def _extract_field(
@@ -139,8 +166,12 @@ def _extract_field(
 ) -> list[Value]:
     first, ones = _field(offset, count)
     fields = [(x.to(U32) >> first) & ones for x in base.integers]
-    sign = ones ^ (ones >> 1)
-    return [(x ^ sign) - sign for x in fields] if signed else fields
+    sign_bit = ones ^ (ones >> 1)
+    return [_sign_extended(x, sign_bit) for x in fields] if signed else fields
+
+
+def _sign_extended(field: Value, sign_bit: Value) -> Value:
+    return (field ^ sign_bit) - sign_bit
 
 
 def _select(condition: SpirvValue, a: SpirvValue, b: SpirvValue) -> list[Value]:
@@ -165,6 +196,7 @@ def _negated(test: Callable[[Value, Value], Value]) -> Callable[[Value, Value], 
 
 
 def _unequal_numbers(a: Value, b: Value) -> Value:
+    """An ordered `!=`: false if either is NaN."""
     return (a < b) | (a > b)
 
 
@@ -195,8 +227,8 @@ OPERATIONS: dict[str, Operation] = {
     "IMul": each(operator.mul, I32, I32),
     "SDiv": each(_quotient, I32, I32),
     "UDiv": each(_quotient, U32, U32),
-    "SRem": each(_remainder, I32, I32),
-    "UMod": each(_remainder, U32, U32),
+    "SRem": each(_truncated_remainder, I32, I32),
+    "UMod": each(_truncated_remainder, U32, U32),
     "SMod": each(_signed_modulo, I32, I32),
     "IAddCarry": each_giving_two(_add_with_carry, U32, U32),
     "ISubBorrow": each_giving_two(lambda a, b: (a - b, (a < b).to(U32)), U32, U32),
@@ -206,9 +238,9 @@ OPERATIONS: dict[str, Operation] = {
     "BitwiseAnd": each(operator.and_, I32, I32),
     "BitwiseOr": each(operator.or_, I32, I32),
     "BitwiseXor": each(operator.xor, I32, I32),
-    "ShiftLeftLogical": each(lambda a, b: a << (b & 31), I32, I32),
-    "ShiftRightLogical": each(lambda a, b: a >> (b & 31), U32, U32),
-    "ShiftRightArithmetic": each(lambda a, b: a >> (b & 31), I32, I32),
+    "ShiftLeftLogical": each(lambda a, b: a << _shift_amount(b), I32, I32),
+    "ShiftRightLogical": each(lambda a, b: a >> _shift_amount(b), U32, U32),
+    "ShiftRightArithmetic": each(lambda a, b: a >> _shift_amount(b), I32, I32),
     "BitCount": each(popcount, I32),
     "BitReverse": each(lambda x: intrinsic("bitreverse", x), I32),
     "BitFieldInsert": _insert_field,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -29,42 +30,46 @@ from rastile_proto.limits import MAX_PUSH_CONSTANTS_SIZE
 from .descriptors import DescriptorArray
 from .variables import Variable, member_index
 
+_WORD = 4  # bytes
 _OUT_OF_BOUNDS = 1 << 31  # no buffer has a byte at this offset
 
 
 class _BufferLayout(NamedTuple):
-    """Where an object lies in a buffer."""
+    """Where a value of some type lies in a buffer, in bytes."""
 
     type: SpirvType
     offset: int
     member: Decorations  # of the nearest struct member, which lay out its matrices
-    step: int = 4  # between a vector's components
+    step: int = _WORD  # between a vector's components
 
     @property
     def stride(self) -> int:
+        """The bytes from one element, column or component to the next."""
         match self.type.kind:
             case "vector":
                 return self.step
             case "matrix":
-                return 4 if "RowMajor" in self.member else _required(self.member, "MatrixStride")
+                is_row_major = "RowMajor" in self.member
+                return _WORD if is_row_major else _required(self.member, "MatrixStride")
         return _required(self.type.decorations, "ArrayStride")
 
     def child(self, index: int) -> _BufferLayout:
+        """The layout of a member or an element."""
         type = self.type
         require(type.is_composite, f"a {type.kind} cannot be indexed")
         if type.kind == "struct":
-            member, decorations = type.child(index)[0], type.member_decorations[index]
-            return _BufferLayout(
-                member, self.offset + _required(decorations, "Offset"), decorations
-            )
+            member, _ = type.child(index)
+            decorations = type.member_decorations[index]
+            offset = self.offset + _required(decorations, "Offset")
+            return _BufferLayout(member, offset, decorations)
         across_rows = type.kind == "matrix" and "RowMajor" in self.member
-        step = _required(self.member, "MatrixStride") if across_rows else 4
+        step = _required(self.member, "MatrixStride") if across_rows else _WORD
         return _BufferLayout(type.element, self.offset + index * self.stride, self.member, step)
 
     def runs(self) -> Iterator[tuple[int, int]]:
         """The offset and the number of words of each scalar or vector that lies in one piece."""
         type = self.type
-        if type.is_scalar or (type.kind == "vector" and self.step == 4):
+        if type.is_scalar or (type.kind == "vector" and self.step == _WORD):
             yield self.offset, type.size
         else:
             for index in range(type.length or len(type.members)):
@@ -72,12 +77,13 @@ class _BufferLayout(NamedTuple):
 
 
 def _required(decorations: Decorations, name: str) -> int:
+    """The operand of a decoration that must be there."""
     require(name in decorations, f"a type in a buffer has no {name} decoration")
     return decorations[name]
 
 
 class BufferVariable(Variable):
-    """`descriptors` is None for the push constants."""
+    """A uniform or storage buffer, an array of them, or (without `descriptors`) push constants."""
 
     def __init__(
         self, context: Context, type: SpirvType, descriptors: DescriptorArray | None
@@ -86,14 +92,13 @@ class BufferVariable(Variable):
         self._type = descriptors.type if descriptors else type
 
     def load(self, path: Parts) -> SpirvValue:
-        index, path = self._descriptors.split(path) if self._descriptors else (Constant(0), path)
+        index, path = self._split(path)
         layout, runtime_offset = self._follow(path)
         scalars = layout.type.scalars
 
         def read(memory: Pointer, size: Value) -> list[Value]:
-            return [
-                word for run in layout.runs() for word in _read(memory, size, runtime_offset, *run)
-            ]
+            runs = (_read(memory, size, runtime_offset, *run) for run in layout.runs())
+            return [word for run in runs for word in run]
 
         words = zip(self._with_memory(index, read), scalars, strict=True)
         return SpirvValue.of(layout.type, (w.bitcast(F32) if t == F32 else w for w, t in words))
@@ -102,7 +107,8 @@ class BufferVariable(Variable):
         raise Invalid("writing to a storage buffer is not supported: buffers are read-only")
 
     def array_length(self, path: Parts, member: int) -> Sequence[Value]:
-        index, path = self._descriptors.split(path) if self._descriptors else (Constant(0), path)
+        """OpArrayLength: how many elements of a runtime array fit in the bound buffer."""
+        index, path = self._split(path)
         array = _BufferLayout(self._type, 0, {}).child(member)
         require(not path and array.type.kind == "runtime array", "it is not of a runtime array")
         require(array.stride, "the array's stride is zero")
@@ -112,9 +118,14 @@ class BufferVariable(Variable):
 
         return self._with_memory(index, length)
 
+    def _split(self, path: Parts) -> tuple[Value, Parts]:
+        """An access chain's index into the array of buffers, and the rest of it."""
+        return self._descriptors.split(path) if self._descriptors else (Constant(0), path)
+
     def _with_memory(
         self, index: Value, function: Callable[[Pointer, Value], list[Value]]
     ) -> Sequence[Value]:
+        """Apply a function to the start and the size of each lane's buffer."""
         resources = self._context.inputs.resources
         if not self._descriptors:
             return function(resources.push_constants, const(MAX_PUSH_CONSTANTS_SIZE, U32))
@@ -128,7 +139,8 @@ class BufferVariable(Variable):
                 layout = layout.child(member_index(layout.type, index))
             else:
                 stride, layout = min(layout.stride, _OUT_OF_BOUNDS), layout.child(0)
-                step = minimum(index.to(U32), -(-_OUT_OF_BOUNDS // (stride or 1))) * stride
+                first_outside = math.ceil(_OUT_OF_BOUNDS / (stride or 1))
+                step = minimum(index.to(U32), first_outside) * stride
                 runtime_offset = intrinsic("uadd.sat", *unify(runtime_offset, step))
         return layout, runtime_offset
 
@@ -136,8 +148,8 @@ class BufferVariable(Variable):
 def _read(
     memory: Pointer, size: Value, runtime_offset: Value, offset: int, words: int
 ) -> list[Value]:
-    """Words that lie together: all of them, or zeros if any is outside."""
-    end = min(offset + 4 * words, _OUT_OF_BOUNDS)
+    """Load consecutive words: all of them, or zeros if any is outside the buffer."""
+    end = min(offset + _WORD * words, _OUT_OF_BOUNDS)
     inside = runtime_offset < intrinsic("usub.sat", size, const(end - 1, U32))
     first = runtime_offset + min(offset, _OUT_OF_BOUNDS)
     if runtime_offset.type.lanes > 1:  # a buffer's padding makes its first words safe to read

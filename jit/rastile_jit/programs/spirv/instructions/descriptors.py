@@ -1,4 +1,4 @@
-"""Bindings, and finding each lane's descriptor in an array of them."""
+"""Descriptor bindings, and the search for each lane's descriptor in an array of them."""
 
 from __future__ import annotations
 
@@ -29,10 +29,11 @@ from rastile_proto.limits import MAX_DESCRIPTOR_SETS, MAX_DESCRIPTORS
 from .variables import Variable
 
 Use: TypeAlias = Callable[[DescriptorKey, Record], Sequence[Value]]
+"""Emits an access through one descriptor, and returns the results."""
 
 
 class DescriptorArray:
-    """The descriptors of one variable: one, or an array."""
+    """The descriptors of one variable. A single one counts as an array of one."""
 
     def __init__(self, context: Context, declaration: Declaration) -> None:
         type, decorations = declaration.type, declaration.decorations
@@ -63,7 +64,7 @@ class DescriptorArray:
 
     def use(self, index: Value, function: Use) -> Sequence[Value]:
         """Apply a function to each lane's descriptor. Past the end, the index means the last."""
-        place, last = self._binding[:2], self._binding.elements - 1
+        place, last = _place(self._binding), self._binding.elements - 1
         first = sum(b.elements for at, b in self._context.facts.bindings.items() if at < place)
         resources = self._context.inputs.resources
         if isinstance(index, Constant):
@@ -80,12 +81,15 @@ class DescriptorArray:
         return _waterfall(bounded, self._context.active, uniformly)
 
     def _register(self) -> None:
-        """Variables may share a binding: an image and a sampler that do are a combined one."""
+        """Add the binding to the facts.
+
+        Variables may share a binding: an image and a sampler that do are a combined one.
+        """
         bindings, new = self._context.facts.bindings, self._binding
-        old = bindings.get(new[:2], new)
+        old = bindings.get(_place(new), new)
         compatible = (old.kind == "buffer") == (new.kind == "buffer")
         require(compatible, f"set {new.set}, binding {new.binding} is both a buffer and not one")
-        bindings[new[:2]] = old._replace(
+        bindings[_place(new)] = old._replace(
             kind=new.kind if new.kind == old.kind else "combined",
             elements=max(old.elements, new.elements),
             numeric=old.numeric or new.numeric,
@@ -95,7 +99,10 @@ class DescriptorArray:
 
 
 class Handles(NamedTuple):
-    """The origin of an image, a sampler or both. The object's parts are an index into each."""
+    """The descriptors behind an image, a sampler or both.
+
+    It is the `origin` of such a value, whose two parts are an index into each.
+    """
 
     image: DescriptorArray | None
     sampler: DescriptorArray | None
@@ -112,15 +119,19 @@ class OpaqueVariable(Variable):
         index, rest = source.split(path)
         require(not rest, f"a {type.kind} cannot be indexed")
         image = None if type.kind == "sampler" else source
-        return SpirvValue(
-            type, (index, index), Handles(image, None if type.kind == "image" else source)
-        )
+        sampler = None if type.kind == "image" else source
+        return SpirvValue(type, (index, index), Handles(image, sampler))
+
+
+def _place(binding: Binding) -> tuple[int, int]:
+    """The set and binding numbers, by which descriptors are ordered."""
+    return binding.set, binding.binding
 
 
 def _by_key(
     keys: Sequence[DescriptorKey], element: Value, descriptor: Record, function: Use
 ) -> Sequence[Value]:
-    """Branch to code that is specialised for the element's key."""
+    """Apply a function to a descriptor, in a branch that is specialised for the element's key."""
     *others, last = distinct = list(dict.fromkeys(keys))
     if not others:
         return function(last, descriptor)
@@ -141,6 +152,10 @@ def _by_key(
 def _waterfall(
     index: Value, active: Value, function: Callable[[Value], Sequence[Value]]
 ) -> Sequence[Value]:
+    """Apply a function of a scalar index to a vector of them, in a waterfall loop.
+
+    Each iteration serves all lanes that share the index of the first lane that is left.
+    """
     remaining = Var(active)
     with LiveOuts() as live_outs, while_(lambda: remaining.value.any()):
         chosen = index[trailing_zeros(remaining.value.bitmask()).to(I32)]

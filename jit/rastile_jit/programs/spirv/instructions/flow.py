@@ -5,8 +5,8 @@ therefore never masked: lanes are blended only where edges meet, and only in wha
 relative to the lanes that entered the enclosing region, so it is a scalar for a condition on which
 those agree, and what such a branch or loop computes from scalars stays scalar.
 
-Besides variables, registers hold a function's result under `RETURN`, a phi's argument under its
-negated ID, and values that outlive their loop under their own.
+Besides variables, registers hold a function's result under `RETURN`, a phi's argument under
+`phi_register`, and values that are live after their loop under their own IDs.
 """
 
 from __future__ import annotations
@@ -16,9 +16,9 @@ import operator
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
-from rastile_jit.programs.spirv.context import Context, RegisterFile
+from rastile_jit.programs.spirv.context import Context, InlinedId, RegisterFile, RegisterPart
 from rastile_jit.programs.spirv.live_outs import LiveOuts
-from rastile_jit.programs.spirv.parsing.binary import blame, require
+from rastile_jit.programs.spirv.parsing.binary import Instruction, blame, require
 from rastile_jit.programs.spirv.parsing.graph import BasicBlock
 from rastile_jit.programs.spirv.parsing.limits import MAX_NESTING
 from rastile_jit.programs.spirv.parsing.values import Constant
@@ -27,20 +27,31 @@ from rastile_jit.simd import Value, Var, if_, where, while_
 RETURN = 0
 """The label of a function's end, and the register of its result. No ID is zero."""
 
-_NOT_WORTH_A_BRANCH = 12  # a block's weight
+_NOT_WORTH_A_BRANCH = 12  # a block's cost
+
+
+def phi_register(phi: Instruction) -> int:
+    """The register that brings a phi its argument. It is negative, and so is no ID."""
+    return -phi.result
 
 
 class FlowEdge(NamedTuple):
+    """An edge of the control-flow graph: the lanes that take it, and the registers along it."""
+
     mask: Value | None  # None for all lanes
     registers: RegisterFile
 
 
 Exits: TypeAlias = dict[int, FlowEdge]
-"""By their target's label. No running lane is in two, and each is in one."""
+"""The edges that leave a region, by their target's label. Each running lane is on exactly one."""
 
 
 class ControlFlow:
-    """Runs one call of a function. `run_block` translates a block with the state's registers."""
+    """The branches and loops of one inlined call.
+
+    To run a block is to emit its code. `run_block` does that for the instructions of one block,
+    with the context's registers.
+    """
 
     def __init__(
         self, context: Context, call: int, run_block: Callable[[BasicBlock], Exits]
@@ -52,6 +63,10 @@ class ControlFlow:
         return self._run_siblings([root], {root.id: FlowEdge(None, registers)})
 
     def _run_siblings(self, blocks: list[BasicBlock], exits: Exits) -> Exits:
+        """Run blocks in order, each with the tree below it.
+
+        Each takes its own edge from `exits`, and adds the edges that leave it.
+        """
         context, pending = self._context, blocks[::-1]
         discards_before = context.discards_seen
         context.nesting += 1
@@ -66,9 +81,8 @@ class ControlFlow:
                     exits = _simplify(exits)
                     context.count_steps(len(exits))
                 elif context.discards_seen > discards_before:
-                    exits = self._run_if(
-                        context.running(context.active).any(), block, edge.registers
-                    )
+                    any_left = context.running(context.active).any()
+                    exits = self._run_if(any_left, block, edge.registers)
                 elif block.is_loop_header:
                     exits = self._run_loop(block, edge.registers)
                     pending += reversed(block.after_loop)
@@ -80,6 +94,7 @@ class ControlFlow:
         return exits
 
     def _run_masked(self, block: BasicBlock, edge: FlowEdge) -> Exits:
+        """Run a block and the tree below it with only the lanes of its edge."""
         context, mask, outer = self._context, edge.mask, self._context.active
         assert mask is not None, "an edge that has siblings has a mask"
         context.active = outer & mask
@@ -92,7 +107,10 @@ class ControlFlow:
         }
 
     def _run_if(self, needed: Value, block: BasicBlock, registers: RegisterFile) -> Exits:
-        """Skip what no lane needs. Running it would do no harm, so a cheap block is just run."""
+        """Run a block and the tree below it, behind a branch that skips them unless `needed`.
+
+        Running them would do no harm, so cheap ones get no branch.
+        """
         if block.cost <= _NOT_WORTH_A_BRANCH:
             return self.run(block, registers)
         with LiveOuts() as live_outs, if_(needed):
@@ -100,10 +118,12 @@ class ControlFlow:
         return self._map_changes(exits, registers, live_outs.load)
 
     def _run_loop(self, header: BasicBlock, before: RegisterFile) -> Exits:
+        """Run a loop until every lane has left it, or the stage ends all loops."""
         context, outer = self._context, self._context.active
+        loop_id = InlinedId(self._call, header.id)
         carried = {
             (id, k): Var(before[id][k].splat() if varies else before[id][k])
-            for (id, k), varies in context.facts.carried[self._call, header.id].items()
+            for (id, k), varies in context.facts.carried[loop_id].items()
             if id in before
         }
         looping = Var(outer)
@@ -111,32 +131,35 @@ class ControlFlow:
             context.active = looping.value
             start = _with_parts(before, {key: var.value for key, var in carried.items()})
             context.registers = dict(start)
-            context.loops.append((self._call, header.id))
+            context.loops.append(loop_id)
             exits = self._run_siblings(header.children, self._run_block(header))
             context.loops.pop()
-            back_mask, end = exits.pop(header.id)
-            self._carry(header, carried, start, end)
-            diverges = back_mask is not None and back_mask.type.lanes > 1
-            onwards = context.active if back_mask is None else context.active & back_mask
-            if diverges:  # lanes leave at different turns, each with the values of its last
+            again, end = exits.pop(header.id)
+            self._carry(loop_id, carried, start, end)
+            diverges = again is not None and again.type.lanes > 1
+            onwards = context.active if again is None else context.active & again
+            if diverges:  # lanes leave in different iterations, each with the values of its last
                 keep = functools.partial(live_outs.store, lanes=context.active)
                 exits = self._map_changes(exits, before, keep)
                 looping.value = onwards
-            if back_mask is None or diverges or context.facts.discards:
-                back_mask = context.running(onwards).any()
-            loop.break_if(~back_mask)
+            if again is None or diverges or context.facts.discards:
+                again = context.running(onwards).any()
+            loop.break_if(~again)
             loop.break_if(~context.inputs.resources.may_iterate())
         context.active = outer
         return _simplify(self._map_changes(exits, before, live_outs.load) if diverges else exits)
 
     def _carry(
         self,
-        header: BasicBlock,
-        carried: dict[tuple[int, int], Var],
+        loop_id: InlinedId,
+        carried: dict[RegisterPart, Var],
         start: RegisterFile,
         end: RegisterFile,
     ) -> None:
-        """Hand registers to the next turn. If one was not foreseen, another pass is needed."""
+        """Store the loop-carried scalars for the next iteration.
+
+        One that the facts did not foresee is added to them, and another pass is needed.
+        """
         facts = self._context.facts
         for id, old in start.items():
             if end[id] is old:
@@ -149,13 +172,15 @@ class ControlFlow:
                     carried[id, k].value = part
                 else:
                     varies = part.type.lanes > 1 or facts.widened
-                    facts.carried[self._call, header.id][id, k] = varies
-                    facts.revision += 1
+                    facts.carried[loop_id][id, k] = varies
+                    facts.changed = True
                     # Enclosing loops would learn of it one by one, with a pass for each.
-                    for loop in self._context.loops if facts.widened and id > RETURN else ():
-                        facts.carried[loop][id, k] = True
+                    if facts.widened and _is_id(id):
+                        for enclosing in self._context.loops:
+                            facts.carried[enclosing][id, k] = True
 
     def _join(self, a: FlowEdge, b: FlowEdge) -> FlowEdge:
+        """Merge two edges to one target, selecting by lane where their registers differ."""
         assert a.mask is not None and b.mask is not None
         if a.mask.type.lanes < b.mask.type.lanes:
             return self._join(b, a)
@@ -184,13 +209,18 @@ class ControlFlow:
                 if parts is not before.get(id):
                     self._context.count_steps(len(parts))
                     changes[id] = tuple(map(mapped, parts, before.get(id) or [None] * len(parts)))
-            result[label] = FlowEdge(
-                None if mask is None else mapped(mask, None), registers | changes
-            )
+            new_mask = None if mask is None else mapped(mask, None)
+            result[label] = FlowEdge(new_mask, registers | changes)
         return result
 
 
-def _with_parts(registers: RegisterFile, parts: dict[tuple[int, int], Value]) -> RegisterFile:
+def _is_id(register: int) -> bool:
+    """Whether a register is neither `RETURN` nor a `phi_register`."""
+    return register > RETURN
+
+
+def _with_parts(registers: RegisterFile, parts: dict[RegisterPart, Value]) -> RegisterFile:
+    """A copy of the registers with some scalars replaced."""
     changed = {id: list(registers[id]) for id in dict.fromkeys(id for id, _ in parts)}
     for (id, k), part in parts.items():
         changed[id][k] = part
@@ -198,7 +228,10 @@ def _with_parts(registers: RegisterFile, parts: dict[tuple[int, int], Value]) ->
 
 
 def _simplify(exits: Exits) -> Exits:
-    """Use that each lane is on one edge: a mask is what the others leave."""
+    """The same exits with cheaper masks, given that each lane is on exactly one edge.
+
+    A lone edge needs no mask, and a lone vector mask is what the scalar ones leave.
+    """
     masks = {label: edge.mask for label, edge in exits.items() if edge.mask is not None}
     vectors = [label for label, mask in masks.items() if mask.type.lanes > 1]
     if len(exits) == 1:

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from rastile_jit.programs.spirv.parsing.binary import require
 from rastile_jit.programs.spirv.parsing.values import SpirvValue
 from rastile_jit.shading import transcendental
+from rastile_jit.shading.texel import signed_field
 from rastile_jit.simd import (
     F16,
     F32,
@@ -22,6 +23,7 @@ from rastile_jit.simd import (
     floor,
     fma,
     leading_zeros,
+    low_bits,
     maximum,
     minimum,
     round_even,
@@ -33,6 +35,8 @@ from rastile_jit.simd import (
 
 from .arithmetic import Operation, each, each_giving_two
 
+_HALF_NAN = 0x7E00
+
 
 def _smooth_step(low: Value, high: Value, x: Value) -> Value:
     t = clamp((x - low) / (high - low), 0.0, 1.0)
@@ -40,28 +44,43 @@ def _smooth_step(low: Value, high: Value, x: Value) -> Value:
 
 
 def _modf(x: Value) -> tuple[Value, Value]:
+    """The fraction and the whole part, each with the sign of `x`."""
     whole = trunc(x)
     return transcendental.copysign(where(x == whole, 0.0, x - whole), x), whole
 
 
 def _number_min(a: Value, b: Value) -> Value:
+    """The lesser operand, or the other one if one is NaN."""
     return where(b != b, a, minimum(a, b))
 
 
 def _number_max(a: Value, b: Value) -> Value:
+    """The greater operand, or the other one if one is NaN."""
     return where(b != b, a, maximum(a, b))
 
 
 def _highest_bit(x: Value) -> Value:
+    """The number of the highest set bit, or -1 for zero."""
     return 31 - leading_zeros(x)
 
 
+def _highest_bit_unlike_sign(x: Value) -> Value:
+    sign_in_every_bit = x >> 31
+    return _highest_bit(x ^ sign_in_every_bit)
+
+
 def _packing(count: int, encode: Callable[[Value, int], Value]) -> Operation:
+    """The operation that packs `count` floats into a word, the first in its lowest bits.
+
+    `encode` gets a float, and the greatest unsigned number that a field holds.
+    """
+    bits = 32 // count
+    ones = 2**bits - 1
+
     def pack(vector: SpirvValue) -> list[Value]:
         require(len(vector.floats) == count, f"the operand does not have {count} components")
-        ones = (1 << (32 // count)) - 1
         fields = (
-            (encode(x, ones) & ones) << (k * 32 // count) for k, x in enumerate(vector.floats)
+            low_bits(encode(x, ones), bits) << (k * bits) for k, x in enumerate(vector.floats)
         )
         return [functools.reduce(operator.or_, fields)]
 
@@ -69,11 +88,15 @@ def _packing(count: int, encode: Callable[[Value, int], Value]) -> Operation:
 
 
 def _unpacking(count: int, decode: Callable[[Value, int], Value]) -> Operation:
-    """`decode` gets a field with its sign extended, and the field's all ones."""
+    """The operation that unpacks `count` floats from a word.
+
+    `decode` gets a field with its sign extended, and the greatest unsigned number that a field
+    holds.
+    """
     bits = 32 // count
+    ones = 2**bits - 1
     return lambda word: [
-        decode((word.scalar(I32) << (32 - bits * (k + 1))) >> (32 - bits), (1 << bits) - 1)
-        for k in range(count)
+        decode(signed_field(word.scalar(I32), k * bits, bits), ones) for k in range(count)
     ]
 
 
@@ -82,11 +105,11 @@ def _to_unorm(x: Value, ones: int) -> Value:
 
 
 def _to_snorm(x: Value, ones: int) -> Value:
-    return round_even(clamp(where(x == x, x, 0.0), -1.0, 1.0) * float(ones >> 1)).to(I32)
+    return round_even(clamp(where(x == x, x, 0.0), -1.0, 1.0) * float(ones // 2)).to(I32)
 
 
 def _to_half(x: Value, ones: int) -> Value:
-    return where(x == x, x.to(F16).bitcast(U16).to(I32), 0x7E00)
+    return where(x == x, x.to(F16).bitcast(U16).to(I32), _HALF_NAN)
 
 
 def _from_unorm(field: Value, ones: int) -> Value:
@@ -94,7 +117,7 @@ def _from_unorm(field: Value, ones: int) -> Value:
 
 
 def _from_snorm(field: Value, ones: int) -> Value:
-    return maximum(field.to(F32) / float(ones >> 1), -1.0)
+    return maximum(field.to(F32) / float(ones // 2), -1.0)
 
 
 _OF_ONE_FLOAT: dict[str, Callable[[Value], Value]] = {
@@ -143,7 +166,7 @@ _FUNCTIONS: dict[str, Operation] = {
     "SSign": each(lambda x: clamp(x, -1, 1), I32),
     "FindILsb": each(lambda x: where(x == 0, -1, trailing_zeros(x)), I32),
     "FindUMsb": each(_highest_bit, I32),
-    "FindSMsb": each(lambda x: _highest_bit(x ^ (x >> 31)), I32),
+    "FindSMsb": each(_highest_bit_unlike_sign, I32),
     "FMin": each(minimum, F32, F32),
     "SMin": each(minimum, I32, I32),
     "UMin": each(minimum, U32, U32),

@@ -1,4 +1,4 @@
-"""The image instructions: their operands, and the way from those to `sampling`."""
+"""The image instructions: it decodes their operands, and `shading.sampling` does the rest."""
 
 from __future__ import annotations
 
@@ -28,17 +28,20 @@ _OPERAND_COUNTS = {
     **dict.fromkeys(("SignExtend", "ZeroExtend"), 0),
     "Grad": 2,
 }
+_FIRST_TEXEL = 3  # where (i0, j0) comes among the four that a gather returns
 
 
 def translate(
     context: Context, instruction: Instruction, result: SpirvType, lookup: Lookup
 ) -> SpirvValue:
+    """The result of one of `INSTRUCTIONS`."""
     operands = [lookup(id) for id in instruction.ids]
     match instruction.name:
         case "SampledImage":
             image, sampler = operands
             handles = Handles(_handles(image).image, _handles(sampler).sampler)
-            return SpirvValue(result, (image.parts[0], sampler.parts[1]), handles)
+            (image_index, _), (_, sampler_index) = image.parts, sampler.parts
+            return SpirvValue(result, (image_index, sampler_index), handles)
         case "Image":
             return SpirvValue(result, operands[0].parts, _handles(operands[0]))
     access = _ImageAccess(context, operands[0], result.scalars[0])
@@ -51,8 +54,9 @@ def translate(
         case "ImageQueryLod":
             return SpirvValue.of(result, access.query_lod(operands[1].floats[:2]))
     name = instruction.name
-    fixed = 3 if "Dref" in name or "Gather" in name else 2
-    options = _image_operands(sum(instruction.operands[fixed : fixed + 1]), operands[fixed:])
+    fixed = 3 if "Dref" in name or "Gather" in name else 2  # the operands before the mask
+    mask = instruction.operands[fixed] if len(instruction.operands) > fixed else 0
+    options = _image_operands(mask, operands[fixed:])
     reference = operands[2].scalar(F32) if "Dref" in name else None
     if name == "ImageFetch":
         values = access.fetch(operands[1].integers[:2], options)
@@ -76,6 +80,7 @@ INSTRUCTIONS = {
 }
 
 ImageOperands = dict[str, Sequence[SpirvValue]]
+"""An instruction's optional operands by name, without the prefix "Const"."""
 
 
 def _handles(operand: SpirvValue) -> Handles:
@@ -85,8 +90,10 @@ def _handles(operand: SpirvValue) -> Handles:
 
 
 def _image_operands(mask: int, operands: Sequence[SpirvValue]) -> ImageOperands:
+    """Share out the operands among the flags of the mask, from the lowest."""
     options = {}
-    for name in (_OPERAND_NAMES[1 << bit] for bit in range(32) if (mask >> bit) & 1):
+    flags = (1 << bit for bit in range(32))
+    for name in (_OPERAND_NAMES[flag] for flag in flags if mask & flag):
         require(name in _OPERAND_COUNTS, f"the image operand {name} is not supported")
         count = _OPERAND_COUNTS[name]
         require(len(operands) >= count, f"the image operand {name} is missing")
@@ -99,21 +106,24 @@ def _offset(options: ImageOperands) -> Pair | None:
 
 
 def _number(options: ImageOperands, name: str, element: simd.Type = F32) -> Value | None:
+    """The scalar operand of this name, if there is one."""
     return options[name][0].scalar(element) if name in options else None
 
 
 class _ImageAccess:
-    """One instruction's use of an image."""
+    """One instruction's access to an image, through each lane's descriptors."""
 
     def __init__(self, context: Context, operand: SpirvValue, element: simd.Type) -> None:
         self._context, self._element = context, element
-        self._handles, self._indices = _handles(operand), operand.parts
+        self._handles = _handles(operand)
+        self._image_index, self._sampler_index = operand.parts
 
     def with_image(self, function: Callable[[Image], Sequence[Value]]) -> Sequence[Value]:
+        """Apply a function to each lane's image."""
         if not self._handles.image:
             raise Invalid("its operand is not an image")
         return self._handles.image.use(
-            self._indices[0], lambda key, descriptor: function(self._image(key, descriptor))
+            self._image_index, lambda key, descriptor: function(self._image(key, descriptor))
         )
 
     def fetch(self, position: Pair, options: ImageOperands) -> Sequence[Value]:
@@ -162,7 +172,8 @@ class _ImageAccess:
         def gather(image: SampledImage) -> list[Value]:
             if "Offsets" in options:  # each gives the first texel of a footprint of its own
                 offsets = options["Offsets"][0].integers
-                colors = [image.gather(uv, offsets[k : k + 2])[3] for k in range(0, 8, 2)]
+                pairs = (offsets[k : k + 2] for k in range(0, 8, 2))
+                colors = [image.gather(uv, pair)[_FIRST_TEXEL] for pair in pairs]
             else:
                 colors = image.gather(uv, _offset(options))
             return self._typed([color[component.bits] for color in colors])
@@ -170,6 +181,7 @@ class _ImageAccess:
         return self._with_sampler(gather, reference)
 
     def query_lod(self, uv: Pair) -> Sequence[Value]:
+        """OpImageQueryLod: the level that would be read, and the level of detail unclamped."""
         gradients = self._gradients(uv)
 
         def query(image: SampledImage) -> list[Value]:
@@ -183,18 +195,23 @@ class _ImageAccess:
         return Image(FORMATS[key.format], key.mipmapped, descriptor, memory)
 
     def _gradients(self, uv: Pair) -> list[Pair]:
+        """The coordinates' derivatives along x and along y, for an implicit level of detail."""
         self._context.need_derivatives()
         axes = (quads.X, quads.Y)
         return [[quads.derivative(value, axis, coarse=True) for value in uv] for axis in axes]
 
     def _typed(self, values: Sequence[Value]) -> list[Value]:
-        """As the shader declares them, whatever the format. Always vectors, whatever the keys."""
+        """A texel's values as vectors of the type that the shader declares.
+
+        The result's type must depend neither on the image's format nor on the descriptor's key.
+        """
         require(self._element in (F32, I32), "a texel cannot be a bool")
         return [value.splat().bitcast(self._element) for value in values]
 
     def _with_sampler(
         self, function: Callable[[SampledImage], Sequence[Value]], reference: Value | None
     ) -> Sequence[Value]:
+        """Apply a function to each lane's image together with its sampler."""
         samplers = self._handles.sampler
         if not samplers:
             raise Invalid("its image has no sampler")
@@ -206,7 +223,7 @@ class _ImageAccess:
         def combined(key: DescriptorKey, descriptor: Record) -> Sequence[Value]:
             return sampled(self._image(key, descriptor), key, descriptor)
 
-        image_index, sampler_index = self._indices
+        image_index, sampler_index = self._image_index, self._sampler_index
         if samplers is self._handles.image and image_index is sampler_index:
             return samplers.use(sampler_index, combined)
         return self.with_image(

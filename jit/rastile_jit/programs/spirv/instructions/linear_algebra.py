@@ -1,4 +1,4 @@
-"""Vectors and matrices. A matrix is a sequence of columns."""
+"""Operations on vectors and matrices. A matrix is a sequence of columns."""
 
 from __future__ import annotations
 
@@ -28,6 +28,7 @@ def _flat(matrix: Iterable[Iterable[Value]]) -> list[Value]:
 
 
 def _transform(matrix: Matrix, vector: Vector) -> list[Value]:
+    """The product of a matrix and a column vector."""
     return [_dot(row, vector) for row in zip(*matrix, strict=True)]
 
 
@@ -49,7 +50,7 @@ def _normalize(a: SpirvValue) -> list[Value]:
 
 
 def _cross(a: SpirvValue, b: SpirvValue) -> list[Value]:
-    """Not fused, so that a vector crossed with itself is zero."""
+    """The cross product. It is not fused, so that a vector crossed with itself is zero."""
     (ax, ay, az), (bx, by, bz) = a.floats, b.floats
     return [ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx]
 
@@ -73,13 +74,14 @@ def _refract(incident: SpirvValue, normal: SpirvValue, ratio: SpirvValue) -> lis
 
 
 def _square(matrix: SpirvValue) -> Matrix:
+    """The columns of a matrix, which must be square."""
     columns = matrix.columns
     require(len(columns) == len(columns[0]), "the matrix is not square")
     return columns
 
 
 def _cofactors(matrix: Matrix, column: int) -> list[Value]:
-    """LLVM merges the small determinants that recur."""
+    """The cofactor of each entry of a column. LLVM merges the small determinants that recur."""
     others = [*matrix[:column], *matrix[column + 1 :]]
     minors = ([[*c[:row], *c[row + 1 :]] for c in others] for row in range(len(matrix)))
     values = map(_determinant, minors)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from rastile_jit.interface import FragmentOutputs, Interpolation, Offset, VertexOutputs
 from rastile_jit.keys import POINT_SIZE_SLOT
-from rastile_jit.programs.spirv.context import Context
+from rastile_jit.programs.spirv.context import GLOBAL, Context, InlinedId
 from rastile_jit.programs.spirv.parsing import grammar_generated as grammar
 from rastile_jit.programs.spirv.parsing.binary import Enumeration, Invalid, blame, require
 from rastile_jit.programs.spirv.parsing.module import Declaration
@@ -28,6 +28,7 @@ from .variables import PrivateVariable, Variable, select
 
 _BUILT_INS = Enumeration(grammar.BUILT_IN)
 _MAX_SCALARS = 256
+_USER_DEFINED = ""  # in place of a built-in's name, for a scalar that has a location
 _CULL_DISTANCE_SLOT = POINT_SIZE_SLOT + 1  # they reach a fragment shader as plain varyings
 
 # The kind of a built-in's scalars, and how many it may have.
@@ -61,21 +62,23 @@ _LOCATIONS = {
 
 
 class _IoScalar(NamedTuple):
-    """One scalar of a variable."""
+    """One scalar of an input or output variable, and the slot or built-in that it stands for."""
 
     kind: str
-    built_in: str  # or empty
+    built_in: str  # or `_USER_DEFINED`
     number: int  # within the built-in, or else its slot
     decorations: Decorations
 
     def check(self, stage: str, storage: str) -> None:
+        """Refuse a scalar that this stage cannot have as an Input, or as an Output."""
         what = f"{stage} {storage.lower()}"
         if self.built_in:
             shape = _SHAPES[stage, storage].get(self.built_in)
             if not shape:
                 raise Invalid(f"the built-in {self.built_in} is not supported as a {what}")
-            fits = self.kind.removeprefix("u") == shape[0] and self.number < shape[1]
-            require(fits, f"{self.built_in} holds at most {shape[1]} of {shape[0]}")
+            kind, count = shape
+            fits = self.kind.removeprefix("u") == kind and self.number < count
+            require(fits, f"{self.built_in} holds at most {count} of {kind}")
             return
         limit = _LOCATIONS.get((stage, storage), MAX_VARYING_LOCATIONS)
         require(self.number < 4 * limit, f"a {what}'s location must be below {limit}")
@@ -85,6 +88,7 @@ class _IoScalar(NamedTuple):
 
 
 def _io_scalars(declaration: Declaration) -> list[_IoScalar]:
+    """Assign a slot or a built-in to each scalar of a variable."""
     too_large = len(declaration.type.scalars) > _MAX_SCALARS
     require(not too_large, f"the {declaration.storage.lower()} is too large for the locations")
     location = declaration.decorations.get("Location")
@@ -101,7 +105,7 @@ def _io_scalars(declaration: Declaration) -> list[_IoScalar]:
             for _ in range(type.length):
                 yield from walk(type.element, decorations, numbers)
         else:
-            kind, name = (type if type.is_scalar else type.element).kind, ""
+            kind, name = (type if type.is_scalar else type.element).kind, _USER_DEFINED
             if "BuiltIn" in decorations:
                 name = _BUILT_INS[decorations["BuiltIn"]]
             elif location is None:
@@ -116,16 +120,14 @@ def _io_scalars(declaration: Declaration) -> list[_IoScalar]:
 
 
 class InputVariable(Variable):
-    """Asks the stage for a scalar when it is loaded, and not before."""
+    """A variable of the Input class. It asks the stage for a scalar only when that is loaded."""
 
     def __init__(self, context: Context, declaration: Declaration) -> None:
-        self._context, self._type, self._io_scalars = (
-            context,
-            declaration.type,
-            _io_scalars(declaration),
-        )
+        self._context, self._type = context, declaration.type
+        self._io_scalars = _io_scalars(declaration)
 
     def load(self, path: Parts, at: Offset | None = None) -> SpirvValue:
+        """Load as usual, or interpolate at the offset `at` within the pixel."""
         context = self._context
         once = functools.cache(lambda method, *arguments: method(*arguments))
 
@@ -133,7 +135,8 @@ class InputVariable(Variable):
             scalar = self._io_scalars[number]
             scalar.check(context.stage, "Input")
             if scalar.built_in == "CullDistance":
-                scalar = scalar._replace(built_in="", number=_CULL_DISTANCE_SLOT + scalar.number)
+                slot = _CULL_DISTANCE_SLOT + scalar.number
+                scalar = scalar._replace(built_in=_USER_DEFINED, number=slot)
             if scalar.built_in:
                 return self._built_in(scalar.built_in, scalar.number, once)
             if context.stage == "fragment":
@@ -166,9 +169,8 @@ class InputVariable(Variable):
         require(len(facts.inputs) <= most, f"it reads more than {most} input components")
         facts.per_sample |= "Sample" in decorations
         if scalar.kind != "float" or "Flat" in decorations:
-            return inputs.varying(scalar.number, "flat").bitcast(
-                F32 if scalar.kind == "float" else I32
-            )
+            element = F32 if scalar.kind == "float" else I32
+            return inputs.varying(scalar.number, "flat").bitcast(element)
         if at is None and "Sample" in decorations:
             at = once(inputs.sample)
         elif at is None and "Centroid" in decorations:
@@ -178,7 +180,7 @@ class InputVariable(Variable):
 
 
 def _convert(attribute: Value, kind: str) -> Value:
-    """An attribute whose format is of another kind than the shader declares keeps its number."""
+    """An attribute as the kind of scalar that the shader declares, with its numeric value kept."""
     if kind == "float":
         return attribute.to(F32)
     if attribute.type.is_float:
@@ -187,9 +189,13 @@ def _convert(attribute: Value, kind: str) -> Value:
 
 
 class OutputVariable(PrivateVariable):
+    """A variable of the Output class: a private one whose final values go to the stage."""
+
     def __init__(self, context: Context, declaration: Declaration) -> None:
         self._instruction, self._io_scalars = declaration.instruction, _io_scalars(declaration)
-        super().__init__(context, (0, declaration.instruction.result), declaration.type)
+        super().__init__(
+            context, InlinedId(GLOBAL, declaration.instruction.result), declaration.type
+        )
 
     def results(self) -> Iterator[tuple[_IoScalar, Value]]:
         """The scalars that something stores to, and their final values."""
@@ -200,14 +206,14 @@ class OutputVariable(PrivateVariable):
 
 
 def _dense(values: dict[int, Value], length: int = 0) -> list[Value]:
-    """What was never written is zero."""
+    """Values by number as a list of at least `length`. What was never written is zero."""
     element = next((value.type.scalar for value in values.values()), F32)
     length = max([length, *(number + 1 for number in values)])
     return [values[k].bitcast(element) if k in values else const(0, element) for k in range(length)]
 
 
 def _by_built_in(outputs: Sequence[OutputVariable]) -> dict[str, dict[int, Value]]:
-    """Values by their built-in and number."""
+    """The final values of all outputs, by their built-in's name and then their number."""
     found: dict[str, dict[int, Value]] = {}
     for output in outputs:
         for scalar, value in output.results():
@@ -223,7 +229,7 @@ def vertex_outputs(outputs: Sequence[OutputVariable]) -> VertexOutputs:
     clip, cull = (_dense(found.get(name, {})) for name in ("ClipDistance", "CullDistance"))
     too_many = len(clip) + len(cull) > MAX_DISTANCES
     require(not too_many, f"there are more than {MAX_DISTANCES} clip and cull distances")
-    varyings = found.get("", {}) | dict(enumerate(cull, _CULL_DISTANCE_SLOT))
+    varyings = found.get(_USER_DEFINED, {}) | dict(enumerate(cull, _CULL_DISTANCE_SLOT))
     return VertexOutputs(
         position=_dense(found.get("Position", {}), 4),
         varyings={slot: value.bitcast(F32) for slot, value in varyings.items()},
@@ -236,8 +242,9 @@ def vertex_outputs(outputs: Sequence[OutputVariable]) -> VertexOutputs:
 def fragment_outputs(outputs: Sequence[OutputVariable], context: Context) -> FragmentOutputs:
     found = _by_built_in(outputs)
     colors: dict[int, dict[int, Value]] = {}
-    for slot, value in sorted(found.get("", {}).items()):
-        colors.setdefault(slot // 4, {})[slot % 4] = value
+    for slot, value in sorted(found.get(_USER_DEFINED, {}).items()):
+        location, component = divmod(slot, 4)
+        colors.setdefault(location, {})[component] = value
     return FragmentOutputs(
         colors={location: _dense(components) for location, components in colors.items()},
         discarded=context.discarded.value if context.facts.discards else None,

@@ -29,6 +29,7 @@ from rastile_jit.simd import (
 
 _MAX_IN_REGISTERS = 256
 _MAX_TO_SELECT_FROM = 16  # beyond this many scalars, memory is quicker than a chain of selects
+_FEW_CHOICES = 4  # a load among so few is a chain of selects, and asks for no table or memory
 
 
 class Variable:
@@ -42,16 +43,14 @@ class Variable:
 
 
 class Selection(NamedTuple):
-    """A run of a variable's scalars."""
+    """The consecutive scalars of a variable that an access chain leads to."""
 
     type: SpirvType
-    starts: list[int]  # every place where it may start
-    runtime_offset: (
-        Value | None
-    )  # where it does, counted from the first of those; None if that is certain
+    starts: list[int]  # every scalar at which it may start
+    runtime_offset: Value | None  # from the first of those to where it does; None if there is one
 
     def choose(self, scalar: Callable[[int], Value]) -> SpirvValue:
-        """Read it, given a function that reads the variable's scalar of a number."""
+        """Its value, given a function that reads the variable's scalar of a number."""
         runs = [[scalar(start + k) for start in self.starts] for k in range(self.type.size)]
         if self.runtime_offset is None:
             return SpirvValue.of(self.type, (only for (only,) in runs))
@@ -64,18 +63,20 @@ class Selection(NamedTuple):
         return SpirvValue.of(self.type, parts)
 
     def conditions(self) -> list[Value]:
+        """For each of `starts`, whether the selection starts there."""
         assert self.runtime_offset is not None
         return [self.runtime_offset == start - self.starts[0] for start in self.starts]
 
 
 def member_index(type: SpirvType, index: Value) -> int:
+    """The number of a member or an element, which must be a constant."""
     if not isinstance(index, Constant):
         raise Invalid(f"an index into a {type.kind} is not a constant")
     return index.bits
 
 
 def select(context: Context, type: SpirvType, path: Parts) -> Selection:
-    """An index that is out of range stands for the last element."""
+    """Follow an access chain into a type. An index out of range stands for the last element."""
     starts, runtime_offset = [0], None
     for index in path:
         if type.kind == "struct":
@@ -85,7 +86,8 @@ def select(context: Context, type: SpirvType, path: Parts) -> Selection:
             type, start = type.child(min(index.bits, type.length - 1))
             offsets = [start]
         else:
-            length, (type, _) = type.length, type.child(0)
+            length = type.length
+            type, _ = type.child(0)
             offsets = range(0, length * type.size, type.size)
             step = minimum(index.to(U32), length - 1).to(I32) * type.size
             runtime_offset = step if runtime_offset is None else runtime_offset + step
@@ -95,10 +97,14 @@ def select(context: Context, type: SpirvType, path: Parts) -> Selection:
 
 
 class PrivateVariable(Variable):
-    """A variable of the Function, Private or Output class. It starts as zeros."""
+    """A variable of the Function, Private or Output class. It starts as zeros.
+
+    It lives in a register, unless its size or run-time indexing puts it on the stack. There each
+    scalar takes a word for every lane.
+    """
 
     def __init__(self, context: Context, inlined_id: InlinedId, type: SpirvType) -> None:
-        self._context, self._inlined_id, self._id = context, inlined_id, inlined_id[1]
+        self._context, self._inlined_id, self._id = context, inlined_id, inlined_id.id
         self.type, self._memory = type, None
         self.written: set[int] = set()  # the scalars that anything stores to
         self._scalars = type.scalars
@@ -120,7 +126,7 @@ class PrivateVariable(Variable):
             words = [self._load_word(k, selection.runtime_offset) for k in _numbers(selection)]
             return SpirvValue.of(selection.type, map(_from_word, words, selection.type.scalars))
         held = self._context.registers[self._id]
-        if selection.runtime_offset is not None and len(selection.starts) > 4:
+        if selection.runtime_offset is not None and len(selection.starts) > _FEW_CHOICES:
             constants = [part for part in held if isinstance(part, Constant)]
             if len(constants) == len(held):
                 return _look_up(constants, selection)
@@ -129,7 +135,7 @@ class PrivateVariable(Variable):
 
     def store(self, path: Parts, parts: Parts) -> None:
         selection = select(self._context, self.type, path)
-        SpirvValue.of(selection.type, parts)
+        SpirvValue.of(selection.type, parts)  # checks their types
         self.written.update(start + k for start in selection.starts for k in range(len(parts)))
         if self._memory:
             for number, part in zip(_numbers(selection), parts, strict=True):
@@ -138,7 +144,8 @@ class PrivateVariable(Variable):
             return
         held = list(self._context.registers[self._id])
         if selection.runtime_offset is None:
-            held[selection.starts[0] : selection.starts[0] + len(parts)] = parts
+            first = selection.starts[0]
+            held[first : first + len(parts)] = parts
         else:
             self._note_indexing()
             for start, chosen in zip(selection.starts, selection.conditions(), strict=True):
@@ -147,15 +154,17 @@ class PrivateVariable(Variable):
         self._context.registers[self._id] = tuple(held)
 
     def scalar(self, number: int) -> Value:
+        """The present value of the scalar of this number."""
         if self._memory:
             return _from_word(self._load_word(number, None), self._scalars[number])
         return self._context.registers[self._id][number]
 
     def _note_indexing(self) -> None:
+        """Note a run-time index, which moves all but a small variable to the stack next pass."""
         facts = self._context.facts
         if self.type.size > _MAX_TO_SELECT_FROM and self._inlined_id not in facts.in_memory:
             facts.in_memory.add(self._inlined_id)
-            facts.revision += 1
+            facts.changed = True
 
     def _load_word(self, number: int, runtime_offset: Value | None) -> Value:
         assert self._memory
@@ -175,14 +184,18 @@ class PrivateVariable(Variable):
 
 
 def _numbers(selection: Selection) -> range:
+    """The numbers of a selection's scalars, before its run-time offset is added."""
     return range(selection.starts[0], selection.starts[0] + selection.type.size)
 
 
 def _from_word(word: Value, type: simd.Type) -> Value:
-    return word != 0 if type == BOOL else word.bitcast(F32) if type == F32 else word
+    if type == BOOL:
+        return word != 0
+    return word.bitcast(F32) if type == F32 else word
 
 
 def _look_up(constants: list[Constant], selection: Selection) -> SpirvValue:
+    """Read a selection from a variable that holds only constants, through a constant table."""
     assert selection.runtime_offset is not None
     words = table([constant.bits for constant in constants], I32)
     read = words.gather if selection.runtime_offset.type.lanes > 1 else words.__getitem__

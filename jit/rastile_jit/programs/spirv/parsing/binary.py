@@ -1,4 +1,4 @@
-"""From the bytes of a module to a list of instructions, and from a fault to its `ShaderError`."""
+"""SPIR-V's binary form, decoded to instructions; and the errors that name one of those."""
 
 from __future__ import annotations
 
@@ -16,19 +16,21 @@ from . import grammar_generated as grammar
 
 _MAGIC = 0x07230203
 _HEADER_WORDS = 5
+_VERSION_WORD, _BOUND_WORD = 1, 3
 
 
 class Invalid(Exception):
-    """What is wrong with an instruction. `blame` adds which one it is."""
+    """A fault in an instruction. `blame` turns it into a `ShaderError` that says which one."""
 
 
 def require(condition: object, otherwise: str) -> None:
+    """Raise `Invalid` with the message unless the condition holds."""
     if not condition:
         raise Invalid(otherwise)
 
 
 class Enumeration(dict[int, str]):
-    """One of the grammar's enumerations. An unknown number is its own name."""
+    """The names in one of the grammar's enumerations, by number. An unknown one is its digits."""
 
     def __init__(self, table: str) -> None:
         entries = (entry.split(":") for entry in table.split())
@@ -47,6 +49,8 @@ _SIGNATURES = {
 
 @dataclass(eq=False, slots=True)
 class Instruction:
+    """One decoded instruction. `type` and `result` are IDs, or 0 if it has none."""
+
     name: str  # without "Op"; an extended instruction's is "GLSL.Sin"
     word: int  # where it starts in the module
     line: int | None = None  # in the source, by the last OpLine
@@ -80,7 +84,7 @@ def blame(instruction: Instruction) -> Iterator[None]:
 def read_instructions(code: bytes) -> Iterator[Instruction]:
     """Every instruction but OpLine and OpNoLine, checked against the grammar."""
     words = _words(code)
-    bound, start, line = words[3], _HEADER_WORDS, None
+    bound, start, line = words[_BOUND_WORD], _HEADER_WORDS, None
     defined: set[int] = set()
     while start < len(words):
         length, opcode = divmod(words[start], 1 << 16)
@@ -95,7 +99,7 @@ def read_instructions(code: bytes) -> Iterator[Instruction]:
                 defined.add(instruction.result)
         start += length
         if instruction.name == "Line":
-            line = instruction.operands[1]
+            _file, line, _column = instruction.operands
         elif instruction.name in ("NoLine", "FunctionEnd"):
             line = None
         if instruction.name not in ("Line", "NoLine"):
@@ -103,6 +107,7 @@ def read_instructions(code: bytes) -> Iterator[Instruction]:
 
 
 def _words(code: bytes) -> tuple[int, ...]:
+    """A module's words, in either byte order, once its size and header are checked."""
     if len(code) > MAX_SHADER_BYTES:
         raise ShaderError(f"the module has {len(code):,} bytes; the limit is {MAX_SHADER_BYTES:,}")
     order = {struct.pack(f"{order}I", _MAGIC): order for order in "<>"}.get(code[:4])
@@ -111,7 +116,7 @@ def _words(code: bytes) -> tuple[int, ...]:
     if len(code) % 4 or len(code) < 4 * _HEADER_WORDS:
         raise ShaderError(f"the module is cut short: it has {len(code)} bytes")
     words = struct.unpack(f"{order}{len(code) // 4}I", code)
-    major, minor = divmod(words[1] >> 8, 256)
+    major, minor = divmod(words[_VERSION_WORD] >> 8, 256)  # its bytes: 0, major, minor, 0
     if major != 1 or minor > 6:
         raise ShaderError(f"SPIR-V {major}.{minor} is not supported, only 1.0 to 1.6")
     return words
@@ -136,7 +141,8 @@ def _decode(instruction: Instruction, words: tuple[int, ...]) -> bool:
             instruction.result = taken[0]
         else:
             instruction.operands += taken
-            instruction.ids += taken if letter == "i" else ()
+            if letter == "i":
+                instruction.ids += taken
         position += len(taken)
     require(position == len(words), "it has too many operands")
     return ("R", "") in signature

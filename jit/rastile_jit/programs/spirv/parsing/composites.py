@@ -9,9 +9,13 @@ from .types import SpirvType
 from .values import Constant, Parts, SpirvValue
 
 Lookup = Callable[[int], SpirvValue]
+"""Gives the value of an ID."""
+
+_UNDEFINED_COMPONENT = 0xFFFFFFFF  # in OpVectorShuffle
 
 
 def _locate(type: SpirvType, indices: Sequence[int]) -> tuple[SpirvType, int]:
+    """The type that literal indices lead to in a composite, and the number of its first scalar."""
     first = 0
     for index in indices:
         type, start = type.child(index)
@@ -40,7 +44,7 @@ def _insert(result: SpirvType, operands: Sequence[int], lookup: Lookup) -> Parts
 def _shuffle(result: SpirvType, operands: Sequence[int], lookup: Lookup) -> Parts:
     both = lookup(operands[0]).data + lookup(operands[1]).data
     undefined = Constant(0, result.scalars[0])
-    return tuple(undefined if pick == 0xFFFFFFFF else both[pick] for pick in operands[2:])
+    return tuple(undefined if pick == _UNDEFINED_COMPONENT else both[pick] for pick in operands[2:])
 
 
 REARRANGEMENTS: dict[str, Callable[[SpirvType, Sequence[int], Lookup], Parts]] = {

@@ -1,4 +1,4 @@
-"""Constants. Those made by specialization are computed here, because array lengths need them."""
+"""Constants, specialization constants too. They are folded here because array lengths need them."""
 
 from __future__ import annotations
 
@@ -12,11 +12,14 @@ from .composites import REARRANGEMENTS, Lookup
 from .types import SpirvType
 from .values import Constant, Parts, SpirvValue, zeros
 
+_SIGN_BIT = 1 << 31
+_SMALLEST_NORMAL_HALF = 2.0**-14
+
 
 def evaluate(
     instruction: Instruction, type: SpirvType, override: int | None, lookup: Lookup
 ) -> SpirvValue:
-    """The constant that an instruction declares. `given` specializes it."""
+    """The constant that an instruction declares. `override` is the bits that specialize it."""
     operands = instruction.operands
     match instruction.name.removeprefix("Spec"):
         case "Undef" | "ConstantNull":
@@ -36,12 +39,14 @@ def evaluate(
 
 
 def bits_of(constant: SpirvValue) -> list[int]:
+    """The bits of each scalar of a constant."""
     bits = [part.bits for part in constant.data if isinstance(part, Constant)]
     require(len(bits) == len(constant.parts), "an operand is not a constant")
     return bits
 
 
 def _operate(name: str, type: SpirvType, operands: Sequence[int], lookup: Lookup) -> Parts:
+    """Fold the operation of an OpSpecConstantOp."""
     if name in REARRANGEMENTS:
         return REARRANGEMENTS[name](type, operands, lookup)
     require(name in _OPERATIONS and len(operands) <= 3, f"Op{name} cannot make this constant")
@@ -53,7 +58,8 @@ def _operate(name: str, type: SpirvType, operands: Sequence[int], lookup: Lookup
 
 
 def _signed(bits: int) -> int:
-    return (bits ^ (1 << 31)) - (1 << 31)
+    """The number that 32 bits stand for in two's complement."""
+    return bits - 2**32 if bits & _SIGN_BIT else bits
 
 
 def _on_signed(function: Callable[[int, int], int]) -> Callable[[int, int], int]:
@@ -61,13 +67,16 @@ def _on_signed(function: Callable[[int, int], int]) -> Callable[[int, int], int]
 
 
 def _quotient(a: int, b: int) -> int:
+    """Divide, rounding towards zero. A zero divisor counts as 1."""
     return abs(a) // (abs(b) or 1) * (-1 if (a < 0) != (b < 0) else 1)
 
 
 def _quantize(bits: int) -> int:
+    """Round a float's bits to a half float's precision, and flush a subnormal one to zero."""
     with np.errstate(all="ignore"):
         half = np.uint32(bits).view(np.float32).astype(np.float16).astype(np.float32)
-    return bits & (1 << 31) if abs(half) < 2.0**-14 else int(half.view(np.uint32))
+    signed_zero = bits & _SIGN_BIT
+    return signed_zero if abs(half) < _SMALLEST_NORMAL_HALF else int(half.view(np.uint32))
 
 
 _ORDERINGS = {
@@ -76,7 +85,7 @@ _ORDERINGS = {
     "GreaterThan": operator.gt,
     "GreaterThanEqual": operator.ge,
 }
-# What SPIR-V leaves undefined comes out as it does at run time: see `arithmetic`.
+# What SPIR-V leaves undefined comes out as it does at run time: see `instructions.arithmetic`.
 _OPERATIONS: dict[str, Callable[..., int]] = {
     "SNegate": operator.neg,
     "Not": operator.invert,
@@ -88,9 +97,9 @@ _OPERATIONS: dict[str, Callable[..., int]] = {
     "UMod": lambda a, b: a % (b or 1),
     "SMod": _on_signed(lambda a, b: a % (b or 1)),
     "SRem": _on_signed(lambda a, b: a - _quotient(a, b) * (b or 1)),
-    "ShiftLeftLogical": lambda a, b: a << (b & 31),
-    "ShiftRightLogical": lambda a, b: a >> (b & 31),
-    "ShiftRightArithmetic": lambda a, b: _signed(a) >> (b & 31),
+    "ShiftLeftLogical": lambda a, b: a << (b % 32),
+    "ShiftRightLogical": lambda a, b: a >> (b % 32),
+    "ShiftRightArithmetic": lambda a, b: _signed(a) >> (b % 32),
     "BitwiseOr": operator.or_,
     "BitwiseXor": operator.xor,
     "BitwiseAnd": operator.and_,

@@ -18,24 +18,28 @@ _TERMINATORS = {
     *KILLS,
 }
 _COSTLY = ("GLSL.", "Image", "FunctionCall", "CopyMemory", "Matrix", "SDiv", "UDiv", "SMod", "UMod")
-_SURCHARGE = 100
+_SURCHARGE = 100  # on the cost of a loop's header, or a block with a costly instruction
 
 
 @dataclass(eq=False)
 class BasicBlock:
+    """A basic block, with its place in the control-flow graph and in the dominator tree."""
+
     label: Instruction
     phis: list[Instruction] = field(default_factory=list)
     body: list[Instruction] = field(default_factory=list)  # the last is the terminator
     arguments: dict[int, list[tuple[Instruction, int]]] = field(default_factory=dict)
     """For each successor's label, its phis and what they become when entered from here."""
 
-    children: list[BasicBlock] = field(default_factory=list)  # those it dominates, in order
-    after_loop: list[BasicBlock] = field(default_factory=list)  # a loop's children outside the loop
+    children: list[BasicBlock] = field(default_factory=list)  # in the dominator tree, in order
+    after_loop: list[BasicBlock] = field(
+        default_factory=list
+    )  # a header's children outside its loop
     is_loop_header: bool = False
-    cost: int = 0  # a rough cost of running it and all below it in the tree
+    cost: int = 0  # roughly, of running it and all below it in the tree
 
-    bit: int = 0
-    dominators: int = 0
+    bit: int = 0  # the set that holds only this block
+    dominators: int = 0  # itself included
     loops: int = 0  # the headers of all loops that hold it
     predecessors: list[BasicBlock] = field(default_factory=list)
 
@@ -45,6 +49,7 @@ class BasicBlock:
 
     @property
     def targets(self) -> list[int]:
+        """The labels that its terminator may branch to. A switch's default comes first."""
         last = self.body[-1]
         match last.name:
             case "Branch":
@@ -55,10 +60,22 @@ class BasicBlock:
                 return last.operands[1::2]
         return []
 
+    def dominates(self, other: BasicBlock) -> bool:
+        return bool(other.dominators & self.bit)
+
+    def is_in_loop(self, header: BasicBlock) -> bool:
+        return bool(self.loops & header.bit)
+
+    def loops_left_for(self, other: BasicBlock) -> int:
+        """The headers of the loops that hold this block and not the other."""
+        return self.loops & ~other.loops
+
 
 class Function:
+    """A function's parameters and its reachable blocks, in reverse postorder."""
+
     def __init__(self, declaration: Instruction, instructions: Iterator[Instruction]) -> None:
-        """Take instructions up to OpFunctionEnd."""
+        """Read a function from the instructions, up to its OpFunctionEnd, and check its graph."""
         self.declaration = declaration
         self.parameters: list[Instruction] = []
         self.live_after_loop: set[int] = set()
@@ -77,6 +94,7 @@ class Function:
             yield from block.body
 
     def _read(self, instructions: Iterator[Instruction]) -> list[BasicBlock]:
+        """Split the instructions into parameters and basic blocks."""
         blocks: list[BasicBlock] = []
         is_open = False
         for instruction in instructions:
@@ -99,22 +117,27 @@ class Function:
         raise Invalid("it has no OpFunctionEnd")
 
     def _find_dominators(self) -> None:
-        """One pass is enough if every edge that goes back goes to a dominator."""
+        """Give each block its bit and its dominators.
+
+        One pass is enough if every back edge goes to a dominator, which `_find_loops` checks.
+        """
         for number, block in enumerate(self.blocks):
-            block.bit, common = 1 << number, (1 << number) - 1
+            block.bit = 1 << number
+            common = block.bit - 1  # all earlier blocks
             for predecessor in block.predecessors:
                 if predecessor.dominators:
                     common &= predecessor.dominators
             block.dominators = common | block.bit
 
     def _find_loops(self) -> None:
+        """Mark the natural loop of each back edge, and refuse an irreducible graph."""
         for header in self.blocks:
             pending = [block for block in header.predecessors if block.bit >= header.bit]
             if not pending:
                 continue
             with blame(header.label):
                 require(header is not self.blocks[0], "a function's first block is branched to")
-                entered_here = all(block.dominators & header.bit for block in pending)
+                entered_here = all(header.dominates(block) for block in pending)
                 require(entered_here, "control flow is not structured: a loop has two entries")
                 too_deep = header.loops.bit_count() >= MAX_NESTING
                 require(not too_deep, f"control flow nests more than {MAX_NESTING} deep")
@@ -122,43 +145,57 @@ class Function:
             header.loops |= header.bit
             while pending:
                 block = pending.pop()
-                if not block.loops & header.bit:
+                if not block.is_in_loop(header):
                     block.loops |= header.bit
                     pending += block.predecessors
 
     def _build_tree(self) -> None:
+        """Put each block under its immediate dominator, or after the outermost loop it leaves."""
         for block in self.blocks[1:]:
-            parent = self.blocks[(block.dominators ^ block.bit).bit_length() - 1]
-            if left := parent.loops & ~block.loops:
-                outermost = self.blocks[(left & -left).bit_length() - 1]
+            strict_dominators = block.dominators & ~block.bit
+            parent = self._last_of(strict_dominators)
+            if left := parent.loops_left_for(block):
+                outermost = self._first_of(left)
                 outermost.after_loop.append(block)
             else:
                 parent.children.append(block)
         for block in reversed(self.blocks):
             costly = block.is_loop_header or any(i.name.startswith(_COSTLY) for i in block.body)
             below = sum(child.cost for child in block.children)
-            block.cost = len(block.body) + below + costly * _SURCHARGE
+            block.cost = len(block.body) + below + (_SURCHARGE if costly else 0)
+
+    def _first_of(self, blocks: int) -> BasicBlock:
+        """The earliest block of a set, in reverse postorder."""
+        lowest_bit = blocks & -blocks
+        return self._last_of(lowest_bit)
+
+    def _last_of(self, blocks: int) -> BasicBlock:
+        """The latest block of a set, in reverse postorder."""
+        return self.blocks[blocks.bit_length() - 1]
 
     def _bind_phis(self) -> None:
+        """Give each block the arguments that it passes to its successors' phis."""
         for block in self.blocks:
             for phi in block.phis:
                 with blame(phi):
-                    choices = dict(zip(phi.ids[1::2], phi.ids[::2], strict=True))
+                    values, parents = phi.ids[::2], phi.ids[1::2]
+                    choices = dict(zip(parents, values, strict=True))
                     for parent in block.predecessors:
                         require(parent.id in choices, f"it has no value for block %{parent.id}")
                         parent.arguments.setdefault(block.id, []).append((phi, choices[parent.id]))
 
     def _check_uses(self) -> None:
+        """Check that each definition dominates its uses, and fill in `live_after_loop`."""
         homes = {i.result: b for b in self.blocks for i in (*b.phis, *b.body) if i.result}
         for block in self.blocks:
             uses = [(instruction, id) for instruction in block.body for id in instruction.ids]
             uses += [argument for edge in block.arguments.values() for argument in edge]
             for instruction, id in uses:
                 home = homes.get(id, block)
-                if not block.dominators & home.bit:
+                if not home.dominates(block):
                     with blame(instruction):
                         raise Invalid(f"%{id} is not defined on every path to it")
-                if home.loops & ~block.loops:
+                if home.loops_left_for(block):
                     self.live_after_loop.add(id)
 
 

@@ -23,6 +23,8 @@ _EXECUTION_MODELS = Enumeration(grammar.EXECUTION_MODEL)
 _GLSL = Enumeration(grammar.GLSL_STD_450)
 _STORAGE_CLASSES = Enumeration(grammar.STORAGE_CLASS)
 
+_STORAGE_IMAGE = 2  # as the Sampled operand of OpTypeImage
+
 # Capabilities and extensions are not judged: what a module really uses is.
 _WITHOUT_EFFECT = {
     *("Capability", "Extension", "Nop", "String", "Name", "MemberName", "ModuleProcessed"),
@@ -33,7 +35,7 @@ _WITHOUT_EFFECT = {
 
 
 class Declaration(NamedTuple):
-    """Of a variable."""
+    """An OpVariable, with its storage class, type and decorations looked up."""
 
     instruction: Instruction
     storage: str
@@ -61,6 +63,8 @@ def find_entry_point(code: bytes, name: str, stage: str) -> tuple[Instruction, s
 
 
 class SpirvModule:
+    """A parsed and specialized module: its types, constants, variables and functions by ID."""
+
     def __init__(self, code: bytes, specialization: Mapping[int, int]) -> None:
         self.constants: dict[int, SpirvValue] = {}
         self.variables: dict[int, Declaration] = {}
@@ -95,22 +99,26 @@ class SpirvModule:
         return Declaration(variable, storage, pointer.element, self._decorations[variable.result])
 
     def _with_effect(self, code: bytes) -> Iterator[Instruction]:
+        """The instructions that matter to the translation, extended ones under their own names."""
         for instruction in read_instructions(code):
             if instruction.name.startswith("ExtInst") and instruction.name != "ExtInstImport":
-                (source, number), instruction.ids = instruction.operands[:2], instruction.ids[1:]
+                source, number = instruction.operands[:2]
+                instruction.ids = instruction.ids[1:]  # without the instruction set
                 library = self._imports.get(source, "")
                 if library.startswith("NonSemantic."):
                     continue
                 if library != "GLSL.std.450":
                     raise ShaderError(f"{instruction}: the set {library[:64]!r} is not supported")
                 instruction.name = f"GLSL.{_GLSL[number]}"
-            self._blocks += instruction.name == "Label"
+            if instruction.name == "Label":
+                self._blocks += 1
             if self._blocks > MAX_BLOCKS:
                 raise ShaderError(f"{instruction}: there are more than {MAX_BLOCKS:,} blocks")
             if instruction.name not in _WITHOUT_EFFECT:
                 yield instruction
 
     def _declare(self, instruction: Instruction) -> None:
+        """Take in an instruction that stands outside every function."""
         id, operands = instruction.result, instruction.operands
         match instruction.name:
             case "EntryPoint":
@@ -144,9 +152,8 @@ class SpirvModule:
     def _declare_constant(self, instruction: Instruction) -> None:
         type, override = self.type(instruction.type), None
         if instruction.name.startswith("Spec"):
-            override = self._specialization.get(
-                self._decorations[instruction.result].get("SpecId", -1)
-            )
+            spec_id = self._decorations[instruction.result].get("SpecId", -1)
+            override = self._specialization.get(spec_id)
         self.constants[instruction.result] = constants.evaluate(
             instruction, type, override, self.constant
         )
@@ -169,7 +176,7 @@ class SpirvModule:
                 return SpirvType(kind, [element], length)
             case "array":
                 (length,) = constants.bits_of(self.constant(operands[1]))
-                require(0 < length < (1 << 31), "its length is not positive")
+                require(0 < length < 2**31, "its length is not positive")
                 return SpirvType("array", [self.type(operands[0])], length, self._decorations[id])
             case "runtimearray":
                 return SpirvType(
@@ -198,10 +205,11 @@ def _decorate(decorations: Decorations, number: int, operand: int = 0) -> None:
 def _image_type(
     texel: SpirvType, dimension: int, depth: int, arrayed: int, multisampled: int, sampled: int
 ) -> SpirvType:
+    """The type that OpTypeImage declares with these operands, if it is supported."""
     name = _DIMENSIONS[dimension]
     require(name == "2D", f"only 2D images are supported, not {name}")
     require(not arrayed, "array images are not supported")
     require(not multisampled, "multisampled images are not supported")
-    require(sampled != 2, "storage images are not supported")
+    require(sampled != _STORAGE_IMAGE, "storage images are not supported")
     require(texel.kind in ("float", "int", "uint"), f"a texel cannot be a {texel.kind}")
     return SpirvType("image", [texel])

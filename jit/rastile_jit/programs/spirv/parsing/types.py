@@ -23,6 +23,8 @@ _SEQUENCES = ("vector", "matrix", "array", "runtime array")
 
 @dataclass(eq=False)
 class SpirvType:
+    """A type that a module declares. Its `size` counts scalars."""
+
     kind: str
     """One of `_SCALARS` or `_SEQUENCES`, or void, struct, pointer, function, image, sampler or
     combined."""
@@ -35,6 +37,7 @@ class SpirvType:
     def __post_init__(self) -> None:
         self.depth: int = 1 + max((member.depth for member in self.members), default=0)
         require(self.depth <= MAX_TYPE_DEPTH, f"types nest more than {MAX_TYPE_DEPTH} deep")
+        # The number of each member's first scalar, and then how many scalars there are in all.
         self.starts: list[int] = [0, *itertools.accumulate(m.size for m in self.members)]
         self.size: int = self.starts[-1] * (self.length or 1) if self.is_composite else 1
 
@@ -48,6 +51,7 @@ class SpirvType:
 
     @property
     def element(self) -> SpirvType:
+        """The type that a sequence holds, a pointer points to, or an image is built on."""
         return self.members[0]
 
     @cached_property

@@ -1,4 +1,4 @@
-"""What an ID stands for while a shader is translated."""
+"""SPIR-V's values: what an ID stands for while a shader is translated."""
 
 from __future__ import annotations
 
@@ -32,6 +32,7 @@ class Constant(Value):
 
     @property
     def number(self) -> float:
+        """The float or the signed integer that the bits stand for."""
         code = "<f" if self.type == F32 else "<i"
         number: float = struct.unpack(code, struct.pack("<I", self.bits))[0]
         return number
@@ -41,15 +42,18 @@ _ZEROS = {type: Constant(0, type) for type in (BOOL, I32, F32)}
 
 
 def zeros(type: SpirvType) -> Parts:
+    """The scalars of a type's null value."""
     return tuple(map(_ZEROS.__getitem__, type.scalars))
 
 
 @dataclass(frozen=True, eq=False, slots=True)
 class SpirvValue:
-    """Each part is a scalar if all invocations are known to agree on it, and else a vector.
+    """A constant, a result or a pointer: its type, and its scalars as a flat run of `parts`.
+
+    Each part is a SIMD scalar if all invocations are known to agree on it, and else a vector.
 
     A pointer's `origin` is its variable, and its parts are the indices of its access chain. An
-    image's or a sampler's `origin` is its bindings, and its parts are the indices into those.
+    image's or a sampler's `origin` is its `Handles`, and its parts are the indices into those.
     """
 
     type: SpirvType
@@ -66,6 +70,7 @@ class SpirvValue:
 
     @property
     def data(self) -> Parts:
+        """The parts of plain data. A pointer, an image or a sampler is refused."""
         require(self.origin is None, f"an operand of type {self.type.kind} is not supported here")
         return self.parts
 
@@ -78,12 +83,14 @@ class SpirvValue:
         return self.all_of(I32)
 
     def all_of(self, element: simd.Type) -> Parts:
+        """The parts of a scalar, a vector or a matrix, which must be of this kind."""
         fits = all(part.type.kind == element.kind for part in self.data)
         require(fits, f"an operand is not of {element.kind}s")
         require(len(self.parts) <= 16, "an operand is not a scalar, a vector or a matrix")
         return self.parts
 
     def scalar(self, element: simd.Type) -> Value:
+        """The one part of a scalar, which must be of this kind."""
         require(self.type.is_scalar, f"an operand is a {self.type.kind} and not a scalar")
         return self.all_of(element)[0]
 
