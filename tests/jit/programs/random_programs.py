@@ -12,11 +12,14 @@ uint small[4], large[24], total;
 
 
 class _Discarded(Exception):
-    pass
+    """What `discard` raises in a program's Python form."""
 
 
 class Program:
-    """The expressions are of small unsigned numbers, and read the same in both languages."""
+    """A random program in both languages.
+
+    Its expressions are of small unsigned numbers, and read the same in both.
+    """
 
     def __init__(self, seed):
         self._random, self._names = random.Random(seed), 0

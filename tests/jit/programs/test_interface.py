@@ -96,7 +96,7 @@ def test_fragment_interface():
     expected = np.c_[x + 0.25, x + 130, x - 2.375, y * (~count & 1)]
     np.testing.assert_allclose(out[1], expected, rtol=1e-6)
     assert out[3].dtype == "u4" and (out[3] == np.c_[0 * count, count + 9]).all()
-    assert (out["sample_mask"][:, 0] == count & 5).all()
+    assert (out["sample_mask"][:, 0] == (count & 5)).all()
 
 
 def test_depth_output():

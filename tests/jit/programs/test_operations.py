@@ -120,7 +120,7 @@ def test_integers_have_one_result_for_any_operands():
     first = np.minimum(uc[:, :1], 32)
     width = np.minimum(ud[:, :1], 32 - first)
     ones = (1 << width) - 1
-    field = ua >> first & ones
+    field = (ua >> first) & ones
     each = np.vectorize
     cases = {
         "a * b + c - d": a * b + c - d,
@@ -129,7 +129,7 @@ def test_integers_have_one_result_for_any_operands():
         "a / -1 + b / 7 + c % 5": -a + np.trunc(b / 7) + c % 5,
         "uvec4(a) / uvec4(b)": ua // unsigned_divisor,
         "uvec4(a) % uvec4(b)": ua % unsigned_divisor,
-        "(a << b) ^ ~(c >> d)": a << (b & 31) ^ ~(c >> (d & 31)),
+        "(a << b) ^ ~(c >> d)": (a << (b & 31)) ^ ~(c >> (d & 31)),
         "uvec4(a) >> b": ua >> (b & 31),
         "abs(a) + sign(b)": abs(a) + np.sign(b),
         "min(a, b) - max(c, d)": np.minimum(a, b) - np.maximum(c, d),
@@ -144,12 +144,12 @@ def test_integers_have_one_result_for_any_operands():
         "findMSB(a)": each(lambda x: int(max(x, ~x)).bit_length() - 1)(a),
         "findMSB(uvec4(a))": each(lambda x: int(x).bit_length() - 1)(ua),
         "bitfieldExtract(uvec4(a), c.x, d.x)": field,
-        "bitfieldExtract(a, c.x, d.x)": np.where(field > ones >> 1, field - ones - 1, field),
-        "bitfieldInsert(a, b, c.x, d.x)": ua & ~(ones << first) | (ub & ones) << first,
-        "u = uaddCarry(uvec4(a), uvec4(b), w), u + 9 * w": ua + ub + 9 * (ua + ub >> 32),
+        "bitfieldExtract(a, c.x, d.x)": np.where(field > (ones >> 1), field - ones - 1, field),
+        "bitfieldInsert(a, b, c.x, d.x)": (ua & ~(ones << first)) | ((ub & ones) << first),
+        "u = uaddCarry(uvec4(a), uvec4(b), w), u + 9 * w": ua + ub + 9 * ((ua + ub) >> 32),
         "u = usubBorrow(uvec4(a), uvec4(b), w), u + 9 * w": ua - ub + 9 * (ua < ub),
-        "imulExtended(a, b, i, j), i ^ j": a * b >> 32 ^ a * b,
-        "umulExtended(uvec4(a), uvec4(b), u, w), u ^ w": ua * ub >> 32 ^ ua * ub,
+        "imulExtended(a, b, i, j), i ^ j": ((a * b) >> 32) ^ (a * b),
+        "umulExtended(uvec4(a), uvec4(b), u, w), u ^ w": ((ua * ub) >> 32) ^ (ua * ub),
     }
     check(cases, INTEGERS, "ivec4", "ivec4")
 

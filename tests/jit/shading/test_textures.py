@@ -145,7 +145,8 @@ def test_depth_comparison(compare_op):
     number = list(CompareOp).index(compare_op)  # its bits are less, equal and greater
 
     def passes(reference):
-        return number >> (np.sign(reference - depth / 65535).astype(int) + 1) & 1
+        bit = np.sign(reference - depth / 65535).astype(int) + 1
+        return (number >> bit) & 1
 
     assert_close(out[:, :1], filtered(passes(1), UV, key, "linear"))
     assert_close(out[:, 1:2], filtered(passes(0.25), UV, key, "linear"))
