@@ -43,7 +43,7 @@ def value_type(format: Format) -> Type:
 
 
 def gather_words(format: Format, memory: Pointer, byte_offsets: Value) -> list[Value]:
-    """Load each lane's texel as words. It may read three bytes more, which `decode` ignores."""
+    """Each lane's texel as words. It may read up to three bytes past, which `decode` ignores."""
     return [memory.cast(U32).gather_bytes(byte_offsets + 4 * k) for k in range(format.words)]
 
 

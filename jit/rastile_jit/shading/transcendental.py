@@ -73,11 +73,8 @@ def exp2(x: Value) -> Value:
     whole = round_even(bounded)
     exponent = clamp(whole, -151.0, 129.0).to(I32)
     half = exponent >> 1  # two factors reach both the subnormals and infinity
-    return (
-        _series(bounded - whole, _EXP2_SERIES)
-        * _power_of_two(half)
-        * _power_of_two(exponent - half)
-    )
+    of_fraction = _series(bounded - whole, _EXP2_SERIES)
+    return of_fraction * _power_of_two(half) * _power_of_two(exponent - half)
 
 
 def exp(x: Value) -> Value:

@@ -78,9 +78,8 @@ class _EntryPoint:
         return fragment_outputs(translation.outputs, translation.context)
 
     def _translate(self, inputs: VertexInputs | FragmentInputs) -> Translation:
-        translation = Translation(
-            self._module, self._instruction, Context(self._stage, inputs, self._facts)
-        )
+        context = Context(self._stage, inputs, self._facts)
+        translation = Translation(self._module, self._instruction, context)
         translation.run()
         return translation
 
@@ -99,14 +98,13 @@ class _EntryPoint:
 
     def _analyze(self) -> Interface:
         """Translate it on stub inputs until the facts reach a fixed point; return its interface."""
+        run_pass = self._analyze_vertex if self._stage == "vertex" else self._analyze_fragment
         facts, passes = self._facts, 0
         while True:
             passes += 1
             facts.changed = False
             with building(instruction_set="") as scratch:  # the same verdict on any CPU
-                interface = (
-                    self._analyze_vertex() if self._stage == "vertex" else self._analyze_fragment()
-                )
+                interface = run_pass()
                 emitted = int(scratch.name(""))  # names are numbered in order
             too_large = f"the shader is too large: it needs over {MAX_EMITTED:,} instructions"
             require(emitted <= MAX_EMITTED, too_large)

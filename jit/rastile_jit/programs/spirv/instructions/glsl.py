@@ -50,12 +50,12 @@ def _modf(x: Value) -> tuple[Value, Value]:
 
 
 def _number_min(a: Value, b: Value) -> Value:
-    """The lesser operand, or the other one if one is NaN."""
+    """The lesser operand. A NaN gives way to a number."""
     return where(b != b, a, minimum(a, b))
 
 
 def _number_max(a: Value, b: Value) -> Value:
-    """The greater operand, or the other one if one is NaN."""
+    """The greater operand. A NaN gives way to a number."""
     return where(b != b, a, maximum(a, b))
 
 

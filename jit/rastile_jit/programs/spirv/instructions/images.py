@@ -1,4 +1,4 @@
-"""The image instructions: it decodes their operands, and `shading.sampling` does the rest."""
+"""The image instructions, from their operands to calls of `shading.sampling`."""
 
 from __future__ import annotations
 
