@@ -35,14 +35,15 @@ def key_for(attachments: Sequence[str], components: Mapping[int, int], flat: boo
     """`components` says how many each bound attribute stores, by location."""
     filled = tuple(name if name in (*_LOCATIONS, *_COMPUTED) else "" for name in attachments)
     used = {0, _POINT_SIZE, *(_LOCATIONS.get(name) for name in filled)}
-    stored = tuple(components.get(location, 0) * (location in used) for location in range(5))
+    stored = tuple(components.get(location, 0) if location in used else 0 for location in range(5))
     return BuiltinKey(filled, stored, flat and bool(stored[_LOCATIONS["color"]]))
 
 
 def interfaces(key: BuiltinKey) -> tuple[Interface, Interface]:
     """Of the vertex program and of the fragment program."""
     slots = [slot for name in _LOCATIONS if name in key.attachments for slot in _slots(key, name)]
-    slots += [_OBJECT_ID_SLOT] * ("object_id" in key.attachments)
+    if "object_id" in key.attachments:
+        slots.append(_OBJECT_ID_SLOT)
     vertex = Interface(
         inputs=tuple(location for location, count in enumerate(key.components) if count),
         outputs=tuple(slots),

@@ -11,6 +11,7 @@ from rastile_jit.simd import (
     I32,
     Value,
     const,
+    remainder,
     round_to_int,
     where,
 )
@@ -42,7 +43,7 @@ class BresenhamWalk:
         """
         x = x - 1 - where(self.x_major, 0, self.shift)
         y = y - where(self.x_major, self.shift, 0)
-        across, down = (x & (PIXEL - 1)) + 1 - HALF, (y & (PIXEL - 1)) - HALF
+        across, down = remainder(x, PIXEL) + 1 - HALF, remainder(y, PIXEL) - HALF
         in_diamond = abs(across) + abs(down) < HALF + (across > 0).to(I32)
         past = ~in_diamond & ((self.major(across, down) > 0) == self.forwards)
         return (self.major(x, y) >> SUBPIXEL_BITS) + where(past, self.step, 0)

@@ -22,12 +22,14 @@ from rastile_jit.simd import (
     Operand,
     Value,
     Var,
+    align_down,
     clamp,
     const,
     fma,
     if_,
     maximum,
     minimum,
+    remainder,
     round_to_int,
     where,
 )
@@ -35,6 +37,8 @@ from rastile_proto.enums import ConservativeRasterizationMode
 from rastile_proto.layouts.scene import GUARD_BAND, HALF, PHASE_BITS, PIXEL, SUBPIXEL_BITS
 from rastile_proto.limits import SIZE_RANGE
 
+_SAMPLE_GRID = PIXEL // 16  # samples lie at multiples of it
+_EXPONENT_BITS = 0x7F800000
 _OVERESTIMATE = list(ConservativeRasterizationMode).index(
     ConservativeRasterizationMode.OVERESTIMATE
 )
@@ -91,8 +95,8 @@ class RasterState:
         self.overestimates = draw.state.conservative_rasterization_mode == _OVERESTIMATE
         extra = round_to_int(draw.state.extra_primitive_overestimation_size * float(PIXEL))
         self.radius = extra + HALF + 1  # of the square that an overestimate tests at each pixel
-        first_sample = (const(HALF, I32) // target.samples) & ~15
-        last_sample = minimum(PIXEL - first_sample, 240)
+        first_sample = align_down(const(HALF, I32) // target.samples, _SAMPLE_GRID)
+        last_sample = minimum(PIXEL - first_sample, PIXEL - _SAMPLE_GRID)
         self._first = where(self.overestimates, HALF - self.radius - 1, first_sample)
         self._last = where(self.overestimates, HALF + self.radius, last_sample)
 
@@ -112,7 +116,7 @@ class RasterState:
         a pixel there is no guard band, and clipping does the job.
         """
         edges = self.low[0] | self.low[1] | self.high[0] | self.high[1]
-        splits_pixels = (self._target.samples > 1) & ((edges & (PIXEL - 1)) != 0)
+        splits_pixels = (self._target.samples > 1) & (remainder(edges, PIXEL) != 0)
         bands = (float(GUARD_BAND * PIXEL) / maximum(abs(scale), 1.0) for scale in self.scale)
         return [where(splits_pixels, 1.0, band) for band in bands]
 
@@ -141,7 +145,7 @@ class RasterState:
     def depth_bias(self, slope_x: Value, slope_y: Value, largest_depth: Value) -> Value:
         """For a triangle with these slopes per pixel (spec: primsrast-depthbias-computation)."""
         bias, unit = self._draw.state.depth_bias, self._target.depth_unit
-        exponent = (largest_depth.bitcast(U32) & 0x7F800000).bitcast(F32)
+        exponent = (largest_depth.bitcast(U32) & _EXPONENT_BITS).bitcast(F32)
         unit = where(unit > 0.0, unit, exponent * 2.0**-23)
         offset = (
             maximum(abs(slope_x), abs(slope_y)) * bias.slope_factor + unit * bias.constant_factor
@@ -165,5 +169,4 @@ def half_point_sizes(scene: Scene, draw: Draw, addresses: Value) -> Value:
 
 def stipple_period(draw: Draw) -> Value:
     """The length of the whole pattern, as a phase."""
-    period = draw.state.line_stipple.factor.to(U64) * ((16 * PIXEL) << PHASE_BITS)
-    return period
+    return draw.state.line_stipple.factor.to(U64) * ((16 * PIXEL) << PHASE_BITS)

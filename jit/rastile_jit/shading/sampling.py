@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from rastile_jit.interface import SamplerKey
+from rastile_jit.records import Descriptor
 from rastile_jit.simd import (
     BOOL,
     F32,
@@ -16,7 +17,6 @@ from rastile_jit.simd import (
     I64,
     U32,
     Pointer,
-    Record,
     Value,
     Var,
     ceil,
@@ -64,7 +64,7 @@ class Image(NamedTuple):
 
     format: Format
     mipmapped: bool
-    descriptor: Record
+    descriptor: Descriptor
     memory: Pointer
 
     def size(self, level: Value) -> list[Value]:
@@ -105,7 +105,7 @@ class Image(NamedTuple):
 
     def _has(self, level: Value) -> Value:
         """Whether the image has a level of this number."""
-        levels: Value = self.descriptor.levels
+        levels = self.descriptor.levels
         return level.to(U32) < levels.to(U32)
 
     def _size(self, level: Value) -> list[Value]:
@@ -120,7 +120,7 @@ class SampledImage:
     """
 
     def __init__(
-        self, image: Image, key: SamplerKey, descriptor: Record, reference: Value | None = None
+        self, image: Image, key: SamplerKey, descriptor: Descriptor, reference: Value | None = None
     ) -> None:
         if image.format.is_integer:  # integers cannot be filtered
             key = key._replace(mag_filter="nearest", min_filter="nearest", mipmap_mode="nearest")

@@ -24,6 +24,7 @@ from rastile_jit.simd import (
     maximum,
     minimum,
     round_to_int,
+    signed_field,
     sqrt,
     table,
     where,
@@ -103,12 +104,6 @@ def channel_bits(format: Format, components: Sequence[int]) -> list[int]:
             word, shift = divmod(offset, 32)
             masks[word] |= _ones(bits) << shift
     return masks
-
-
-def signed_field(word: Value, first: int, count: int) -> Value:
-    """The signed number in `count` bits of a word from bit `first` up, as an I32."""
-    at_the_top = word.to(I32) << (32 - first - count)
-    return at_the_top >> (32 - count)
 
 
 def _ones(bits: int) -> int:

@@ -9,7 +9,17 @@ A kernel is a Python function over symbolic values. Running it once, with `trace
     ir = trace(scale, [[F32], I32])
 """
 
-from .bits import align_down, bit_field, has_any, has_bit, has_none, low_bits, remainder
+from .bits import (
+    align_down,
+    bit_field,
+    has_any,
+    has_bit,
+    has_none,
+    low_bits,
+    remainder,
+    sign_mask,
+    signed_field,
+)
 from .compactor import Compactor
 from .control import Loop, Var, each_lane, if_, loop, while_
 from .functions import (
@@ -19,6 +29,7 @@ from .functions import (
     concatenate,
     cross,
     deinterleave,
+    first_lane,
     floor,
     fma,
     from_bitmask,
@@ -56,8 +67,8 @@ from .kernel import (
 from .memory import Pointer, fence, local, spill, table
 from .module import KernelTooLarge
 from .permutes import look_up_bytes
-from .structs import Record, Traced, local_record, record_at, records_at, size_of
-from .types import BOOL, F16, F32, F64, I8, I16, I32, I64, LANES, U8, U16, U32, U64, Type
+from .structs import Traced, local_record, record_at, records_at, size_of
+from .types import BOOL, F16, F32, F64, I8, I16, I32, I64, LANE_BITS, LANES, U8, U16, U32, U64, Type
 from .value import Operand, Value, const, intrinsic, vector
 
 __all__ = [
@@ -71,6 +82,7 @@ __all__ = [
     "I32",
     "I64",
     "LANES",
+    "LANE_BITS",
     "U8",
     "U16",
     "U32",
@@ -83,7 +95,6 @@ __all__ = [
     "Operand",
     "Parameter",
     "Pointer",
-    "Record",
     "Traced",
     "Type",
     "UInt32",
@@ -103,6 +114,7 @@ __all__ = [
     "deinterleave",
     "each_lane",
     "fence",
+    "first_lane",
     "floor",
     "fma",
     "from_bitmask",
@@ -133,6 +145,8 @@ __all__ = [
     "round_even",
     "round_to_int",
     "rows_to_columns",
+    "sign_mask",
+    "signed_field",
     "size_of",
     "spill",
     "sqrt",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from .types import I32
 from .value import Operand, Value
 
 
@@ -25,6 +26,17 @@ def low_bits(value: Value, count: int) -> Value:
 def bit_field(value: Value, first: int, count: int) -> Value:
     """The number in `count` bits from bit `first` up."""
     return low_bits(value >> first, count)
+
+
+def signed_field(word: Value, first: int, count: int) -> Value:
+    """The signed number in `count` bits of a word from bit `first` up, as an I32."""
+    at_the_top = word.to(I32) << (32 - first - count)
+    return at_the_top >> (32 - count)
+
+
+def sign_mask(value: Value) -> Value:
+    """All ones where a signed value is negative, else 0."""
+    return value >> (value.type.bits - 1)
 
 
 def remainder(value: Value, power_of_two: int) -> Value:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from .bits import low_bits
 from .functions import from_bitmask, lane_index, popcount
 from .memory import Pointer, table
 from .module import current
@@ -26,7 +27,7 @@ class Compactor:
         bits = mask.bitmask() if mask.type.kind == "bool" else mask.to(U32)
         self._mask = from_bitmask(bits) if current().has_mask_registers else None
         orders = table([lane for order in _SET_BITS for lane in order], U8)
-        low, high = bits & 255, bits >> _HALF
+        low, high = low_bits(bits, _HALF), bits >> _HALF
         self.count = popcount(bits).to(I32)
         self._halves = [
             (0, const(0, U32), orders.load(low * _HALF, _HALF)),

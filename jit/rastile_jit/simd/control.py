@@ -105,7 +105,7 @@ def each_lane(mask: Value) -> Iterator[Value]:
     with while_(lambda: remaining.value != 0):
         bits = remaining.value
         yield trailing_zeros(bits).to(I32)
-        remaining.value = bits & (bits - 1)
+        remaining.value = bits & (bits - 1)  # without its lowest bit
 
 
 def _begin(label: str) -> None:

@@ -141,6 +141,11 @@ def from_bitmask(bits: Value) -> Value:
     return (bits.to(U32) & each) == each
 
 
+def first_lane(bits: Value) -> Value:
+    """The lowest lane in a bit mask, or `LANES` if it has none."""
+    return trailing_zeros(bits | (1 << LANES))
+
+
 def concatenate(parts: Sequence[Value]) -> Value:
     """Join equally long vectors."""
     total = sum(part.type.lanes for part in parts)
@@ -171,7 +176,7 @@ def rows_to_columns(rows: Sequence[Value]) -> list[Value]:
 def columns_to_rows(columns: Sequence[Value]) -> list[Value]:
     """The inverse of `rows_to_columns`."""
     quads = _transpose_quads(columns)
-    return [quads[row % 4].shuffle(range(row & ~3, (row & ~3) + 4)) for row in range(LANES)]
+    return [quad.shuffle(range(first, first + 4)) for first in range(0, LANES, 4) for quad in quads]
 
 
 def _transpose_quads(vectors: Sequence[Value]) -> list[Value]:

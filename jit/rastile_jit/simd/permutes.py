@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from .bits import remainder
 from .functions import concatenate, where
 from .module import current
 from .value import Value, call_intrinsic, instruction
@@ -20,5 +21,5 @@ def look_up_bytes(tables: Value, indices: Value) -> Value:
     """Each half of 32 U8 has its own table. An index counts modulo 16, and gives 0 from 128 on."""
     if current().instruction_set:
         return call_intrinsic("x86.avx2.pshuf.b", tables.type, tables.typed, indices.typed)
-    found = map(permute, tables.halves(), (indices & 15).halves())
+    found = map(permute, tables.halves(), remainder(indices, 16).halves())
     return where(indices < 128, concatenate(list(found)), 0)

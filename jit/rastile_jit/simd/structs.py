@@ -31,7 +31,7 @@ _CTYPES: dict[Any, Type] = {
 
 
 def record_at(kind: type[RecordT], pointer: Pointer) -> RecordT:
-    return cast(RecordT, Record(get_origin(kind) or kind, pointer))
+    return cast(RecordT, _Record(get_origin(kind) or kind, pointer))
 
 
 def records_at(kind: type[RecordT], pointer: Pointer) -> Structs[RecordT]:
@@ -48,7 +48,7 @@ def size_of(kind: type[Struct[Traced]]) -> int:
     return ctypes.sizeof(get_origin(kind) or kind)
 
 
-class Record:
+class _Record:
     """What stands for a struct, or an array of them, while a kernel is traced."""
 
     _layout: type[Struct[Any]]
@@ -57,14 +57,14 @@ class Record:
     def __init__(self, layout: type[Struct[Any]], pointer: Pointer) -> None:
         vars(self).update(_layout=layout, pointer=pointer.cast(U8))
 
-    def __getitem__(self, index: Value | int) -> Record:
+    def __getitem__(self, index: Value | int) -> _Record:
         wide = index.to(I64) if isinstance(index, Value) else index
-        return Record(self._layout, self.pointer + wide * ctypes.sizeof(self._layout))
+        return _Record(self._layout, self.pointer + wide * ctypes.sizeof(self._layout))
 
-    def __getattr__(self, name: str) -> Value | Pointer | Record:
+    def __getattr__(self, name: str) -> Value | Pointer | _Record:
         declared, innermost = self._types(name)
         if innermost not in _CTYPES:
-            return Record(innermost, self.pointer + self._layout.offset_of(name))
+            return _Record(innermost, self.pointer + self._layout.offset_of(name))
         is_loaded = declared is innermost and name not in self._layout.atomics
         return self._address(name)[0] if is_loaded else self._address(name)
 

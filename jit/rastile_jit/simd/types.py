@@ -5,7 +5,8 @@ from __future__ import annotations
 import struct
 from typing import Literal, NamedTuple
 
-LANES = 16
+LANE_BITS = 4
+LANES = 1 << LANE_BITS
 """How many vertices, primitives or pixels a stage works on at once."""
 
 _FLOAT_NAMES = {16: "half", 32: "float", 64: "double"}

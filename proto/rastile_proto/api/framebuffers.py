@@ -61,12 +61,13 @@ def lay_out(request: pb.CreateFramebuffer, planes: dict[str, Format]) -> pb.Fram
     layout = pb.FramebufferLayout(pitch=round_up(request.width, 16))
     for name, format in planes.items():
         image = round_up(layout.pitch * round_up(request.height, 4) * format.size, _PAGE)
+        samples_end = layout.size + request.samples * image
         averaged = is_averaged(format, request.samples)
-        resolved = layout.size + averaged * request.samples * image
+        resolved = samples_end if averaged else layout.size
         layout.planes.add(
             name=name, format=format.number, offset=layout.size, image_size=image,
             resolved_offset=resolved,
         )  # fmt: skip
-        layout.size += (request.samples + averaged) * image
+        layout.size = samples_end + image if averaged else samples_end
     layout.size += PADDING
     return layout

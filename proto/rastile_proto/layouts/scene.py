@@ -35,7 +35,7 @@ ROW = 16
 ADDRESS_BITS = 22
 SCENE_BYTES = ROW << ADDRESS_BITS
 EXTENDED = 1 << 31
-DRAWS_PER_CHUNK = 1 << (31 - ADDRESS_BITS)
+DRAWS_PER_CHUNK = EXTENDED >> ADDRESS_BITS
 
 # A stipple phase is exact fixed point, so that sums do not depend on where chunks begin. Its low
 # ten bits ride above the address of the line's second vertex.
@@ -197,7 +197,7 @@ class Piece(Struct[Side]):
 # A piece's flags: the corner of its triangle that it starts at, and which way that faces.
 CORNER_BITS = 2
 BACK_FACING = 1 << CORNER_BITS
-# Where bits of the flags say how much of the stipple was cut off each end, in pairs of subpixels. It shows
+# Two more fields say how much of the stipple was cut off each end, in pairs of subpixels. It shows
 # where an overestimate reaches past the cut.
 CUT_OFF_BITS = 14
 CUT_OFF_SHIFTS = (4, 4 + CUT_OFF_BITS)

@@ -20,7 +20,7 @@ _MAP_FAILED = ctypes.c_void_p(-1).value
 
 
 def create(size: int, *, freezable: bool = False) -> int:
-    """A fd for `size` zero bytes. It cannot be shrunk, so no mapping of it can fault.
+    """A file descriptor for `size` zero bytes. It cannot be shrunk, so no mapping of it can fault.
 
     Unless it is `freezable`, nobody who is handed it can seal it against the others' writing.
     """
@@ -32,7 +32,9 @@ def create(size: int, *, freezable: bool = False) -> int:
     try:
         os.ftruncate(fd, size)
         if SEALABLE:
-            seals = fcntl.F_SEAL_SHRINK | fcntl.F_SEAL_GROW | (fcntl.F_SEAL_SEAL * (not freezable))
+            seals = fcntl.F_SEAL_SHRINK | fcntl.F_SEAL_GROW
+            if not freezable:
+                seals |= fcntl.F_SEAL_SEAL
             fcntl.fcntl(fd, fcntl.F_ADD_SEALS, seals)
     except OSError:
         os.close(fd)
@@ -65,10 +67,10 @@ class Mapping:
 
     def __init__(self, fd: int, *, writable: bool = True) -> None:
         self.size = os.fstat(fd).st_size
-        protection = mmap.PROT_READ | (mmap.PROT_WRITE * writable)
+        frozen = SEALABLE and is_frozen(fd)
+        protection = mmap.PROT_READ | mmap.PROT_WRITE if writable and not frozen else mmap.PROT_READ
         # Older kernels refuse even a read-only shared mapping of frozen memory.
-        sharing = mmap.MAP_PRIVATE if SEALABLE and is_frozen(fd) else mmap.MAP_SHARED
-        protection &= ~mmap.PROT_WRITE if sharing == mmap.MAP_PRIVATE else ~0
+        sharing = mmap.MAP_PRIVATE if frozen else mmap.MAP_SHARED
         self.address: int = _libc.mmap(None, self.size, protection, sharing, fd, 0)
         if self.address == _MAP_FAILED:
             number = ctypes.get_errno()

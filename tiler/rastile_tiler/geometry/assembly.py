@@ -17,8 +17,10 @@ from rastile_jit.simd import (
     Pointer,
     Value,
     Var,
+    align_down,
     const,
     deinterleave,
+    first_lane,
     if_,
     lane_index,
     loop,
@@ -26,8 +28,8 @@ from rastile_jit.simd import (
     minimum,
     reduce_max,
     reduce_min,
+    remainder,
     return_if,
-    trailing_zeros,
     where,
     while_,
 )
@@ -90,7 +92,7 @@ class Assembler:
         spread = reduce_max(high.value) - self._lowest
         self._ranged = self._indexed & (spread < 2 * self._length)
         self._slots = where(self._ranged, spread + 1, self._length)
-        self._extra_slot = (self._slots + LANES - 1) & -LANES
+        self._extra_slot = align_down(self._slots + LANES - 1, LANES)
 
     def _shade(self) -> None:
         call, work, cursor = self._draw.call, self._work, self._cursor
@@ -136,7 +138,7 @@ class Assembler:
         found = Var(where(self._indices.restarts, position, self._length))
         with while_(lambda: found.value < self._length) as search:
             restarts = (self._source.load(found.value) == self._indices.restart_index).bitmask()
-            found.value += trailing_zeros(restarts | (1 << LANES))
+            found.value += first_lane(restarts)
             search.break_if(restarts != 0)
         return minimum(found.value, self._length)
 
@@ -154,7 +156,7 @@ class Assembler:
             a, b, c = self._corner_slots(start + (done + taken) * topology.step)
             a = where(topology.is_fan, centre.value, a)
             # Two swaps put the provoking vertex in its place and keep the winding.
-            odd = ((number & 1) == 1) & topology.alternates
+            odd = (remainder(number, 2) == 1) & topology.alternates
             rotates = topology.is_fan & ~provokes_last
             a, b = _swapped((odd & provokes_last) | rotates, a, b)
             b, c = _swapped((odd & ~provokes_last) | rotates, b, c)

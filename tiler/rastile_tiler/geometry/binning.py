@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 from rastile_jit.raster.linkage import locate, row
 from rastile_jit.records import (
     Chunk,
@@ -17,6 +15,7 @@ from rastile_jit.simd import (
     U32,
     Value,
     Var,
+    align_down,
     columns_to_rows,
     const,
     fence,
@@ -35,6 +34,7 @@ from rastile_jit.simd import (
 from rastile_proto.layouts import scene as layout
 from rastile_proto.layouts.scene import ADDRESS_BITS, INHERITS_PHASE, ROW, SCENE_BYTES
 
+from . import tile_ranges
 from .assembly import Assembler
 from .chunking import next_instance
 from .signatures import BinArguments
@@ -99,15 +99,16 @@ def _sort_by_tile(scene: Scene, work: Workspace, chunk: Chunk) -> None:
     with while_(lambda: stop.value < survivors) as counting:
         tiles = work.tiles[stop.value]
         stop.value += 1
-        with if_(tiles < (1 << 16)) as single:
+        with if_(tile_ranges.is_single(tiles)) as single:
             count(tiles)
             single.otherwise()
-            _each_tile(tiles, tiles_x, count)
-            repeats.value += (((tiles >> 16) & 255) + 1) * ((tiles >> 24) + 1) - 1
+            tile_ranges.visit_each(tiles, tiles_x, count)
+            repeats.value += tile_ranges.count(tiles) - 1
             counting.break_if(repeats.value > _MAX_CHUNK_ENTRIES - MAX_SURVIVORS)
 
     table_rows = tile_count // 4 + 1
-    table = allocate(scene, work, (table_rows + stop.value - first + repeats.value + 3) & -4)
+    rows = table_rows + stop.value - first + repeats.value
+    table = allocate(scene, work, align_down(rows + 3, 4))
     return_if(work.out_of_memory != 0)
     starts, address = row(scene, table), Var(table + table_rows)
     with loop(0, tile_count) as tile:
@@ -137,14 +138,7 @@ def _scatter(scene: Scene, work: Workspace, first: Value, stop: Value) -> None:
                 row(scene, address).store(0, entry)
                 row(scene, address + 8).prefetch(for_writing=True)  # too many streams for the CPU
 
-            with if_(tiles < (1 << 16)) as single:
+            with if_(tile_ranges.is_single(tiles)) as single:
                 append(tiles)
                 single.otherwise()
-                _each_tile(tiles, tiles_x, append)
-
-
-def _each_tile(tiles: Value, tiles_x: Value, visit: Callable[[Value], None]) -> None:
-    with loop(0, (tiles >> 24) + 1) as down:
-        left = (tiles & 0xFFFF) + down * tiles_x
-        with loop(left, left + ((tiles >> 16) & 255) + 1) as tile:
-            visit(tile)
+                tile_ranges.visit_each(tiles, tiles_x, append)

@@ -32,6 +32,7 @@ from rastile_jit.simd import (
     loop,
     maximum,
     minimum,
+    remainder,
     round_even,
     where,
 )
@@ -61,8 +62,7 @@ class Clipper:
         self._raster, self._scene, self._draw, self._work = raster, scene, draw, work
 
     def vertex_address(self, slot: Value) -> Value:
-        address = self._work.vertex_base + slot * self._draw.kernels.vertex_rows
-        return address
+        return self._work.vertex_base + slot * self._draw.kernels.vertex_rows
 
     def vertex(self, slot: Value) -> Pointer:
         return linkage.row(self._scene, self.vertex_address(slot))
@@ -129,7 +129,7 @@ class Clipper:
             lists.store(corner * _CORNER, position)
             lists[corner * _CORNER + 4] = slot.to(F64)
         with loop(0, _PLANES) as plane:
-            source, target = lists + (plane & 1) * size, lists + (~plane & 1) * size
+            source, target = lists + remainder(plane, 2) * size, lists + remainder(~plane, 2) * size
             kept = Var(const(0, I32))
 
             def keep(point: Value, slot: Value | float) -> None:
@@ -192,7 +192,7 @@ class Clipper:
     def _distance(self, plane: Value, point: Value) -> Value:
         """Planes are near, far, left, right, top and bottom."""
         coordinate = where(plane < 2, point[2], where(plane < 4, point[0], point[1]))
-        distance = self._reach(plane) * point[3] + where((plane & 1) == 0, coordinate, -coordinate)
+        distance = self._reach(plane) * point[3] + where(_is_lower(plane), coordinate, -coordinate)
         return where((plane < 2) & ~self._raster.clips_depth, 1.0, distance)
 
     def _onto_side(self, plane: Value, point: Value) -> Value:
@@ -201,7 +201,7 @@ class Clipper:
         coordinates.store(0, point)
         with if_(plane >= 2):
             bound = self._reach(plane) * point[3]
-            coordinates[plane // 2 - 1] = where((plane & 1) == 0, -bound, bound)
+            coordinates[plane // 2 - 1] = where(_is_lower(plane), -bound, bound)
         return coordinates.load(0, 4)
 
     def _snap(self, point: Value) -> list[Value]:
@@ -215,6 +215,11 @@ class Clipper:
         return (point[2] / point[3] * raster.depth_scale.to(F64) + raster.depth_offset.to(F64)).to(
             F32
         )
+
+
+def _is_lower(plane: Value) -> Value:
+    """Whether it is the near, left or top plane, which bounds its coordinate from below."""
+    return remainder(plane, 2) == 0
 
 
 def _between(inner: Value, outer: Value, share: Value) -> Value:

@@ -33,10 +33,14 @@ from rastile_jit.simd import (
     deinterleave,
     each_lane,
     from_bitmask,
+    has_any,
+    has_bit,
+    has_none,
     if_,
     lane_index,
     local_record,
     loop,
+    low_bits,
     maximum,
     minimum,
     popcount,
@@ -66,6 +70,9 @@ from .workspace import (
     column,
 )
 
+_CULLS_FRONT, _CULLS_BACK = 1, 2  # the bits of a cull mode
+_TILES = 4  # the column that follows an entry's words
+
 _Patch = Callable[[Value, list[Pointer]], Value]
 
 
@@ -94,10 +101,10 @@ class _Primitives:
         self.x, self.y = ([(p >> FLAG_BITS).to(I32) - SCREEN_BIAS for p in ps] for ps in (xs, ys))
         any_flags = functools.reduce(operator.or_, xs)
         outside = functools.reduce(operator.and_, xs) & OUTSIDE
-        cut_away = functools.reduce(operator.and_, ys) & ((1 << FLAG_BITS) - 1)
+        cut_away = low_bits(functools.reduce(operator.and_, ys), FLAG_BITS)
         rejected = (outside | cut_away | (any_flags & INVALID)) != 0
         self.alive = ~rejected & (lane_index(U32) < self.count)
-        self.needs_clipping = (any_flags & NEEDS_CLIPPING) != 0
+        self.needs_clipping = has_any(any_flags, NEEDS_CLIPPING)
 
 
 class _Culler:
@@ -111,7 +118,10 @@ class _Culler:
         self._pieces = PieceBuilder(raster, scene, draw, work, self._clipper, self._counter)
         self._tag, self._base, self._rows = work.tag, work.vertex_base, draw.kernels.vertex_rows
         cull_mode = draw.state.cull_mode
-        self._keeps_front, self._keeps_back = ((cull_mode & bit) == 0 for bit in (1, 2))
+        self._keeps_front, self._keeps_back = (
+            has_none(cull_mode, _CULLS_FRONT),
+            has_none(cull_mode, _CULLS_BACK),
+        )
 
     def run(self, count: Value) -> Value:
         """Returns how many primitives are not wholly outside the view volume."""
@@ -121,12 +131,14 @@ class _Culler:
         with loop(0, count, LANES) as first:
             primitives = _Primitives(self._work, key.corners, first, count)
             unclipped.value += popcount(primitives.alive.bitmask())
-            if key.corners < 3:
-                self._points(primitives) if key.corners == 1 else self._lines(primitives)
+            if key.corners == 1:
+                self._points(primitives)
+            elif key.corners == 2:
+                self._lines(primitives)
+            elif key.shape == "triangle":
+                self._triangles(primitives)
             else:
-                self._triangles(primitives) if key.shape == "triangle" else self._outlines(
-                    primitives
-                )
+                self._outlines(primitives)
         self._survivors.close()
         return unclipped.value
 
@@ -162,7 +174,7 @@ class _Culler:
             piece = self._pieces.line(first, second, origin, spill(phases)[lane])
             for word, value in enumerate(piece.words):
                 columns[word][lane] = value
-            columns[4][lane] = self._survivors.tiles_of(piece.box)
+            columns[_TILES][lane] = self._survivors.tiles_of(piece.box)
             return piece.visible
 
         entry = [start | self._tag, end | low, high, primitives.ids, self._survivors.tiles_of(box)]
@@ -192,7 +204,7 @@ class _Culler:
                 corners = polygon.corners
                 visible.value = kept & (corners > 0) & box.has_pixels()
                 columns[0][lane] = address | self._tag | EXTENDED
-                columns[4][lane] = self._survivors.tiles_of(box)
+                columns[_TILES][lane] = self._survivors.tiles_of(box)
             return visible.value
 
         a, b, c = self._addresses(primitives)
@@ -228,9 +240,7 @@ class _Culler:
         kept = self._is_kept(self._raster.faces_front(_area(primitives.x, primitives.y)))
         with each_lane(primitives.alive & (kept | primitives.needs_clipping)) as lane:
             slots = [slots[lane] for slots in primitives.slot_lists]
-            visible, front, bias = self._facing_and_bias(
-                slots, ((clipped >> lane.to(U32)) & 1) != 0
-            )
+            visible, front, bias = self._facing_and_bias(slots, has_bit(clipped, lane.to(U32)))
             provoking = where(self._draw.state.provoking_vertex_mode != 0, slots[2], slots[0])
             with if_(visible & self._is_kept(front)), loop(const(0, U32), 3) as corner:
                 start = where(corner == 0, slots[0], where(corner == 1, slots[1], slots[2]))

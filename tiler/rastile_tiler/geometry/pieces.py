@@ -19,6 +19,7 @@ from rastile_jit.simd import (
     U64,
     Value,
     const,
+    has_none,
     if_,
     minimum,
     record_at,
@@ -63,7 +64,7 @@ class PieceBuilder:
     def line(self, first: Value, second: Value, origin: Origin, phase: Value) -> PieceEntry:
         raster = self._raster
         visible, head, tail = self._clipper.line(first, second)
-        visible &= (self._flags(first) & self._flags(second) & OUTSIDE) == 0
+        visible &= has_none(self._flags(first) & self._flags(second), OUTSIDE)
         # A cut changes neither the line's direction nor its dashes, unless an end has no place.
         (a, has_a), (b, has_b) = self._place(first), self._place(second)
         start = [where(has_a & has_b, whole, cut) for whole, cut in zip(a, head, strict=False)]
@@ -77,7 +78,8 @@ class PieceBuilder:
             lost = [self._counter.distance(here, there, direction) for here, there in cut_off]
             phase, flags = self._counter.moved(phase, lost[0]), origin.flags
             for distance, shift in zip(lost, CUT_OFF_SHIFTS, strict=True):
-                flags |= minimum(distance >> (PHASE_BITS + 1), MOST_CUT_OFF).to(U32) << shift
+                subpixel_pairs = distance >> (PHASE_BITS + 1)
+                flags |= minimum(subpixel_pairs, MOST_CUT_OFF).to(U32) << shift
             origin = origin._replace(flags=flags)
         box = raster.box((head.x, tail.x), (head.y, tail.y), raster.line_reach)
         box = box.within(raster.window("line"))
@@ -93,13 +95,12 @@ class PieceBuilder:
             where(size_word == 0, self._draw.state.point_size, floats[size_word])
         )
         box = raster.box([end.x], [end.y], half).within(raster.window("point"))
-        visible = ((self._flags(slot) & (OUTSIDE | NEEDS_CLIPPING)) == 0) & box.has_pixels()
+        visible = has_none(self._flags(slot), OUTSIDE | NEEDS_CLIPPING) & box.has_pixels()
         still = [const(0, I32)] * 2
         return self._store(visible, box, (end, end), (slot, slot), still, origin, const(0, U64))
 
     def _flags(self, slot: Value) -> Value:
-        flags = self._work.screen[slot].to(U32)
-        return flags
+        return self._work.screen[slot].to(U32)
 
     def _place(self, slot: Value) -> tuple[list[Value], Value]:
         """A vertex's X and Y, and whether they mean anything."""

@@ -21,6 +21,7 @@ from rastile_jit.simd import (
     local,
     loop,
     maximum,
+    remainder,
     spill,
     sqrt,
     where,
@@ -76,7 +77,8 @@ class StippleCounter:
         return phases.load()
 
     def moved(self, phase: Value, distance: Value) -> Value:
-        return (((phase & (_INHERITS - 1)) + distance) % self._period) | (phase & _INHERITS)
+        within_period = (remainder(phase, _INHERITS) + distance) % self._period
+        return within_period | (phase & _INHERITS)
 
 
 def entry_words(phase: Value) -> tuple[Value, Value]:

@@ -20,17 +20,21 @@ from rastile_jit.simd import (
     Traced,
     Value,
     Var,
+    align_down,
     const,
     if_,
     maximum,
+    remainder,
 )
-from rastile_proto.layouts.scene import MAX_TILES, ROW, SCENE_BYTES, TILE_BITS
+from rastile_proto.layouts.scene import MAX_TILES, ROW, SCENE_BYTES
 from rastile_proto.layouts.structs import (
     Array,
     Scalar,
     Struct,
     lay_out,
 )
+
+from . import tile_ranges
 
 MAX_POSITIONS = 1 << 18
 """The most vertices of the stream in one chunk."""
@@ -65,7 +69,7 @@ class Workspace(Struct[Traced]):
     screen = Array(c_uint64 * MAX_SLOTS)
     clip = Array(c_float * (4 * MAX_SLOTS))  # 16 x, then 16 y, 16 z and 16 w
     entries = Array(c_uint32 * MAX_SURVIVORS * 4)  # a column for each word
-    tiles = Array(c_uint32 * MAX_SURVIVORS)  # each a `TileRange`
+    tiles = Array(c_uint32 * MAX_SURVIVORS)  # see `tile_ranges`
     bin_ends = Array(c_uint32 * (MAX_TILES + LANES))
     survivors = Scalar(c_uint32)
     vertex_base = Scalar(c_uint32)  # the address of slot 0
@@ -84,7 +88,7 @@ def column(pointer: Pointer, number: int, length: int) -> Pointer:
 
 
 def clip_coordinates(work: Workspace, slot: Value) -> list[Value]:
-    first = (slot & -LANES) * 4 + (slot & (LANES - 1))
+    first = align_down(slot, LANES) * 4 + remainder(slot, LANES)
     return [work.clip[first + LANES * axis].to(F32) for axis in range(4)]
 
 
@@ -113,10 +117,7 @@ class SurvivorList:
         self._count = Var(work.survivors.to(I32))
 
     def tiles_of(self, box: Box) -> Value:
-        left, top, right, bottom = (bound >> TILE_BITS for bound in box)
-        return ((top * self._tiles_x + left) | ((right - left) << 16) | ((bottom - top) << 24)).to(
-            U32
-        )
+        return tile_ranges.of_box(box, self._tiles_x)
 
     def append_lanes(self, live: Value, entry: Sequence[Value], tiles: Value) -> None:
         compactor = Compactor(live)

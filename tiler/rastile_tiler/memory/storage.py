@@ -19,15 +19,15 @@ from .accounts import Account, Charge
 from .ids import IdPool
 
 _SLAB_BYTES = 8 << 20
-_LARGEST_BLOCK = 2 << 20
-_SMALLEST_BLOCK = 512
+_LARGEST_CELL = 2 << 20
+_SMALLEST_CELL = 512
 _SLABS_KEPT = 4  # even while nothing in them is in use
 
-_FreeBlocks = list[tuple["weakref.ref[Segment]", int]]
+_FreeCells = list[tuple["weakref.ref[Segment]", int]]
 
 
 class Segment:
-    """One piece of shared memory. It takes over the fd."""
+    """One cell of shared memory. It takes over the fd."""
 
     number = 0
 
@@ -59,7 +59,7 @@ class Storage:
     """`size` bytes that never change, followed by `PADDING`."""
 
     def __init__(
-        self, segment: Segment, offset: int, size: int, free: _FreeBlocks | None = None
+        self, segment: Segment, offset: int, size: int, free: _FreeCells | None = None
     ) -> None:
         self.segment, self.size, self._offset, self._free = segment, size, offset, free
         self.far_pointer = far_pointer(segment.number, offset)
@@ -80,25 +80,25 @@ class Storage:
 
 
 class Heap:
-    """One client's storage. Small blocks share slabs and are reused: a steady state maps none."""
+    """One client's storage. Small cells share slabs and are reused: a steady state maps none."""
 
     def __init__(self, segments: SegmentTable, account: Account) -> None:
         self.segments, self.account = segments, account
-        self._free: dict[int, _FreeBlocks] = defaultdict(list)
-        self._slabs: deque[Segment] = deque(maxlen=_SLABS_KEPT)  # older ones go with their blocks
+        self._free: dict[int, _FreeCells] = defaultdict(list)
+        self._slabs: deque[Segment] = deque(maxlen=_SLABS_KEPT)  # older ones go with their cells
         self._slab_used = 0
         self._owned: weakref.WeakSet[Segment] = weakref.WeakSet()
 
     def allocate(self, size: int) -> Storage:
-        block = max(1 << (size + PADDING - 1).bit_length(), _SMALLEST_BLOCK)
-        if block > _LARGEST_BLOCK:
+        cell = max(_next_power_of_two(size + PADDING), _SMALLEST_CELL)
+        if cell > _LARGEST_CELL:
             return Storage(self.create(size + PADDING), 0, size)
-        free = self._free[block]
+        free = self._free[cell]
         while free:
             reference, offset = free.pop()
             if slab := reference():
                 return Storage(slab, offset, size, free)
-        return Storage(*self._carve(block), size, free)
+        return Storage(*self._carve(cell), size, free)
 
     async def store(self, parts: list[memoryview]) -> Storage:
         """A copy of these bytes."""
@@ -130,16 +130,16 @@ class Heap:
         except OSError as error:
             raise out_of_memory(size, error) from None
 
-    def _carve(self, block: int) -> tuple[Segment, int]:
-        self._make_room(block)
-        if not self._slabs or self._slab_used + block > _SLAB_BYTES:
+    def _carve(self, cell: int) -> tuple[Segment, int]:
+        self._make_room(cell)
+        if not self._slabs or self._slab_used + cell > _SLAB_BYTES:
             self._slabs.append(self._own(self.segments.create(_SLAB_BYTES, self._charge(0))))
             self._slab_used = 0
         slab = self._slabs[-1]
         assert slab.charge
-        slab.charge.grow(block)
-        self._slab_used += block
-        return slab, self._slab_used - block
+        slab.charge.grow(cell)
+        self._slab_used += cell
+        return slab, self._slab_used - cell
 
     def _make_room(self, size: int) -> None:
         try:
@@ -162,6 +162,10 @@ class Heap:
     def _own(self, segment: Segment) -> Segment:
         self._owned.add(segment)
         return segment
+
+
+def _next_power_of_two(number: int) -> int:
+    return 1 << (number - 1).bit_length()
 
 
 def out_of_memory(size: int, error: OSError) -> LimitError:

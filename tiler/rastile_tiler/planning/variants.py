@@ -20,7 +20,8 @@ from rastile_tiler.resources.objects import Shader
 
 from .pipelines import needed_by
 
-_MOST_WEIGHT = 4096  # in variants; a shader weighs as much as one for each 16 KiB of its code
+_MOST_WEIGHT = 4096  # in variants
+_SHADER_BYTES = 1 << 14  # of code, which weigh as much as one variant
 _DEPTH_ORDERS = {"less": 1, "less_or_equal": 1, "greater": -1, "greater_or_equal": -1}
 _REPLACES = ("one", "zero", "add") * 2
 
@@ -78,7 +79,7 @@ class VariantFamily:
     @property
     def weight(self) -> int:
         shaders = self.key.vertex_shader, self.key.fragment_shader
-        return 1 + len(self.variants) + sum(len(s.key.code) >> 14 for s in shaders if s)
+        return 1 + len(self.variants) + sum(len(s.key.code) // _SHADER_BYTES for s in shaders if s)
 
 
 class VariantCache:
@@ -167,7 +168,8 @@ def _kernel_keys(family_key: FamilyKey, state: SimpleNamespace) -> dict[str, key
             stipple = "fragments" if shape == "bresenham" else "length"
 
     slots = (*fragment.inputs, *(keys.CLIP_DISTANCE_SLOT + k for k in range(vertex.clip_distances)))
-    slots += (keys.POINT_SIZE_SLOT,) * (vertex.writes_point_size and drawn_as == "point")
+    if vertex.writes_point_size and drawn_as == "point":
+        slots += (keys.POINT_SIZE_SLOT,)
     attributes = tuple(a for a in family_key.attributes if a.location in vertex.inputs)
     reports_full = bool(conservative) and fragment.reads_fully_covered
     cover = keys.CoverKey(shape, attachments.samples, conservative, bool(stipple), reports_full)

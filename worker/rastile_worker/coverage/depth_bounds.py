@@ -15,11 +15,19 @@ from rastile_jit.simd import (
     clamp,
     const,
     if_,
+    low_bits,
     minimum,
     vector,
     where,
 )
-from rastile_worker.memory.batch import DEPTH, LANE_X, LANE_Y, REGION, Batch, load_plane
+from rastile_worker.memory.batch import (
+    DEPTH,
+    LANE_X,
+    LANE_Y,
+    REGION,
+    Batch,
+    load_plane,
+)
 from rastile_worker.setup.entries import Entries
 
 
@@ -59,7 +67,7 @@ def visible_regions(entries: Entries, primitive: Value, covered: Value) -> Value
         return where(depth + bias == depth + bias, clamp(depth + bias, *limits), sign * 2.0) * order
 
     bounds = batch.depth_bounds.load()
-    all_samples = (~draw.state.sample_mask.mask & ((1 << entries.key.samples) - 1)) == 0
+    all_samples = low_bits(~draw.state.sample_mask.mask, entries.key.samples) == 0
     occludes = covered & all_samples & (draw.kernels.occludes != 0)
     farthest = extreme(order) + entries.scene.target.depth_unit  # fixed-point depths are rounded
     batch.depth_bounds.store(0, where(occludes, minimum(bounds, farthest), bounds))

@@ -18,16 +18,31 @@ from rastile_jit.simd import (
     U32,
     Compactor,
     Value,
+    bit_field,
     clamp,
     const,
     interleave,
+    low_bits,
+    remainder,
     where,
 )
-from rastile_worker.memory.batch import BLOCK, BLOCKS_ACROSS, Batch, list_word
+from rastile_worker.memory.batch import (
+    BLOCK,
+    BLOCK_BITS,
+    BLOCKS_ACROSS,
+    CODE_BITS,
+    MASK_BITS,
+    Batch,
+    has_pixels,
+    list_word,
+)
 from rastile_worker.setup.entries import Shapes
 
 _STEP_LIMIT = 1 << 11
 _FAR = 1 << 14  # an edge's value beyond it neither changes sign in the box nor overflows 16 bits
+_SIGN = 1 << 15
+# Masks of a block's pixels, and of two blocks above each other.
+_WHOLE_ROW, _FIRST_COLUMN, _FIRST_COLUMN_OF_TWO = 0xF, 0x1111, 0x11111111
 
 
 def all_within(shapes: Shapes, side: int) -> Value:
@@ -47,26 +62,26 @@ def list_single_pixels(shapes: Shapes, batch: Batch) -> Value:
     """For shapes that fill their box of one pixel. Returns the number of blocks."""
     left, top, _, _ = shapes.box
     compactor = Compactor(shapes.live)
-    compactor.store(
-        batch.blocks, list_word(shapes.first_blocks(), 1 << (((top & 3) << 2) | (left & 3)))
-    )
+    compactor.store(batch.blocks, list_word(shapes.first_blocks(), _mask_of_pixel(left, top)))
     return compactor.count
 
 
 def list_block_sized(shapes: Shapes, probe: Sequence[Value], batch: Batch) -> Value:
     """For shapes that `are_block_sized`. Returns the number of blocks."""
     left, top, right, bottom = (bound.to(U32) for bound in shapes.box)
-    in_box = (((2 << ((right - left) & 3)) - 1) * 0x1111) & ((16 << (4 * ((bottom - top) & 3))) - 1)
+    in_box = _columns_up_to(remainder(right - left, BLOCK)) & _rows_up_to(
+        remainder(bottom - top, BLOCK)
+    )
     covered = where(shapes.live, in_box & ~_outside(shapes, probe), 0)
 
     # The box lies across up to four blocks: two above each other in each of these words.
-    moved, shift = covered << (4 * (top & 3)), left & 3
-    stays = (15 >> shift) * 0x11111111
+    moved, shift = covered << (BLOCK * remainder(top, BLOCK)), remainder(left, BLOCK)
+    stays = (_WHOLE_ROW >> shift) * _FIRST_COLUMN_OF_TWO
     sides = (moved & stays) << shift, (moved & ~stays) >> (BLOCK - shift)
-    first = shapes.first_blocks() & 0xFFF
+    first = low_bits(shapes.first_blocks(), CODE_BITS)
     words = interleave(
         [
-            list_word(first + (x + y * BLOCKS_ACROSS), (masks >> (16 * y)) & 0xFFFF)
+            list_word(first + (x + y * BLOCKS_ACROSS), bit_field(masks, MASK_BITS * y, MASK_BITS))
             for x, masks in enumerate(sides)
             for y in range(2)
         ]
@@ -75,10 +90,24 @@ def list_block_sized(shapes: Shapes, probe: Sequence[Value], batch: Batch) -> Va
     count = const(0, I32)
     for start in range(0, 4 * LANES, LANES):
         part = words.shuffle(range(start, start + LANES))
-        compactor = Compactor((part & 0xFFFF) != 0)
+        compactor = Compactor(has_pixels(part))
         compactor.store(batch.blocks + count, part)
         count += compactor.count
     return count
+
+
+def _mask_of_pixel(x: Value, y: Value) -> Value:
+    """The mask, within its block, of a pixel of the tile."""
+    return 1 << ((remainder(y, BLOCK) << BLOCK_BITS) | remainder(x, BLOCK))
+
+
+def _columns_up_to(last: Value) -> Value:
+    """The mask of a block's columns from the first to this one."""
+    return ((2 << last) - 1) * _FIRST_COLUMN
+
+
+def _rows_up_to(last: Value) -> Value:
+    return ((1 << BLOCK) << (BLOCK * last)) - 1
 
 
 def _outside(shapes: Shapes, probe: Sequence[Value]) -> Value:
@@ -93,7 +122,7 @@ def _outside(shapes: Shapes, probe: Sequence[Value]) -> Value:
     for _ in range(BLOCK):
         values = row
         for _ in range(BLOCK):
-            bits = (bits >> 1) | (functools.reduce(operator.or_, values).to(U16) & 0x8000)
+            bits = (bits >> 1) | (functools.reduce(operator.or_, values).to(U16) & _SIGN)
             values = list(map(operator.add, values, across))
         row = list(map(operator.add, row, down))
     return bits.to(U32)

@@ -18,6 +18,7 @@ from rastile_jit.simd import (
     F32,
     I8,
     I32,
+    LANE_BITS,
     LANES,
     U8,
     U32,
@@ -25,6 +26,7 @@ from rastile_jit.simd import (
     Pointer,
     Value,
     Var,
+    align_down,
     columns_to_rows,
     concatenate,
     const,
@@ -32,16 +34,26 @@ from rastile_jit.simd import (
     local,
     look_up_bytes,
     loop,
+    low_bits,
     maximum,
     minimum,
     popcount,
     reduce_max,
+    remainder,
     spill,
     vector,
     where,
 )
-from rastile_proto.layouts.scene import TILE
-from rastile_worker.memory.batch import BLOCK, BLOCKS_ACROSS, REGION, Batch
+from rastile_proto.layouts.scene import TILE, TILE_BITS
+from rastile_worker.memory.batch import (
+    BLOCK,
+    BLOCK_BITS,
+    BLOCKS_ACROSS,
+    MASK_BITS,
+    REGION,
+    REGION_BITS,
+    Batch,
+)
 from rastile_worker.setup.entries import Shapes
 
 # Up to these steps from pixel to pixel, an edge's value is an exact float wherever it matters, and
@@ -52,6 +64,11 @@ _BAND_WORDS = 4 * LANES
 # By the number of edges. A parallelogram has one of two opposite edges on each side, and a triangle
 # at most two of its three, so one limit on each side serves for a pair.
 _PAIRS = {2: [(0, 1)], 3: [(0, 1), (2, 1)], 4: [(0, 2), (1, 3)]}
+_REGIONS_ACROSS = TILE // REGION
+_BAND_SHIFT = TILE_BITS - REGION_BITS  # from a region's number to its band's
+# For each column of a region, the mask of those from it on: the low bytes, and then the high ones.
+_COLUMNS_ONWARDS = [((0xFFFF << k) >> half) & 0xFF for half in (0, 8) for k in range(REGION)]
+_EVEN_BLOCKS, _ODD_BLOCKS = 0x0F0F0F0F, 0xF0F0F0F0
 _BLOCK_ORDER = [column + BLOCKS_ACROSS * row for column in (0, 2, 1, 3) for row in range(4)]
 
 
@@ -68,16 +85,16 @@ def list_blocks(shapes: Shapes, probe: Sequence[Value], batch: Batch) -> Value:
     """Returns the number of blocks."""
     left, top, right, bottom = shapes.box
     last_column, last_row = (
-        reduce_max(where(shapes.live, last - (first & -BLOCK), 0))
+        reduce_max(where(shapes.live, last - align_down(first, BLOCK), 0))
         for first, last in ((left, right), (top, bottom))
     )
-    across, down = (last_column >> 4) + 1, (last_row >> 4) + 1
+    across, down = (last_column >> REGION_BITS) + 1, (last_row >> REGION_BITS) + 1
     spans = _SpanTable(*(local(U32, BLOCKS_ACROSS * LANES) for _ in range(2)))
     for unreached in range(LANES, _BAND_WORDS, LANES):
         for bounds in spans.band(down - 1):
             bounds.store(unreached, const(0, U32.vector()))
     rows = _Rows(shapes, probe)
-    with loop(0, (last_row >> 2) + 1) as index:
+    with loop(0, (last_row >> BLOCK_BITS) + 1) as index:
         for bounds, words in zip(spans, rows.next_four(), strict=True):
             bounds.store(index * LANES, words)
     listing = _RegionList(spill(shapes.first_blocks()), spans, batch)
@@ -89,7 +106,9 @@ def list_blocks(shapes: Shapes, probe: Sequence[Value], batch: Batch) -> Value:
         occupied = Var(const(0, U32.vector()))
         with loop(0, down) as y:
             with loop(0, across) as x:
-                occupied.value |= spans.band(y).meets(x).to(U32) << (y * 4 + x).to(U32)
+                occupied.value |= spans.band(y).meets(x).to(U32) << (y * _REGIONS_ACROSS + x).to(
+                    U32
+                )
             spans.band(y).transpose()
         listing.add_in_order(spill(occupied.value))
     return listing.count.value
@@ -116,7 +135,7 @@ class _Limit:
 class _Rows:
     def __init__(self, shapes: Shapes, probe: Sequence[Value]) -> None:
         left, top, right, bottom = shapes.box
-        x, y = left & -BLOCK, top & -BLOCK
+        x, y = align_down(left, BLOCK), align_down(top, BLOCK)
         terms, on_left = [], []
         for value, (per_x, per_y, _) in zip(probe, shapes.edges, strict=True):
             first, across = (value + per_x * x + per_y * y).to(F32), abs(per_x).to(F32)
@@ -176,10 +195,8 @@ class _SpanTable(NamedTuple):
 
     def masks(self, shape: Value, region: Value) -> Value:
         """Of a region's blocks in `_BLOCK_ORDER`, once the band is transposed."""
-        place, left = (shape & 3) * LANES + (shape & ~3), (region * REGION).to(U8)
-        onwards = vector(
-            [((0xFFFF << k) >> half) & 255 for half in (0, 8) for k in range(REGION)], U8
-        )
+        place, left = remainder(shape, 4) * LANES + align_down(shape, 4), (region * REGION).to(U8)
+        onwards = vector(_COLUMNS_ONWARDS, U8)
 
         def from_bound(bounds: Pointer) -> Value:
             columns = concatenate([bounds.load(place, 4)] * 2).bitcast(U8)
@@ -188,7 +205,7 @@ class _SpanTable(NamedTuple):
 
         # A byte is now a row of two blocks, and a word all four rows.
         pairs = (from_bound(self.starts) & ~from_bound(self.ends)).bitcast(U32)
-        even, odd = pairs & 0x0F0F0F0F, pairs & 0xF0F0F0F0
+        even, odd = pairs & _EVEN_BLOCKS, pairs & _ODD_BLOCKS
         return concatenate([_two_bytes(even | (even >> 4), 0), _two_bytes(odd | (odd << 4), 1)])
 
 
@@ -207,11 +224,14 @@ class _RegionList:
         self.count = Var(const(0, I32))
 
     def add(self, shape: Value, region: Value) -> None:
-        found = self._spans.band(region >> 2).masks(shape, region & 3)
-        first = self._first_blocks[shape].to(U32) + (
-            4 * (region & 3) + BLOCKS_ACROSS * (region & ~3)
+        found = self._spans.band(region >> _BAND_SHIFT).masks(
+            shape, remainder(region, _REGIONS_ACROSS)
         )
-        codes = vector([block << 16 for block in _BLOCK_ORDER], U32) + (first << 16)
+        first = self._first_blocks[shape].to(U32) + (
+            4 * remainder(region, _REGIONS_ACROSS)
+            + BLOCKS_ACROSS * align_down(region, _REGIONS_ACROSS)
+        )
+        codes = vector([block << MASK_BITS for block in _BLOCK_ORDER], U32) + (first << MASK_BITS)
         compactor = Compactor(found != 0)
         compactor.store(self._batch.blocks + self.count.value, codes | found)
         self.count.value += compactor.count
@@ -224,4 +244,4 @@ class _RegionList:
             compactor.store_lanes(regions + total.value, shape * LANES)
             total.value += compactor.count
         with loop(0, total.value) as index:
-            self.add(regions[index] >> 4, regions[index] & 15)
+            self.add(regions[index] >> LANE_BITS, low_bits(regions[index], LANE_BITS))

@@ -18,10 +18,12 @@ from rastile_jit.simd import (
     U32,
     Value,
     Var,
+    bit_field,
     const,
     if_,
     local,
     loop,
+    low_bits,
     return_if,
     spill,
     trace_kernel,
@@ -29,12 +31,20 @@ from rastile_jit.simd import (
 )
 from rastile_proto.layouts.scene import HALF
 from rastile_worker.memory import block_list
-from rastile_worker.memory.batch import BLOCKS, Batch, Block, code_at, list_word, masks_at
+from rastile_worker.memory.batch import (
+    BLOCKS,
+    Batch,
+    Block,
+    block_number,
+    code_at,
+    list_word,
+    masks_at,
+)
 from rastile_worker.memory.signatures import (
     CoverArguments,
 )
 from rastile_worker.setup import lines, points, triangles
-from rastile_worker.setup.edges import underestimate
+from rastile_worker.setup.edges import NEVER_INSIDE, underestimate
 from rastile_worker.setup.entries import Entries, Shapes
 
 from . import depth_bounds, small_shapes, spans
@@ -55,7 +65,7 @@ def build(key: CoverKey) -> str:
 
 def _cover(key: CoverKey, arguments: CoverArguments) -> Value:
     scene, draw, batch, rows, count = arguments
-    return_if((draw.state.sample_mask.mask & ((1 << key.samples) - 1)) == 0)
+    return_if(low_bits(draw.state.sample_mask.mask, key.samples) == 0)
     entries = Entries(key, scene, draw, batch, rows, count)
     shapes = _SET_UP.get(key.shape, lines.set_up)(entries)
     shapes.live &= shapes.box.has_pixels()
@@ -75,8 +85,9 @@ def _cover(key: CoverKey, arguments: CoverArguments) -> Value:
 class _BlockList:
     def __init__(self, key: CoverKey, draw: Draw, batch: Batch) -> None:
         self._batch, self._count = batch, Var(const(0, I32))
-        self._masks_each = key.samples + key.fully_covered
-        self._allowed = [0 - ((draw.state.sample_mask.mask >> k) & 1) for k in range(key.samples)]
+        self._masks_each = key.samples + 1 if key.fully_covered else key.samples
+        # For each sample, all ones if the sample mask lets it through.
+        self._allowed = [-bit_field(draw.state.sample_mask.mask, k, 1) for k in range(key.samples)]
 
     def append(self, code: Value, covered: list[Value], fully: Value) -> None:
         """`covered` has bits for each sample, or one set for all."""
@@ -98,7 +109,7 @@ def _cover_convex(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None:
     key, live = entries.key, shapes.live
     by_sample = not (key.conservative or shapes.whole_pixels)
     if key.conservative:
-        inner = [where(shapes.has_area, underestimate(edge), -(2**30)) for edge in shapes.edges]
+        inner = [where(shapes.has_area, underestimate(edge), NEVER_INSIDE) for edge in shapes.edges]
         probes = [_overestimate(entries, shapes)] if key.conservative == "overestimate" else []
         probes += [inner] if key.fully_covered or not probes else []
     else:
@@ -149,7 +160,7 @@ def _cover_polygon(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None
         probes = [list(probe) for probe in zip(*each, strict=True)]
     elif key.fully_covered or not probes:
         probes += [
-            [where(shapes.has_area, edge.at(x, y), -(2**30)) for edge in shapes.edges]
+            [where(shapes.has_area, edge.at(x, y), NEVER_INSIDE) for edge in shapes.edges]
             for x, y in _CORNERS
         ]
     traversal = Traversal(shapes.live, shapes.box, shapes.edges, probes)
@@ -159,7 +170,7 @@ def _cover_polygon(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None
         merged.store(first, const(0, U16.vector()))
 
     def merge(code: Value, passed: list[Value]) -> None:
-        masks = merged + (code & (BLOCKS - 1)) * len(probes)
+        masks = merged + block_number(code) * len(probes)
         for k, mask in enumerate(passed):
             masks[k] = (operator.or_ if k < unions else operator.xor)(
                 masks[k], mask.bitmask().to(U16)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from rastile_jit.raster.state import Box
 from rastile_jit.simd import (
     I32,
+    LANE_BITS,
     LANES,
     U8,
     U32,
@@ -20,6 +21,7 @@ from rastile_jit.simd import (
     lane_index,
     local,
     loop,
+    low_bits,
     maximum,
     minimum,
     spill,
@@ -29,11 +31,14 @@ from rastile_jit.simd import (
 )
 from rastile_worker.memory.batch import (
     BLOCK,
+    BLOCK_BITS,
     BLOCKS_ACROSS,
     LANE_X,
     LANE_Y,
     MAX_BLOCKS,
+    PRIMITIVE_SHIFT,
     REGION,
+    ROW_SHIFT,
 )
 from rastile_worker.setup.edges import Edge
 
@@ -65,7 +70,7 @@ class Traversal:
             for probe in probes
             if len(probes) > 1
         ]
-        self._blocks = left, top, right, bottom = Box(*(bound >> 2 for bound in box))
+        self._blocks = left, top, right, bottom = Box(*(bound >> BLOCK_BITS for bound in box))
         self._reach, self._first = [], []
         for edge, most in zip(edges, self._loosest, strict=True):
             up_x, up_y = maximum(edge.per_x, 0), maximum(edge.per_y, 0)
@@ -87,7 +92,7 @@ class Traversal:
     def find_candidates(self) -> Value:
         """Returns their number. Regions start at a shape's first block, so a small one has one."""
         left, top, right, bottom = self._blocks
-        first_block = spill((lane_index() << 8) | (top << 4) | left)
+        first_block = spill((lane_index() << PRIMITIVE_SHIFT) | (top << ROW_SHIFT) | left)
         last_column, last_row = spill(right - left), spill(bottom - top)
         columns = table([0x1111, 0x3333, 0x7777, 0xFFFF], U32)
         rows = table([0x000F, 0x00FF, 0x0FFF, 0xFFFF], U32)
@@ -128,7 +133,7 @@ class Traversal:
             origins.append(spill(most + up * (BLOCK - 1)))
             best.append(spill(most + up * (REGION - 1)))
             worst.append(spill(minimum(*values) + (edge.per_x + edge.per_y - up) * (REGION - 1)))
-        left, top, right, bottom = (spill(bound >> 2) for bound in self._blocks)
+        left, top, right, bottom = (spill(bound >> BLOCK_BITS) for bound in self._blocks)
         x, y, first_blocks = vector(LANE_X, I32), vector(LANE_Y, I32), table(_IN_REGION, U8)
         with each_lane(self.live) as shape:
             steps = self._prepare_steps(shape)
@@ -144,7 +149,7 @@ class Traversal:
                 blocks = [
                     step * BLOCK + start[region] for step, start in zip(steps, spilled, strict=True)
                 ]
-                code = (shape << 8) | (first_blocks[region].to(I32) * 4)
+                code = (shape << PRIMITIVE_SHIFT) | (first_blocks[region].to(I32) * 4)
                 self._add_region(code, blocks, const(0xFFFF, U32))
         return self._count.value
 
@@ -153,8 +158,9 @@ class Traversal:
         in_region = table(_IN_REGION, U8)
         with loop(0, count) as index:
             candidate = self._candidates[index].to(U32)
-            code = self._region_codes[candidate >> 4].to(U32) + in_region[candidate & 15].to(U32)
-            shape = code >> 8
+            first_code = self._region_codes[candidate >> LANE_BITS].to(U32)
+            code = first_code + in_region[low_bits(candidate, LANE_BITS)].to(U32)
+            shape = code >> PRIMITIVE_SHIFT
             values = [
                 self._pixel_steps.load(self._steps_at(shape, k)) + best[candidate]
                 for k, best in enumerate(self._best)

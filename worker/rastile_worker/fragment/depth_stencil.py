@@ -18,6 +18,7 @@ from rastile_jit.simd import (
     U32,
     Value,
     clamp,
+    low_bits,
     maximum,
     minimum,
     where,
@@ -27,6 +28,8 @@ from rastile_worker.memory.tile_memory import TilePlane
 
 from .interpolation import Fragments
 
+_STENCIL_BITS = 8
+_FAIL, _PASS, _DEPTH_FAIL, _COMPARE = range(4)  # the operands of `set_stencil_op`
 _STENCIL_OPS: dict[str, Callable[[Value, Value], Value]] = {
     "keep": lambda old, reference: old,
     "zero": lambda old, reference: old & 0,
@@ -68,7 +71,7 @@ class DepthStencil:
         face, old = back.to(U32), memory.load()
         reference, compared = (
             draw.state.stencil_reference[face],
-            draw.state.stencil_compare_mask[face] & 255,
+            low_bits(draw.state.stencil_compare_mask[face], _STENCIL_BITS),
         )
 
         def by_face(operand: int, result: Callable[[str], Value]) -> Value:
@@ -78,10 +81,14 @@ class DepthStencil:
         def updated(operand: int) -> Value:
             return by_face(operand, lambda op: _STENCIL_OPS[op](old, reference))
 
-        stencil_passed = by_face(3, lambda op: COMPARE[op](reference & compared, old & compared))
+        stencil_passed = by_face(
+            _COMPARE, lambda op: COMPARE[op](reference & compared, old & compared)
+        )
         passed = self._test_depth(fragments, sample, covered & stencil_passed, depth)
-        new = where(passed, updated(1), where(stencil_passed, updated(2), updated(0)))
-        written = draw.state.stencil_write_mask[face] & 255
+        new = where(
+            passed, updated(_PASS), where(stencil_passed, updated(_DEPTH_FAIL), updated(_FAIL))
+        )
+        written = low_bits(draw.state.stencil_write_mask[face], _STENCIL_BITS)
         memory.overwrite(where(covered, (old & ~written) | (new & written), old))
         return passed
 

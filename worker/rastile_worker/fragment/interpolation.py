@@ -22,12 +22,15 @@ from rastile_jit.simd import (
     each_lane,
     fma,
     from_bitmask,
+    has_any,
     if_,
+    low_bits,
+    remainder,
     table,
     where,
 )
 from rastile_proto.alignment import round_up
-from rastile_proto.layouts.scene import BACK_FACING, PIXEL
+from rastile_proto.layouts.scene import BACK_FACING, CORNER_BITS, PIXEL
 from rastile_proto.limits import SAMPLE_POSITIONS
 from rastile_worker.memory.batch import (
     ACROSS,
@@ -48,7 +51,8 @@ _FIRST_VARYING = 4
 
 def mask_count(key: FragmentKey) -> int:
     """How many masks each block has."""
-    return key.samples + (key.conservative and key.interface.reads_fully_covered)
+    has_full_coverage = key.conservative and key.interface.reads_fully_covered
+    return key.samples + 1 if has_full_coverage else key.samples
 
 
 def _padded_words(key: FragmentKey) -> int:
@@ -118,14 +122,14 @@ class Fragments:
 
     @property
     def back_facing(self) -> Value:
-        return (self._own(self._batch.flags) & BACK_FACING) != 0
+        return has_any(self._own(self._batch.flags), BACK_FACING)
 
     def sample(self, index: Value | None = None) -> Offset:
         index = self.current_sample if index is None else index
         positions = SAMPLE_POSITIONS[self._key.samples]
         if index is None or len(positions) == 1:
             return const(0, F32), const(0, F32)
-        index = index.to(I32) & (len(positions) - 1)
+        index = remainder(index.to(I32), len(positions))
         x, y = (table([(p[axis] - 8) / 16 for p in positions], F32) for axis in range(2))
         return (x[index], y[index]) if index.type.lanes == 1 else (x.gather(index), y.gather(index))
 
@@ -258,9 +262,8 @@ class Fragments:
         weights = [1.0 - sum(others, const(0, F32)), *others, const(0, F32), const(0, F32)][:3]
         if self._corners == 3:
             return weights
-        corner = (
-            self._own(self._batch.flags) & 3
-        )  # a triangle's edge or corner keeps the triangle's order
+        # A triangle's edge or corner keeps the triangle's order.
+        corner = low_bits(self._own(self._batch.flags), CORNER_BITS)
         return [
             where(corner == 0, weights[k], where(corner == 1, weights[k - 1], weights[k - 2]))
             for k in range(3)

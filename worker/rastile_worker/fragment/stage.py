@@ -18,6 +18,7 @@ from rastile_jit.simd import (
     Value,
     Var,
     const,
+    has_bit,
     if_,
     loop,
     popcount,
@@ -25,7 +26,10 @@ from rastile_jit.simd import (
 )
 from rastile_proto.api.formats import FORMATS
 from rastile_worker.memory import block_list
-from rastile_worker.memory.batch import BLOCKS, each_sample
+from rastile_worker.memory.batch import (
+    BLOCKS,
+    each_sample,
+)
 from rastile_worker.memory.signatures import (
     FragmentArguments,
 )
@@ -112,7 +116,7 @@ class _FragmentStage:
         with loop(0, count) as index:
             fragments = self._fragments(index)
             batch.fragments_shaded += popcount(fragments.active_bits).to(U64)
-            with loop(0, self._key.samples * self._early) as sample:
+            with loop(0, self._key.samples if self._early else 0) as sample:
                 batch.samples_passed += popcount(fragments.masks[sample]).to(U64)
 
     def _shade_blocks(self, count: Value) -> None:
@@ -153,7 +157,7 @@ class _FragmentStage:
             if results.discarded is not None:
                 covered &= ~results.discarded
             if results.sample_mask is not None:
-                covered &= ((results.sample_mask.to(I32) >> sample) & 1) != 0
+                covered &= has_bit(results.sample_mask.to(I32), sample)
             if self._key.alpha_to_coverage and alpha is not None:
                 covered &= alpha * float(self._key.samples) >= sample.to(F32) + 0.5
             if not self._early:

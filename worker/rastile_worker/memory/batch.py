@@ -24,6 +24,8 @@ from rastile_jit.simd import (
     const,
     fma,
     loop,
+    low_bits,
+    remainder,
     table,
 )
 from rastile_proto.layouts.scene import TILE
@@ -35,13 +37,20 @@ from rastile_proto.layouts.structs import (
 )
 from rastile_proto.limits import MAX_DISTANCES, MAX_VARYING_LOCATIONS
 
-BLOCK = 4
-REGION = 4 * BLOCK
+BLOCK_BITS = 2
+BLOCK = 1 << BLOCK_BITS
+REGION_BITS = BLOCK_BITS + 2
+REGION = 1 << REGION_BITS
 BLOCKS_ACROSS = TILE // BLOCK
 BLOCKS = BLOCKS_ACROSS**2
 MAX_BLOCKS = LANES * BLOCKS
 MAX_PROBES = 17  # sixteen samples, and full coverage
 MAX_VARYING_WORDS = 4 * MAX_VARYING_LOCATIONS + MAX_DISTANCES + 4
+
+# A block's *code* holds its column, its row and its primitive. A word of the list of blocks holds a
+# mask, and the code above it.
+ROW_SHIFT, PRIMITIVE_SHIFT, CODE_BITS = 4, 8, 12
+MASK_BITS = BLOCK * BLOCK
 
 # A primitive's planes. U and V are the second and third vertex's weights over w; for a point,
 # PointCoord. A line's DEPTH, INVERSE_W and U run along it instead, from t = 0 to t = 1.
@@ -96,11 +105,21 @@ def load_plane(batch: Batch, number: int, primitive: Value) -> PlaneEquation:
 
 
 def list_word(code: Value, mask: Value) -> Value:
-    """A word of the list of blocks. A code is `primitive << 8 | row << 4 | column`.
+    """A word of the list of blocks.
 
     A block with one mask has it in this word, so that thinning the list moves one vector.
     """
-    return (code.to(U32) << 16) | mask.to(U32)
+    return (code.to(U32) << MASK_BITS) | mask.to(U32)
+
+
+def has_pixels(word: Value) -> Value:
+    """Whether a word of the list has a mask that is not empty."""
+    return low_bits(word, MASK_BITS) != 0
+
+
+def block_number(code: Value) -> Value:
+    """A block's place in its tile, row by row."""
+    return remainder(code, BLOCKS)
 
 
 def code_at(batch: Batch, index: Value) -> Value:
@@ -117,9 +136,9 @@ class Block:
 
     def __init__(self, batch: Batch, code: Value) -> None:
         self._batch, self.code = batch, code.to(U32)
-        self.primitive, self.number = self.code >> 8, self.code & (BLOCKS - 1)
-        self.x = _coordinates(LANE_X, self.code & (BLOCKS_ACROSS - 1))
-        self.y = _coordinates(LANE_Y, (self.code >> 4) & (BLOCKS_ACROSS - 1))
+        self.primitive, self.number = self.code >> PRIMITIVE_SHIFT, block_number(self.code)
+        self.x = _coordinates(LANE_X, remainder(self.code, BLOCKS_ACROSS))
+        self.y = _coordinates(LANE_Y, remainder(self.code >> ROW_SHIFT, BLOCKS_ACROSS))
 
     def plane(self, number: int) -> PlaneEquation:
         return load_plane(self._batch, number, self.primitive)

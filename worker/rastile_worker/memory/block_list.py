@@ -22,10 +22,20 @@ from rastile_jit.simd import (
     local,
     loop,
     reduce_or,
+    remainder,
     where,
 )
 
-from .batch import BLOCKS, Batch, code_at, masks_at
+from .batch import (
+    BLOCKS,
+    MASK_BITS,
+    PRIMITIVE_SHIFT,
+    Batch,
+    block_number,
+    code_at,
+    has_pixels,
+    masks_at,
+)
 
 
 def drop_empty(batch: Batch, count: Value, samples: int, masks_each: int) -> Value:
@@ -34,7 +44,7 @@ def drop_empty(batch: Batch, count: Value, samples: int, masks_each: int) -> Val
     if masks_each == 1:
         with loop(0, count, LANES) as first:
             words = batch.blocks.load(first)
-            compactor = Compactor(((words & 0xFFFF) != 0) & (lane_index() < count - first))
+            compactor = Compactor(has_pixels(words) & (lane_index() < count - first))
             compactor.store(batch.blocks + kept.value, words)
             kept.value += compactor.count
         return kept.value
@@ -54,7 +64,7 @@ def drop_overdrawn(batch: Batch, count: Value) -> Value:
         won.store(first, const(0, U16.vector()))
     with loop(0, count) as done:
         index = count - 1 - done
-        later = won + (code_at(batch, index) & (BLOCKS - 1))
+        later = won + block_number(code_at(batch, index))
         own = masks_at(batch, index, 1)
         mask, taken = own[0], later[0]
         own[0], later[0] = mask & ~taken, mask | taken
@@ -65,6 +75,6 @@ def primitives_in(batch: Batch, count: Value) -> Value:
     """A bit for each primitive that has a block."""
     bits = Var(const(0, U32.vector()))
     with loop(0, count, LANES) as first:
-        primitives = (batch.blocks.load(first) >> 24) & (LANES - 1)
+        primitives = remainder(batch.blocks.load(first) >> (MASK_BITS + PRIMITIVE_SHIFT), LANES)
         bits.value |= where(lane_index() < count - first, 1 << primitives, 0)
     return reduce_or(bits.value)

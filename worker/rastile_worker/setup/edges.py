@@ -12,12 +12,15 @@ from rastile_jit.simd import (
     clamp,
     floor,
     fma,
+    sign_mask,
     where,
 )
 from rastile_proto.layouts.scene import HALF, PIXEL
 from rastile_proto.limits import SAMPLE_POSITIONS
 
 _FAR = 2.0**30  # an edge this far away cannot change sign within a tile, nor overflow
+NEVER_INSIDE = -int(_FAR)
+"""A probe that no pixel of a tile passes."""
 
 Point = Sequence[Value]
 """X and Y in subpixels, from the centre of the tile's first pixel."""
@@ -69,7 +72,7 @@ class Edge(NamedTuple):
 
     def _tie(self) -> Value:
         """0 for a top or a left edge, which owns the samples on it; else -1."""
-        return (where(self.per_x == 0, self.per_y, self.per_x) - 1) >> 31
+        return sign_mask(where(self.per_x == 0, self.per_y, self.per_x) - 1)
 
 
 def triangle(corners: Sequence[Point], clockwise: Value) -> list[Edge]:

@@ -29,7 +29,13 @@ from rastile_jit.simd import (
     where,
 )
 from rastile_proto.layouts.scene import ADDRESS_BITS, HALF, PIXEL, ROW, TILE
-from rastile_worker.memory.batch import Batch, Block
+from rastile_worker.memory.batch import (
+    BLOCK_BITS,
+    PRIMITIVE_SHIFT,
+    ROW_SHIFT,
+    Batch,
+    Block,
+)
 
 from .edges import Edge
 
@@ -58,7 +64,8 @@ class Shapes:
 
     def first_blocks(self) -> Value:
         """The code of the block at the top left of each shape's box."""
-        return (lane_index() << 8) | ((self.box.top >> 2) << 4) | (self.box.left >> 2)
+        primitive, row = lane_index() << PRIMITIVE_SHIFT, (self.box.top >> BLOCK_BITS) << ROW_SHIFT
+        return primitive | row | (self.box.left >> BLOCK_BITS)
 
 
 class Entries:
@@ -127,8 +134,7 @@ class Entries:
         counting = self.scene.counting != 0
         cuts_right = (right < TILE - 1) & (counting | (self.window.right < target.width - 1))
         cuts_bottom = (bottom < TILE - 1) & (counting | (self.window.bottom < target.height - 1))
-        cuts = (left > 0) | (top > 0) | cuts_right | cuts_bottom
-        return cuts
+        return (left > 0) | (top > 0) | cuts_right | cuts_bottom
 
     def place(self, x: Value, y: Value) -> list[Value]:
         """From the centre of the tile's first pixel."""

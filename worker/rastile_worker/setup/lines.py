@@ -15,11 +15,13 @@ from rastile_jit.simd import (
     I32,
     U64,
     Value,
+    bit_field,
     const,
     fma,
     intrinsic,
     maximum,
     minimum,
+    remainder,
     round_even,
     round_to_int,
     spill,
@@ -28,6 +30,7 @@ from rastile_jit.simd import (
 )
 from rastile_proto.layouts.scene import (
     ADDRESS_BITS,
+    CUT_OFF_BITS,
     CUT_OFF_SHIFTS,
     HALF,
     INHERITS_PHASE,
@@ -53,6 +56,8 @@ from rastile_worker.memory.batch import (
 from . import edges
 from .edges import Edge
 from .entries import Entries, Shapes
+
+_PATTERN_BITS = 16
 
 
 def set_up(entries: Entries) -> Shapes:
@@ -202,7 +207,7 @@ class _Lines:
         if self._entries.key.pieces:
             flags = self._batch.flags.load()
             before, after = (
-                ((flags >> shift) & MOST_CUT_OFF).to(I32) * 2 for shift in CUT_OFF_SHIFTS
+                bit_field(flags, shift, CUT_OFF_BITS).to(I32) * 2 for shift in CUT_OFF_SHIFTS
             )
             start, end = start - before, end + after
         first, last = spill(start), spill(maximum(end - 1, start))
@@ -217,7 +222,7 @@ class _Lines:
                 x, y = x + (positions[sample][0] - 8) / 16, y + (positions[sample][1] - 8) / 16
             distance = round_to_int(block.plane(DASH).at(x, y)) - (earlier[line] if earlier else 0)
             counter = minimum(maximum(distance, first[line]), last[line]) >> SUBPIXEL_BITS
-            bit = fma(counter.to(F32), per_bit, per_bit * 0.5).to(I32) & 15
+            bit = remainder(fma(counter.to(F32), per_bit, per_bit * 0.5).to(I32), _PATTERN_BITS)
             return (pattern << bit) < 0
 
         shapes.filters.append(in_dash)
@@ -228,9 +233,8 @@ class _Lines:
         A piece's has whole periods added, so that what lies before its cut counts above zero too.
         """
         _, low, high, _ = self._entries.words
-        own = ((high & (INHERITS_PHASE - 1)).to(U64) << PHASE_LOW_BITS) | (low >> ADDRESS_BITS).to(
-            U64
-        )
+        high_bits = remainder(high, INHERITS_PHASE).to(U64) << PHASE_LOW_BITS
+        own = high_bits | (low >> ADDRESS_BITS).to(U64)
         phase = own + where(high >= INHERITS_PHASE, self._batch.inherited_phase, 0)
         period = stipple_period(self._entries.draw)
         lead = (

@@ -10,7 +10,13 @@ from rastile_jit.simd import (
     fma,
 )
 from rastile_proto.layouts.scene import PIXEL
-from rastile_worker.memory.batch import DEPTH, INVERSE_W, U, V, store_plane
+from rastile_worker.memory.batch import (
+    DEPTH,
+    INVERSE_W,
+    U,
+    V,
+    store_plane,
+)
 
 from . import edges
 from .entries import Entries, Shapes

@@ -22,7 +22,13 @@ from rastile_jit.simd import (
     where,
 )
 from rastile_proto.layouts.scene import BACK_FACING, HALF, PIXEL
-from rastile_worker.memory.batch import DEPTH, INVERSE_W, U, V, store_plane
+from rastile_worker.memory.batch import (
+    DEPTH,
+    INVERSE_W,
+    U,
+    V,
+    store_plane,
+)
 
 from . import edges
 from .edges import Point

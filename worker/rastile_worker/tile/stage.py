@@ -25,20 +25,24 @@ from rastile_jit.simd import (
     clamp,
     const,
     fence,
+    first_lane,
     if_,
     loop,
     minimum,
     records_at,
+    remainder,
     return_if,
     trace_kernel,
-    trailing_zeros,
     where,
     while_,
 )
 from rastile_proto.layouts import scene as layout
 from rastile_proto.layouts.scene import ADDRESS_BITS, EXTENDED, TILE
 from rastile_worker.coverage import depth_bounds
-from rastile_worker.memory.batch import BLOCKS, Batch
+from rastile_worker.memory.batch import (
+    BLOCKS,
+    Batch,
+)
 from rastile_worker.memory.signatures import (
     CoverArguments,
     FragmentArguments,
@@ -49,6 +53,7 @@ from rastile_worker.memory.signatures import (
 )
 
 _BATCH_COST = 32  # in blocks
+_MOST_SPENT = 1 << 30  # so that the sum of costs cannot overflow
 _MOST_TILES_CLAIMED = 8
 
 
@@ -58,7 +63,7 @@ def build() -> str:
 
 def _rasterize(arguments: TileArguments) -> Value:
     process, scene, batch, worker, quantum, rewrite = arguments
-    with if_(rewrite >= 0):
+    with if_(rewrite >= 0):  # so it is not `NO_TILE`
         tile = _Tile(process, scene, batch, worker, rewrite)
         tile.write(tile.has_entries())
     return_if(rewrite >= 0)
@@ -69,7 +74,7 @@ def _rasterize(arguments: TileArguments) -> Value:
         first = scene.next_tile.fetch_add(run.to(U32)).to(I32)
         return_if(scene.fault.atomic_load() != layout.Fault.NONE)
         with if_(first >= count):
-            is_last = scene.workers_left.fetch_add(0xFFFFFFFF) == 1
+            is_last = scene.workers_left.fetch_add(-1) == 1
             is_whole = is_last & (scene.fault.atomic_load() == layout.Fault.NONE)
             return_if(is_whole, Outcome.SCENE_DONE)
         return_if(first >= count, Outcome.NOTHING_TO_CLAIM)
@@ -111,7 +116,7 @@ class _Tile:
                 self._word.atomic_store(owner + layout.TileState.WRITING)
                 self.write(drawn)
                 spent.value += BLOCKS // 2 * self._target.plane_count * self._target.samples
-                spent.value = minimum(spent.value, 1 << 30)
+                spent.value = minimum(spent.value, _MOST_SPENT)
 
     def write(self, drawn: Value) -> None:
         """Repeatable: it reads only the tile memory."""
@@ -149,11 +154,9 @@ class _Tile:
             ):
                 entries = linkage.row(scene, address.value)
                 tag = entries[0] >> ADDRESS_BITS
-                draw = draws[chunk.begin.draw + (tag & (layout.DRAWS_PER_CHUNK - 1))]
+                draw = draws[chunk.begin.draw + remainder(tag, layout.DRAWS_PER_CHUNK)]
                 tags = entries.load(0, 4 * LANES).shuffle(range(0, 4 * LANES, 4)) >> ADDRESS_BITS
-                count = minimum(
-                    trailing_zeros((tags != tag).bitmask() | (1 << LANES)), end - address.value
-                )
+                count = minimum(first_lane((tags != tag).bitmask()), end - address.value)
                 depth_bounds.follow(batch, draw)
                 extended = entries[0] >= EXTENDED
                 count = where(extended, minimum(count, draw.kernels.extended_batch), count)
@@ -163,7 +166,7 @@ class _Tile:
                 with if_(blocks > 0):
                     shading = FragmentArguments(process, scene, draw, batch, self._worker, blocks)
                     linkage.run_kernel(process, draw.kernels.fragment, shading)
-                spent.value = minimum(spent.value + blocks + _BATCH_COST, 1 << 30)
+                spent.value = minimum(spent.value + blocks + _BATCH_COST, _MOST_SPENT)
                 address.value += count
                 self._count_heartbeat()
         with if_(scene.counting != 0):

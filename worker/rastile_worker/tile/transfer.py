@@ -30,7 +30,14 @@ from rastile_jit.simd import (
 from rastile_proto.api.formats import FORMATS
 from rastile_proto.api.framebuffers import is_averaged
 from rastile_proto.layouts.scene import TILE
-from rastile_worker.memory.batch import BLOCK, BLOCKS, BLOCKS_ACROSS, LANE_X, LANE_Y
+from rastile_worker.memory.batch import (
+    BLOCK,
+    BLOCK_BITS,
+    BLOCKS,
+    BLOCKS_ACROSS,
+    LANE_X,
+    LANE_Y,
+)
 from rastile_worker.memory.signatures import (
     TransferArguments,
     TransferOperation,
@@ -151,7 +158,7 @@ class _Transfer:
         with loop(0, height, BLOCK) as y, loop(0, width, LANES) as x:
             start = image + ((top + y).to(I64) * pitch + (left + x).to(I64)) * size
             rows = [(start + pitch * (k * size)).cast(self._unit) for k in range(BLOCK)]
-            visit(y * (BLOCKS_ACROSS // BLOCK) + (x >> 2), rows)
+            visit(y * (BLOCKS_ACROSS // BLOCK) + (x >> BLOCK_BITS), rows)
 
 
 def _swap_quads(vectors: list[Value]) -> list[Value]:

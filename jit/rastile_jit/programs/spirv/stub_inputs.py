@@ -7,9 +7,9 @@ descriptor has a costly key.
 from __future__ import annotations
 
 from rastile_jit.interface import DescriptorKey, Interpolation, Offset, SamplerKey, Slot
-from rastile_jit.simd import BOOL, F32, I32, U8, Pointer, Record, Type, Value
+from rastile_jit.records import Descriptor
+from rastile_jit.simd import BOOL, F32, I32, U8, Pointer, Type, Value, records_at
 from rastile_jit.simd.value import instruction
-from rastile_proto.layouts.descriptors import Descriptor
 from rastile_proto.limits import MAX_DESCRIPTORS
 
 _SAMPLER = SamplerKey(
@@ -41,10 +41,10 @@ class _StubResources:
     ) * MAX_DESCRIPTORS
     push_constants = Pointer("null", U8)
 
-    def descriptor(self, number: Value | int) -> Record:
-        return Record(Descriptor, self.push_constants)[number]
+    def descriptor(self, number: Value | int) -> Descriptor:
+        return records_at(Descriptor, self.push_constants)[number]
 
-    def memory(self, descriptor: Record) -> Pointer:
+    def memory(self, descriptor: Descriptor) -> Pointer:
         return Pointer.at(descriptor.memory)
 
     def may_iterate(self) -> Value:

@@ -12,10 +12,10 @@ from rastile_jit.programs.spirv.live_outs import LiveOuts
 from rastile_jit.programs.spirv.parsing.binary import require
 from rastile_jit.programs.spirv.parsing.module import Declaration
 from rastile_jit.programs.spirv.parsing.values import Constant, Parts, SpirvValue
+from rastile_jit.records import Descriptor
 from rastile_jit.simd import (
     I32,
     U32,
-    Record,
     Value,
     Var,
     if_,
@@ -28,7 +28,7 @@ from rastile_proto.limits import MAX_DESCRIPTOR_SETS, MAX_DESCRIPTORS
 
 from .variables import Variable
 
-Use: TypeAlias = Callable[[DescriptorKey, Record], Sequence[Value]]
+Use: TypeAlias = Callable[[DescriptorKey, Descriptor], Sequence[Value]]
 """Emits an access through one descriptor, and returns the results."""
 
 
@@ -129,7 +129,7 @@ def _place(binding: Binding) -> tuple[int, int]:
 
 
 def _by_key(
-    keys: Sequence[DescriptorKey], element: Value, descriptor: Record, function: Use
+    keys: Sequence[DescriptorKey], element: Value, descriptor: Descriptor, function: Use
 ) -> Sequence[Value]:
     """Apply a function to a descriptor, in a branch that is specialised for the element's key."""
     *others, last = distinct = list(dict.fromkeys(keys))

@@ -10,7 +10,6 @@ from collections.abc import Callable
 from rastile_jit.programs.spirv.parsing.binary import require
 from rastile_jit.programs.spirv.parsing.values import SpirvValue
 from rastile_jit.shading import transcendental
-from rastile_jit.shading.texel import signed_field
 from rastile_jit.simd import (
     F16,
     F32,
@@ -27,6 +26,7 @@ from rastile_jit.simd import (
     maximum,
     minimum,
     round_even,
+    signed_field,
     sqrt,
     trailing_zeros,
     trunc,

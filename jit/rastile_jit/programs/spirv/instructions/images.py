@@ -13,9 +13,10 @@ from rastile_jit.programs.spirv.parsing.binary import Enumeration, Instruction, 
 from rastile_jit.programs.spirv.parsing.composites import Lookup
 from rastile_jit.programs.spirv.parsing.types import SpirvType
 from rastile_jit.programs.spirv.parsing.values import Constant, SpirvValue
+from rastile_jit.records import Descriptor
 from rastile_jit.shading import quads
 from rastile_jit.shading.sampling import Image, Pair, SampledImage
-from rastile_jit.simd import F32, I32, Record, Value, maximum
+from rastile_jit.simd import F32, I32, Value, maximum
 from rastile_proto.api.formats import FORMATS
 
 from .descriptors import Handles
@@ -190,7 +191,7 @@ class _ImageAccess:
 
         return self._with_sampler(query, None)
 
-    def _image(self, key: DescriptorKey, descriptor: Record) -> Image:
+    def _image(self, key: DescriptorKey, descriptor: Descriptor) -> Image:
         memory = self._context.inputs.resources.memory(descriptor)
         return Image(FORMATS[key.format], key.mipmapped, descriptor, memory)
 
@@ -216,11 +217,11 @@ class _ImageAccess:
         if not samplers:
             raise Invalid("its image has no sampler")
 
-        def sampled(image: Image, key: DescriptorKey, descriptor: Record) -> Sequence[Value]:
+        def sampled(image: Image, key: DescriptorKey, descriptor: Descriptor) -> Sequence[Value]:
             assert key.sampler, "the dispatcher checks each descriptor against its binding"
             return function(SampledImage(image, key.sampler, descriptor, reference))
 
-        def combined(key: DescriptorKey, descriptor: Record) -> Sequence[Value]:
+        def combined(key: DescriptorKey, descriptor: Descriptor) -> Sequence[Value]:
             return sampled(self._image(key, descriptor), key, descriptor)
 
         image_index, sampler_index = self._image_index, self._sampler_index
