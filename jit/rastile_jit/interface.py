@@ -23,6 +23,8 @@ Offset: TypeAlias = tuple[Value, Value]
 
 
 class ShaderKey(NamedTuple):
+    """A SPIR-V shader with its specialization: all that decides its code."""
+
     code: bytes  # SPIR-V
     stage: str  # "vertex" or "fragment"
     entry_point: str
@@ -30,6 +32,8 @@ class ShaderKey(NamedTuple):
 
 
 class Binding(NamedTuple):
+    """A descriptor binding that a shader uses."""
+
     set: int
     binding: int
     kind: str  # "buffer", "image", "sampler" or "combined"
@@ -82,7 +86,7 @@ class Resources(Protocol):
 
     @property
     def push_constants(self) -> Pointer:
-        """`MAX_PUSH_CONSTANTS_SIZE` bytes."""
+        """The push constants: `MAX_PUSH_CONSTANTS_SIZE` bytes."""
 
     def descriptor(self, number: Value | int) -> Descriptor:
         """One descriptor. The caller keeps `number` in range."""
@@ -91,10 +95,12 @@ class Resources(Protocol):
         """The first byte of a descriptor's buffer or image."""
 
     def may_iterate(self) -> Value:
-        """Call at each turn of each loop. Once this scalar is false, every loop must end."""
+        """Whether loops may go on. Ask at each turn of each; once it is false, all must end."""
 
 
 class VertexInputs(Protocol):
+    """What a vertex program can read of 16 vertices."""
+
     @property
     def resources(self) -> Resources: ...
 
@@ -110,10 +116,10 @@ class VertexInputs(Protocol):
 
 
 class FragmentInputs(Protocol):
-    """A block of 4 by 4 pixels of one primitive. Lane `4 * y + x` is the pixel (x, y).
+    """What a fragment program can read of one primitive's block of 4 by 4 pixels.
 
-    Values are vectors, or scalars if all lanes agree. Lanes that are not active are helpers: their
-    inputs are extrapolated, so derivatives hold.
+    Lane `4 * y + x` is the pixel (x, y). Values are vectors, or scalars if all lanes agree. Lanes
+    that are not active are helpers: their inputs are extrapolated, so derivatives hold.
     """
 
     @property
@@ -142,7 +148,7 @@ class FragmentInputs(Protocol):
 
 @dataclass
 class VertexOutputs:
-    """All are 32-bit vectors, or scalars."""
+    """What a vertex program has written. All are 32-bit vectors, or scalars."""
 
     position: list[Value]
     varyings: dict[Slot, Value] = field(default_factory=dict)
@@ -153,7 +159,7 @@ class VertexOutputs:
 
 @dataclass
 class FragmentOutputs:
-    """All are vectors, or scalars."""
+    """What a fragment program has written. All are vectors, or scalars."""
 
     colors: dict[int, list[Value]]  # one to four components (F32, I32 or U32) by location
     discarded: Value | None = None
@@ -162,8 +168,12 @@ class FragmentOutputs:
 
 
 class VertexProgram(Protocol):
+    """Traces a vertex program into the kernel that is being built."""
+
     def __call__(self, inputs: VertexInputs) -> VertexOutputs: ...
 
 
 class FragmentProgram(Protocol):
+    """Traces a fragment program into the kernel that is being built."""
+
     def __call__(self, inputs: FragmentInputs) -> FragmentOutputs: ...

@@ -16,6 +16,8 @@ POINT_SIZE_SLOT = CLIP_DISTANCE_SLOT + MAX_DISTANCES
 
 
 class BuiltinKey(NamedTuple):
+    """The built-in program, as a framebuffer and the bound attributes specialise it."""
+
     attachments: tuple[str, ...]  # by location; "" for one that the built-in program does not fill
     components: tuple[int, ...]  # that each attribute stores, by location; 0 if absent or unused
     flat: bool
@@ -25,6 +27,8 @@ ProgramKey: TypeAlias = ShaderKey | BuiltinKey
 
 
 class AttributeKey(NamedTuple):
+    """How one vertex attribute is stored."""
+
     location: int
     format: str
     tight: bool  # its elements lie side by side
@@ -32,14 +36,16 @@ class AttributeKey(NamedTuple):
 
 
 class ChunkKey(NamedTuple):
-    """Cuts the stream of vertices into chunks."""
+    """The kernel that cuts the stream of vertices into chunks."""
 
 
 class BinKey(NamedTuple):
-    """Assembles chunks, calls their draws' vertex and cull kernels, and sorts what survives."""
+    """The kernel that assembles chunks, calls vertex and cull kernels, and bins what survives."""
 
 
 class VertexKey(NamedTuple):
+    """A kernel that fetches, shades and projects vertices."""
+
     program: ProgramKey
     descriptors: tuple[DescriptorKey, ...]
     attributes: tuple[AttributeKey, ...]
@@ -47,21 +53,25 @@ class VertexKey(NamedTuple):
 
     @property
     def rows(self) -> int:
-        """That a shaded vertex takes in the scene."""
+        """The rows that a shaded vertex takes in the scene."""
         return 1 + (len(self.slots) + 3) // 4
 
 
 class CullKey(NamedTuple):
+    """A kernel that culls and clips assembled primitives."""
+
     corners: int  # of the assembled primitive
     shape: str  # what it is drawn as: "triangle", "line" or "point"
     stipple: str  # what the stipple counts: "fragments", "length", or "" if it is off
 
 
 class TileKey(NamedTuple):
-    """Claims tiles, and calls their entries' cover and fragment kernels."""
+    """The kernel that claims tiles, and calls their entries' cover and fragment kernels."""
 
 
 class TransferKey(NamedTuple):
+    """A kernel that moves one plane of a tile from and to the framebuffer."""
+
     format: str
     samples: int
 
@@ -71,6 +81,8 @@ def corners_of(shape: str) -> int:
 
 
 class CoverKey(NamedTuple):
+    """A kernel that sets up a batch of primitives and lists the blocks that they cover."""
+
     shape: str  # "triangle", "polygon", "point", or a line mode other than "default"
     samples: int
     conservative: str  # "overestimate", "underestimate" or ""
@@ -80,12 +92,16 @@ class CoverKey(NamedTuple):
 
 
 class OutputKey(NamedTuple):
+    """How one colour attachment is blended and written."""
+
     format: str
     write_mask: int
     blend: tuple[str, ...]  # the equation, or () if blending is off
 
 
 class DepthStencilKey(NamedTuple):
+    """The depth and stencil tests."""
+
     depth_format: str = ""  # "" if there is no depth test
     depth_compare_op: str = ""
     depth_write: bool = False
@@ -93,6 +109,8 @@ class DepthStencilKey(NamedTuple):
 
 
 class FragmentKey(NamedTuple):
+    """A kernel that tests, shades and blends a list of blocks."""
+
     shape: str  # as in `CoverKey`
     samples: int
     conservative: bool
@@ -125,7 +143,7 @@ _CLASSES = {kind.__name__: kind for kind in (*get_args(KernelKey), *_PARTS, Samp
 
 
 def name(key: KernelKey) -> str:
-    """For traces, profiles and dumps: the kind, and a checksum of the rest."""
+    """A kernel's name in traces, profiles and dumps: its kind, and a checksum of its key."""
     return f"{type(key).__name__.removesuffix('Key').lower()}_{zlib.crc32(repr(key).encode()):08x}"
 
 

@@ -1,4 +1,4 @@
-"""The daemon's life: `rastile serve`, or the private server of one client."""
+"""The dispatcher's process, from start to stop: `rastile serve`, or one client's private server."""
 
 from __future__ import annotations
 
@@ -89,7 +89,7 @@ async def _first_of(*awaitables: Awaitable[object]) -> None:
 
 
 def _remove_sockets(folder: str) -> None:
-    """A private server's client does this once it has connected, but it may not get that far."""
+    """Remove a private server's folder, in case its client did not get far enough to do so."""
     with contextlib.suppress(OSError):
         os.rmdir(folder)
 
@@ -121,7 +121,7 @@ def main() -> int:
 
 
 def _fail(error: Exception, status: int) -> int:
-    """A private server's client reads the cause from its standard output."""
+    """Report why the server ends. A private server's client reads that from standard output."""
     with contextlib.suppress(OSError):
         private = "--private" in sys.argv
         print(error if private else f"rastile: {error}", file=sys.stdout if private else sys.stderr)

@@ -27,7 +27,7 @@ def default_folder() -> Path:
 
 @functools.cache
 def source_digest() -> bytes:
-    """Changes with any code that might take part in building a kernel."""
+    """A hash of all code that might take part in building a kernel."""
     digest = hashlib.sha256()
     for package in _PACKAGES:
         spec = importlib.util.find_spec(package)

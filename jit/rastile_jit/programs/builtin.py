@@ -32,7 +32,7 @@ _COMPUTED = ("primitive_id", "object_id", "barycentric", "eye_depth", "fully_cov
 
 
 def key_for(attachments: Sequence[str], components: Mapping[int, int], flat: bool) -> BuiltinKey:
-    """`components` says how many each bound attribute stores, by location."""
+    """The program for these attachments. `components` has each attribute's count, by location."""
     filled = tuple(name if name in (*_LOCATIONS, *_COMPUTED) else "" for name in attachments)
     used = {0, _POINT_SIZE, *(_LOCATIONS.get(name) for name in filled)}
     stored = tuple(components.get(location, 0) if location in used else 0 for location in range(5))
@@ -40,7 +40,7 @@ def key_for(attachments: Sequence[str], components: Mapping[int, int], flat: boo
 
 
 def interfaces(key: BuiltinKey) -> tuple[Interface, Interface]:
-    """Of the vertex program and of the fragment program."""
+    """The interfaces of the vertex program and of the fragment program."""
     slots = [slot for name in _LOCATIONS if name in key.attachments for slot in _slots(key, name)]
     if "object_id" in key.attachments:
         slots.append(_OBJECT_ID_SLOT)

@@ -32,7 +32,7 @@ from rastile_proto.limits import MAX_LOOP_ITERATIONS
 
 
 def locate(process: Process, far_pointer: Value) -> Pointer:
-    """Where this process has a location."""
+    """The address in this process of a far pointer."""
     base = process.segments[far_pointer >> layout.OFFSET_BITS]
     return Pointer.at(base + low_bits(far_pointer, layout.OFFSET_BITS))
 
@@ -64,7 +64,7 @@ def fragment_program(key: ProgramKey) -> FragmentProgram:
 
 
 class DrawResources:
-    """A draw's `program.Resources` for one stage. Make it outside the loop over invocations."""
+    """One stage's `interface.Resources` in a draw. Make it outside the loop over invocations."""
 
     def __init__(
         self,

@@ -69,6 +69,8 @@ class Box(NamedTuple):
 
 
 class RasterState:
+    """A draw's viewport transform, scissor, depth range and sample pattern, as traced values."""
+
     def __init__(self, draw: Draw, target: Target) -> None:
         self._draw, self._target = draw, target
         viewport = draw.state.viewport
@@ -160,7 +162,7 @@ def half_point_size(size: Value) -> Value:
 
 
 def half_point_sizes(scene: Scene, draw: Draw, addresses: Value) -> Value:
-    """Of the vertices at these addresses: their own, if they have one, or else the state's."""
+    """Half the size of the points at these addresses: the vertex's own, or else the state's."""
     size, size_word = Var(draw.state.point_size.splat()), draw.kernels.point_size_word
     with if_(size_word != 0):
         size.value = scene.pointer.cast(F32).gather((addresses * 4 + size_word).to(I32))

@@ -32,7 +32,7 @@ class Var:
 
 
 class Loop:
-    """What `while_` yields."""
+    """The loop of a `while_` block, which can be left early."""
 
     def __init__(self, exit_label: str) -> None:
         self._exit = exit_label
@@ -44,7 +44,7 @@ class Loop:
 
 
 class Branch:
-    """What `if_` yields."""
+    """The branch of an `if_` block, which can be given an else."""
 
     def __init__(self) -> None:
         self.else_label: str | None = current().name("b")

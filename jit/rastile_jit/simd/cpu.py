@@ -18,8 +18,8 @@ define <16 x i32> @probe(i16 %bits, <16 x i32> %a, <16 x i32> %b) {
 }"""
 
 
-class Target(NamedTuple):
-    """All that object code depends on, besides its source."""
+class CpuTarget(NamedTuple):
+    """A CPU and the LLVM that compiles for it: all that object code depends on but its IR."""
 
     triple: str
     cpu: str
@@ -28,7 +28,7 @@ class Target(NamedTuple):
 
 
 @functools.cache
-def target() -> Target:
+def target() -> CpuTarget:
     """This machine, or the LLVM CPU name in `RASTILE_CPU`, such as `haswell` for AVX2."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
@@ -40,7 +40,7 @@ def target() -> Target:
         except RuntimeError:  # LLVM cannot list them on every platform
             features = ""
     version = ".".join(map(str, llvm.llvm_version_info))
-    return Target(llvm.get_process_triple(), cpu, features, version)
+    return CpuTarget(llvm.get_process_triple(), cpu, features, version)
 
 
 @functools.cache
@@ -53,6 +53,9 @@ def target_machine() -> Any:
 
 @functools.cache
 def instruction_set() -> str:
-    """It is "avx512", "avx2" or "". A CPU given by name lists no features, so see what it emits."""
+    """The target's vector extension: "avx512", "avx2" or "".
+
+    A CPU that is given by name lists no features, so this looks at the code that it gets.
+    """
     assembly = target_machine().emit_assembly(llvm.parse_assembly(_PROBE))
     return "avx512" if "%k" in assembly else "avx2" if "vpsllvd" in assembly else ""

@@ -9,7 +9,10 @@ from .value import Value, call_intrinsic, instruction
 
 
 def permute(value: Value, order: Value) -> Value:
-    """IR has no variable shuffle, but the code generator recognises this pattern as one."""
+    """The lanes of `value` that `order` names.
+
+    IR has no variable shuffle, but the code generator recognises this pattern as one.
+    """
     result = Value("poison", value.type)
     for lane in range(value.type.lanes):
         picked = value[order[lane]].typed
@@ -18,7 +21,7 @@ def permute(value: Value, order: Value) -> Value:
 
 
 def look_up_bytes(tables: Value, indices: Value) -> Value:
-    """Each half of 32 U8 has its own table. An index counts modulo 16, and gives 0 from 128 on."""
+    """Look up 32 bytes, each half in its own table of 16. An index from 128 on gives 0."""
     if current().instruction_set:
         return call_intrinsic("x86.avx2.pshuf.b", tables.type, tables.typed, indices.typed)
     found = map(permute, tables.halves(), remainder(indices, 16).halves())

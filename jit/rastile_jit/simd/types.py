@@ -14,6 +14,8 @@ _LARGEST_F32 = float.fromhex("0x1.ffffffp+127")  # anything from here on rounds 
 
 
 class Type(NamedTuple):
+    """A scalar type, or a vector of `lanes` of it."""
+
     kind: Literal["bool", "int", "uint", "float"]
     bits: int
     lanes: int = 1

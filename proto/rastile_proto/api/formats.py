@@ -9,12 +9,16 @@ from rastile_proto.errors import ValidationError
 
 
 class Channel(NamedTuple):
+    """Where one component lies in a texel."""
+
     component: int  # 0 to 3 for red, green, blue and alpha
     offset: int  # in bits, from the lowest bit of the texel's first byte
     bits: int
 
 
 class Format(NamedTuple):
+    """A row of the table of formats."""
+
     name: str
     number: int  # its VkFormat
     numeric: str  # unorm, snorm, uscaled, sscaled, uint, sint, srgb, sfloat or ufloat
@@ -121,6 +125,6 @@ def format_numbered(number: int) -> Format:
 
 
 def srgb_to_linear(code: float) -> float:
-    """Of a code from 0 to 255. One that ends in a half gives the border between two codes."""
+    """The linear value of a code from 0 to 255. A half gives the border between two codes."""
     encoded = code / 255
     return encoded / 12.92 if encoded <= 0.04045 else float(((encoded + 0.055) / 1.055) ** 2.4)

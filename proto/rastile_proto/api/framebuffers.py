@@ -57,7 +57,10 @@ def is_averaged(format: Format, samples: int) -> bool:
 
 
 def lay_out(request: pb.CreateFramebuffer, planes: dict[str, Format]) -> pb.FramebufferLayout:
-    """Rows and columns are padded, so that workers write whole blocks and whole vectors."""
+    """Where each plane lies in a framebuffer's memory.
+
+    Rows and columns are padded, so that workers write whole blocks and whole vectors.
+    """
     layout = pb.FramebufferLayout(pitch=round_up(request.width, 16))
     for name, format in planes.items():
         image = round_up(layout.pitch * round_up(request.height, 4) * format.size, _PAGE)

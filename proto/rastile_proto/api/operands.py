@@ -23,6 +23,8 @@ TYPE_RANGES = {"I": (0, 2**32 - 1), "i": (-(2**31), 2**31 - 1)}
 
 
 class Operand(NamedTuple):
+    """One operand of a command, with its valid values and the VUID that another breaks."""
+
     name: str
     type: str = "I"  # a `struct` code: I, i, f or d
     valid: tuple[float, float] | None = None  # both ends included; NaN is never within
@@ -46,7 +48,7 @@ class Operand(NamedTuple):
         return ValidationError(f"{self.name} is {shown}; use {wanted}", vuid)
 
     def number(self, name: object) -> int:
-        """Of an enumeration's member."""
+        """The number on the wire of an enumeration's member."""
         members = list(self.enum or ())
         if not isinstance(name, str) or name not in members:
             raise self.refusal(name)

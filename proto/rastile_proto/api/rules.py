@@ -144,7 +144,7 @@ class Scope:
 
 
 def index_range_error(command: Command, first: int, count: int, available: int) -> ValidationError:
-    """For an indexed draw that ends past `available`, which is -1 without an index buffer."""
+    """The error of an indexed draw that ends past `available`, which is -1 without a buffer."""
     if available < 0:
         return NO_INDEX_BUFFER.error(command)
     return PAST_INDEX_BUFFER.error(command, first=first, count=count, available=available)

@@ -19,6 +19,8 @@ from .operands import ABOVE_ZERO, Command, Operand, Rule, below, choice, flag, p
 
 
 class Affects(Flag):
+    """What a state decides: which kernels run, what they read, or both."""
+
     CODE = auto()  # it picks kernels, or decides which other state a draw needs
     DATA = auto()  # kernels read it from the draw record, so changing it compiles nothing
     BOTH = CODE | DATA
@@ -27,9 +29,10 @@ class Affects(Flag):
 class State(Command):
     """A `set_` command.
 
-    State with several `elements`, one for each face or attachment, takes the element as first operand.
-    If a pipeline leaves it dynamic and `needed` holds for a draw, it must have been set: else the
-    draw breaks the VUID `unset`. State without such a VUID is dynamic unless a pipeline gives it.
+    State with several `elements`, one for each face or attachment, takes the element as its first
+    operand. If a pipeline leaves it dynamic and `needed` holds for a draw, it must have been set:
+    else the draw breaks the VUID `unset`. State without such a VUID is dynamic unless a pipeline
+    gives it.
     """
 
     def __init__(

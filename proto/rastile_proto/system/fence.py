@@ -23,6 +23,8 @@ if IS_SUPPORTED:
 
 
 class Fence:
+    """The futex at an address. It keeps `keeping`, the owner of that memory, alive."""
+
     def __init__(self, address: int, keeping: object = None) -> None:
         self._address, self._keeping = address, keeping
         self.word = ctypes.c_uint32.from_address(address)
@@ -32,5 +34,5 @@ class Fence:
         _syscall(_FUTEX, self._address, _WAKE, _EVERYONE, 0)
 
     def sleep_while(self, value: int) -> None:
-        """It also returns after `LONGEST_SLEEP`, and at a signal such as Ctrl-C."""
+        """Sleep while the word has this value, until `LONGEST_SLEEP` or a signal like Ctrl-C."""
         _syscall(_FUTEX, self._address, _WAIT, value, ctypes.addressof(_TIMEOUT))

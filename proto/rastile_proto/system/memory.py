@@ -43,7 +43,7 @@ def create(size: int, *, freezable: bool = False) -> int:
 
 
 def write(fd: int, data: memoryview, offset: int = 0) -> None:
-    """Unlike a copy into a mapping, it takes no page faults and reports a lack of memory."""
+    """Write to the memory. Unlike a copy to a mapping, it never faults, and reports a shortage."""
     done = 0
     while done < len(data):
         done += os.pwrite(fd, data[done:], offset + done)

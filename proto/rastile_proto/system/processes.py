@@ -20,12 +20,15 @@ _LONGEST_SOCKET_FOLDER = 60  # a Unix socket's whole path must fit about 100 byt
 
 
 def python_command(module: str, *arguments: object) -> list[str]:
-    """`-P` keeps the files of the user's working directory from shadowing any module."""
+    """The command that runs a module. `-P` keeps the user's files from shadowing any module."""
     return [sys.executable, "-P", "-m", module, *map(str, arguments)]
 
 
 def child_environment() -> dict[str, str]:
-    """The server does no linear algebra, so NumPy need not start threads for it."""
+    """The environment of a server's process.
+
+    The server does no linear algebra, so NumPy need not start threads for it.
+    """
     environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
     # The packages may be reachable only through the parent's `sys.path`, as in a notebook.
     root = os.path.dirname(os.path.dirname(os.path.abspath(rastile_proto.__file__)))

@@ -2,5 +2,5 @@
 
 
 def printable(text: str) -> str:
-    """One line that cannot steer a terminal."""
+    """The text as one line that cannot steer a terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

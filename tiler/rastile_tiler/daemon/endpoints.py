@@ -16,7 +16,7 @@ import zmq
 from rastile_proto.errors import Error
 from rastile_proto.system.curve import load_public_key, load_secret_key
 from rastile_proto.system.processes import DESCRIPTOR_SOCKET_SUFFIX
-from rastile_tiler.system.channel import Channel
+from rastile_tiler.system.channel import MessageSocket
 from rastile_tiler.system.fd_socket import FdListener
 from rastile_tiler.system.settings import Settings
 
@@ -27,6 +27,8 @@ log = logging.getLogger("rastile.access")
 
 
 class Endpoint:
+    """One bound address: its ROUTER socket, and for `ipc://` the socket for fds beside it."""
+
     def __init__(
         self,
         address: str,
@@ -52,7 +54,7 @@ class Endpoint:
             cause = os.strerror(error.errno) if getattr(error, "errno", None) else str(error)  # type: ignore[union-attr,arg-type]
             raise Error(f"cannot bind {address}: {cause}") from None
         self.address = router.getsockopt_string(zmq.LAST_ENDPOINT)
-        self.channel = Channel(router, lambda frames: on_message(self, frames))
+        self.channel = MessageSocket(router, lambda frames: on_message(self, frames))
 
     def remove_files(self) -> None:
         while self._files:
@@ -84,7 +86,10 @@ class Endpoint:
 
 
 def _remove_if_stale(path: str) -> None:
-    """ZeroMQ would take over a live socket, or delete any other file, without a word."""
+    """Remove a socket that nobody listens on, and refuse any other file at the path.
+
+    ZeroMQ would take over a live socket, or delete any other file, without a word.
+    """
     if not os.path.lexists(path):
         return
     if not stat.S_ISSOCK(os.lstat(path).st_mode):
@@ -126,7 +131,7 @@ def _is_loopback(host: str) -> bool:
 
 
 class _Allowed:
-    """What pyzmq's authenticator asks about each client's key."""
+    """The public keys that may connect, as the callback of pyzmq's authenticator."""
 
     def __init__(self, paths: tuple[str, ...]) -> None:
         files = [

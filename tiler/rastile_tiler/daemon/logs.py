@@ -10,11 +10,15 @@ from rastile_tiler.system.settings import Settings
 
 
 class _Text(logging.Formatter):
+    """Formats a record as one printable line."""
+
     def format(self, record: logging.LogRecord) -> str:
         return printable(super().format(record))
 
 
 class _Json(logging.Formatter):
+    """Formats a record as one JSON object."""
+
     def format(self, record: logging.LogRecord) -> str:
         fields = {
             "time": self.formatTime(record, "%Y-%m-%dT%H:%M:%S%z"),

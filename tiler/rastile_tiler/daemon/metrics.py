@@ -15,6 +15,8 @@ _BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 
 
 
 class Metrics(Collector):
+    """The HTTP endpoint for Prometheus. Most figures come from the status, at each scrape."""
+
     def __init__(self, address: str, status: Callable[[], pb.Status]) -> None:
         self._status = status
         registry = prometheus_client.CollectorRegistry(auto_describe=False)

@@ -1,4 +1,4 @@
-"""The dispatcher's front door: it turns messages into sessions, and ends them."""
+"""The server: it routes each message to its session, and begins and ends sessions."""
 
 from __future__ import annotations
 
@@ -34,6 +34,8 @@ log = logging.getLogger("rastile.server")
 
 
 class Server:
+    """All endpoints, and the sessions that came through them."""
+
     def __init__(self, engine: Engine) -> None:
         self._engine, self._settings = engine, engine.settings
         self._sessions: dict[tuple[Endpoint, bytes], Session] = {}
@@ -162,7 +164,7 @@ class Server:
         return bool(session)
 
     def _probe_later(self) -> None:
-        """A fd_socket tells when its client is gone. The other clients have to be probed."""
+        """Schedule a probe of the clients that have no socket for fds to tell of their end."""
         if self._tokens and not self._probing:
             self._probing = True
             asyncio.get_running_loop().call_later(_PROBE_SECONDS, self._probe)

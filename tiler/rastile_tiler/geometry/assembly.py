@@ -64,7 +64,7 @@ class Assembler:
         self._pending = Var(const(0, U32))
 
     def run(self, chunk: Chunk) -> None:
-        """Returns from the kernel if the scene has no room for the vertices."""
+        """Shade, assemble and cull. It returns from the kernel if the scene has no room."""
         self._source = self._widened_indices()
         self._choose_slots()
         with if_(self._draw.kernels.vertex != 0):
@@ -170,7 +170,7 @@ class Assembler:
                 self._cull(chunk)
 
     def _corner_slots(self, position: Value) -> list[Value]:
-        """For 16 primitives, of which the first starts at `position`."""
+        """The corners' slots of 16 primitives, of which the first starts at `position`."""
         topology, source = self._topology, self._source
         starts = lane_index(U32) * topology.step + position
         slots = [Var(starts + offset) for offset in topology.offsets]

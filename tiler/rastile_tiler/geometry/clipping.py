@@ -58,6 +58,8 @@ class End(NamedTuple):
 
 
 class Clipper:
+    """Clips lines and triangles, given the slots of their vertices."""
+
     def __init__(self, raster: RasterState, scene: Scene, draw: Draw, work: Workspace) -> None:
         self._raster, self._scene, self._draw, self._work = raster, scene, draw, work
 
@@ -122,7 +124,7 @@ class Clipper:
     def _cut_by_planes(
         self, positions: Sequence[Value], slots: Sequence[Value]
     ) -> tuple[Pointer, Value]:
-        """Sutherland and Hodgman's method, back and forth between two lists of corners."""
+        """The corners that are left, and their count, by Sutherland and Hodgman's method."""
         size = (MAX_POLYGON_CORNERS + 1) * _CORNER
         lists, count = local(F64, 2 * size), Var(const(3, I32))
         for corner, (position, slot) in enumerate(zip(positions, slots, strict=True)):
@@ -152,7 +154,7 @@ class Clipper:
         return lists, count.value
 
     def _set_planes(self, positions: Sequence[Value], polygon: Polygon) -> None:
-        """Interpolation in homogeneous coordinates, which holds for any signs of w."""
+        """Set the plane equations in homogeneous coordinates, which holds for any signs of w."""
         raster = self._raster
         scale, centre = ([v.to(F64) for v in pair] for pair in (raster.scale, raster.centre))
         rows = [[p[k] * scale[k] + p[3] * centre[k] for k in range(2)] + [p[3]] for p in positions]
@@ -183,14 +185,14 @@ class Clipper:
         return coordinates.load(0, 4)
 
     def _reach(self, plane: Value) -> Value:
-        """A plane keeps the points whose coordinate on its axis is within `w` times this."""
+        """A plane's bound: it keeps the points whose coordinate is within `w` times this."""
         raster = self._raster
         bands = [where(band > 1.0, band * _MARGIN, band) for band in raster.guard_band()]
         depth = where((plane == 1) | raster.symmetric_depth, const(1, F32), 0.0)
         return where(plane < 2, depth, where(plane < 4, *bands)).to(F64)
 
     def _distance(self, plane: Value, point: Value) -> Value:
-        """Planes are near, far, left, right, top and bottom."""
+        """A point's distance inside the near, far, left, right, top or bottom plane."""
         coordinate = where(plane < 2, point[2], where(plane < 4, point[0], point[1]))
         distance = self._reach(plane) * point[3] + where(_is_lower(plane), coordinate, -coordinate)
         return where((plane < 2) & ~self._raster.clips_depth, 1.0, distance)

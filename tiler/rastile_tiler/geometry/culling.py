@@ -108,6 +108,8 @@ class _Primitives:
 
 
 class _Culler:
+    """The body of a cull kernel."""
+
     def __init__(self, key: CullKey, scene: Scene, draw: Draw, work: Workspace) -> None:
         self._key, self._scene, self._draw, self._work = key, scene, draw, work
         self._raster = raster = RasterState(draw, scene.target)
@@ -124,7 +126,7 @@ class _Culler:
         )
 
     def run(self, count: Value) -> Value:
-        """Returns how many primitives are not wholly outside the view volume."""
+        """Cull `count` primitives, and return how many are not wholly outside the view volume."""
         key, unclipped = self._key, Var(const(0, U32))
         for corner in range(key.corners):  # the lanes past the end must hold a real slot
             column(self._work.slots, corner, ASSEMBLED).store(count, const(0, U32.vector()))
@@ -218,7 +220,7 @@ class _Culler:
     def _append(
         self, primitives: _Primitives, live: Value, entry: list[Value], clip: _Patch
     ) -> None:
-        """Clipping rewrites its lanes in place, so that primitives stay in their order."""
+        """Clip the lanes that need it, in place to keep their order, and append the survivors."""
         bits, words = (
             Var((live & ~primitives.needs_clipping).bitmask()),
             [Var(word) for word in entry],
@@ -235,7 +237,7 @@ class _Culler:
             self._survivors.append_lanes(from_bitmask(bits.value), values, tiles)
 
     def _outlines(self, primitives: _Primitives) -> None:
-        """Polygon modes: a triangle that survives culling becomes three lines or three points."""
+        """Turn each triangle that survives into three lines or points, for a polygon mode."""
         clipped = primitives.needs_clipping.bitmask()
         kept = self._is_kept(self._raster.faces_front(_area(primitives.x, primitives.y)))
         with each_lane(primitives.alive & (kept | primitives.needs_clipping)) as lane:

@@ -43,12 +43,16 @@ class Origin(NamedTuple):
 
 
 class PieceEntry(NamedTuple):
+    """The entry of a piece, which counts only if it is `visible`."""
+
     visible: Value
     words: list[Value]  # the first three of its entry
     box: Box
 
 
 class PieceBuilder:
+    """Clips a line or a point, and stores what is left as a `Piece` in the scene."""
+
     def __init__(
         self,
         raster: RasterState,

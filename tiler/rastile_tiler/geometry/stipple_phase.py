@@ -41,7 +41,10 @@ Point = Sequence[Value]
 
 
 class StippleCounter:
-    """A phase is a U64 within the pattern's period, plus a flag if it counts from the chunk."""
+    """The stipple counter of a chunk's lines.
+
+    A phase is a U64 within the pattern's period, plus a flag if it counts from the chunk.
+    """
 
     def __init__(self, counts: str, raster: RasterState, draw: Draw, work: Workspace) -> None:
         self._by_fragments, self._raster, self._work = counts == "fragments", raster, work

@@ -40,6 +40,8 @@ LOOK_BACK = 5
 
 
 class Topology:
+    """A draw's topology, as a row that the kernel looks up."""
+
     def __init__(self, draw: Draw) -> None:
         rows = [_ROWS[name] for name in PrimitiveTopology if name in _ROWS]
         row = (
@@ -51,7 +53,7 @@ class Topology:
         self.is_fan = kind == _FAN
 
     def primitives(self, vertices: Value) -> Value:
-        """How many a run of so many vertices holds."""
+        """How many primitives a run of so many vertices holds."""
         return where(vertices < self.size, 0, (vertices - self.size) // self.step + 1)
 
 
@@ -69,7 +71,7 @@ class Indices:
         self.restart_index = bindings.restart_index
 
     def load(self, position: Value) -> Value:
-        """Sixteen of them, of which those past the buffer's end mean nothing."""
+        """Sixteen indices, of which those past the buffer's end mean nothing."""
         loaded = Var(const(0, U32.vector()))
         for element in (U8, U16, U32):
             with if_(self.size == element.size):

@@ -137,7 +137,7 @@ def _negative_distances(outputs: VertexOutputs) -> Value:
 
 
 class _Inputs:
-    """`program.VertexInputs`."""
+    """The `interface.VertexInputs` of a draw, which fetches its attributes."""
 
     def __init__(
         self, key: VertexKey, process: Process, scene: Scene, draw: Draw, instance: Value
@@ -190,7 +190,7 @@ class _Inputs:
         return texel.decode(format, [word.value for word in words])
 
     def _fetch_each(self, key: AttributeKey) -> list[Value]:
-        """Past the end of its buffer, a vertex reads as zeros."""
+        """Fetch an attribute lane by lane. Past the end of its buffer, a vertex reads as zeros."""
         bound, memory = self._bound[key.location], self._memory[key.location]
         exists = self._vertex < bound.count
         offsets = where(exists, self._vertex, 0) * bound.stride

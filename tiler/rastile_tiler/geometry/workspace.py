@@ -59,7 +59,10 @@ SCREEN_BIAS = 24576 * 256  # makes any place within a visible viewport's guard b
 
 @lay_out
 class Workspace(Struct[Traced]):
-    """A *slot* numbers a shaded vertex of the current draw, instance and chunk."""
+    """A binning thread's scratch arrays.
+
+    A *vertex slot* numbers a shaded vertex of the current draw, instance and chunk.
+    """
 
     slots = Array(c_uint32 * ASSEMBLED * 3)  # of the assembled primitives' corners
     primitive_ids = Array(c_uint32 * ASSEMBLED)
@@ -109,7 +112,7 @@ def allocate(scene: Scene, work: Workspace, rows: Value | int) -> Value:
 
 
 class SurvivorList:
-    """Appends primitives to the chunk's list, in order. Call `close` when done."""
+    """The chunk's primitives that survive culling, in order. `close` it after appending."""
 
     def __init__(self, scene: Scene, work: Workspace) -> None:
         self._work = work

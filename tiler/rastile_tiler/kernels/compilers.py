@@ -19,6 +19,8 @@ log = logging.getLogger("rastile.compiler")
 
 
 class _Compiler:
+    """One compiler process, which answers one request at a time."""
+
     def __init__(self) -> None:
         self._socket, theirs = socket.socketpair()
         self._socket.setblocking(False)
@@ -55,6 +57,8 @@ class _Compiler:
 
 
 class Compilers:
+    """The pool of compiler processes, of which at most `most` work at once."""
+
     def __init__(self, most: int, timeout: float) -> None:
         self._turns, self._timeout = asyncio.Semaphore(most), timeout
         self._idle: list[_Compiler] = []

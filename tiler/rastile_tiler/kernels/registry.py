@@ -19,7 +19,7 @@ from .compilers import Compilers
 
 
 class Kernel:
-    """It has its number at once, and its code once `KernelRegistry.prepare` has returned."""
+    """One kernel. It has its ID at once, and its code once `KernelRegistry.prepare` returns."""
 
     number = 0
 
@@ -38,6 +38,8 @@ class Kernel:
 
 
 class KernelRegistry:
+    """The kernels that are in use, by their keys."""
+
     def __init__(
         self,
         process: Process,
@@ -62,7 +64,7 @@ class KernelRegistry:
         return kernel
 
     async def prepare(self, kernels: Iterable[Kernel], turns: asyncio.Semaphore) -> None:
-        """`turns` keeps one client from occupying every compiler."""
+        """Get the kernels' code. `turns` keeps one client from occupying every compiler."""
         missing = [kernel for kernel in kernels if not kernel.code]
         for kernel in missing:
             kernel.job = kernel.job or asyncio.create_task(self._make(kernel, turns))

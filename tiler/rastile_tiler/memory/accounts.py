@@ -8,6 +8,8 @@ from rastile_proto.errors import LimitError
 
 
 class Account:
+    """The bytes in use, against the limit that the setting of this name gives."""
+
     def __init__(self, limit: int, setting: str, parent: Account | None = None) -> None:
         self.used = 0
         self._limit, self._setting, self._parent = limit, setting, parent

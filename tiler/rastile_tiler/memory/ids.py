@@ -1,4 +1,4 @@
-"""The ids by which all processes know a segment or a kernel."""
+"""The IDs by which all processes know a segment or a kernel."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from rastile_proto.errors import LimitError
 
 
 class IdPool:
-    """A number is used again only after the workers have been told to forget what it meant."""
+    """IDs from 1 up. One is used again only after the workers were told to forget it."""
 
     def __init__(self, what: str, limit: int, forget: Callable[[int], None]) -> None:
         self._what, self.limit, self._forget = what, limit, forget
@@ -26,7 +26,7 @@ class IdPool:
         return self._highest
 
     def release(self, number: int) -> None:
-        """Safe in a finalizer, on any thread."""
+        """Give an ID back. It is safe in a finalizer, on any thread."""
         if not self._loop.is_closed():
             self._loop.call_soon_threadsafe(self._recycle, number)
 

@@ -27,7 +27,7 @@ _FreeCells = list[tuple["weakref.ref[Segment]", int]]
 
 
 class Segment:
-    """One cell of shared memory. It takes over the fd."""
+    """One piece of shared memory, with its ID. It takes over the fd."""
 
     number = 0
 
@@ -45,6 +45,8 @@ class Segment:
 
 
 class SegmentTable:
+    """Makes segments, and keeps their addresses where this process's kernels look for them."""
+
     def __init__(self, process: Process, ids: IdPool) -> None:
         self.process, self.ids = process, ids
 
@@ -56,7 +58,7 @@ class SegmentTable:
 
 
 class Storage:
-    """`size` bytes that never change, followed by `PADDING`."""
+    """A resource's contents: `size` bytes that never change, followed by `PADDING`."""
 
     def __init__(
         self, segment: Segment, offset: int, size: int, free: _FreeCells | None = None
@@ -80,7 +82,10 @@ class Storage:
 
 
 class Heap:
-    """One client's storage. Small cells share slabs and are reused: a steady state maps none."""
+    """One client's allocator.
+
+    Small storages are cells of shared slabs, and are reused, so a steady state maps nothing.
+    """
 
     def __init__(self, segments: SegmentTable, account: Account) -> None:
         self.segments, self.account = segments, account
@@ -149,7 +154,7 @@ class Heap:
             self.account.check(size)
 
     def _charge(self, size: int) -> Charge:
-        """For a new segment. Their ids are few, so no client may take them all."""
+        """The charge for a new segment. Their IDs are few, so no client may take them all."""
         most = self.segments.ids.limit * 3 // 4
         if len(self._owned) >= most:
             raise LimitError(

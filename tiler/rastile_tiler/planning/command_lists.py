@@ -60,7 +60,7 @@ _HAS_RANGE = np.isin(
 
 
 class _OperandLayout:
-    """All that follows from the column of opcodes alone."""
+    """Where each command's operands lie, and their bounds: all that the opcodes alone decide."""
 
     def __init__(self, column: bytes) -> None:
         if len(column) % 2:
@@ -91,7 +91,10 @@ _short_layout = functools.lru_cache(256)(_OperandLayout)
 
 
 class CommandList:
-    """Each operand is within its range. The rules between operands are the caller's to check."""
+    """Commands whose every operand is within its range.
+
+    The rules between operands are the caller's to check.
+    """
 
     def __init__(self, message: pb.Commands, max_commands: int) -> None:
         column, self.operands, self.names = message.opcodes, message.operands, list(message.names)
@@ -115,7 +118,7 @@ class CommandList:
         return len(self.opcodes)
 
     def with_operands(self, operands: bytes) -> CommandList:
-        """For operands that differ only where there is nothing to check."""
+        """A copy with other operands, which may differ only where there is nothing to check."""
         other = object.__new__(CommandList)
         vars(other).update(vars(self), operands=operands)
         return other
@@ -126,6 +129,7 @@ class CommandList:
         return self.names[index]
 
     def blame(self, error: ValidationError, place: int) -> ValidationError:
+        """The error, naming the command at this place."""
         return in_command(error, _call_number(self._flagged, place), COMMANDS[self.opcodes[place]])
 
 

@@ -76,12 +76,16 @@ def stretches(listed: CommandList, longest: int) -> Iterator[tuple[slice, bool]]
 
 
 class ResolvedRun(NamedTuple):
+    """The draw records of a run, with their variants and their geometry's cost."""
+
     records: Array  # a row of words for each draw that draws anything
     variants: list[Variant]
     positions: int
 
 
 class DrawRun:
+    """A stretch of commands that are all plain setters or direct draws."""
+
     def __init__(self, listed: CommandList, stretch: slice) -> None:
         self._words = np.frombuffer(listed.operands, "<u4")
         opcodes, self._starts = listed.opcodes[stretch], listed.starts[stretch] // 4

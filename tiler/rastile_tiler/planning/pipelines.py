@@ -43,6 +43,7 @@ def needed_by(state: SimpleNamespace, attachments: int) -> int:
 
 
 def copy_state(target: bytearray, source: bytes | bytearray, bits: int) -> None:
+    """Copy a set of states from one block of registers to another."""
     mask = _byte_mask(bits)
     merged = (int.from_bytes(target) & ~mask) | (int.from_bytes(source) & mask)
     target[:] = merged.to_bytes(len(target))
@@ -75,6 +76,8 @@ def find_shaders(resources: ResourceTable, *numbers: int) -> tuple[Shader | None
 
 
 class Pipeline:
+    """A pipeline: its shaders, its static state, and the sets of static and dynamic states."""
+
     def __init__(
         self, given: CommandList, dynamic: Iterable[int], resources: ResourceTable
     ) -> None:
@@ -101,7 +104,10 @@ class Pipeline:
             raise rules.STATIC_PATCH_LIST.error()
 
     def check_draw(self, draw: Command, assigned: int, needed: int) -> None:
-        """`assigned` is the state that commands have set and no bind has invalidated since."""
+        """Refuse a draw that has set static state, or lacks dynamic state that it needs.
+
+        `assigned` is the state that commands have set and no bind has invalidated since.
+        """
         if wrong := assigned & self.static:
             key = "vertex_input" if wrong == VERTEX_INPUT_BIT else _first_state(wrong).key
             raise rules.STATIC_STATE_SET.error(draw, key=key)

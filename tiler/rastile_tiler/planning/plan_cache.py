@@ -1,4 +1,4 @@
-"""Spares the resolver a command buffer that was recorded again with only new values in it.
+"""The plan cache: it spares the resolver a recording that differs only in its free values.
 
 A program that draws view after view records the same few commands with another transform or colour.
 Such values have no rules, and only pass into the draw records, so the last plan serves once they
@@ -47,6 +47,8 @@ def _fixed_bits(column: bytes) -> int | None:
 
 
 class _Original:
+    """A resolved command buffer, whose plan later ones are patched from."""
+
     def __init__(self, buffer: CommandBuffer) -> None:
         assert buffer.plan
         self.commands, self.data, self.plan = buffer.commands, buffer.data, buffer.plan
@@ -67,7 +69,7 @@ class _Original:
 
 
 class PlanCache:
-    """One client's recent short command buffers. `forget` them when any resource changes."""
+    """The plans of one client's recent short command buffers. `clear` it if a resource changes."""
 
     def __init__(self, heap: Heap) -> None:
         self._heap = heap

@@ -15,11 +15,15 @@ from rastile_tiler.resources.objects import Buffer, QueryPool
 
 
 class ActiveQuery(NamedTuple):
+    """A query that counts a pass's draws."""
+
     pool: QueryPool
     number: int
 
 
 class QueryReset(NamedTuple):
+    """The step of a plan that zeroes some queries."""
+
     pool: QueryPool
     queries: slice
 
@@ -40,7 +44,10 @@ class Pass:
 
 
 class Plan:
-    """It keeps alive all that its draws use, and serves until one of its buffers is written."""
+    """The steps, draw records and kernels of one command buffer.
+
+    It keeps alive all that its draws use, and serves until one of its buffers is written.
+    """
 
     def __init__(self) -> None:
         self.steps: list[Pass | QueryReset] = []
@@ -66,12 +73,13 @@ class Plan:
         return len(self.records) // sizeof(Draw)
 
     def add_table(self, data: bytes | bytearray) -> int:
+        """Append a table that draw records can refer to, and return its offset."""
         offset = len(self.tables)
         self.tables += data.ljust(round_up(len(data), 8), b"\0")
         return offset
 
     def publish(self, storage: Storage) -> None:
-        """`storage` has room for the records and the tables."""
+        """Move the records and the tables into shared memory, which has just the room for them."""
         split = len(self.records)
         storage.bytes[:split], storage.bytes[split:] = self.records, self.tables
         self.table_storage, self.tables_offset = storage, split

@@ -38,12 +38,16 @@ class FamilyKey(NamedTuple):
 
 
 class Variant:
+    """The kernels of one combination of programs, attachments and state."""
+
     def __init__(self, needed: int, kernels: list[Kernel], numbers: registers.DrawKernels) -> None:
         self.needed = needed  # the states that have to be set
         self.kernels, self.record = kernels, bytes(numbers)
 
 
 class _Programs(NamedTuple):
+    """A draw's vertex and fragment programs, with their interfaces."""
+
     vertex: keys.ProgramKey
     vertex_interface: Interface
     fragment: keys.ProgramKey | None
@@ -62,7 +66,7 @@ def _programs(family_key: FamilyKey, flat: bool = False) -> _Programs:
 
 
 class VariantFamily:
-    """The variants of one family_key, by the bytes of the state that affects code."""
+    """The variants that share a `FamilyKey`, by the bytes of the state that affects code."""
 
     def __init__(self, family_key: FamilyKey, draw: Command) -> None:
         self.key = family_key
@@ -83,7 +87,7 @@ class VariantFamily:
 
 
 class VariantCache:
-    """Keeps the most recently used, and with them their kernels."""
+    """The most recently used variants of all clients. They keep their kernels alive."""
 
     def __init__(self, kernels: KernelRegistry) -> None:
         self._kernels = kernels
@@ -152,11 +156,9 @@ def _check(state: SimpleNamespace, attachments: AttachmentFormats, draw: Command
 
 
 def _kernel_keys(family_key: FamilyKey, state: SimpleNamespace) -> dict[str, keys.KernelKey]:
-    """By their field in `registers.DrawKernels`. What cannot matter is left out, to share kernels."""
-    attachments, programs = (
-        family_key.attachments,
-        _programs(family_key, state.shade_model == "flat"),
-    )
+    """A draw's keys, by their field in `DrawKernels`. What cannot matter is left out of them."""
+    attachments = family_key.attachments
+    programs = _programs(family_key, flat=state.shade_model == "flat")
     vertex, fragment = programs.vertex_interface, programs.fragment_interface
     corners, drawn_as = keys.corners_of(_assembled(state)), _shape(state)
     conservative = state.conservative_rasterization_mode.removeprefix("disabled")
@@ -194,7 +196,7 @@ def _kernel_keys(family_key: FamilyKey, state: SimpleNamespace) -> dict[str, key
 
 
 def _depth_order(key: keys.FragmentKey) -> int:
-    """Not 0 only if a sample that fails the depth test leaves no trace."""
+    """The order of the depth test. It is 0 if a sample that fails the test may leave a trace."""
     if key.tests.stencil_ops or key.interface.writes_depth:
         return 0
     return _DEPTH_ORDERS.get(key.tests.depth_compare_op, 0)

@@ -17,18 +17,24 @@ _ENDLESS = 0xFFFFFFFF  # elements, of a binding whose stride is 0
 
 
 class _Binding(NamedTuple):
+    """A vertex binding's description."""
+
     stride: int
     per_instance: bool
     divisor: int
 
 
 class _Attribute(NamedTuple):
+    """A vertex attribute's description."""
+
     binding: int
     format: Format
     offset: int
 
 
 class VertexInput:
+    """The descriptions of the vertex bindings and attributes."""
+
     def __init__(self, other: VertexInput | None = None) -> None:
         self._bindings: dict[int, _Binding] = dict(other._bindings) if other else {}
         self._attributes: dict[int, _Attribute] = dict(other._attributes) if other else {}

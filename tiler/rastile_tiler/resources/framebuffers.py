@@ -1,4 +1,4 @@
-"""A framebuffer in the dispatcher: its shared memory, and how scenes are aimed at it."""
+"""A framebuffer in the dispatcher: its shared memory, and how it becomes a scene's target."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _DEPTH_BIAS_UNITS = {"d16_unorm": 2.0**-15, "x8_d24_unorm_pack32": 2.0**-23}
 
 
 class AttachmentFormats(NamedTuple):
-    """What kernels have to know of a framebuffer."""
+    """A framebuffer's attachments and sample count: what kernels have to know of it."""
 
     names: tuple[str, ...]  # of the colour attachments
     formats: tuple[str, ...]
@@ -41,6 +41,8 @@ class ClearBox(NamedTuple):
 
 
 class Framebuffer:
+    """A framebuffer's planes in one segment, with the kernels that move their tiles."""
+
     def __init__(self, request: pb.CreateFramebuffer, heap: Heap, kernels: KernelRegistry) -> None:
         self.planes = framebuffers.planes_of(request)
         self.width, self.height = request.width, request.height
@@ -92,6 +94,7 @@ class Framebuffer:
     def set_target(
         self, scene: Scene, clears: Mapping[int, tuple[int, ...]], box: ClearBox | None
     ) -> None:
+        """Make a scene draw into this framebuffer, after clearing a box of some planes."""
         if box and clears and (clears, box) != self._last_clear:
             self._last_clear, self._clearing = (clears, box), self._target_for(clears, box)
         scene.target = self._clearing if clears else self._target

@@ -22,6 +22,8 @@ class Texels(NamedTuple):
 
 
 class Image:
+    """A 2D image with its mip levels."""
+
     def __init__(self, request: pb.CreateImage, storage: Storage) -> None:
         width, height, levels = request.width, request.height, request.mip_levels
         format = format_numbered(request.format)
@@ -44,6 +46,8 @@ class Image:
 
 
 class Sampler:
+    """A sampler: the key that picks its code, and the levels of detail that kernels read."""
+
     def __init__(self, request: pb.CreateSampler) -> None:
         def name(field: str, enum: Any) -> str:
             members, number = list(enum), getattr(request, field)
@@ -71,6 +75,7 @@ class Sampler:
 
 
 def describe(texels: Texels | None, sampler: Sampler | None) -> tuple[DescriptorKey, bytes]:
+    """The key and the bytes of a descriptor for an image, a sampler or both."""
     descriptor = texels.descriptor.copy() if texels else Descriptor()
     if sampler:
         descriptor.mip_lod_bias, descriptor.min_lod, descriptor.max_lod = sampler.lod

@@ -17,6 +17,8 @@ _STATISTICS = 6  # the counters of a pipeline-statistics query
 
 
 class Buffer:
+    """A buffer, whose contents are its latest storage."""
+
     def __init__(self, storage: Storage) -> None:
         self.storage = storage  # a write replaces it, so earlier submissions keep the old one
 
@@ -38,11 +40,15 @@ class BufferRange(NamedTuple):
 
 
 class Shader(NamedTuple):
+    """A shader that has been checked."""
+
     key: ShaderKey
     interface: Interface
 
 
 class QueryPool:
+    """The counters of some queries of one type."""
+
     def __init__(self, request: pb.CreateQueryPool) -> None:
         if request.query_type >= len(enums.QueryType):
             raise ValidationError(f"query_type is {request.query_type}; use 0 or 1")

@@ -12,6 +12,8 @@ _OVERHEAD = 4096  # what the smallest resource is charged, which bounds their nu
 
 
 class ResourceTable:
+    """One client's resources by their numbers, each charged to its account."""
+
     def __init__(self, account: Account) -> None:
         self._account = account
         self._owned: dict[int, tuple[object, Charge]] = {}
@@ -20,7 +22,7 @@ class ResourceTable:
         return number in self._owned
 
     def add(self, number: int, resource: object, size: int = 0) -> None:
-        """`size` is what it takes of the dispatcher's own memory."""
+        """Own a resource, which takes `size` bytes of the dispatcher's own memory."""
         if not number or number in self._owned:
             raise ValidationError(
                 f"resource number {number} is {'in use' if number else 'reserved'}"

@@ -56,6 +56,8 @@ class GeometryCounts(NamedTuple):
 
 
 class SceneMemory:
+    """The shared memory of one scene, which is used again and again."""
+
     def __init__(self, segments: SegmentTable) -> None:
         self.segment = segments.create(layout.SCENE_BYTES)
         self.header = layout.Scene.at(self.segment.address)
@@ -82,6 +84,8 @@ class BinningProgress:
 
 
 class Binner:
+    """Fills scenes by running the chunk and bin kernels on the pool of threads."""
+
     def __init__(
         self,
         process: layout.Process,

@@ -28,6 +28,8 @@ _MOST_COMPILERS_FOR_A_CLIENT = 4
 
 
 class Engine:
+    """The parts of the dispatcher that serve every client, and the pool of scenes."""
+
     def __init__(self, settings: Settings, workers: WorkerPool, tracer: Tracer) -> None:
         self.settings, self.workers, self.tracer = settings, workers, tracer
         self.account = Account(settings.max_memory, "max_memory")
@@ -57,14 +59,14 @@ class Engine:
         self._free_scenes: list[SceneMemory] = []
 
     def scenes_for_a_client(self, are_light: bool) -> int:
-        """How many one may hold now. If they are scarce, none holds several, however slow."""
+        """How many scenes a client may hold now. If they are scarce, none holds several."""
         usual = len(self.workers) + 1
         if are_light and not self.binner.is_shared:  # workers would run dry between messages
             return len(self.workers) + _SPARE_SCENES - _SCENES_FOR_NEWCOMERS
         return usual if self.scenes_taken <= usual else 1
 
     async def take_scene(self) -> SceneMemory:
-        """The one used last, whose pages are mapped and perhaps still in the caches."""
+        """Wait for a scene's memory: the one used last, which may still be in the caches."""
         await self._scene_turns.acquire()
         try:
             scene = self._free_scenes.pop() if self._free_scenes else SceneMemory(self.segments)

@@ -29,6 +29,8 @@ _STEPS_IN_A_TURN = 1024
 
 
 class Submission:
+    """One submission while it runs: the scenes that it holds, and its first error."""
+
     def __init__(self, client: int, number: int) -> None:
         self.number = number
         self.label: dict[str, object] = {"client": client, "submission": number}
@@ -43,6 +45,8 @@ class Submission:
 
 
 class _QueuedScene:
+    """A binned scene that waits for the workers, or for earlier scenes to retire."""
+
     def __init__(
         self, submission: Submission, progress: BinningProgress, memory: SceneMemory
     ) -> None:
@@ -58,8 +62,10 @@ class _QueuedScene:
 
 
 class Queue:
-    """The next scene is binned while this one is rasterized, and scenes for different
-    framebuffers are rasterized at once. All else happens in order, as scenes retire.
+    """One client's scenes and callbacks, in order.
+
+    The next scene is binned while this one is rasterized, and scenes for different framebuffers are
+    rasterized at once. All else happens in order, as scenes retire.
     """
 
     def __init__(self, engine: Engine) -> None:
@@ -73,7 +79,7 @@ class Queue:
     async def run(
         self, submission: Submission, plans: Sequence[Plan], on_done: Callable[[], None]
     ) -> None:
-        """Returns once all is binned. `on_done` is called once all is drawn, or has failed."""
+        """Bin a submission and queue its scenes. It calls `on_done` once all is drawn or failed."""
         self._running[submission] = time.monotonic() + self._engine.settings.submission_timeout
         if not self._watching:
             self._watch()
@@ -202,7 +208,7 @@ class Queue:
         engine.workers.start(job, self._workers_for(scene))
 
     def _workers_for(self, scene: _QueuedScene) -> int:
-        """A small frame goes whole to one worker if others are busy."""
+        """How many workers a scene gets. A small one goes whole to one if others are busy."""
         workers, tiles = self._engine.workers, scene.step.framebuffer.tile_count
         if tiles <= _SMALL_FRAME_TILES and workers.any_is_busy:
             return 1

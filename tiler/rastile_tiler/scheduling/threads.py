@@ -15,6 +15,8 @@ Task = Callable[[], object]
 
 
 class _Thread:
+    """A thread that runs one task at a time, and then returns to the idle list."""
+
     def __init__(self, idle: list[_Thread]) -> None:
         self._idle, self._waiting = idle, threading.Lock()
         self._task: Task | None = None
@@ -51,7 +53,10 @@ class _OptionalTask:
 
 
 class ThreadPool:
-    """While `usual` threads are busy, further work gets one thread and not one for each task."""
+    """Threads that are started on demand.
+
+    While `usual` of them are busy, further work gets one thread and not one for each task.
+    """
 
     def __init__(self, usual: int) -> None:
         self._usual, self._count = usual, 0
@@ -66,6 +71,7 @@ class ThreadPool:
             other.finish()
 
     async def run(self, tasks: Sequence[Task]) -> None:
+        """Run the tasks on other threads, and leave the event loop free meanwhile."""
         loop = asyncio.get_running_loop()
         ended, running = loop.create_future(), self._room_for(len(tasks))
 

@@ -20,7 +20,7 @@ from rastile_proto.system.processes import (
     python_command,
     socket_folder,
 )
-from rastile_tiler.system.channel import Channel
+from rastile_tiler.system.channel import MessageSocket
 
 from .jobs import SceneJob
 
@@ -43,7 +43,9 @@ class WorkerProcess:
         requests: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
         requests.sndhwm = requests.rcvhwm = 0  # the number of scenes bounds both queues
         requests.bind(address)
-        self._channel = Channel(requests, lambda m: on_reply(WorkerReply.FromString(m[0].bytes)))
+        self._channel = MessageSocket(
+            requests, lambda m: on_reply(WorkerReply.FromString(m[0].bytes))
+        )
         self._fd_socket, theirs = socket.socketpair()
         self._fd_socket.setblocking(False)
         with theirs:

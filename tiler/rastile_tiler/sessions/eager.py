@@ -20,6 +20,8 @@ def start(coroutine: Coroutine[Any, Any, None]) -> asyncio.Task[None] | None:
 
 
 class _Rest:
+    """An awaitable that goes on with a coroutine that has already reached its first wait."""
+
     def __init__(self, coroutine: Coroutine[Any, Any, None], awaited: Any) -> None:
         self._coroutine, self._awaited = coroutine, awaited
 

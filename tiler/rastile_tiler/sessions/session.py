@@ -15,7 +15,7 @@ from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import Error, LimitError
 from rastile_tiler.memory.accounts import Charge
 from rastile_tiler.scheduling.engine import Engine
-from rastile_tiler.system.channel import Channel
+from rastile_tiler.system.channel import MessageSocket
 from rastile_tiler.system.failures import explain, failure
 
 from . import eager
@@ -32,6 +32,8 @@ log = logging.getLogger("rastile.session")
 
 
 class _Incoming(NamedTuple):
+    """A request that waits its turn."""
+
     request: pb.Request
     payload: Payload
     size: int
@@ -41,16 +43,18 @@ class _Incoming(NamedTuple):
 
 
 def _stripped(request: pb.Request) -> pb.Request:
-    """All that is still needed of a request that is refused."""
+    """A request that is refused, cut down to what is still needed of it."""
     submit = pb.Submit() if request.HasField("submit") else None
     return pb.Request(id=request.id, destroy=request.destroy, submit=submit)
 
 
 class Session:
+    """One client's connection, from its Hello to its end."""
+
     def __init__(
         self,
         engine: Engine,
-        channel: Channel,
+        channel: MessageSocket,
         identity: bytes,
         number: int,
         name: str,
@@ -75,7 +79,10 @@ class Session:
     def receive(
         self, request: pb.Request, payload: Payload, size: int, refusal: Error | None
     ) -> None:
-        """Even a refusal waits its turn: a submission's reply says that earlier ones are done."""
+        """Queue a request.
+
+        Even a refusal waits its turn: a submission's reply says that earlier ones are done.
+        """
         if self._submits and request.HasField("get_status") and not (refusal or self._outbox):
             # Status is wanted most while a submission takes long. Only its `destroy` has to wait.
             self.send(pb.Reply(id=request.id, status=self._status()))
@@ -110,7 +117,7 @@ class Session:
             self._flush(_FIRST_RETRY_SECONDS)
 
     def probe(self) -> None:
-        """ZeroMQ tells of a lost peer only when it is sent something."""
+        """Send an empty reply, since ZeroMQ tells of a lost peer only when it is sent something."""
         if not self._outbox:
             self.send(pb.Reply())
 

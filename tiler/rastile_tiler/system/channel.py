@@ -12,7 +12,9 @@ _DONTWAIT, _MORE = int(zmq.DONTWAIT), int(zmq.SNDMORE)
 _MESSAGES_IN_A_TURN = 32
 
 
-class Channel:
+class MessageSocket:
+    """A socket that hands each message that arrives to a callback."""
+
     def __init__(
         self, socket: zmq.Socket[bytes], on_message: Callable[[list[zmq.Frame]], None]
     ) -> None:
@@ -23,7 +25,7 @@ class Channel:
         self._drain_soon()
 
     def send(self, frames: Sequence[bytes | zmq.Frame]) -> None:
-        """Raises `zmq.Again` if the peer's queue is full. It never waits."""
+        """Send without waiting. It raises `zmq.Again` if the peer's queue is full."""
         try:
             for frame in frames[:-1]:
                 self.socket.send(frame, _DONTWAIT | _MORE)

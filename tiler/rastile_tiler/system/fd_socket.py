@@ -19,7 +19,7 @@ log = logging.getLogger("rastile.sharing")
 
 
 class FdSocket:
-    """One client's connection. When it closes, the client is gone."""
+    """One client's connection for fds. When it closes, the client is gone."""
 
     def __init__(self, connection: socket.socket, on_closed: Callable[[], None]) -> None:
         self._socket, self._on_closed = connection, on_closed
@@ -66,7 +66,7 @@ class FdSocket:
 
 
 class FdListener:
-    """Accepts connections, and passes each on with the token that it presents."""
+    """The listening socket. It passes each connection on with the token that it presents."""
 
     def __init__(self, path: str, on_token: Callable[[bytes, socket.socket], bool]) -> None:
         self._on_token, self._loop = on_token, asyncio.get_running_loop()

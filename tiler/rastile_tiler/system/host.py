@@ -41,7 +41,10 @@ def usable_mappings(spare_fds: int) -> int:
 
 
 def keep_freed_memory() -> None:
-    """Else glibc maps each array of a long command buffer afresh, and faults in every page."""
+    """Make `malloc` keep the memory that is freed.
+
+    Else glibc maps each array of a long command buffer afresh, and faults in every page.
+    """
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         mallopt(_M_MMAP_THRESHOLD, 4 << 20)
         mallopt(_M_TRIM_THRESHOLD, 16 << 20)
@@ -58,7 +61,7 @@ def _groups(root: Path, membership: Path, controller: str) -> Iterator[Path]:
 
 
 def _numbers(path: Path) -> list[int]:
-    """`max` and -1, which mean no limit, are left out."""
+    """The numbers in a file. `max` and -1, which mean no limit, are left out."""
     return [int(word) for word in _text(path).split() if word.isdigit()]
 
 

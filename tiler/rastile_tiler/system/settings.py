@@ -90,6 +90,8 @@ def _most_of_memory() -> int:
 # fmt: off
 @dataclass(frozen=True)
 class Settings:
+    """Every setting, with its parser, default and help."""
+
     bind: tuple[str, ...] = _setting(
         _texts, (), "ADDRESS", "ipc://PATH or tcp://HOST:PORT; may be repeated")
     workers: int = _setting(

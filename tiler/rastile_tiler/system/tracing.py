@@ -14,7 +14,10 @@ log = logging.getLogger("rastile.trace")
 
 
 class Tracer:
-    """Events are written as they end. The format needs no closing bracket, so a cut file opens."""
+    """The trace file, if there is one.
+
+    Events are written as they end. The format needs no closing bracket, so a cut file opens.
+    """
 
     def __init__(self, path: str) -> None:
         self._named: set[int] = set()
@@ -40,7 +43,7 @@ class Tracer:
         label: Mapping[str, object],
         pid: int = 0,
     ) -> None:
-        """Spans in one `row` must not overlap. `pid` is a worker's; by default it is ours."""
+        """Write one event. Those of one `row` must not overlap. `pid` is a worker's, or ours."""
         if not self._file:
             return
         pid, events = pid or os.getpid(), []

@@ -36,7 +36,7 @@ def forget(batch: Batch) -> None:
 
 
 def follow(batch: Batch, draw: Draw) -> None:
-    """Bounds hold for as long as draws only bring depths nearer."""
+    """Reset the bounds unless this draw, like the last, only brings depths nearer."""
     with if_(draw.kernels.depth_order != batch.depth_order):
         batch.depth_order = draw.kernels.depth_order
         batch.depth_bounds.store(0, const(float("inf"), F32.vector()))

@@ -52,14 +52,17 @@ def all_within(shapes: Shapes, side: int) -> Value:
 
 
 def are_block_sized(shapes: Shapes) -> Value:
-    """The tip of a long shape can have a small box too, but its edges need more than 16 bits."""
+    """Whether every shape is within 4 by 4 pixels, with edges that fit 16 bits.
+
+    The tip of a long shape can have a small box too, but its edges need more.
+    """
     steps = (abs(edge[axis]) for edge in shapes.edges for axis in range(2))
     is_long = functools.reduce(operator.or_, steps) >= _STEP_LIMIT
     return all_within(shapes, BLOCK) & ~(shapes.live & is_long).any()
 
 
 def list_single_pixels(shapes: Shapes, batch: Batch) -> Value:
-    """For shapes that fill their box of one pixel. Returns the number of blocks."""
+    """List the blocks of shapes that fill their box of one pixel, and return their number."""
     left, top, _, _ = shapes.box
     compactor = Compactor(shapes.live)
     compactor.store(batch.blocks, list_word(shapes.first_blocks(), _mask_of_pixel(left, top)))
@@ -67,7 +70,7 @@ def list_single_pixels(shapes: Shapes, batch: Batch) -> Value:
 
 
 def list_block_sized(shapes: Shapes, probe: Sequence[Value], batch: Batch) -> Value:
-    """For shapes that `are_block_sized`. Returns the number of blocks."""
+    """List the blocks of shapes that `are_block_sized`, and return their number."""
     left, top, right, bottom = (bound.to(U32) for bound in shapes.box)
     in_box = _columns_up_to(remainder(right - left, BLOCK)) & _rows_up_to(
         remainder(bottom - top, BLOCK)

@@ -82,7 +82,7 @@ def suits(shapes: Shapes) -> Value:
 
 
 def list_blocks(shapes: Shapes, probe: Sequence[Value], batch: Batch) -> Value:
-    """Returns the number of blocks."""
+    """List the blocks of shapes that this path `suits`, and return their number."""
     left, top, right, bottom = shapes.box
     last_column, last_row = (
         reduce_max(where(shapes.live, last - align_down(first, BLOCK), 0))
@@ -133,6 +133,8 @@ class _Limit:
 
 
 class _Rows:
+    """The rows of 16 shapes, solved from the top for their first and last columns."""
+
     def __init__(self, shapes: Shapes, probe: Sequence[Value]) -> None:
         left, top, right, bottom = shapes.box
         x, y = align_down(left, BLOCK), align_down(top, BLOCK)
@@ -157,7 +159,7 @@ class _Rows:
         self._numbers = Var(vector([0, 1, 2, 3] * LANES, I8))
 
     def next_four(self) -> tuple[Value, Value]:
-        """The first columns that are covered, and those past the last."""
+        """For the next four rows, the first columns that are covered and those past the last."""
         starts = ends = const(0, I32.vector())
         for shift in range(0, 32, 8):
             start = maximum(self._left, *(limit.next_row() for limit in self._starts))
@@ -171,6 +173,8 @@ class _Rows:
 
 
 class _SpanTable(NamedTuple):
+    """Each row's first column and the one past its last, a byte each."""
+
     starts: Pointer
     ends: Pointer
 
@@ -194,7 +198,7 @@ class _SpanTable(NamedTuple):
                 bounds.store(k * LANES, concatenate(rows[k::4]))
 
     def masks(self, shape: Value, region: Value) -> Value:
-        """Of a region's blocks in `_BLOCK_ORDER`, once the band is transposed."""
+        """The masks of a region's blocks in `_BLOCK_ORDER`, once the band is transposed."""
         place, left = remainder(shape, 4) * LANES + align_down(shape, 4), (region * REGION).to(U8)
         onwards = vector(_COLUMNS_ONWARDS, U8)
 
@@ -237,7 +241,7 @@ class _RegionList:
         self.count.value += compactor.count
 
     def add_in_order(self, occupied: Pointer) -> None:
-        """`occupied` has a bit for each region of each shape."""
+        """Append every shape's regions, of which `occupied` has a bit for each."""
         regions, total = local(U32, (LANES + 1) * LANES), Var(const(0, I32))
         with loop(0, LANES) as shape:
             compactor = Compactor(occupied[shape])

@@ -83,6 +83,8 @@ def _cover(key: CoverKey, arguments: CoverArguments) -> Value:
 
 
 class _BlockList:
+    """The batch's list of blocks, while the plain path appends to it."""
+
     def __init__(self, key: CoverKey, draw: Draw, batch: Batch) -> None:
         self._batch, self._count = batch, Var(const(0, I32))
         self._masks_each = key.samples + 1 if key.fully_covered else key.samples
@@ -90,7 +92,7 @@ class _BlockList:
         self._allowed = [-bit_field(draw.state.sample_mask.mask, k, 1) for k in range(key.samples)]
 
     def append(self, code: Value, covered: list[Value], fully: Value) -> None:
-        """`covered` has bits for each sample, or one set for all."""
+        """Append a block. `covered` has a mask for each sample, or one for all."""
         count = self._count.value
         masks = [covered[k % len(covered)] & allowed for k, allowed in enumerate(self._allowed)]
         self._batch.blocks[count] = list_word(code, masks[0])
@@ -100,7 +102,7 @@ class _BlockList:
         self._count.value = count + 1
 
     def close(self) -> Value:
-        """Returns how many blocks have any sample."""
+        """Drop the empty blocks, and return how many are left."""
         samples = len(self._allowed)
         return block_list.drop_empty(self._batch, self._count.value, samples, self._masks_each)
 
@@ -147,10 +149,10 @@ def _return_by_fast_path(entries: Entries, shapes: Shapes, probe: list[Value]) -
 
 
 def _cover_polygon(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None:
-    """Merges the fan's triangles, so that a clipped triangle stays one primitive.
+    """Cover a clipped triangle, merging its fan so that it stays one primitive.
 
-    A place is inside if an odd number of them hold it. That leaves no gap and no overlap even if
-    snapping has folded the outline a little.
+    A place is inside if an odd number of the fan's triangles hold it. That leaves no gap and no
+    overlap even if snapping has folded the outline a little.
     """
     key = entries.key
     probes = [_overestimate(entries, shapes)] if key.conservative == "overestimate" else []
@@ -189,11 +191,9 @@ def _overestimate(entries: Entries, shapes: Shapes) -> list[Value]:
 
 
 def _traverse(entries: Entries, shapes: Shapes, traversal: Traversal, visit: Visit) -> None:
-    """Masking by the box costs time, so it is done only where the box cuts into shapes."""
-    count, bounds = (
-        _find_candidates(entries, traversal),
-        [spill(bound.to(F32)) for bound in shapes.box],
-    )
+    """Visit each candidate block. Masking by the box costs time, so only where it cuts shapes."""
+    count = _find_candidates(entries, traversal)
+    bounds = [spill(bound.to(F32)) for bound in shapes.box]
 
     def visit_within_box(code: Value, passed: list[Value]) -> None:
         block = Block(entries.batch, code)

@@ -1,4 +1,4 @@
-"""From the edges of 16 shapes to the blocks that they cover, in two flat passes."""
+"""The plain path of coverage: from the edges of 16 shapes to their blocks, in two flat passes."""
 
 from __future__ import annotations
 
@@ -54,9 +54,10 @@ def _inside(values: Sequence[Value]) -> Value:
 
 
 class Traversal:
-    """The first pass lists *candidates*: the blocks in which each edge has some pixel inside.
+    """The walk over 16 shapes' blocks.
 
-    It judges a *region* of 4 by 4 blocks at a time, with a block in each lane. `probes` holds, for
+    The first pass lists *candidates*: the blocks in which each edge has some pixel inside. It
+    judges a *region* of 4 by 4 blocks at a time, with a block in each lane. `probes` holds, for
     each test that a pixel gets, a value for each edge: see `Edge`.
     """
 
@@ -90,7 +91,10 @@ class Traversal:
         self._count, self._regions = Var(const(0, I32)), Var(const(0, I32))
 
     def find_candidates(self) -> Value:
-        """Returns their number. Regions start at a shape's first block, so a small one has one."""
+        """List the candidates, and return their number.
+
+        Regions start at a shape's first block, so a small shape has one.
+        """
         left, top, right, bottom = self._blocks
         first_block = spill((lane_index() << PRIMITIVE_SHIFT) | (top << ROW_SHIFT) | left)
         last_column, last_row = spill(right - left), spill(bottom - top)
@@ -154,7 +158,7 @@ class Traversal:
         return self._count.value
 
     def visit(self, count: Value, visit: Visit) -> None:
-        """The second pass tests each pixel of each candidate."""
+        """Test each pixel of each candidate, which is the second pass."""
         in_region = table(_IN_REGION, U8)
         with loop(0, count) as index:
             candidate = self._candidates[index].to(U32)
@@ -182,7 +186,7 @@ class Traversal:
         return all_steps
 
     def _add_region(self, code: Value, best: Sequence[Value], in_box: Value) -> None:
-        """`best` holds each edge's value at the best pixel of each block."""
+        """List a region's candidates. `best` has each edge's value at each block's best pixel."""
         first = self._regions.value * LANES
         for stored, value in zip(self._best, best, strict=True):
             stored.store(first, value)

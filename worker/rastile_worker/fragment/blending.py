@@ -37,6 +37,8 @@ def _is_convex(equation: tuple[str, ...]) -> bool:
 
 
 class ColorOutput:
+    """One colour attachment of the tile, with its blend equation and write mask."""
+
     def __init__(self, key: OutputKey, plane: TilePlane, draw: Draw) -> None:
         self._key, self._plane, self.format = key, plane, plane.format
         self._constants = self._clamped(

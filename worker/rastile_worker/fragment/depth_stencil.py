@@ -43,6 +43,8 @@ _STENCIL_OPS: dict[str, Callable[[Value, Value], Value]] = {
 
 
 class DepthStencil:
+    """The tile's depth and stencil planes, with a draw's tests on them."""
+
     def __init__(
         self,
         key: FragmentKey,

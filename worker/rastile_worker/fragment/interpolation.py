@@ -60,7 +60,7 @@ def _padded_words(key: FragmentKey) -> int:
 
 
 def prepare_varyings(key: FragmentKey, scene: Scene, batch: Batch, primitives: Value) -> None:
-    """Take differences once for each primitive that has won a pixel, not once for each block."""
+    """Store each vertex's differences from the first, for the primitives that won a pixel."""
     corners, words = corners_of(key.shape), _padded_words(key)
     if corners == 1 or not words:
         return
@@ -78,7 +78,7 @@ def _vertex(scene: Scene, batch: Batch, primitive: Value, corner: int) -> Pointe
 
 
 class Fragments:
-    """One block's `program.FragmentInputs`. `index` is its place in the list."""
+    """The `interface.FragmentInputs` of the block at `index` in the list."""
 
     def __init__(
         self,
@@ -97,7 +97,10 @@ class Fragments:
         self._centre_weights: list[Value] | None = None
 
     def prepare_weights(self, is_affine: Value) -> None:
-        """Where every w is 1, as in 2D and CAD, the division changes no bit and is left out."""
+        """Work out the weights at the pixels' centres, once for all varyings.
+
+        Where every w is 1, as in 2D and CAD, the division changes no bit and is left out.
+        """
         weights = [Var(self._over_w(number, None)) for number in (U, V)[: self._corners - 1]]
         with if_(~is_affine):
             for weight, corrected in zip(weights, self._weights("smooth", None), strict=True):
@@ -146,7 +149,7 @@ class Fragments:
         return where(everywhere, 0.0, x), where(everywhere, 0.0, y)
 
     def depth(self, sample: Value | None = None) -> Value:
-        """Biased, but not clamped."""
+        """The depth at a sample or the centre: biased, but not clamped."""
         key, plane = self._key, self.block.plane(DEPTH)
         at_centre = sample is None or key.samples == 1 or key.shape == "bresenham"
         if self._corners == 1:
@@ -245,7 +248,7 @@ class Fragments:
         return inverse_w
 
     def _weights(self, interpolation: Interpolation, at: Offset | None) -> list[Value]:
-        """Of all corners but the first. LLVM merges the copies that each varying asks for."""
+        """The weights of all corners but the first. LLVM merges each varying's copy of them."""
         if self._centre_weights is not None and interpolation == "smooth" and at is None:
             return self._centre_weights
         over_w = [self._over_w(number, at) for number in (U, V)[: self._corners - 1]]

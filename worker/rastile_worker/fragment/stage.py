@@ -53,7 +53,7 @@ def _only_the_last_shows(key: FragmentKey) -> bool:
 
 
 class _FragmentStage:
-    """Two passes: the early tests thin out the list, and the program runs on what is left."""
+    """The body of a fragment kernel: early tests thin the list, and the rest is shaded."""
 
     def __init__(self, key: FragmentKey, arguments: FragmentArguments) -> None:
         process, scene, draw, batch, worker, _ = arguments

@@ -62,6 +62,8 @@ LANE_Y = [lane // BLOCK for lane in range(LANES)]
 
 @lay_out
 class Batch(Struct[Traced]):
+    """A batch's plane equations and varyings, its list of blocks, and the tile's running state."""
+
     planes = Array(c_float * LANES * 3 * 7)
     depth_bias = Array(c_float * LANES)
     length = Array(c_float * LANES)  # of a line, in subpixels

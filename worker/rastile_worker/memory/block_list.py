@@ -39,7 +39,7 @@ from .batch import (
 
 
 def drop_empty(batch: Batch, count: Value, samples: int, masks_each: int) -> Value:
-    """Returns how many blocks are left."""
+    """Drop the blocks that have no sample, and return how many are left."""
     kept = Var(const(0, I32))
     if masks_each == 1:
         with loop(0, count, LANES) as first:

@@ -19,6 +19,8 @@ from rastile_proto.api.formats import Format
 
 
 class TilePlane:
+    """One plane of the tile that a worker is drawing."""
+
     def __init__(self, worker: WorkerMemory, plane: Plane, format: Format, samples: int) -> None:
         self.format, self._samples = format, samples
         self._memory = worker.tile + plane.tile_offset

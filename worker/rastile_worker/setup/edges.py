@@ -27,11 +27,11 @@ Point = Sequence[Value]
 
 
 class Edge(NamedTuple):
-    """`E = per_x * x + per_y * y + constant`, which is positive inside.
+    """An edge function, `E = per_x * x + per_y * y + constant`, which is positive inside.
 
     Pixels are 256 subpixels apart. So the sign of E at one place in every pixel (i, j) is that of
-    `per_x * i + per_y * j + probe` with `probe = floor(E / 256)` there in the first pixel, and
-    that is exact in 32 bits. The constant needs 48, which a double has.
+    `per_x * i + per_y * j + probe` with `probe = floor(E / 256)` there in the first pixel, and that
+    is exact in 32 bits. The constant needs 48, which a double has.
     """
 
     per_x: Value
@@ -40,20 +40,20 @@ class Edge(NamedTuple):
 
     @staticmethod
     def through(point: Point, dx: Value, dy: Value) -> Edge:
-        """The inside is on the right hand, going along (dx, dy) on the screen."""
+        """The edge through a point along (dx, dy), with its inside on the right hand."""
         x, y = (value.to(F64) for value in point)
         return Edge(-dy, dx, fma(dy.to(F64), x, -dx.to(F64) * y))
 
     def probe(self, margin: Value | float = 0.0) -> Value:
-        """For `E + margin >= 0` at the pixel's centre."""
+        """The probe that tests `E + margin >= 0` at the pixel's centre."""
         return clamp(floor((self.constant + margin) * (1 / PIXEL)), -_FAR, _FAR).to(I32)
 
     def grown(self, radius: Value | float) -> Value:
-        """For a square of this half side around the centre: some corner is inside or on it."""
+        """The probe that passes if any corner of a square of this half side is inside or on it."""
         return self.probe((abs(self.per_x) + abs(self.per_y)).to(F64) * radius)
 
     def at(self, x: int, y: int) -> Value:
-        """For the place so many subpixels from the centre, by the top-left rule."""
+        """The probe for the place so many subpixels from the centre, by the top-left rule."""
         margin = self._tie().to(F64)
         if x or y:
             margin += self.per_x.to(F64) * float(x) + self.per_y.to(F64) * float(y)
@@ -83,7 +83,7 @@ def triangle(corners: Sequence[Point], clockwise: Value) -> list[Edge]:
 
 
 def parallelogram(corner: Point, along: Point, across: Point) -> list[Edge]:
-    """`across` points to the right hand of `along`."""
+    """The four edges of a parallelogram. `across` points to the right hand of `along`."""
     opposite = [corner[k] + along[k] + across[k] for k in range(2)]
     return [
         Edge.through(corner, *along),

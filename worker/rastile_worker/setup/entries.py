@@ -41,7 +41,7 @@ from .edges import Edge
 
 
 class Vertex(NamedTuple):
-    """X and Y are in subpixels of the framebuffer."""
+    """The first row of 16 vertices. X and Y are in subpixels of the framebuffer."""
 
     x: Value
     y: Value
@@ -85,7 +85,7 @@ class Entries:
         self._following = rows + count * 4
 
     def prefetch_next(self, corners: int) -> None:
-        """Vertices come from another core's cache at best. Ask now for those of the next batch."""
+        """Prefetch the next batch's vertices, which come from another core's cache at best."""
         starts = spill(low_bits(self._following.load(0, 4 * LANES), ADDRESS_BITS) * ROW)
         for entry in range(0, 4 * LANES, 4):
             for corner in range(corners):
@@ -110,14 +110,14 @@ class Entries:
         self.batch.is_affine = unit.all().to(U32)
 
     def store_vertices(self, vertices: Sequence[Value], flags: Value | None = None) -> None:
-        """Say whose varyings the fragment stage interpolates."""
+        """Note whose varyings the fragment stage interpolates."""
         for k, addresses in enumerate(vertices):
             self.batch.vertices.store(k * LANES, addresses.splat())
         self.batch.provoking.store(0, where(self.provokes_last, vertices[-1], vertices[0]).splat())
         self.batch.flags.store(0, (vertices[0] & 0 if flags is None else flags.to(U32)).splat())
 
     def store_vertices_of_pieces(self) -> Value:
-        """Likewise for `Piece`s. Returns the first vertices' addresses."""
+        """Note the vertices of `Piece`s, and return the first ones' addresses."""
         first, second, provoking, flags = self.rows(self.address(0), Piece.vertices.offset)
         self.store_vertices((first, second), flags)
         self.batch.provoking.store(0, provoking)
@@ -137,5 +137,5 @@ class Entries:
         return (left > 0) | (top > 0) | cuts_right | cuts_bottom
 
     def place(self, x: Value, y: Value) -> list[Value]:
-        """From the centre of the tile's first pixel."""
+        """A place as subpixels from the centre of the tile's first pixel."""
         return [x - (self.batch.tile_x * PIXEL + HALF), y - (self.batch.tile_y * PIXEL + HALF)]

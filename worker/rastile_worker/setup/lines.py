@@ -75,6 +75,8 @@ def smooth_coverage(along: Value, across: Value, length: Value, width: Value) ->
 
 
 class _Lines:
+    """Sixteen line segments, with what all three modes share of their setup."""
+
     def __init__(self, entries: Entries) -> None:
         self._entries, self._batch, self._raster = entries, entries.batch, entries.raster
         address = entries.address(0)
@@ -200,7 +202,10 @@ class _Lines:
         backwards: Value | None,
         offset: Value | float = 0.0,
     ) -> None:
-        """A sample between two dashes goes to the right one: the earlier if `backwards` is 1."""
+        """Add the stipple to the shapes' filters.
+
+        A sample between two dashes goes to the right one: the earlier if `backwards` is 1.
+        """
         stipple, phase = self._entries.draw.state.line_stipple, self._phase()
         self._store_distance(DASH, unit, phase + offset)
         start, end = (round_even(place).to(I32) for place in (phase, phase + length))
@@ -228,7 +233,7 @@ class _Lines:
         shapes.filters.append(in_dash)
 
     def _phase(self) -> Value:
-        """In subpixels, and the same wherever the line's chunk began.
+        """The stipple's phase in subpixels, which is the same wherever the line's chunk began.
 
         A piece's has whole periods added, so that what lies before its cut counts above zero too.
         """

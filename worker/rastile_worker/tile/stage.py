@@ -84,6 +84,8 @@ def _rasterize(arguments: TileArguments) -> Value:
 
 
 class _Tile:
+    """One tile of the scene, from its claim to its write."""
+
     def __init__(
         self, process: Process, scene: Scene, batch: Batch, worker: WorkerMemory, number: Value
     ) -> None:
@@ -119,7 +121,7 @@ class _Tile:
                 spent.value = minimum(spent.value, _MOST_SPENT)
 
     def write(self, drawn: Value) -> None:
-        """Repeatable: it reads only the tile memory."""
+        """Write the tile to the framebuffer. It reads only tile memory, so it can be repeated."""
         with self._each_plane() as plane, if_(drawn | self._clear_changes(plane)):
             tag = self._clean_tag(plane)
             tag.atomic_store(0)
@@ -174,7 +176,7 @@ class _Tile:
             counts[0], counts[1] = batch.samples_passed, batch.fragments_shaded
 
     def _clear_changes(self, plane: Plane) -> Value:
-        """A tile that still holds nothing but the same clear value need not be written again."""
+        """Whether the clear changes the plane: not if it still holds only the same value."""
         tag = plane.clear_tag
         return (tag != 0) & self._meets_box & (self._clean_tag(plane)[0] != tag)
 

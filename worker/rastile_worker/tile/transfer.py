@@ -62,6 +62,8 @@ def build(key: TransferKey) -> str:
 
 
 class _Transfer:
+    """The body of a transfer kernel, with a method for each operation."""
+
     def __init__(self, key: TransferKey, arguments: TransferArguments) -> None:
         process, target, plane, worker, x, y, _ = arguments
         self._format, self._samples = FORMATS[key.format], key.samples
@@ -152,7 +154,7 @@ class _Transfer:
             self._each_strip(image, lambda first, rows: visit(first, sample, rows))
 
     def _each_strip(self, image: Pointer, visit: Callable[[Value, list[Pointer]], None]) -> None:
-        """A strip is four blocks side by side: its first block's number, and its four rows."""
+        """Visit each strip of four blocks, with its first block's number and its four rows."""
         (left, top), size, pitch = self._corner, self._format.size, self._pitch.to(I64)
         width, height = minimum(self._pitch - left, TILE), minimum(self._target.height - top, TILE)
         with loop(0, height, BLOCK) as y, loop(0, width, LANES) as x:
