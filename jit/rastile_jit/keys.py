@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import zlib
-from typing import Any, NamedTuple, TypeAlias, get_args
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 from rastile_proto.limits import MAX_DISTANCES, MAX_VARYING_LOCATIONS
 
@@ -80,6 +80,11 @@ def corners_of(shape: str) -> int:
     return {"triangle": 3, "polygon": 3, "point": 1}.get(shape, 2)
 
 
+CoveragePath: TypeAlias = Literal[
+    "traversal", "depth_bounds", "spans", "small_shapes", "single_pixels"
+]
+
+
 class CoverKey(NamedTuple):
     """A kernel that sets up a batch of primitives and lists the blocks that they cover."""
 
@@ -89,6 +94,7 @@ class CoverKey(NamedTuple):
     stippled: bool = False
     fully_covered: bool = False
     pieces: bool = False  # its entries are `Piece`s
+    forced_path: CoveragePath | None = None  # for tests; by default each batch picks its own
 
 
 class OutputKey(NamedTuple):
@@ -152,7 +158,7 @@ def parse(text: str) -> Any:
 
     def value(node: ast.expr) -> Any:
         if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
-            return _CLASSES[node.func.id](*(value(field.value) for field in node.keywords))
+            return _CLASSES[node.func.id](**{str(k.arg): value(k.value) for k in node.keywords})
         if isinstance(node, ast.Tuple):
             return tuple(map(value, node.elts))
         return ast.literal_eval(node)

@@ -66,6 +66,7 @@ class Fault(IntEnum):
     NONE = 0
     ENDLESS_LOOP = 1
     ABORTED = 2  # by the dispatcher
+    UNSUITED_PATH = 3  # a test has forced a path of coverage that cannot draw a batch
 
 
 def far_pointer(segment: int, offset: int = 0) -> int:

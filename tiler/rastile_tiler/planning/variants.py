@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import OrderedDict
+from collections.abc import Mapping
 from types import SimpleNamespace
-from typing import NamedTuple
+from typing import NamedTuple, cast, get_args
 
 from rastile_jit import keys
 from rastile_jit.interface import DescriptorKey, Interface
@@ -13,6 +14,7 @@ from rastile_jit.simd import LANES
 from rastile_proto.api import rules
 from rastile_proto.api.formats import FORMATS
 from rastile_proto.api.operands import Command
+from rastile_proto.errors import Error
 from rastile_proto.layouts import registers
 from rastile_tiler.kernels.registry import Kernel, KernelRegistry
 from rastile_tiler.resources.framebuffers import AttachmentFormats
@@ -22,6 +24,7 @@ from .pipelines import needed_by
 
 _MOST_WEIGHT = 4096  # in variants
 _SHADER_BYTES = 1 << 14  # of code, which weigh as much as one variant
+_PATH_VARIABLE = "RASTILE_COVERAGE_PATH"
 _DEPTH_ORDERS = {"less": 1, "less_or_equal": 1, "greater": -1, "greater_or_equal": -1}
 _REPLACES = ("one", "zero", "add") * 2
 
@@ -89,8 +92,8 @@ class VariantFamily:
 class VariantCache:
     """The most recently used variants of all clients. They keep their kernels alive."""
 
-    def __init__(self, kernels: KernelRegistry) -> None:
-        self._kernels = kernels
+    def __init__(self, kernels: KernelRegistry, forced_path: keys.CoveragePath | None) -> None:
+        self._kernels, self._forced_path = kernels, forced_path
         self._families: OrderedDict[FamilyKey, VariantFamily] = OrderedDict()
         self._weight = 0
 
@@ -107,7 +110,11 @@ class VariantCache:
         attachments = family.key.attachments
         state = registers.decode(state_bytes, len(attachments.names))
         _check(state, attachments, draw)
-        wanted = {} if state.rasterizer_discard_enable else _kernel_keys(family.key, state)
+        wanted = (
+            {}
+            if state.rasterizer_discard_enable
+            else _kernel_keys(family.key, state, self._forced_path)
+        )
         kernels = {role: self._kernels.get(key) for role, key in wanted.items()}
         numbers = registers.DrawKernels(**{role: kernel.number for role, kernel in kernels.items()})
         if isinstance(vertex := wanted.get("vertex"), keys.VertexKey):
@@ -128,6 +135,14 @@ class VariantCache:
             self._weight = sum(family.weight for family in self._families.values())
             while self._weight > _MOST_WEIGHT * 3 // 4:
                 self._weight -= self._families.popitem(last=False)[1].weight
+
+
+def forced_coverage_path(environment: Mapping[str, str]) -> keys.CoveragePath | None:
+    """The one path that all coverage must take, if a test has named one."""
+    name, known = environment.get(_PATH_VARIABLE), get_args(keys.CoveragePath)
+    if name and name not in known:
+        raise Error(f"{_PATH_VARIABLE} is {name!r}; use one of {', '.join(known)}")
+    return cast(keys.CoveragePath, name) if name else None
 
 
 def _assembled(state: SimpleNamespace) -> str:
@@ -155,7 +170,9 @@ def _check(state: SimpleNamespace, attachments: AttachmentFormats, draw: Command
         raise rules.LINE_ALPHA_TO_COVERAGE.error(draw, mode=mode)
 
 
-def _kernel_keys(family_key: FamilyKey, state: SimpleNamespace) -> dict[str, keys.KernelKey]:
+def _kernel_keys(
+    family_key: FamilyKey, state: SimpleNamespace, forced_path: keys.CoveragePath | None
+) -> dict[str, keys.KernelKey]:
     """A draw's keys, by their field in `DrawKernels`. What cannot matter is left out of them."""
     attachments = family_key.attachments
     programs = _programs(family_key, flat=state.shade_model == "flat")
@@ -174,7 +191,14 @@ def _kernel_keys(family_key: FamilyKey, state: SimpleNamespace) -> dict[str, key
         slots += (keys.POINT_SIZE_SLOT,)
     attributes = tuple(a for a in family_key.attributes if a.location in vertex.inputs)
     reports_full = bool(conservative) and fragment.reads_fully_covered
-    cover = keys.CoverKey(shape, attachments.samples, conservative, bool(stipple), reports_full)
+    cover = keys.CoverKey(
+        shape,
+        attachments.samples,
+        conservative,
+        bool(stipple),
+        reports_full,
+        forced_path=forced_path,
+    )
     found: dict[str, keys.KernelKey] = {
         "vertex": keys.VertexKey(programs.vertex, family_key.vertex_descriptors, attributes, slots),
         "cull": keys.CullKey(corners, drawn_as, stipple),

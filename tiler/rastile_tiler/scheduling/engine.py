@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import os
 from collections.abc import Callable
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from rastile_tiler.kernels.registry import KernelRegistry
 from rastile_tiler.memory.accounts import Account
 from rastile_tiler.memory.ids import IdPool
 from rastile_tiler.memory.storage import SegmentTable
-from rastile_tiler.planning.variants import VariantCache
+from rastile_tiler.planning.variants import VariantCache, forced_coverage_path
 from rastile_tiler.system import host
 from rastile_tiler.system.settings import Settings
 from rastile_tiler.system.tracing import Tracer
@@ -48,7 +49,7 @@ class Engine:
         cache = DiskCache(Path(settings.cache_dir), repr(machine.target()))
         kernel_ids = IdPool("kernels", MAX_KERNELS, workers.forget_kernel)
         self.kernels = KernelRegistry(process, kernel_ids, self.compilers, cache, tracer)
-        self.variants = VariantCache(self.kernels)
+        self.variants = VariantCache(self.kernels, forced_coverage_path(os.environ))
 
         scenes = len(workers) + _SPARE_SCENES
         self.binner = Binner(process, self.kernels, tracer, len(workers), scenes)

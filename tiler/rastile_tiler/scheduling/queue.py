@@ -241,3 +241,5 @@ def _note_fault(submission: Submission, header: layout.Scene) -> None:
     if header.fault == layout.Fault.ENDLESS_LOOP:
         message = f"a shader's loops turned more than the limit of {MAX_LOOP_ITERATIONS:,} times"
         submission.fail(ShaderError(message))
+    elif header.fault == layout.Fault.UNSUITED_PATH:
+        submission.fail(Error("the path that RASTILE_COVERAGE_PATH forces cannot draw this"))

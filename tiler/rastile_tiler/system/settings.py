@@ -18,8 +18,17 @@ from rastile_proto.system.processes import MAX_WORKERS
 from . import host
 
 _PREFIX = "RASTILE_"
-# Variables that the client, or every process, reads.
-_OTHER_VARIABLES = ("address", "client_key", "server_key", "config", "cpu", "perf_map", "dump")
+# Variables that are no settings: the client's, and those for debugging and tests.
+_OTHER_VARIABLES = (
+    "address",
+    "client_key",
+    "server_key",
+    "config",
+    "cpu",
+    "perf_map",
+    "dump",
+    "coverage_path",
+)
 _DAEMON_ONLY = ("metrics", "secret_key", "allowed_clients")
 _EXAMPLE = "example:\n  rastile serve --bind ipc://rastile.sock --bind tcp://127.0.0.1:7470"
 

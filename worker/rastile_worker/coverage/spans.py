@@ -72,17 +72,22 @@ _EVEN_BLOCKS, _ODD_BLOCKS = 0x0F0F0F0F, 0xF0F0F0F0
 _BLOCK_ORDER = [column + BLOCKS_ACROSS * row for column in (0, 2, 1, 3) for row in range(4)]
 
 
-def suits(shapes: Shapes) -> Value:
+def is_exact(shapes: Shapes) -> Value:
+    """Whether every edge is short enough for this path."""
     too_long = (
         (abs(edge.per_x) > _LARGEST_STEP_ACROSS) | (abs(edge.per_y) > _LARGEST_STEP_DOWN)
         for edge in shapes.edges
     )
-    unfit = shapes.live & functools.reduce(operator.or_, too_long)
-    return ~unfit.any() & (popcount(shapes.live.bitmask()) >= _FEWEST_SHAPES)
+    return ~(shapes.live & functools.reduce(operator.or_, too_long)).any()
+
+
+def pays(shapes: Shapes) -> Value:
+    """Whether enough lanes hold a shape for this path to be the quicker one."""
+    return popcount(shapes.live.bitmask()) >= _FEWEST_SHAPES
 
 
 def list_blocks(shapes: Shapes, probe: Sequence[Value], batch: Batch) -> Value:
-    """List the blocks of shapes that this path `suits`, and return their number."""
+    """List the blocks of shapes for which it `is_exact`, and return their number."""
     left, top, right, bottom = shapes.box
     last_column, last_row = (
         reduce_max(where(shapes.live, last - align_down(first, BLOCK), 0))

@@ -47,7 +47,7 @@ from rastile_worker.setup import lines, points, triangles
 from rastile_worker.setup.edges import NEVER_INSIDE, underestimate
 from rastile_worker.setup.entries import Entries, Shapes
 
-from . import depth_bounds, small_shapes, spans
+from . import depth_bounds, paths, small_shapes, spans
 from .traversal import Traversal, Visit
 
 _SET_UP = {
@@ -55,6 +55,7 @@ _SET_UP = {
     "polygon": triangles.set_up_polygon,
     "point": points.set_up,
 }
+_NOT_TAKEN = -1  # as a count of blocks
 # A subpixel inside the pixel, so that a corner exactly on a polygon's outline counts as within.
 _CORNERS = [(x, y) for x in (1 - HALF, HALF - 1) for y in (1 - HALF, HALF - 1)]
 
@@ -73,7 +74,8 @@ def _cover(key: CoverKey, arguments: CoverArguments) -> Value:
         entries.prefetch_next(corners_of(key.shape))
     blocks = _BlockList(key, draw, batch)
     if key.shape == "point" and key.samples == 1 and not key.conservative:
-        with if_(single := small_shapes.all_within(shapes, 1)):
+        single = paths.takes(key, "single_pixels", lambda: small_shapes.all_within(shapes, 1))
+        with if_(single):
             return_if(single, small_shapes.list_single_pixels(shapes, batch))
     if key.shape == "polygon":
         _cover_polygon(entries, shapes, blocks)
@@ -132,11 +134,16 @@ def _cover_convex(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None:
 
 
 def _return_by_fast_path(entries: Entries, shapes: Shapes, probe: list[Value]) -> None:
-    batch, count = entries.batch, Var(const(-1, I32))
-    with if_(small_shapes.are_block_sized(shapes)) as small:
+    """Return from the kernel if a path with a shape in each lane takes the batch."""
+    key, batch, count = entries.key, entries.batch, Var(const(_NOT_TAKEN, I32))
+    with if_(
+        paths.takes(key, "small_shapes", lambda: small_shapes.are_block_sized(shapes))
+    ) as small:
         count.value = small_shapes.list_block_sized(shapes, probe, batch)
         small.otherwise()
-        with if_(spans.suits(shapes)):
+        with if_(
+            paths.takes(key, "spans", lambda: spans.is_exact(shapes), lambda: spans.pays(shapes))
+        ):
             count.value = spans.list_blocks(shapes, probe, batch)
     if shapes.filters:
         with loop(0, count.value) as index:
@@ -211,17 +218,26 @@ def _traverse(entries: Entries, shapes: Shapes, traversal: Traversal, visit: Vis
 
 
 def _find_candidates(entries: Entries, traversal: Traversal) -> Value:
-    shape = entries.key.shape
-    if shape not in ("triangle", "polygon") or entries.key.conservative:
-        return traversal.find_candidates()
+    """List the blocks to visit, without the regions that the depth bounds hide if that pays."""
+    key = entries.key
+
+    def plainly() -> Value:
+        if paths.allows(key, "traversal"):
+            return traversal.find_candidates()
+        return paths.refuse(entries.scene)
+
+    has_bounds = key.shape in ("triangle", "polygon") and not key.conservative
+    if not (has_bounds and paths.allows(key, "depth_bounds")):
+        return plainly()
 
     def visible(lane: Value, covered: Value) -> Value:
-        surely = covered & ~entries.window_cuts_tile() & (shape == "triangle")
+        surely = covered & ~entries.window_cuts_tile() & (key.shape == "triangle")
         return depth_bounds.visible_regions(entries, lane, surely)
 
     count = Var(const(0, I32))
-    with if_(traversal.has_large_shape & (entries.draw.kernels.depth_order != 0)) as large:
+    is_exact = entries.draw.kernels.depth_order != 0
+    with if_(is_exact if key.forced_path else traversal.has_large_shape & is_exact) as bounded:
         count.value = traversal.find_candidates_by_region(visible)
-        large.otherwise()
-        count.value = traversal.find_candidates()
+        bounded.otherwise()
+        count.value = plainly()
     return count.value
