@@ -42,7 +42,7 @@ from ._scene.camera import Camera
 from ._scene.files import load_mesh
 from ._scene.mesh import Material, Mesh
 from ._scene.sample import sample_mesh
-from ._status import ClientStatus, Status, WorkerStatus
+from ._transport.status import ClientStatus, Status, WorkerStatus
 
 __all__ = [
     "BlendFactor",

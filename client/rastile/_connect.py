@@ -10,10 +10,10 @@ from rastile_proto.system.processes import MAX_WORKERS
 
 from ._device import Device
 from ._resources.resource import whole_number
-from ._status import Status, status_from
 from ._transport.connection import Connection
 from ._transport.private_server import PrivateServer
 from ._transport.sockets import Keys, Transport
+from ._transport.status import Status, status_from
 
 _PRIVATE_TIMEOUT = 60.0  # it is known to be coming
 

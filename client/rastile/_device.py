@@ -32,9 +32,9 @@ from ._resources.resource import Session
 from ._resources.shader import Shader
 from ._scene.camera import Camera
 from ._scene.mesh import Meshes
-from ._status import Status, status_from
 from ._transport.connection import Connection
 from ._transport.pending import Pending
+from ._transport.status import Status, status_from
 
 _LEVEL = choice("level", CommandBufferLevel)
 _OUTPUTS = ("color", "depth", "face_id")

@@ -13,7 +13,7 @@ from rastile._scene.portable import Floats, product
 from . import programs
 from .options import Style
 from .passes import Arrays, Pass
-from .scene import Scene
+from .world import Scene
 
 _DASHES = 1, 0x0F0F
 _EDGE_BIAS = -64.0  # in units of the last place of depth, for the rounding of both

@@ -18,7 +18,7 @@ from rastile._scene.portable import Floats
 from . import programs
 from .geometry import Part
 from .options import Style
-from .scene import Instance, Scene
+from .world import Instance, Scene
 
 Arrays = dict[str, NDArray[Any]]
 

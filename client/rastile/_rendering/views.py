@@ -20,7 +20,7 @@ from .frame import Frame
 from .options import Style
 from .passes import LABELS, Arrays, AttributePass, BuiltInPass, ConservativePass, Pass, ShaderPass
 from .programs import Programs
-from .scene import Scene
+from .world import Scene
 
 if TYPE_CHECKING:
     from rastile._device import Device

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import psutil
 
-from rastile._status import Status
+from rastile._transport.status import Status
 
 MEBIBYTE = 1 << 20
 FLAT_PERCENT = 5.0
