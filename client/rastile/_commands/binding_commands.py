@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rastile._resources import arrays as _arrays
+from rastile._resources import arrays
 from rastile._resources.buffer import Buffer
 from rastile._resources.image import Image, Sampler
 from rastile._resources.resource import whole_number
@@ -105,7 +105,7 @@ class BindingCommands(StateCommands):
         with self._call(commands.BIND_INDEX_BUFFER) as call:
             if isinstance(buffer, Buffer):
                 buffer = buffer._for_indices()
-            elif _arrays.is_narrow_signed((buffer := _arrays.as_array(buffer)).dtype):
+            elif arrays.is_narrow_signed((buffer := arrays.as_array(buffer)).dtype):
                 buffer = buffer.astype(np.int32)
             where, (dtype, _, size, holds_indices) = call.range(buffer)
             if not holds_indices and size:
@@ -140,12 +140,12 @@ class BindingCommands(StateCommands):
                     _push(call, (set, binding, element), resource)
 
 
-def _attribute_format(name: str, contents: _arrays.Contents) -> Format:
+def _attribute_format(name: str, contents: arrays.Contents) -> Format:
     dtype, shape = contents.dtype, contents.shape
     scalars = len(shape) == 1 and (name == "point_size" or shape == (0,))
     if not scalars and (len(shape) != 2 or not 1 <= shape[1] <= 4):
         raise ValidationError(f"{name} has the shape {shape}; use (vertices, 1 to 4 components)")
-    format = _arrays.format_for(dtype, 1 if scalars else shape[1], normalized=name == "color")
+    format = arrays.format_for(dtype, 1 if scalars else shape[1], normalized=name == "color")
     if format is None:
         raise ValidationError(f"{name} has the dtype {dtype}; use floats or integers")
     return format

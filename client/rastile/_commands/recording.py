@@ -7,7 +7,7 @@ from typing import Any, Self, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from rastile._resources import arrays as _arrays
+from rastile._resources import arrays
 from rastile._resources.buffer import Buffer
 from rastile._resources.framebuffer import Framebuffer
 from rastile._resources.resource import LARGE, Handle, Resource, Session
@@ -124,17 +124,17 @@ class Call:
             raise ValidationError(f"{name!r} is not the name of an attachment")
         return self._recording.names.setdefault(name, len(self._recording.names))
 
-    def range(self, data: Data) -> tuple[tuple[int, int, int], _arrays.Contents]:
+    def range(self, data: Data) -> tuple[tuple[int, int, int], arrays.Contents]:
         """The buffer, start and size of a `Buffer`, or of a copy of an array."""
         inline = self._recording.data
         if not isinstance(data, Buffer):
-            data = _arrays.stored(_arrays.as_array(data))
+            data = arrays.stored(arrays.as_array(data))
             most = min(_MOST_INLINE_BYTES, self._session.connection.welcome.max_message_size // 2)
             if data.nbytes < LARGE and len(inline) + data.nbytes < most:
                 inline += bytes(-len(inline) % 16)
                 start = len(inline)
-                inline += _arrays.raw(data)
-                return (INLINE_BUFFER, start, data.nbytes), _arrays.contents_of(data)
+                inline += arrays.raw(data)
+                return (INLINE_BUFFER, start, data.nbytes), arrays.contents_of(data)
             data = Buffer(self._session, data)
         return (self.number(data, Buffer), 0, data._contents.nbytes), data._contents
 

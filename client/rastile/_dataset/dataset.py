@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from rastile._rendering.options import Style, StyleOptions
 from rastile._rendering.views import output_names
 from rastile._resources.resource import whole_number
-from rastile._scene import poses as _poses
+from rastile._scene import poses
 from rastile._scene.camera import Camera
 from rastile_proto.errors import Error, ValidationError
 from rastile_proto.limits import MAX_SIDE
@@ -75,7 +75,7 @@ def render_dataset(
         Path(os.path.abspath(folder)),
         _views(views, size, up, elevation),
         _file_outputs(outputs),
-        _poses.positive("depth_scale", depth_scale),
+        poses.positive("depth_scale", depth_scale),
         Style.of(options),
     )
     sources = find_meshes(paths)
@@ -131,13 +131,13 @@ def _views(
             raise ValidationError("views must be a number, or a list of one or more cameras")
         return GivenViews(cameras)
     width, height = (
-        whole_number("size", int(n), 1, MAX_SIDE) for n in _poses.finite("size", size, (2,))
+        whole_number("size", int(n), 1, MAX_SIDE) for n in poses.finite("size", size, (2,))
     )
-    _poses.direction(0, elevation or 0, up)  # refuses a bad one now, and not for each mesh
+    poses.direction(0, elevation or 0, up)  # refuses a bad one now, and not for each mesh
     return FittedViews(
         whole_number("views", views, 1),
         (width, height),
-        tuple(_poses.finite("up", up, (3,)).tolist()),
+        tuple(poses.finite("up", up, (3,)).tolist()),
         None if elevation is None else float(elevation),
     )
 

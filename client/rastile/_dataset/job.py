@@ -12,7 +12,7 @@ from typing import Any
 
 from rastile._rendering.frame import Frame
 from rastile._rendering.options import Style
-from rastile._scene import poses as _poses
+from rastile._scene import poses
 from rastile._scene.camera import Camera
 from rastile._scene.mesh import Mesh
 
@@ -35,7 +35,7 @@ class FittedViews:
     def cameras(self, mesh: Mesh, chosen: Iterable[int]) -> Iterator[Camera]:
         if self.count == 1 and self.elevation is None:
             return (Camera.fit(mesh, *self.size, up=self.up) for _ in chosen)
-        directions = _poses.directions(self.count, self.elevation, self.up, chosen)
+        directions = poses.directions(self.count, self.elevation, self.up, chosen)
         return Camera._around(mesh, directions, *self.size, self.up)
 
     def settings(self) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import ValidationError
 
-from . import arrays as _arrays
+from . import arrays
 from .resource import Resource, Session
 
 
@@ -19,9 +19,9 @@ class Buffer(Resource):
 
     def __init__(self, session: Session, array: ArrayLike) -> None:
         super().__init__(session)
-        given = _arrays.as_array(array)
+        given = arrays.as_array(array)
         self._dtype, self._shape = given.dtype, given.shape
-        self._narrow: _arrays.Array | None = None
+        self._narrow: arrays.Array | None = None
         self._widened: Buffer | None = None
         self._store(given)
 
@@ -37,7 +37,7 @@ class Buffer(Resource):
 
     def write(self, array: ArrayLike) -> None:
         """Replace the contents, for later submissions only. The shape stays the same."""
-        given, dtype = _arrays.as_array(array), self._dtype
+        given, dtype = arrays.as_array(array), self._dtype
         if given.shape != self._shape:
             raise ValidationError(f"the shape is {given.shape}, but the buffer's is {self._shape}")
         integers = given.dtype.kind in "iu" and dtype.kind in "iu"
@@ -54,12 +54,12 @@ class Buffer(Resource):
         super().destroy()
         self._narrow = self._widened = None
 
-    def _store(self, array: _arrays.Array) -> None:
-        array = _arrays.stored(array)
+    def _store(self, array: arrays.Array) -> None:
+        array = arrays.stored(array)
         request = pb.Request(write_buffer=pb.WriteBuffer(buffer=self._number))
-        self._session.upload(request, request.write_buffer.data, _arrays.raw(array))
-        self._contents = _arrays.contents_of(array)
-        if _arrays.is_narrow_signed(array.dtype):
+        self._session.upload(request, request.write_buffer.data, arrays.raw(array))
+        self._contents = arrays.contents_of(array)
+        if arrays.is_narrow_signed(array.dtype):
             self._narrow = array.copy()
             if self._widened:
                 self._widened.write(array)

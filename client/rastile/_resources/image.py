@@ -15,7 +15,7 @@ from rastile_proto.api.framebuffers import check_extent
 from rastile_proto.api.operands import Operand, choice, flag
 from rastile_proto.errors import ValidationError
 
-from . import arrays as _arrays
+from . import arrays
 from .arrays import Array
 from .mipmaps import mip_chain
 from .resource import Handle, Resource, Session, whole_number
@@ -70,7 +70,7 @@ def create_image(
     image = Image(session)
     fields = {"width": width, "height": height, "format": format.number, "mip_levels": len(levels)}
     request = pb.Request(create_image=pb.CreateImage(image=image._number, **fields))
-    data = b"".join(map(_arrays.raw, levels))
+    data = b"".join(map(arrays.raw, levels))
     session.upload(request, request.create_image.data, memoryview(data))
     return image
 
@@ -79,22 +79,22 @@ def _levels(given: Any, name: str | None) -> tuple[Format, list[Array]]:
     """A list of arrays is a list of levels, unless they are all alike and so the rows of one."""
     listed = isinstance(given, list | tuple) and all(isinstance(item, np.ndarray) for item in given)
     listed = listed and (len(given) == 1 or len({item.shape for item in given}) > 1)
-    arrays = [_arrays.stored(_arrays.as_array(level)) for level in (given if listed else [given])]
-    arrays = [a[..., 0] if a.ndim == 3 and a.shape[2] == 1 else a for a in arrays]
-    first = arrays[0]
+    levels = [arrays.stored(arrays.as_array(level)) for level in (given if listed else [given])]
+    levels = [a[..., 0] if a.ndim == 3 and a.shape[2] == 1 else a for a in levels]
+    first = levels[0]
     if first.ndim not in (2, 3):
         raise ValidationError(f"the shape is {first.shape}; use (height, width[, channels])")
     channels = first.shape[2] if first.ndim == 3 else 1
     format = (
-        format_named(name) if name else _arrays.format_for(first.dtype, channels, normalized=True)
+        format_named(name) if name else arrays.format_for(first.dtype, channels, normalized=True)
     )
     if format is None:
         raise ValidationError(f"no format has {channels} channels of {first.dtype}")
     wanted = np.dtype(format.dtype)
-    for array in arrays:
+    for array in levels:
         if array.dtype != wanted and not array.dtype.kind == wanted.kind == "f":
             raise ValidationError(f"{format.name} takes an array of {wanted}, not of {array.dtype}")
-    return format, [array.astype(wanted, copy=False) for array in arrays]
+    return format, [array.astype(wanted, copy=False) for array in levels]
 
 
 class Sampler(Resource):

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from rastile_proto.errors import ValidationError
 
-from . import poses as _poses
+from . import poses
 from .mesh import numbers
 from .portable import Floats, cos, product, sin
 from .poses import Convention, finite, positive, whole
@@ -62,7 +62,7 @@ class Camera:
             intrinsics=_checked_intrinsics(self.intrinsics),
             width=whole("width", self.width),
             height=whole("height", self.height),
-            world_to_camera=_poses.rigid("world_to_camera", self.world_to_camera),
+            world_to_camera=poses.rigid("world_to_camera", self.world_to_camera),
             near=near,
             far=far,
         )
@@ -87,7 +87,7 @@ class Camera:
         With `convention="opengl"` it is the pose of a camera that looks along `-z` with `y` up,
         as in pyrender, Blender and NeRF. `K` is OpenCV's either way.
         """
-        pose = _poses.opencv_pose(world_to_camera, camera_to_world, convention)
+        pose = poses.opencv_pose(world_to_camera, camera_to_world, convention)
         return cls(numbers("K", K), width, height, pose, near, far)
 
     @classmethod
@@ -108,7 +108,7 @@ class Camera:
         forward = finite("target", target, (3,)) - position
         if not forward.any():
             raise ValidationError("eye and target must be different points")
-        pose = _poses.placed(_poses.facing(forward, up), position)
+        pose = poses.placed(poses.facing(forward, up), position)
         return cls(_centred(width, height, _view_height(fov)), width, height, pose, near, far)
 
     @classmethod
@@ -125,7 +125,7 @@ class Camera:
         far: float | None = None,
     ) -> Camera:
         """A parallel projection, `view_height` scene units tall, posed as in `from_intrinsics`."""
-        pose = _poses.opencv_pose(world_to_camera, camera_to_world, convention)
+        pose = poses.opencv_pose(world_to_camera, camera_to_world, convention)
         K = _centred(width, height, positive("view_height", view_height))
         return cls(K, width, height, pose, near, far, "orthographic")
 
@@ -146,22 +146,22 @@ class Camera:
 
         At `azimuth` and `elevation` 0 it looks from `+z`, or from `-y` if `z` is up.
         """
-        points, centre, radius = _poses.extent(subject)
-        rotation = _poses.facing(-_poses.direction(azimuth, elevation, up), up)
+        points, centre, radius = poses.extent(subject)
+        rotation = poses.facing(-poses.direction(azimuth, elevation, up), up)
         local = product(points - centre, rotation.T)
         aspect = np.array([whole("width", width) / whole("height", height), 1.0])
         if orthographic:
             low, high = local[:, :2].min(axis=0), local[:, :2].max(axis=0)
             eye = centre + product(np.append((low + high) / 2, -2 * radius), rotation)
             tall = max(((high - low) / aspect).max(), 1e-6 * radius) * _MARGIN
-            pose = _poses.placed(rotation, eye)
+            pose = poses.placed(rotation, eye)
             return cls.orthographic(tall, width, height, world_to_camera=pose)
         # Slide each side of the frustum in until it touches; the eye is where they meet.
         slopes = aspect * _view_height(fov) / (2 * _MARGIN)
         high = (local[:, :2] - local[:, 2:] * slopes).max(axis=0)
         low = (local[:, :2] + local[:, 2:] * slopes).min(axis=0)
         z = min(((low - high) / (2 * slopes)).min(), local[:, 2].min() - radius / 10)
-        pose = _poses.placed(rotation, centre + product(np.append((low + high) / 2, z), rotation))
+        pose = poses.placed(rotation, centre + product(np.append((low + high) / 2, z), rotation))
         return cls(_centred(width, height, _view_height(fov)), width, height, pose)
 
     @classmethod
@@ -177,7 +177,7 @@ class Camera:
         fov: float = _FOV,
     ) -> list[Camera]:
         """`count` cameras evenly round the `up` axis, each seeing all of `subject`."""
-        directions = _poses.directions(count, float(finite("elevation", elevation, ())), up)
+        directions = poses.directions(count, float(finite("elevation", elevation, ())), up)
         return list(cls._around(subject, directions, width, height, up, fov))
 
     @classmethod
@@ -192,7 +192,7 @@ class Camera:
         fov: float = _FOV,
     ) -> list[Camera]:
         """`count` cameras spread evenly over a sphere, each seeing all of `subject`."""
-        directions = _poses.directions(count, None, up)
+        directions = poses.directions(count, None, up)
         return list(cls._around(subject, directions, width, height, up, fov))
 
     @classmethod
@@ -205,30 +205,30 @@ class Camera:
         up: ArrayLike,
         fov: float = _FOV,
     ) -> Iterator[Camera]:
-        _, centre, radius = _poses.extent(subject)
+        _, centre, radius = poses.extent(subject)
         narrowest = min(whole("width", width) / whole("height", height), 1) * _view_height(fov)
         cotangent = 2 * _MARGIN / narrowest
         distance = radius * math.sqrt(1 + cotangent * cotangent)
         K = _centred(width, height, _view_height(fov))
         for direction in directions:
-            pose = _poses.placed(_poses.facing(-direction, up), centre + distance * direction)
+            pose = poses.placed(poses.facing(-direction, up), centre + distance * direction)
             yield cls(K, width, height, pose)
 
     @property
     def camera_to_world(self) -> Floats:
         """The inverse of `world_to_camera`. Its last column is the camera's position."""
-        return _poses.inverse(self.world_to_camera)
+        return poses.inverse(self.world_to_camera)
 
     def project(self, points: ArrayLike) -> tuple[Floats, Floats]:
         """The pixels `(..., 2)`, as column and row, and depths `(...)` of world points `(..., 3)`.
 
         The pixel is NaN for a point that is not in front of a pinhole camera.
         """
-        local = _poses.transformed(self.world_to_camera, _vectors("points", points, 3))
+        local = poses.transformed(self.world_to_camera, _vectors("points", points, 3))
         plane, depth = local[..., :2], local[..., 2]
         if self.projection == "perspective":
             plane = plane / np.where(depth > 0, depth, np.nan)[..., None]
-        return _poses.transformed(self.intrinsics, plane), depth
+        return poses.transformed(self.intrinsics, plane), depth
 
     def unproject(self, depth: ArrayLike, pixels: ArrayLike | None = None) -> Floats:
         """The world points `(..., 3)` that lie at `depth` behind `pixels`.
@@ -243,7 +243,7 @@ class Camera:
                 )
             pixels = np.dstack(np.meshgrid(np.arange(self.width), np.arange(self.height)))
             z[z == 0] = np.nan
-        plane = _poses.transformed(_poses.inverse(self.intrinsics), _vectors("pixels", pixels, 2))
+        plane = poses.transformed(poses.inverse(self.intrinsics), _vectors("pixels", pixels, 2))
         try:
             x, y, z = np.broadcast_arrays(plane[..., 0], plane[..., 1], z)
         except ValueError:
@@ -251,7 +251,7 @@ class Camera:
                 f"depth of shape {z.shape} does not match pixels of shape {plane.shape}"
             ) from None
         local = [x * z, y * z, z] if self.projection == "perspective" else [x, y, z]
-        return _poses.transformed(self.camera_to_world, np.stack(local, axis=-1))
+        return poses.transformed(self.camera_to_world, np.stack(local, axis=-1))
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes as plain values for JSON, from which `from_dict` makes an equal camera."""
@@ -271,7 +271,7 @@ class Camera:
         if missing := [key for key in ("intrinsics", "width", "height") if key not in values]:
             raise ValidationError(f"a camera needs {' and '.join(missing)}")
         rest = dict(values)
-        pose = _poses.opencv_pose(
+        pose = poses.opencv_pose(
             rest.pop("world_to_camera", None),
             rest.pop("camera_to_world", None),
             rest.pop("convention", "opencv"),

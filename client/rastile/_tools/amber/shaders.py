@@ -6,7 +6,7 @@ import re
 import struct
 
 import rastile
-from rastile._resources import toolchain as _toolchain
+from rastile._resources import toolchain
 
 from .script import Failure, Script, Source, Stage, Unsupported, at_line
 
@@ -69,7 +69,7 @@ def _module(source: Source, default_target: str) -> bytes:
             raise Unsupported(f"the target environment {target[:80]}")
         try:
             return _compile(source, target)
-        except _toolchain.MissingTool as error:
+        except toolchain.MissingTool as error:
             raise Unsupported(str(error)) from None
         except rastile.ShaderError as error:
             problem = Unsupported if "extension not supported" in str(error) else Failure
@@ -80,15 +80,15 @@ def _compile(source: Source, target: str) -> bytes:
     text = source.code.decode(errors="replace")
     match source.language:
         case "PASSTHROUGH":
-            return _toolchain.assemble(_PASSTHROUGH)
+            return toolchain.assemble(_PASSTHROUGH)
         case "SPIRV-ASM":
-            return _toolchain.assemble(text, target)
+            return toolchain.assemble(text, target)
         case "SPIRV-HEX":
             return _from_hex(text)
         case "GLSL" if source.stage == "multi":
             raise Failure("a multi shader cannot be GLSL")
         case "GLSL":
-            return _toolchain.compile_glsl(text, source.stage, re.sub(".*spv", "spirv", target))
+            return toolchain.compile_glsl(text, source.stage, re.sub(".*spv", "spirv", target))
     return source.code
 
 
