@@ -40,7 +40,8 @@ from ._resources.query_pool import QueryPool
 from ._resources.shader import Shader
 from ._scene.camera import Camera
 from ._scene.files import load_mesh
-from ._scene.mesh import Material, Mesh
+from ._scene.material import Material
+from ._scene.mesh import Mesh
 from ._scene.sample import sample_mesh
 from ._transport.status import ClientStatus, Status, WorkerStatus
 

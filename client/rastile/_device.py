@@ -31,7 +31,7 @@ from ._resources.query_pool import QueryPool
 from ._resources.resource import Session
 from ._resources.shader import Shader
 from ._scene.camera import Camera
-from ._scene.mesh import Meshes
+from ._scene.conversion import Meshes
 from ._transport.connection import Connection
 from ._transport.pending import Pending
 from ._transport.status import Status, status_from

@@ -16,6 +16,7 @@ from rastile._rendering.views import output_names
 from rastile._resources.resource import whole_number
 from rastile._scene import poses
 from rastile._scene.camera import Camera
+from rastile._scene.checks import finite, positive
 from rastile_proto.errors import Error, ValidationError
 from rastile_proto.limits import MAX_SIDE
 
@@ -75,7 +76,7 @@ def render_dataset(
         Path(os.path.abspath(folder)),
         _views(views, size, up, elevation),
         _file_outputs(outputs),
-        poses.positive("depth_scale", depth_scale),
+        positive("depth_scale", depth_scale),
         Style.of(options),
     )
     sources = find_meshes(paths)
@@ -130,14 +131,12 @@ def _views(
         if not cameras or not all(isinstance(camera, Camera) for camera in cameras):
             raise ValidationError("views must be a number, or a list of one or more cameras")
         return GivenViews(cameras)
-    width, height = (
-        whole_number("size", int(n), 1, MAX_SIDE) for n in poses.finite("size", size, (2,))
-    )
+    width, height = (whole_number("size", int(n), 1, MAX_SIDE) for n in finite("size", size, (2,)))
     poses.direction(0, elevation or 0, up)  # refuses a bad one now, and not for each mesh
     return FittedViews(
         whole_number("views", views, 1),
         (width, height),
-        tuple(poses.finite("up", up, (3,)).tolist()),
+        tuple(finite("up", up, (3,)).tolist()),
         None if elevation is None else float(elevation),
     )
 

@@ -9,7 +9,8 @@ from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeVar
 
 from rastile._resources.framebuffer import Framebuffer
-from rastile._scene.mesh import Mesh, as_mesh, same_contents
+from rastile._scene.conversion import as_mesh
+from rastile._scene.mesh import Mesh, same_contents
 from rastile_proto.api.formats import FORMATS
 
 T = TypeVar("T")

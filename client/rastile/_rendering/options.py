@@ -8,8 +8,7 @@ from typing import Any, Literal, TypedDict
 
 from numpy.typing import ArrayLike
 
-from rastile._scene.mesh import rgba
-from rastile._scene.poses import positive
+from rastile._scene.checks import positive, rgba
 from rastile_proto.errors import ValidationError
 from rastile_proto.limits import SAMPLE_POSITIONS
 

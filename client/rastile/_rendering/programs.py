@@ -5,7 +5,6 @@ from __future__ import annotations
 import struct
 from collections.abc import Sequence
 from importlib import resources
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,17 +15,15 @@ from rastile._resources.shader import Shader
 from rastile._scene.portable import Floats
 
 from .cache import Kept
+from .device import RenderDevice
 from .geometry import Part
-
-if TYPE_CHECKING:
-    from rastile._device import Device
 
 _PART = struct.Struct("4f2f2i")
 ZEROS = np.zeros((1, 4), np.float32)  # Vertices past a buffer's end read as zeros too.
 
 
 class Programs:
-    def __init__(self, device: Device, kept: Kept) -> None:
+    def __init__(self, device: RenderDevice, kept: Kept) -> None:
         self._device, self._kept = device, kept
 
     def shaders(self, fragment: str, constants: Sequence[int]) -> tuple[Shader, Shader]:

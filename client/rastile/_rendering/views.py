@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,14 +16,12 @@ from rastile_proto.errors import ValidationError
 
 from .cache import Layout, RenderCache
 from .color_pass import ColorPass
+from .device import RenderDevice
 from .frame import Frame
 from .options import Style
 from .passes import LABELS, Arrays, AttributePass, BuiltInPass, ConservativePass, Pass, ShaderPass
 from .programs import Programs
 from .world import Scene
-
-if TYPE_CHECKING:
-    from rastile._device import Device
 
 OUTPUTS = ("color", *LABELS)
 _MOST_FRAMES_IN_FLIGHT = 16
@@ -42,7 +40,7 @@ class _Flight(NamedTuple):
 class Views:
     def __init__(
         self,
-        device: Device,
+        device: RenderDevice,
         cache: RenderCache,
         meshes: Any,
         outputs: Iterable[str],

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from rastile._scene.mesh import numbers
+from rastile._scene.checks import numbers
 from rastile._scene.portable import Floats, cofactors, dot, product
 from rastile._scene.poses import checked_affine, transformed
 from rastile_proto.errors import ValidationError
 
 from .cache import RenderCache
+from .device import RenderDevice
 from .geometry import Geometry
-
-if TYPE_CHECKING:
-    from rastile._device import Device
 
 
 class Instance:
@@ -45,7 +43,12 @@ class Instance:
 
 class Scene:
     def __init__(
-        self, device: Device, cache: RenderCache, meshes: Any, transforms: Any, object_ids: Any
+        self,
+        device: RenderDevice,
+        cache: RenderCache,
+        meshes: Any,
+        transforms: Any,
+        object_ids: Any,
     ) -> None:
         sources = listed(meshes)
         distinct = {id(source): source for source in sources}

@@ -13,11 +13,9 @@ from numpy.typing import ArrayLike
 from rastile_proto.errors import ValidationError
 
 from . import poses
-from .mesh import numbers
+from .checks import finite, numbers, positive, whole
 from .portable import Floats, cos, product, sin
-from .poses import Convention, finite, positive, whole
-
-__all__ = ["Camera"]
+from .poses import Convention
 
 _FOV = 40.0
 _UP = (0.0, 1.0, 0.0)

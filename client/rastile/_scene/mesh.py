@@ -2,58 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, partial
 from types import MappingProxyType
-from typing import Any, Protocol, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rastile_proto.errors import ValidationError
 
+from .checks import frozen, numbers, unit_rgba
+from .material import Material
 from .portable import unit
-
-__all__ = [
-    "Material",
-    "Mesh",
-    "Meshes",
-    "as_mesh",
-    "face_areas",
-    "numbers",
-    "rgba",
-    "same_contents",
-    "smooth_normals",
-]
-
-
-@dataclass(frozen=True, eq=False, init=False)
-class Material:
-    """A surface's colour: `base_color` times `texture` times the vertex colours.
-
-    Args:
-        base_color: RGB or RGBA; floats from 0 to 1, or `uint8`.
-        texture: An array of shape `(h, w)`, `(h, w, 3)` or `(h, w, 4)`, or a Pillow image. It is
-            kept as `uint8` RGBA with row 0 at the top, where `v` is 1.
-        name: What the file calls it.
-    """
-
-    base_color: tuple[float, ...]
-    texture: NDArray[np.uint8] | None
-    name: str
-
-    def __init__(
-        self, base_color: ArrayLike = (1.0, 1.0, 1.0, 1.0), texture: Any = None, name: str = ""
-    ) -> None:
-        vars(self).update(
-            base_color=rgba("base_color", base_color),
-            texture=None if texture is None else _texels(texture),
-            name=name,
-        )
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Material, (self.base_color, self.texture, self.name)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -98,11 +60,11 @@ class Mesh:
         materials: Sequence[Material] = (),
         face_materials: ArrayLike | None = None,
     ) -> None:
-        positions = _frozen(_table("vertices", vertices, (3,)), np.float64)
+        positions = frozen(_table("vertices", vertices, (3,)), np.float64)
         count = len(positions)
         triangles = _vertex_indices("faces", faces, 3, count)
         if colors is not None:
-            colors = _rgba("colors", _table("colors", colors, (3, 4), count))
+            colors = unit_rgba("colors", _table("colors", colors, (3, 4), count))
         if normals is not None:
             normals = _table("normals", normals, (3,), count)
         if uv is not None:
@@ -111,9 +73,9 @@ class Mesh:
             vertices=positions,
             faces=triangles,
             edges=_vertex_indices("edges", edges, 2, count),
-            colors=None if colors is None else _frozen(colors, np.float32),
-            normals=None if normals is None else _frozen(normals, np.float32),
-            uv=None if uv is None else _frozen(uv, np.float32),
+            colors=None if colors is None else frozen(colors, np.float32),
+            normals=None if normals is None else frozen(normals, np.float32),
+            uv=None if uv is None else frozen(uv, np.float32),
             attributes=MappingProxyType(
                 {k: _attribute(k, v, count) for k, v in (attributes or {}).items()}
             ),
@@ -126,7 +88,7 @@ class Mesh:
         """The least and the greatest corner of the box round all that is drawn; zeros if none."""
         points = self._drawn_vertices()
         corners = [points.min(axis=0), points.max(axis=0)] if len(points) else np.zeros((2, 3))
-        return _frozen(corners, np.float64)
+        return frozen(corners, np.float64)
 
     def _drawn_vertices(self) -> NDArray[np.float64]:
         used = np.full(len(self.vertices), not (len(self.faces) or len(self.edges)))
@@ -145,16 +107,6 @@ class Mesh:
         return f"<rastile.Mesh: {len(self.vertices)} vertices{counts}>"
 
 
-class MeshLike(Protocol):
-    """A `Mesh`, or a trimesh object, whose classes are not imported to say so."""
-
-    @property
-    def bounds(self) -> Any: ...
-
-
-Meshes: TypeAlias = MeshLike | Iterable[MeshLike]
-
-
 def same_contents(a: Any, b: Any) -> bool:
     """Whether two meshes, or like parts of them, hold the same bits."""
     if type(a) is not type(b):
@@ -170,20 +122,6 @@ def same_contents(a: Any, b: Any) -> bool:
     return bool(a == b)
 
 
-def as_mesh(source: Any) -> Mesh:
-    """A `Mesh` as it is, or a trimesh `Trimesh`, `PointCloud`, `Path3D` or `Scene` as one."""
-    if isinstance(source, Mesh):
-        return source
-    if any(kind.__module__.partition(".")[0] == "trimesh" for kind in type(source).__mro__):
-        from rastile._scene.files.trimesh_objects import from_trimesh
-
-        return from_trimesh(source)
-    raise ValidationError(
-        f"expected a rastile.Mesh or a trimesh object, not {type(source).__name__}; "
-        "rastile.load_mesh reads a file"
-    )
-
-
 def face_areas(vertices: NDArray[np.float64], faces: NDArray[Any]) -> NDArray[np.float64]:
     """Each face's normal, as long as twice its area."""
     a, b, c = vertices[faces.T]
@@ -197,33 +135,6 @@ def smooth_normals(vertices: NDArray[np.float64], faces: NDArray[Any]) -> NDArra
         areas = face_areas(vertices, faces).repeat(3, axis=0)
         sums = np.column_stack([np.bincount(faces.ravel(), w, len(vertices)) for w in areas.T])
         return unit(sums.astype(np.float64))
-
-
-def numbers(name: str, value: Any) -> NDArray[Any]:
-    """`value` as an array of real numbers, or an error that calls it `name`."""
-    try:
-        array = np.asarray(value)
-    except (TypeError, ValueError) as error:
-        raise ValidationError(f"{name} must be a rectangular array of numbers") from error
-    if array.dtype.kind not in "biuf":
-        found = array.dtype if isinstance(value, np.ndarray) else type(value).__name__
-        raise ValidationError(f"{name} must hold real numbers, not {found}")
-    return array
-
-
-def rgba(name: str, value: ArrayLike) -> tuple[float, ...]:
-    """One colour, from 0 to 1 and with alpha."""
-    color = numbers(name, value)
-    if color.shape not in ((3,), (4,)):
-        raise ValidationError(f"{name} must have 3 or 4 components, not {color.shape}")
-    return tuple(_rgba(name, color).tolist())
-
-
-def _frozen(values: ArrayLike, dtype: Any) -> NDArray[Any]:
-    """A view of `bytes`, which nobody can make writeable: devices rely on it to keep uploads."""
-    array = np.asarray(values, dtype)
-    whole = isinstance(array.base, bytes) and array.flags.c_contiguous
-    return array if whole else np.ndarray(array.shape, array.dtype, array.tobytes())
 
 
 def _table(
@@ -246,7 +157,7 @@ def _indices(name: str, array: NDArray[Any], count: int, what: str) -> NDArray[n
         raise ValidationError(
             f"{name}[{place[0]}] holds the index {array[place]}, but there are {count} {what}"
         )
-    return _frozen(array, np.int32)
+    return frozen(array, np.int32)
 
 
 def _vertex_indices(
@@ -263,7 +174,7 @@ def _face_materials(
     if value is None:
         if len(materials) > 1:
             raise ValidationError("with several materials, face_materials must give each face's")
-        return _frozen(np.zeros(faces), np.int32) if materials else None
+        return frozen(np.zeros(faces), np.int32) if materials else None
     array = numbers("face_materials", value)
     if array.shape != (faces,):
         raise ValidationError(f"face_materials must have shape ({faces},), not {array.shape}")
@@ -276,34 +187,4 @@ def _attribute(name: str, value: ArrayLike, count: int) -> NDArray[Any]:
         raise ValidationError(
             f"attribute {name!r} must have shape ({count},) or ({count}, c), not {array.shape}"
         )
-    return _frozen(array, array.dtype.newbyteorder("="))
-
-
-def _rgba(name: str, colors: NDArray[Any]) -> NDArray[np.float64]:
-    """Colours from 0 to 1, with alpha. Only `uint8` counts to 255: [1, 0, 0] is a full red."""
-    scaled = colors / (255.0 if colors.dtype == np.uint8 else 1.0)
-    rounding = 1e-3
-    if not ((scaled >= -rounding) & (scaled <= 1 + rounding)).all():
-        raise ValidationError(
-            f"{name} must lie from 0 to 1, or be uint8; "
-            f"found {colors.dtype} from {colors.min()} to {colors.max()}"
-        )
-    rgba = np.ones((*scaled.shape[:-1], 4))
-    rgba[..., : scaled.shape[-1]] = scaled.clip(0, 1)
-    return rgba
-
-
-def _texels(texture: Any) -> NDArray[np.uint8]:
-    if hasattr(texture, "getbands"):  # A Pillow image, whose `convert` would clip 16-bit grey.
-        deep = texture.mode.startswith("I")
-        texture = np.asarray(texture) / 65535 if deep else texture.convert("RGBA")
-    array = numbers("texture", texture)
-    if array.ndim == 2:
-        array = np.dstack([array] * 3)
-    if array.ndim != 3 or array.shape[2] not in (3, 4) or not array.size:
-        raise ValidationError(
-            f"texture must have shape (h, w), (h, w, 3) or (h, w, 4), not {array.shape}"
-        )
-    if array.dtype != np.uint8 or array.shape[2] == 3:
-        array = np.rint(_rgba("texture", array) * 255)
-    return _frozen(array, np.uint8)
+    return frozen(array, array.dtype.newbyteorder("="))

@@ -1,4 +1,4 @@
-"""Where cameras stand and which way they face, and the checks on the numbers that say so."""
+"""Poses: where cameras stand and which way they face, as checked matrices."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -9,38 +9,15 @@ from numpy.typing import ArrayLike
 
 from rastile_proto.errors import ValidationError
 
-from .mesh import Mesh, as_mesh, numbers
+from .checks import finite, numbers, whole
+from .conversion import as_mesh
+from .mesh import Mesh
 from .portable import Floats, cofactors, cos, length, product, sin, unit
 
 Convention = Literal["opencv", "opengl"]
 
 _OPENGL_TO_OPENCV = np.array([[1.0], [-1.0], [-1.0], [1.0]])
 _GOLDEN_ANGLE = 180 * (3 - math.sqrt(5))
-
-
-def finite(name: str, value: Any, shape: tuple[int, ...]) -> Floats:
-    """A `float64` copy of `value`, which must be finite and of this shape."""
-    array = numbers(name, value).astype(np.float64)
-    if array.shape != shape:
-        wanted = f"have shape {shape}" if shape else "be one number"
-        raise ValidationError(f"{name} must {wanted}, but has shape {array.shape}")
-    if not np.isfinite(array).all():
-        raise ValidationError(f"{name} must be finite, not {array.tolist()}")
-    return array
-
-
-def positive(name: str, value: float) -> float:
-    number = float(finite(name, value, ()))
-    if number <= 0:
-        raise ValidationError(f"{name} must be greater than 0, not {number:g}")
-    return number
-
-
-def whole(name: str, value: int) -> int:
-    number = positive(name, value)
-    if not number.is_integer():
-        raise ValidationError(f"{name} must be a whole number, not {number:g}")
-    return int(number)
 
 
 def checked_affine(name: str, value: ArrayLike) -> Floats:

@@ -7,8 +7,6 @@ from .mesh import Mesh, smooth_normals
 from .portable import cos, product, sin, unit
 from .poses import direction, facing
 
-__all__ = ["sample_mesh"]
-
 _RINGS, _SIDES = 480, 48
 _PALETTE = np.array(
     [

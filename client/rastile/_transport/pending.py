@@ -5,20 +5,26 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, InvalidStateError
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from rastile_proto.system.fence import LONGEST_SLEEP, Fence
 
-if TYPE_CHECKING:
-    from .connection import Connection
-
 _WORD = 1 << 32
+
+
+class Sender(Protocol):
+    """What a future needs of the connection that sent its request."""
+
+    last_ended: int
+    """The ID of the submission that ended last."""
+
+    def prepare_to_wait(self, pending: Pending, timeout: float | None) -> float | None: ...
 
 
 class Pending(Future[Any]):
     """Gives None for a submission, and else an `Answer`."""
 
-    def __init__(self, connection: Connection, is_submission: bool, size: int) -> None:
+    def __init__(self, connection: Sender, is_submission: bool, size: int) -> None:
         super().__init__()
         self._connection, self.is_submission, self.size = connection, is_submission, size
         self.id = self.follows = 0  # its request's ID, and that of the submission before

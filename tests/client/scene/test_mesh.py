@@ -10,7 +10,8 @@ from PIL import Image
 
 import rastile
 from rastile import Mesh
-from rastile._scene.mesh import Material, as_mesh
+from rastile._scene.conversion import as_mesh
+from rastile._scene.material import Material
 from rastile._scene.sample import sample_mesh
 
 POINTS = [(0, 0, 0), (1, 0, 0), (0, 1, 0)]

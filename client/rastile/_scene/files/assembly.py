@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rastile._scene.mesh import Material, Mesh, smooth_normals
+from rastile._scene.material import Material
+from rastile._scene.mesh import Mesh, smooth_normals
 from rastile._scene.portable import cofactors, length, product
 
 Array = NDArray[Any]

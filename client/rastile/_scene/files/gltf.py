@@ -17,7 +17,8 @@ from urllib.parse import unquote
 import numpy as np
 from trimesh.exchange.gltf import load_gltf
 
-from rastile._scene.mesh import Material, Mesh
+from rastile._scene.material import Material
+from rastile._scene.mesh import Mesh
 from rastile._scene.portable import cos, product, sin
 
 from .assembly import Array, merge

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from trimesh.exchange.obj import load_obj, parse_mtl
 
-from rastile._scene.mesh import Material, Mesh
+from rastile._scene.material import Material
+from rastile._scene.mesh import Mesh
 
 from .assembly import Array, assemble, unit_colors
 from .polygons import Indices, triangulate

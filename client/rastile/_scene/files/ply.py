@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from trimesh.exchange.ply import load_ply
 
-from rastile._scene.mesh import Material, Mesh
+from rastile._scene.material import Material
+from rastile._scene.mesh import Mesh
 
 from .assembly import Array, assemble, unit_colors
 from .polygons import strip_faces, triangulate

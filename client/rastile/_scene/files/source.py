@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rastile._scene.mesh import Material
+from rastile._scene.material import Material
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {

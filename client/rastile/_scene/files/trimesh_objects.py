@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import trimesh
 
-from rastile._scene.mesh import Material, Mesh
+from rastile._scene.material import Material
+from rastile._scene.mesh import Mesh
 from rastile_proto.errors import ValidationError
 
 from .assembly import Array, assemble, merge

@@ -3,6 +3,7 @@
 | step | modules |
 | --- | --- |
 | text to a `Script` | `tokens`, `layouts`, `amberscript` with `amber_*`, `vkscript` |
+| why a script does not pass | `problems` |
 | what a device must have | `features` |
 | clears and draws | `executor`, `shaders`, `targets`, `upload`, `state` |
 | expectations | `probes`, `texels` |
@@ -14,7 +15,8 @@ from pathlib import Path
 
 from .amberscript import parse_amberscript
 from .executor import execute
-from .script import Failure, Script, Unsupported, read_file
+from .problems import Failure, Unsupported, read_file
+from .script import Script
 from .vkscript import parse_vkscript
 
 __all__ = ["Failure", "Script", "Unsupported", "execute", "load", "parse"]

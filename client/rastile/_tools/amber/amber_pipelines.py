@@ -6,17 +6,8 @@ import rastile
 
 from .amber_resources import Resources
 from .layouts import format_named, layout_of
-from .script import (
-    Attribute,
-    Buffer,
-    Descriptor,
-    Failure,
-    Pipeline,
-    Range,
-    Stage,
-    Unsupported,
-    View,
-)
+from .problems import Failure, Unsupported
+from .script import Attribute, Buffer, Descriptor, Pipeline, Range, Stage, View
 from .state import DEFAULTS, enumerant
 from .tokens import Tokens
 

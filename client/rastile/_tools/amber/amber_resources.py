@@ -10,7 +10,8 @@ import numpy as np
 import rastile
 
 from .layouts import Layout, Member, Struct, Type, amber_type, format_named, layout_of
-from .script import Buffer, Failure, SamplerFields, Source, Unsupported, checked_size, read_file
+from .problems import Failure, Unsupported, checked_size, read_file
+from .script import Buffer, SamplerFields, Source
 from .tokens import Tokens
 
 _MAX_SIDE = rastile.Limits().max_image_dimension_2d

@@ -8,6 +8,7 @@ from .amber_pipelines import PipelineBody
 from .amber_resources import Resources
 from .features import require
 from .layouts import format_named, layout_of
+from .problems import Failure, Unsupported
 from .script import (
     Buffer,
     Clear,
@@ -16,14 +17,12 @@ from .script import (
     Copy,
     DrawArrays,
     DrawRectangle,
-    Failure,
     Pipeline,
     ProbePixels,
     ProbeValues,
     Repeat,
     Script,
     SetClearValue,
-    Unsupported,
     View,
 )
 from .state import DEFAULTS, topology_named

@@ -11,6 +11,7 @@ import numpy as np
 import rastile
 
 from . import probes
+from .problems import Failure, Unsupported, at_line
 from .script import (
     Clear,
     Command,
@@ -19,7 +20,6 @@ from .script import (
     Descriptor,
     DrawArrays,
     DrawRectangle,
-    Failure,
     Pipeline,
     ProbePixels,
     ProbeValues,
@@ -28,10 +28,8 @@ from .script import (
     Script,
     SetClearValue,
     Step,
-    Unsupported,
     View,
     Write,
-    at_line,
 )
 from .shaders import Shaders
 from .state import set_state

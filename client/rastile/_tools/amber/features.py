@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from .script import Script, Unsupported
+from .problems import Unsupported
+from .script import Script
 
 _FEATURES = """
     robustBufferAccess fullDrawIndexUint32 independentBlend sampleRateShading multiDrawIndirect

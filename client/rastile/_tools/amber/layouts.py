@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from rastile_proto.alignment import round_up
 from rastile_proto.api.formats import FORMATS, Format
 
-from .script import Failure, Number, Unsupported, checked_size
+from .problems import Failure, Unsupported, checked_size
+
+Number: TypeAlias = int | float
 
 _MOST_FIELDS = 4096
 _FORMAT_NAME = re.compile(r"(?:[RGBAXDSE][0-9]+_?)+_[A-Z0-9_]+")

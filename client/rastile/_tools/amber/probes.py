@@ -7,7 +7,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .script import Buffer, CompareBuffers, Failure, ProbePixels, ProbeValues, Tolerance, View
+from .problems import Failure
+from .script import Buffer, CompareBuffers, ProbePixels, ProbeValues, Tolerance, View
 from .texels import Array, decode, first_plane
 
 _TEXEL_TOLERANCE = Tolerance(0.002)

@@ -8,7 +8,8 @@ import struct
 import rastile
 from rastile._resources import toolchain
 
-from .script import Failure, Script, Source, Stage, Unsupported, at_line
+from .problems import Failure, Unsupported, at_line
+from .script import Script, Source, Stage
 
 _PASSTHROUGH = """
     OpCapability Shader

@@ -6,7 +6,8 @@ from typing import Any
 
 import rastile
 
-from .script import Failure, Pipeline, Unsupported
+from .problems import Failure, Unsupported
+from .script import Pipeline
 
 _FACES = ("front", "back")
 _STENCIL = {

@@ -10,7 +10,8 @@ import numpy as np
 import rastile
 from rastile_proto.api.formats import FORMATS, Format
 
-from .script import Buffer, Failure, Pipeline, Unsupported, View
+from .problems import Failure, Unsupported
+from .script import Buffer, Pipeline, View
 from .texels import Array, first_plane
 from .upload import upload
 

@@ -7,7 +7,9 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TypeVar
 
-from .script import Failure, Number, Problem, Tolerance
+from .layouts import Number
+from .problems import Failure, Problem
+from .script import Tolerance
 
 _T = TypeVar("_T")
 

@@ -10,7 +10,8 @@ import numpy as np
 import rastile
 
 from .features import require
-from .layouts import Layout, Numbers, format_named, glsl_type, layout_of
+from .layouts import Layout, Number, Numbers, format_named, glsl_type, layout_of
+from .problems import Failure, Unsupported, at_line, checked_size
 from .script import (
     Attribute,
     Buffer,
@@ -18,8 +19,6 @@ from .script import (
     Command,
     DrawArrays,
     DrawRectangle,
-    Failure,
-    Number,
     Pipeline,
     ProbePixels,
     ProbeValues,
@@ -29,11 +28,8 @@ from .script import (
     Source,
     Stage,
     Tolerance,
-    Unsupported,
     View,
     Write,
-    at_line,
-    checked_size,
 )
 from .state import DEFAULTS, enumerant, topology_named
 from .tokens import Tokens

@@ -1,0 +1,78 @@
+"""Checks of users' numbers, arrays and colours. An error calls the value by the name given."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rastile_proto.errors import ValidationError
+
+from .portable import Floats
+
+
+def numbers(name: str, value: Any) -> NDArray[Any]:
+    """`value` as an array of real numbers, or an error that calls it `name`."""
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise ValidationError(f"{name} must be a rectangular array of numbers") from error
+    if array.dtype.kind not in "biuf":
+        found = array.dtype if isinstance(value, np.ndarray) else type(value).__name__
+        raise ValidationError(f"{name} must hold real numbers, not {found}")
+    return array
+
+
+def finite(name: str, value: Any, shape: tuple[int, ...]) -> Floats:
+    """A `float64` copy of `value`, which must be finite and of this shape."""
+    array = numbers(name, value).astype(np.float64)
+    if array.shape != shape:
+        wanted = f"have shape {shape}" if shape else "be one number"
+        raise ValidationError(f"{name} must {wanted}, but has shape {array.shape}")
+    if not np.isfinite(array).all():
+        raise ValidationError(f"{name} must be finite, not {array.tolist()}")
+    return array
+
+
+def positive(name: str, value: float) -> float:
+    number = float(finite(name, value, ()))
+    if number <= 0:
+        raise ValidationError(f"{name} must be greater than 0, not {number:g}")
+    return number
+
+
+def whole(name: str, value: int) -> int:
+    number = positive(name, value)
+    if not number.is_integer():
+        raise ValidationError(f"{name} must be a whole number, not {number:g}")
+    return int(number)
+
+
+def rgba(name: str, value: ArrayLike) -> tuple[float, ...]:
+    """One colour, from 0 to 1 and with alpha."""
+    color = numbers(name, value)
+    if color.shape not in ((3,), (4,)):
+        raise ValidationError(f"{name} must have 3 or 4 components, not {color.shape}")
+    return tuple(unit_rgba(name, color).tolist())
+
+
+def unit_rgba(name: str, colors: NDArray[Any]) -> NDArray[np.float64]:
+    """Colours from 0 to 1, with alpha. Only `uint8` counts to 255: [1, 0, 0] is a full red."""
+    scaled = colors / (255.0 if colors.dtype == np.uint8 else 1.0)
+    rounding = 1e-3
+    if not ((scaled >= -rounding) & (scaled <= 1 + rounding)).all():
+        raise ValidationError(
+            f"{name} must lie from 0 to 1, or be uint8; "
+            f"found {colors.dtype} from {colors.min()} to {colors.max()}"
+        )
+    rgba = np.ones((*scaled.shape[:-1], 4))
+    rgba[..., : scaled.shape[-1]] = scaled.clip(0, 1)
+    return rgba
+
+
+def frozen(values: ArrayLike, dtype: Any) -> NDArray[Any]:
+    """A view of `bytes`, which nobody can make writeable: devices rely on it to keep uploads."""
+    array = np.asarray(values, dtype)
+    whole = isinstance(array.base, bytes) and array.flags.c_contiguous
+    return array if whole else np.ndarray(array.shape, array.dtype, array.tobytes())
