@@ -1,15 +1,15 @@
 """The `rastile` command. Exit status is 0 for success, 1 for a failure and 2 for wrong usage.
 
-Each subcommand is a module with `EXAMPLE`, `add_arguments(parser)` and `run(arguments) -> int`.
+Each subcommand but `serve` is a module, which is imported only when it is chosen.
 """
 
 from __future__ import annotations
 
 import argparse
-import importlib
 import os
 import sys
 from collections.abc import Sequence
+from typing import Protocol
 
 from rastile_proto import __version__
 from rastile_proto.errors import Error
@@ -25,6 +25,16 @@ _COMMANDS = {
     "amber": "Run AmberScript and VkScript tests.",
 }
 _INTERRUPTED = 130
+
+
+class _Subcommand(Protocol):
+    """What the module of a subcommand holds."""
+
+    EXAMPLE: str
+
+    def add_arguments(self, parser: argparse.ArgumentParser) -> None: ...
+
+    def run(self, arguments: argparse.Namespace) -> int: ...
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -47,7 +57,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parser(chosen: list[str]) -> argparse.ArgumentParser:
-    """Only the chosen subcommand's module is imported."""
+    """The parser of all subcommands' names, and of the chosen one's arguments."""
     plain = argparse.RawDescriptionHelpFormatter
     parser = argparse.ArgumentParser(
         prog="rastile",
@@ -62,9 +72,34 @@ def _parser(chosen: list[str]) -> argparse.ArgumentParser:
             name, help=summary, description=summary, formatter_class=plain
         )
         if name in chosen:
-            module = importlib.import_module(f"{__name__}.{name}")
+            module = _subcommand(name)
             module.add_arguments(subparser)
             lines = module.EXAMPLE.strip().splitlines()
             subparser.epilog = "\n  ".join(["example:", *lines])
             subparser.set_defaults(run=module.run, parser=subparser)
     return parser
+
+
+def _subcommand(name: str) -> _Subcommand:
+    match name:
+        case "render":
+            from . import render
+
+            return render
+        case "status":
+            from . import status
+
+            return status
+        case "keygen":
+            from . import keygen
+
+            return keygen
+        case "load":
+            from . import load
+
+            return load
+        case "amber":
+            from . import amber
+
+            return amber
+    raise KeyError(name)

@@ -4,9 +4,9 @@ trimesh's parsers trust their input, and its scene builder regroups faces. So ea
 checks and mends a file, calls the parser directly, and assembles the result in the file's order.
 """
 
-import importlib
 import os
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -18,15 +18,7 @@ from .source import Damaged, Source
 
 __all__ = ["SUFFIXES", "load_mesh"]
 
-_READERS = {
-    ".glb": "gltf",
-    ".gltf": "gltf",
-    ".obj": "obj",
-    ".off": "off",
-    ".ply": "ply",
-    ".stl": "stl",
-}
-SUFFIXES = tuple(_READERS)
+SUFFIXES = (".glb", ".gltf", ".obj", ".off", ".ply", ".stl")
 
 
 def load_mesh(path: str | os.PathLike[str]) -> Mesh:
@@ -59,13 +51,13 @@ def load_mesh(path: str | os.PathLike[str]) -> Mesh:
 
 def _read(source: Source) -> Mesh:
     suffix = source.path.suffix.lower()
-    if source.path.is_file() and suffix not in _READERS:
+    if source.path.is_file() and suffix not in SUFFIXES:
         raise Damaged(f"not a known kind of mesh file; the kinds are {', '.join(SUFFIXES)}")
     data = source.read()
-    reader = importlib.import_module(f"{__name__}.{_READERS[suffix]}")
+    read = _reader(suffix)
     try:
         with np.errstate(all="ignore"):
-            mesh: Mesh = reader.read(data, source)
+            mesh = read(data, source)
     except (Damaged, ValidationError, ImportError):
         raise
     except Exception as error:  # trimesh meets a malformed file with any exception at all.
@@ -74,3 +66,21 @@ def _read(source: Source) -> Mesh:
     if not len(mesh.vertices):
         raise Damaged("the file holds no geometry")
     return mesh
+
+
+def _reader(suffix: str) -> Callable[[bytes, Source], Mesh]:
+    """The reader of a format. It is imported late, since it imports trimesh, which is slow."""
+    match suffix:
+        case ".glb" | ".gltf":
+            from .gltf import read
+        case ".obj":
+            from .obj import read
+        case ".off":
+            from .off import read
+        case ".ply":
+            from .ply import read
+        case ".stl":
+            from .stl import read
+        case _:
+            raise KeyError(suffix)
+    return read
