@@ -65,7 +65,7 @@ def status_at(address: str, timeout: float) -> Status:
     connection = Connection(Transport(address, timeout, _keys(None, None)), None)
     try:
         request = pb.Request(get_status=pb.GetStatus())
-        return status_from(connection.ask_first(request, timeout).status)
+        return status_from(connection.first_call(request, timeout).status)
     finally:
         connection.close(finish=False)
 
@@ -78,7 +78,7 @@ def _check_timeout(timeout: object) -> None:
 def _open(transport: Transport, timeout: float, server: PrivateServer | None) -> Device:
     connection = Connection(transport, server)
     try:
-        connection.greet(timeout)
+        connection.handshake(timeout)
     except BaseException:
         connection.close(finish=False)
         raise

@@ -22,7 +22,7 @@ from ._commands.recording import Recording
 from ._rendering.cache import RenderCache
 from ._rendering.frame import Frame
 from ._rendering.options import RenderOptions
-from ._rendering.views import Views
+from ._rendering.views import ViewRenderer
 from ._resources.arrays import Array
 from ._resources.buffer import Buffer
 from ._resources.framebuffer import Framebuffer
@@ -204,7 +204,7 @@ class Device:
 
         def note_order(pending: Pending) -> None:
             for recording in new:
-                recording.carrier = recording.carrier or pending
+                recording.defining_submission = recording.defining_submission or pending
             for recording in recordings:
                 for framebuffer in recording.framebuffers:
                     framebuffer._last_submission = pending
@@ -227,7 +227,7 @@ class Device:
                 `"position"`, `"uv"`, `"barycentric"` and the names in `Mesh.attributes`.
             **options: See `RenderOptions`.
         """
-        return Views(self, self._render_cache, meshes, outputs, options).frame(camera)
+        return ViewRenderer(self, self._render_cache, meshes, outputs, options).frame(camera)
 
     def render_views(
         self,
@@ -240,7 +240,7 @@ class Device:
 
         Up to 16 frames are drawn ahead, so `cameras` is read ahead too. It may be endless.
         """
-        return Views(self, self._render_cache, meshes, outputs, options).frames(cameras)
+        return ViewRenderer(self, self._render_cache, meshes, outputs, options).frames(cameras)
 
     def _ended(self, command_buffers: Sequence[CommandBuffer]) -> list[Recording]:
         for given in command_buffers:

@@ -16,7 +16,7 @@ from rastile_proto.api import commands
 from rastile_proto.api.formats import Format, format_named
 from rastile_proto.errors import ValidationError
 
-from .recording import Call, Data
+from .recording import ApiCall, Data
 from .state_commands import StateCommands
 
 Descriptor: TypeAlias = Data | Image | Sampler | tuple[Image, Sampler] | tuple[Data, int, int]
@@ -151,7 +151,7 @@ def _attribute_format(name: str, contents: arrays.Contents) -> Format:
     return format
 
 
-def _part(call: Call, data: Data, offset: Any, size: Any) -> tuple[int, int, int, int]:
+def _part(call: ApiCall, data: Data, offset: Any, size: Any) -> tuple[int, int, int, int]:
     (buffer, start, whole), _ = call.range(data)
     offset = whole_number("offset", offset)
     end = whole if size is None else offset + whole_number("size", size, 0, max(whole - offset, 0))
@@ -166,7 +166,7 @@ def _elements(given: object) -> list[object]:
     return [given]
 
 
-def _push(call: Call, place: tuple[int, int, int], resource: Any) -> None:
+def _push(call: ApiCall, place: tuple[int, int, int], resource: Any) -> None:
     match resource:
         case Image() as image:
             _push_image(call, place, image, None)
@@ -181,7 +181,7 @@ def _push(call: Call, place: tuple[int, int, int], resource: Any) -> None:
 
 
 def _push_image(
-    call: Call, place: tuple[int, int, int], image: Image | None, sampler: Sampler | None
+    call: ApiCall, place: tuple[int, int, int], image: Image | None, sampler: Sampler | None
 ) -> None:
     texels = (call.number(image, Image), call.name(image._attachment)) if image else (0, 0)
     sampling = 0 if sampler is None else call.number(sampler, Sampler)

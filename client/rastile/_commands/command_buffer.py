@@ -16,7 +16,7 @@ from rastile_proto.errors import ValidationError
 
 from .binding_commands import BindingCommands
 from .pipeline import Pipeline
-from .recording import Call, Data, Recording
+from .recording import ApiCall, Data, Recording
 
 ClearValues: TypeAlias = Mapping[str, float | Iterable[float]]
 
@@ -239,7 +239,7 @@ def own_command_buffer(session: Session, given: object) -> CommandBuffer:
     return given
 
 
-def _clear_operands(call: Call, fb: Framebuffer | None, name: str, value: Any) -> list[float]:
+def _clear_operands(call: ApiCall, fb: Framebuffer | None, name: str, value: Any) -> list[float]:
     """One number fills every channel. Missing channels are (0, 0, 0, 1)."""
     try:
         single = isinstance(value, float | int) or not np.iterable(value)

@@ -65,7 +65,7 @@ class _StaticState(BindingCommands):
                 raise ValidationError(f"{key} is {arguments!r}; use ({wanted})") from None
             setter(*arguments)
 
-    def _blame(self, error: ValidationError, command: Command) -> ValidationError:
+    def _locate(self, error: ValidationError, command: Command) -> ValidationError:
         key = command.name.removeprefix("set_")
         return as_static(ValidationError(f"{key}: {error.message}", error.vuid))
 

@@ -36,14 +36,14 @@ class Recording:
         self.handles: set[Handle] = set()
         self.framebuffers: set[Framebuffer] = set()
         self.secondaries: set[Recording] = set()
-        self.carrier: Pending | None = None  # the first submission of it that has not failed
+        self.defining_submission: Pending | None = None  # its first that has not failed
 
     def is_on_server(self) -> bool:
         """Until one submission of a recording has succeeded, each one carries its commands."""
-        carrier = self.carrier
-        if carrier and not carrier.has_succeeded and carrier.done() and carrier.exception():
-            self.carrier = None
-        return bool(carrier and carrier.has_succeeded)
+        first = self.defining_submission
+        if first and not first.has_succeeded and first.done() and first.exception():
+            self.defining_submission = None
+        return bool(first and first.has_succeeded)
 
     def write_to(self, message: pb.Commands) -> None:
         message.opcodes, message.operands = b"".join(self.opcodes), b"".join(self.operands)
@@ -54,14 +54,14 @@ class Recording:
         return sum(int.from_bytes(opcode, "little") < CONTINUES for opcode in self.opcodes)
 
 
-class Call:
+class ApiCall:
     """An API call that takes several commands, or checks. It is recorded whole or not at all."""
 
     def __init__(self, recorder: Recorder, recording: Recording, command: Command) -> None:
         self._recorder, self._session = recorder, recorder._session
         self._recording, self._command = recording, command
         self._first = len(recording.opcodes)
-        self._flag = 0
+        self._continuation_bit = 0
         self._key: Hashable = None
 
     def __enter__(self) -> Self:
@@ -74,10 +74,10 @@ class Call:
             return
         del self._recording.opcodes[self._first :], self._recording.operands[self._first :]
         if isinstance(error, ValidationError):
-            raise self._recorder._blame(error, self._command) from None
+            raise self._recorder._locate(error, self._command) from None
         if isinstance(error, TypeError | ValueError | AttributeError):
             malformed = ValidationError(f"an argument has the wrong form: {error}")
-            raise self._recorder._blame(malformed, self._command) from error
+            raise self._recorder._locate(malformed, self._command) from error
 
     def repeats(self, *arguments: Hashable) -> bool:
         """If the device has seen a call with these very arguments, record its commands again.
@@ -110,8 +110,10 @@ class Call:
             self._recording.operands.append(command.pack(*values))
         except UNPACKABLE:
             raise command.refusal(values) from None
-        self._recording.opcodes.append((command.opcode | self._flag).to_bytes(2, "little"))
-        self._flag = CONTINUES
+        self._recording.opcodes.append(
+            (command.opcode | self._continuation_bit).to_bytes(2, "little")
+        )
+        self._continuation_bit = CONTINUES
 
     def number(self, resource: object, kind: type[Resource]) -> int:
         """The number of a resource, which now lives as long as the recording."""
@@ -154,9 +156,9 @@ class Recorder:
             recording.operands.append(command.pack(*values))
         except UNPACKABLE:
             given = list(values) if isinstance(values, Iterable) else [values]
-            raise self._blame(command.refusal(given), command) from None
+            raise self._locate(command.refusal(given), command) from None
         except ValidationError as error:
-            raise self._blame(error, command) from None
+            raise self._locate(error, command) from None
         recording.opcodes.append(command.packed_opcode)
 
     def _choose(self, command: Command, value: object) -> None:
@@ -165,15 +167,15 @@ class Recorder:
         try:
             recording.operands.append(command.choices[value])
         except (KeyError, TypeError):
-            raise self._blame(command.operands[0].refusal(value), command) from None
+            raise self._locate(command.operands[0].refusal(value), command) from None
         recording.opcodes.append(command.packed_opcode)
 
-    def _call(self, command: Command) -> Call:
-        return Call(self, self._open or self._refuse(command), command)
+    def _call(self, command: Command) -> ApiCall:
+        return ApiCall(self, self._open or self._refuse(command), command)
 
     def _refuse(self, command: Command) -> Recording:
         rule = rules.NOT_RECORDING if self._recording else rules.DESTROYED
-        raise self._blame(rule.error(command), command)
+        raise self._locate(rule.error(command), command)
 
-    def _blame(self, error: ValidationError, command: Command) -> ValidationError:
+    def _locate(self, error: ValidationError, command: Command) -> ValidationError:
         return in_command(error, self._recording.calls() if self._recording else 0, command)

@@ -14,7 +14,7 @@ from rastile_proto.api.state import STATES, State
 from rastile_proto.enums import StencilFace
 from rastile_proto.errors import ValidationError
 
-from .recording import Call, Recorder
+from .recording import ApiCall, Recorder
 
 _FACES = ((0,), (1,), (0, 1))
 
@@ -180,9 +180,9 @@ class StateCommands(Recorder):
         try:
             rows = np.asarray(matrix, np.float64)
         except (TypeError, ValueError) as error:
-            raise self._blame(ValidationError(f"the matrix is no array: {error}"), state) from None
+            raise self._locate(ValidationError(f"the matrix is no array: {error}"), state) from None
         if rows.shape != (4, 4):
-            raise self._blame(ValidationError(f"the shape is {rows.shape}; use (4, 4)"), state)
+            raise self._locate(ValidationError(f"the shape is {rows.shape}; use (4, 4)"), state)
         self._record(state, rows.ravel().tolist())
 
     def set_color(self, color: Iterable[float]) -> None:
@@ -213,7 +213,7 @@ class StateCommands(Recorder):
                 _add(call, state, attachment, values)
 
 
-def _add(call: Call, state: State, slot: int, values: Sequence[object]) -> None:
+def _add(call: ApiCall, state: State, slot: int, values: Sequence[object]) -> None:
     if isinstance(values, str) or len(values) != len(state.values):
         raise ValidationError(f"{values!r} is not ({', '.join(o.name for o in state.values)})")
     pairs = zip(state.values, values, strict=True)

@@ -18,7 +18,7 @@ _MOST_IDLE_BYTES = 256 << 20
 _MOST_IDLE_FRAMEBUFFERS = 32
 
 
-class Layout(NamedTuple):
+class FramebufferSpec(NamedTuple):
     """The arguments of `Device.create_framebuffer`."""
 
     width: int
@@ -32,7 +32,7 @@ class Layout(NamedTuple):
         return self.width * self.height * self.samples * pixel
 
 
-class Kept:
+class Memo:
     """Resources that are made when they are first needed."""
 
     def __init__(self) -> None:
@@ -49,10 +49,10 @@ class RenderCache:
     """It does not refer to the device, which has to close as soon as the user drops it."""
 
     def __init__(self) -> None:
-        self.resources = Kept()
-        self._uploads = weakref.WeakKeyDictionary[Mesh, Kept]()
+        self.resources = Memo()
+        self._uploads = weakref.WeakKeyDictionary[Mesh, Memo]()
         self._converted: dict[int, tuple[Mesh, weakref.ref[Any]]] = {}
-        self._idle: deque[tuple[Layout, int, Framebuffer]] = deque()
+        self._idle: deque[tuple[FramebufferSpec, int, Framebuffer]] = deque()
         self._idle_bytes = 0
         self._lock = threading.Lock()
 
@@ -67,23 +67,23 @@ class RenderCache:
         converted[key] = mesh, weakref.ref(source, lambda _: converted.pop(key, None))
         return mesh
 
-    def uploads_of(self, mesh: Mesh) -> Kept:
+    def uploads_of(self, mesh: Mesh) -> Memo:
         """They are freed with the mesh."""
-        return self._uploads.setdefault(mesh, Kept())
+        return self._uploads.setdefault(mesh, Memo())
 
-    def take(self, layout: Layout) -> Framebuffer | None:
+    def take(self, spec: FramebufferSpec) -> Framebuffer | None:
         with self._lock:
             for index, (other, size, framebuffer) in enumerate(self._idle):
-                if other == layout:
+                if other == spec:
                     del self._idle[index]
                     self._idle_bytes -= size
                     return framebuffer
         return None
 
-    def give_back(self, layout: Layout, framebuffer: Framebuffer) -> None:
-        size = layout.nbytes
+    def give_back(self, spec: FramebufferSpec, framebuffer: Framebuffer) -> None:
+        size = spec.nbytes
         with self._lock:
-            self._idle.appendleft((layout, size, framebuffer))
+            self._idle.appendleft((spec, size, framebuffer))
             self._idle_bytes += size
             while self._idle_bytes > _MOST_IDLE_BYTES or len(self._idle) > _MOST_IDLE_FRAMEBUFFERS:
                 self._idle_bytes -= self._idle.pop()[1]

@@ -12,24 +12,24 @@ from rastile._scene.portable import Floats, product
 
 from . import programs
 from .options import Style
-from .passes import Arrays, Pass
-from .world import Scene
+from .passes import Arrays, OutputPass
+from .world import World
 
 _DASHES = 1, 0x0F0F
 _EDGE_BIAS = -64.0  # in units of the last place of depth, for the rounding of both
 
 
-class ColorPass(Pass):
-    def __init__(self, scene: Scene, style: Style, library: programs.Programs) -> None:
-        super().__init__(scene, style, {"color": "r8g8b8a8_unorm"})
+class ColorPass(OutputPass):
+    def __init__(self, world: World, style: Style, library: programs.ShaderLibrary) -> None:
+        super().__init__(world, style, {"color": "r8g8b8a8_unorm"})
         self.samples = style.samples
         self._clear["color"] = (*style.background, 1) if style.background else 0
         lit = style.shading != "unlit"
         normals = style.normals if lit else None
         self._draws = []
-        for instance in scene.instances:
+        for instance in world.instances:
             geometry, parts = instance.geometry, []
-            for part in geometry.painted_parts(normals):
+            for part in geometry.colored_parts(normals):
                 constants = lit, geometry.mesh.colors is not None, part.texture is not None
                 shaders = library.shaders("color.frag", constants)
                 parts.append((part, shaders, library.texture(part.texture)))
@@ -37,7 +37,7 @@ class ColorPass(Pass):
         outlined = style.wireframe or style.sharp_edges or style.hidden_edges
         self._outlines = [
             (instance, instance.geometry.outline(not style.wireframe, joined=style.hidden_edges))
-            for instance in scene.instances
+            for instance in world.instances
             if outlined
         ]
 
@@ -51,10 +51,12 @@ class ColorPass(Pass):
             # Lighting needs only directions, so keep their squares in range at any scale.
             reach = np.abs(to_camera[:3, 3]).max() + np.ptp(instance.bounds, axis=0).max()
             to_normal = product(pose[:3, :3], instance.normal_matrix)
-            matrices = programs.matrices(clip, to_camera / (reach or 1.0), to_normal, to_camera[2])
+            matrices = programs.matrix_constants(
+                clip, to_camera / (reach or 1.0), to_normal, to_camera[2]
+            )
             programs.bind_vertices(cmd, vertices)
             for part, shaders, texture in parts:
-                rest = programs.settings(part, self.style.point_size, perspective, 0)
+                rest = programs.part_constants(part, self.style.point_size, perspective, 0)
                 cmd.bind_shaders(*shaders)
                 cmd.push_descriptor_set(0, {0: texture})
                 cmd.push_constants(matrices + rest)

@@ -37,8 +37,8 @@ def smoothed(vertices: Floats, faces: Indices) -> Surface:
     """Each corner's normal averages the faces round it that do not lie across a crease."""
     areas = face_areas(vertices, faces)
     directions = unit(areas)
-    places = _places(vertices)
-    at = places[faces.ravel()]
+    position_ids = _position_ids(vertices)
+    at = position_ids[faces.ravel()]
     sums = [np.bincount(at, column.repeat(3), len(vertices)) for column in areas.T]
     normals = unit(np.column_stack(sums))
     agreement = dot(normals[at].reshape(-1, 3, 3), directions[:, None])
@@ -48,7 +48,7 @@ def smoothed(vertices: Floats, faces: Indices) -> Surface:
     corners = np.flatnonzero(creased[at])
     corners = corners[np.argsort(at[corners], kind="stable")]
     own = _corner_normals(at[corners], areas[corners // 3], directions[corners // 3])
-    return _split(faces, normals[places], corners, own)
+    return _split(faces, normals[position_ids], corners, own)
 
 
 def outline(vertices: Floats, faces: Indices, *, sharp_only: bool) -> Indices:
@@ -56,8 +56,8 @@ def outline(vertices: Floats, faces: Indices, *, sharp_only: bool) -> Indices:
     directions = unit(face_areas(vertices, faces))
     has_area = directions.any(axis=1)
     ends = faces[has_area][:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
-    places = _places(vertices)
-    start, end = places[ends].T
+    position_ids = _position_ids(vertices)
+    start, end = position_ids[ends].T
     keys = np.minimum(start, end) * len(vertices) + np.maximum(start, end)
     _, first, edge_of, uses = np.unique(keys, True, True, True)
     if sharp_only:
@@ -65,8 +65,8 @@ def outline(vertices: Floats, faces: Indices, *, sharp_only: bool) -> Indices:
         signed = directions[has_area].repeat(3, axis=0) * np.where(start < end, 1, -1)[:, None]
         continues = dot(signed, signed[first[edge_of]]) <= -_CREASE
         first = first[2 * np.bincount(edge_of, continues, len(first)) != uses]
-    _, one_vertex_at = np.unique(places, return_index=True)
-    edges: Indices = one_vertex_at[places[ends[first]]]
+    _, one_vertex_at = np.unique(position_ids, return_index=True)
+    edges: Indices = one_vertex_at[position_ids[ends[first]]]
     return edges
 
 
@@ -87,18 +87,18 @@ def strips(edges: Indices) -> Indices:
     return np.array(indices, np.int32)
 
 
-def _places(vertices: Floats) -> Indices:
+def _position_ids(vertices: Floats) -> Indices:
     """A number for each vertex, shared by those that a seam or a file format has doubled."""
     order = np.lexsort(vertices.T)
     ranked = vertices[order]
-    places = np.zeros(len(vertices), np.int64)
-    places[order[1:]] = np.cumsum((ranked[1:] != ranked[:-1]).any(axis=1))
-    return places
+    position_ids = np.zeros(len(vertices), np.int64)
+    position_ids[order[1:]] = np.cumsum((ranked[1:] != ranked[:-1]).any(axis=1))
+    return position_ids
 
 
-def _corner_normals(places: Indices, areas: Floats, directions: Floats) -> Floats:
+def _corner_normals(position_ids: Indices, areas: Floats, directions: Floats) -> Floats:
     """The corners come sorted by place. Those with equally many neighbours form one table."""
-    _, starts, counts = np.unique(places, return_index=True, return_counts=True)
+    _, starts, counts = np.unique(position_ids, return_index=True, return_counts=True)
     normals = directions.copy()
     for count in np.unique(counts[counts <= _MOST_FACES_AT_A_CREASE]):
         table = starts[counts == count][:, None] + np.arange(count)

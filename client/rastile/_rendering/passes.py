@@ -18,7 +18,7 @@ from rastile._scene.portable import Floats
 from . import programs
 from .geometry import Part
 from .options import Style
-from .world import Instance, Scene
+from .world import Instance, World
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -37,13 +37,13 @@ _FLOATS = ("r32_sfloat", "r32g32_sfloat", "r32g32b32_sfloat", "r32g32b32a32_sflo
 _SHADER_VALUES = ("depth", "normal", "position", "uv", "barycentric")  # as in labels.frag
 
 
-class Pass(ABC):
+class OutputPass(ABC):
     """Depth is reversed: 1 at the near plane, and 0 where nothing is drawn."""
 
     samples = 1
 
-    def __init__(self, scene: Scene, style: Style, attachments: Mapping[str, str]) -> None:
-        self.scene, self.style = scene, style
+    def __init__(self, world: World, style: Style, attachments: Mapping[str, str]) -> None:
+        self.world, self.style = world, style
         self.attachments = tuple(attachments.items())
         self._clear: dict[str, Any] = {
             name: -1 if format == "r32_sint" else 0 for name, format in attachments.items()
@@ -87,37 +87,37 @@ class Pass(ABC):
             cmd.draw_indexed(part.size)
 
 
-class BuiltInPass(Pass):
+class BuiltInPass(OutputPass):
     """Labels that the built-in program gives as they are. It is the quickest pass."""
 
     def __init__(
         self,
-        scene: Scene,
+        world: World,
         style: Style,
         attachments: Mapping[str, str],
         outputs: Sequence[str],
         values: Sequence[Buffer | NDArray[Any] | None] = (),
     ) -> None:
         """`values` are each instance's vertex data for the attachment `uv`."""
-        super().__init__(scene, style, attachments)
+        super().__init__(world, style, attachments)
         self._outputs, self._with_ids = outputs, "object_id" in attachments
         self._draws = [
             (instance, instance.geometry.positions(), uv, instance.geometry.parts())
             for instance, uv in zip(
-                scene.instances, values or [None] * len(scene.instances), strict=True
+                world.instances, values or [None] * len(world.instances), strict=True
             )
         ]
 
     @classmethod
-    def of_labels(cls, scene: Scene, style: Style, outputs: Sequence[str]) -> BuiltInPass:
-        uv = [instance.geometry.uv() for instance in scene.instances if "uv" in outputs]
-        return cls(scene, style, dict(LABELS[name] for name in outputs), outputs, uv)
+    def of_labels(cls, world: World, style: Style, outputs: Sequence[str]) -> BuiltInPass:
+        uv = [instance.geometry.uv() for instance in world.instances if "uv" in outputs]
+        return cls(world, style, dict(LABELS[name] for name in outputs), outputs, uv)
 
     @staticmethod
-    def serves(scene: Scene, outputs: Sequence[str], perspective: bool) -> bool:
+    def serves(world: World, outputs: Sequence[str], perspective: bool) -> bool:
         if "normal" in outputs or "position" in outputs or ("depth" in outputs and not perspective):
             return False
-        mixed = any(len(mesh.faces) and len(mesh.edges) for mesh in scene.meshes)
+        mixed = any(len(mesh.faces) and len(mesh.edges) for mesh in world.meshes)
         return not (mixed and "face_id" in outputs)  # it would number the edges from 0 again
 
     def draw(self, cmd: CommandBuffer, camera: Camera, clips: Floats) -> None:
@@ -137,8 +137,8 @@ class BuiltInPass(Pass):
 class ConservativePass(BuiltInPass):
     """A mask alone, since values beyond a triangle's edges would mean nothing."""
 
-    def __init__(self, scene: Scene, style: Style) -> None:
-        super().__init__(scene, style, dict([LABELS["mask"]]), ["mask"])
+    def __init__(self, world: World, style: Style) -> None:
+        super().__init__(world, style, dict([LABELS["mask"]]), ["mask"])
 
     def draw(self, cmd: CommandBuffer, camera: Camera, clips: Floats) -> None:
         cmd.set_conservative_rasterization_mode("overestimate")
@@ -150,15 +150,15 @@ class AttributePass(BuiltInPass):
     """Up to four channels, from `first` on, of a user's array whose rows have this shape."""
 
     def __init__(
-        self, scene: Scene, style: Style, name: str, shape: tuple[int, ...], first: int
+        self, world: World, style: Style, name: str, shape: tuple[int, ...], first: int
     ) -> None:
         self._name, self._shape = name, shape
         self._channels = slice(first, min(first + 4, shape[0] if shape else 1))
-        values = [i.geometry.attribute(name, self._channels) for i in scene.instances]
+        values = [i.geometry.attribute(name, self._channels) for i in world.instances]
         format = _FLOATS[self._channels.stop - first - 1]
         # With no attribute at all, the built-in program would write 1 to a fourth channel.
         filled = [programs.ZEROS if buffer is None else buffer for buffer in values]
-        super().__init__(scene, style, {"uv": format}, [], filled)
+        super().__init__(world, style, {"uv": format}, [], filled)
 
     def read(self, target: Framebuffer, arrays: Arrays) -> None:
         size = target.height, target.width
@@ -168,24 +168,24 @@ class AttributePass(BuiltInPass):
         channels[..., self._channels] = target.view("uv").reshape(*size, -1)
 
 
-class ShaderPass(Pass):
+class ShaderPass(OutputPass):
     """Any labels, by labels.frag."""
 
     def __init__(
-        self, scene: Scene, style: Style, library: programs.Programs, outputs: Sequence[str]
+        self, world: World, style: Style, library: programs.ShaderLibrary, outputs: Sequence[str]
     ) -> None:
         values = [name for name in _SHADER_VALUES if name in outputs]
-        super().__init__(scene, style, dict(LABELS[n] for n in ("face_id", "object_id", *values)))
+        super().__init__(world, style, dict(LABELS[n] for n in ("face_id", "object_id", *values)))
         self._outputs = outputs
         self._shaders = library.shaders(
             "labels.frag", [_SHADER_VALUES.index(n) + 1 for n in values]
         )
         normals = style.normals if "normal" in outputs else None
         self._draws = [
-            (i, i.geometry.vertices(normals), i.geometry.parts(normals)) for i in scene.instances
+            (i, i.geometry.vertices(normals), i.geometry.parts(normals)) for i in world.instances
         ]
         # Positions are drawn from here, and get their large digits back in float64.
-        self._origin = np.clip(0.0, *scene.bounds)
+        self._origin = np.clip(0.0, *world.bounds)
 
     def draw(self, cmd: CommandBuffer, camera: Camera, clips: Floats) -> None:
         cmd.bind_shaders(*self._shaders)
@@ -194,10 +194,10 @@ class ShaderPass(Pass):
             to_place = instance.model.copy()
             to_place[:3, 3] -= self._origin
             to_depth = instance.seen_from(camera.world_to_camera)[2]
-            matrices = programs.matrices(clip, to_place, instance.normal_matrix, to_depth)
+            matrices = programs.matrix_constants(clip, to_place, instance.normal_matrix, to_depth)
             programs.bind_vertices(cmd, vertices)
             for part in parts:
-                rest = programs.settings(
+                rest = programs.part_constants(
                     part, self.style.point_size, perspective, instance.object_id
                 )
                 cmd.push_constants(matrices + rest)

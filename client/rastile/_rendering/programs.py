@@ -14,7 +14,7 @@ from rastile._resources.image import Image, Sampler
 from rastile._resources.shader import Shader
 from rastile._scene.portable import Floats
 
-from .cache import Kept
+from .cache import Memo
 from .device import RenderDevice
 from .geometry import Part
 
@@ -22,9 +22,9 @@ _PART = struct.Struct("4f2f2i")
 ZEROS = np.zeros((1, 4), np.float32)  # Vertices past a buffer's end read as zeros too.
 
 
-class Programs:
-    def __init__(self, device: RenderDevice, kept: Kept) -> None:
-        self._device, self._kept = device, kept
+class ShaderLibrary:
+    def __init__(self, device: RenderDevice, memo: Memo) -> None:
+        self._device, self._memo = device, memo
 
     def shaders(self, fragment: str, constants: Sequence[int]) -> tuple[Shader, Shader]:
         return self._shader("surface.vert", ()), self._shader(fragment, tuple(constants))
@@ -32,23 +32,25 @@ class Programs:
     def texture(self, image: Image | None) -> tuple[Image, Sampler]:
         device, filters = self._device, ("mag_filter", "min_filter", "mipmap_mode")
         linear = dict.fromkeys(filters, "linear")
-        sampler = self._kept.once("sampler", lambda: device.create_sampler(**linear))
+        sampler = self._memo.once("sampler", lambda: device.create_sampler(**linear))
         white = np.full((1, 1, 4), 255, np.uint8)
-        return image or self._kept.once("white", lambda: device.create_image(white)), sampler
+        return image or self._memo.once("white", lambda: device.create_image(white)), sampler
 
     def _shader(self, name: str, constants: tuple[int, ...]) -> Shader:
         def create() -> Shader:
             code = (resources.files("rastile._rendering") / "shaders" / f"{name}.spv").read_bytes()
             return self._device.create_shader(code, specialization=dict(enumerate(constants)))
 
-        return self._kept.once((name, constants), create)
+        return self._memo.once((name, constants), create)
 
 
 def bind_vertices(cmd: CommandBuffer, vertices: Sequence[Buffer | None]) -> None:
     cmd.bind_attributes(*(ZEROS if buffer is None else buffer for buffer in vertices))
 
 
-def matrices(to_clip: Floats, to_place: Floats, to_normal: Floats, to_depth: Floats) -> bytes:
+def matrix_constants(
+    to_clip: Floats, to_place: Floats, to_normal: Floats, to_depth: Floats
+) -> bytes:
     """The first part of `Draw` in draw.glsl."""
     rows = np.zeros((11, 4), np.float32)
     with np.errstate(over="ignore"):
@@ -56,6 +58,6 @@ def matrices(to_clip: Floats, to_place: Floats, to_normal: Floats, to_depth: Flo
     return rows.tobytes()
 
 
-def settings(part: Part, point_size: float, perspective: bool, object_id: int) -> bytes:
+def part_constants(part: Part, point_size: float, perspective: bool, object_id: int) -> bytes:
     """The rest of it."""
     return _PART.pack(*part.color, 1, point_size, perspective, object_id, part.first_face_id)

@@ -14,14 +14,22 @@ from rastile._resources.framebuffer import Framebuffer
 from rastile._scene.camera import Camera
 from rastile_proto.errors import ValidationError
 
-from .cache import Layout, RenderCache
+from .cache import FramebufferSpec, RenderCache
 from .color_pass import ColorPass
 from .device import RenderDevice
 from .frame import Frame
 from .options import Style
-from .passes import LABELS, Arrays, AttributePass, BuiltInPass, ConservativePass, Pass, ShaderPass
-from .programs import Programs
-from .world import Scene
+from .passes import (
+    LABELS,
+    Arrays,
+    AttributePass,
+    BuiltInPass,
+    ConservativePass,
+    OutputPass,
+    ShaderPass,
+)
+from .programs import ShaderLibrary
+from .world import World
 
 OUTPUTS = ("color", *LABELS)
 _MOST_FRAMES_IN_FLIGHT = 16
@@ -30,14 +38,14 @@ _SMALL_FRAME_BYTES = 2 << 20
 _MOST_BYTES_IN_FLIGHT = 128 << 20
 
 
-class _Flight(NamedTuple):
+class _RecordedFrame(NamedTuple):
     camera: Camera
     commands: list[CommandBuffer]
-    targets: list[tuple[Pass, Layout, Framebuffer]]
+    targets: list[tuple[OutputPass, FramebufferSpec, Framebuffer]]
     nbytes: int
 
 
-class Views:
+class ViewRenderer:
     def __init__(
         self,
         device: RenderDevice,
@@ -49,16 +57,16 @@ class Views:
         self._device, self._cache, rest = device, cache, dict(options)
         placement = rest.pop("transforms", None), rest.pop("object_ids", None)
         self._style = Style.of(rest)
-        self._scene = Scene(device, cache, meshes, *placement)
+        self._world = World(device, cache, meshes, *placement)
         self._outputs = output_names(outputs)
         self._attributes = {
-            name: _row_shape(self._scene, name) for name in self._outputs if name not in OUTPUTS
+            name: _row_shape(self._world, name) for name in self._outputs if name not in OUTPUTS
         }
-        self._passes: dict[str, list[Pass]] = {}
+        self._passes: dict[str, list[OutputPass]] = {}
 
     def frame(self, camera: Camera) -> Frame:
-        flight = self._record(camera)
-        return self._land(flight, self._device.submit(*flight.commands))
+        recorded = self._record(camera)
+        return self._read(recorded, self._device.submit(*recorded.commands))
 
     def frames(self, cameras: Iterable[Camera]) -> Iterator[Frame]:
         if not isinstance(cameras, Iterable):
@@ -69,21 +77,21 @@ class Views:
         # Once it has freed a block this large, glibc keeps smaller ones instead of faulting each
         # frame's arrays in anew.
         np.empty(_SMALL_FRAME_BYTES, np.uint8)
-        flights: deque[tuple[_Flight, Future[None]]] = deque()
+        in_flight: deque[tuple[_RecordedFrame, Future[None]]] = deque()
         for group in self._groups(cameras):
-            done = self._device.submit(*(cmd for flight in group for cmd in flight.commands))
-            flights.extend((flight, done) for flight in group)
+            done = self._device.submit(*(cmd for recorded in group for cmd in recorded.commands))
+            in_flight.extend((recorded, done) for recorded in group)
             while (
-                len(flights) > _MOST_FRAMES_IN_FLIGHT - _FRAMES_IN_A_GROUP
-                or sum(flight.nbytes for flight, _ in flights) > _MOST_BYTES_IN_FLIGHT
+                len(in_flight) > _MOST_FRAMES_IN_FLIGHT - _FRAMES_IN_A_GROUP
+                or sum(recorded.nbytes for recorded, _ in in_flight) > _MOST_BYTES_IN_FLIGHT
             ):
-                yield self._land(*flights.popleft())
-        while flights:
-            yield self._land(*flights.popleft())
+                yield self._read(*in_flight.popleft())
+        while in_flight:
+            yield self._read(*in_flight.popleft())
 
-    def _groups(self, cameras: Iterable[Camera]) -> Iterator[list[_Flight]]:
+    def _groups(self, cameras: Iterable[Camera]) -> Iterator[list[_RecordedFrame]]:
         """Small frames share a submission, whose messages cost about as much as drawing one."""
-        group: list[_Flight] = []
+        group: list[_RecordedFrame] = []
         for camera in cameras:
             group.append(self._record(camera))
             if len(group) == _FRAMES_IN_A_GROUP or group[-1].nbytes > _SMALL_FRAME_BYTES:
@@ -92,48 +100,54 @@ class Views:
         if group:
             yield group
 
-    def _record(self, camera: Camera) -> _Flight:
+    def _record(self, camera: Camera) -> _RecordedFrame:
         if not isinstance(camera, Camera):
             raise ValidationError(f"expected a rastile.Camera, not {type(camera).__name__}")
         if camera.projection not in self._passes:
-            self._passes[camera.projection] = self._plan(camera.projection == "perspective")
-        device, scene = self._device, self._scene
-        clips = camera._clip_matrix(scene.models, scene.bounds)
+            self._passes[camera.projection] = self._choose_passes(
+                camera.projection == "perspective"
+            )
+        device, world = self._device, self._world
+        clips = camera._clip_matrix(world.models, world.bounds)
         targets, commands = [], []
-        for one in self._passes[camera.projection]:
-            layout = Layout(camera.width, camera.height, one.attachments, one.samples)
-            target = self._cache.take(layout) or device.create_framebuffer(
-                camera.width, camera.height, dict(one.attachments),
-                depth="d32_sfloat", samples=one.samples,
+        for output_pass in self._passes[camera.projection]:
+            spec = FramebufferSpec(
+                camera.width, camera.height, output_pass.attachments, output_pass.samples
+            )
+            target = self._cache.take(spec) or device.create_framebuffer(
+                camera.width, camera.height, dict(output_pass.attachments),
+                depth="d32_sfloat", samples=output_pass.samples,
             )  # fmt: skip
-            targets.append((one, layout, target))
+            targets.append((output_pass, spec, target))
             commands.append(device.create_command_buffer())
-            one.record(commands[-1], target, camera, clips)
-        return _Flight(camera, commands, targets, sum(layout.nbytes for _, layout, _ in targets))
+            output_pass.record(commands[-1], target, camera, clips)
+        return _RecordedFrame(camera, commands, targets, sum(spec.nbytes for _, spec, _ in targets))
 
-    def _land(self, flight: _Flight, done: Future[None]) -> Frame:
+    def _read(self, recorded: _RecordedFrame, done: Future[None]) -> Frame:
         done.result()
         arrays: Arrays = {}
-        for one, layout, target in flight.targets:
-            one.read(target, arrays)
-            self._cache.give_back(layout, target)
-        return Frame({name: arrays[name] for name in self._outputs}, flight.camera)
+        for output_pass, spec, target in recorded.targets:
+            output_pass.read(target, arrays)
+            self._cache.give_back(spec, target)
+        return Frame({name: arrays[name] for name in self._outputs}, recorded.camera)
 
-    def _plan(self, perspective: bool) -> list[Pass]:
-        scene, style = self._scene, self._style
-        library = Programs(self._device, self._cache.resources)
-        passes: list[Pass] = [ColorPass(scene, style, library)] if "color" in self._outputs else []
+    def _choose_passes(self, perspective: bool) -> list[OutputPass]:
+        world, style = self._world, self._style
+        library = ShaderLibrary(self._device, self._cache.resources)
+        passes: list[OutputPass] = (
+            [ColorPass(world, style, library)] if "color" in self._outputs else []
+        )
         labels = [name for name in LABELS if name in self._outputs]
         if style.conservative and "mask" in labels:
             labels.remove("mask")
-            passes.append(ConservativePass(scene, style))
-        if labels and BuiltInPass.serves(scene, labels, perspective):
-            passes.append(BuiltInPass.of_labels(scene, style, labels))
+            passes.append(ConservativePass(world, style))
+        if labels and BuiltInPass.serves(world, labels, perspective):
+            passes.append(BuiltInPass.of_labels(world, style, labels))
         elif labels:
-            passes.append(ShaderPass(scene, style, library, labels))
+            passes.append(ShaderPass(world, style, library, labels))
         for name, shape in self._attributes.items():
             firsts = range(0, shape[0] if shape else 1, 4)
-            passes += [AttributePass(scene, style, name, shape, first) for first in firsts]
+            passes += [AttributePass(world, style, name, shape, first) for first in firsts]
         return passes
 
 
@@ -146,10 +160,10 @@ def output_names(outputs: str | Iterable[str]) -> Sequence[str]:
     return list(dict.fromkeys(names))
 
 
-def _row_shape(scene: Scene, name: str) -> tuple[int, ...]:
-    shapes = {mesh.attributes[name].shape[1:] for mesh in scene.meshes if name in mesh.attributes}
+def _row_shape(world: World, name: str) -> tuple[int, ...]:
+    shapes = {mesh.attributes[name].shape[1:] for mesh in world.meshes if name in mesh.attributes}
     if not shapes:
-        known = dict.fromkeys([*OUTPUTS, *(key for m in scene.meshes for key in m.attributes)])
+        known = dict.fromkeys([*OUTPUTS, *(key for m in world.meshes for key in m.attributes)])
         raise ValidationError(f"there is no output {name!r}; the outputs are {', '.join(known)}")
     if len(shapes) > 1 or shapes == {(0,)}:
         raise ValidationError(

@@ -41,7 +41,7 @@ class Instance:
         return product(world_to_camera, self.model)
 
 
-class Scene:
+class World:
     def __init__(
         self,
         device: RenderDevice,

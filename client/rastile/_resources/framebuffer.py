@@ -48,10 +48,10 @@ class Framebuffer(Resource):
         for name, format in color.items():
             request.color.add(name=name, format=format_named(format).number)
         self._formats = framebuffers.planes_of(request)
-        answer = session.connection.call(pb.Request(create_framebuffer=request))
-        self._pitch = answer.reply.framebuffer_layout.pitch
-        self._planes = {plane.name: plane for plane in answer.reply.framebuffer_layout.planes}
-        self._memory = answer.memory.bytes().toreadonly() if answer.memory else None
+        response = session.connection.call(pb.Request(create_framebuffer=request))
+        self._pitch = response.reply.framebuffer_layout.pitch
+        self._planes = {plane.name: plane for plane in response.reply.framebuffer_layout.planes}
+        self._memory = response.memory.bytes().toreadonly() if response.memory else None
         self._arrays: dict[tuple[str, bool], Array] = {}  # over the shared memory
         self._last_submission: Pending | None = None
 

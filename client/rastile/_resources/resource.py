@@ -26,7 +26,7 @@ class Session:
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
-        self.known_calls: dict[Hashable, Any] = {}  # see `Call.repeats`
+        self.known_calls: dict[Hashable, Any] = {}  # see `ApiCall.repeats`
         weakref.finalize(self, connection.abandon).atexit = False
 
     def upload(self, request: pb.Request, place: pb.Bytes, data: memoryview) -> None:
@@ -43,17 +43,17 @@ class Session:
             starts = range(0, len(data), _FRAME_BYTES)
             connection.call(request, [data[start : start + _FRAME_BYTES] for start in starts])
             return
-        place.in_descriptor, descriptor = True, -1
+        place.in_descriptor, fd = True, -1
         try:
-            descriptor = memory.create(len(data) + PADDING, freezable=True)
-            memory.write(descriptor, data)
-            memory.freeze(descriptor)
-            connection.call(request, descriptor=descriptor)
+            fd = memory.create(len(data) + PADDING, freezable=True)
+            memory.write(fd, data)
+            memory.freeze(fd)
+            connection.call(request, fd=fd)
         except OSError as error:
             raise LimitError(f"the system refused {len(data):,} bytes: {error.strerror}") from None
         finally:
-            if descriptor >= 0:
-                os.close(descriptor)
+            if fd >= 0:
+                os.close(fd)
 
 
 class Handle:

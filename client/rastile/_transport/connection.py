@@ -1,4 +1,4 @@
-"""A session with a server. Any thread sends requests, and one thread of its own takes replies."""
+"""The connection to a server. Any thread sends requests, and one of its own receives replies."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ _CLOSE_SECONDS = 5.0
 _open: set[Connection] = set()
 
 
-class Answer(NamedTuple):
+class Response(NamedTuple):
     reply: pb.Reply
     payload: memoryview
     memory: Mapping | None
@@ -56,53 +56,53 @@ class Connection:
         self._window = threading.Condition(self._lock)
         self._waker = _Waker()
         self._poller = select.poll()
-        for descriptor in (*transport.descriptors, self._waker.descriptor):
-            self._poller.register(descriptor, select.POLLIN)
-        self._thread = threading.Thread(target=self._take_replies, name="rastile", daemon=True)
+        for fd in (transport.message_fd, transport.monitor_fd, self._waker.fd):
+            self._poller.register(fd, select.POLLIN)
+        self._thread = threading.Thread(target=self._receive_replies, name="rastile", daemon=True)
         _open.add(self)
         self._thread.start()
 
-    def greet(self, timeout: float) -> None:
+    def handshake(self, timeout: float) -> None:
         name = f"{os.path.basename(sys.argv[0] if sys.argv else '')} (pid {os.getpid()})"
         hello = pb.Hello(protocol_version=PROTOCOL_VERSION, name=ascii(name)[1:-1][-100:])
         address = self.transport.address
-        welcome = self.ask_first(pb.Request(hello=hello), timeout).welcome
+        welcome = self.first_call(pb.Request(hello=hello), timeout).welcome
         if welcome.protocol_version != PROTOCOL_VERSION:
             raise Error(
                 f"this client speaks protocol version {PROTOCOL_VERSION}, "
                 f"but the server at {address} speaks version {welcome.protocol_version}"
             )
         self.welcome = welcome
-        self.transport.open_side_socket(self.welcome.token)
+        self.transport.open_fd_socket(self.welcome.token)
         if self.transport.shares_memory and fence.IS_SUPPORTED:
             with contextlib.suppress(Error):  # replies say the same, a little later
                 if memory := self.call(pb.Request(open_fence=pb.OpenFence())).memory:
                     self._fence = fence.Fence(memory.address, memory)
 
-    def ask_first(self, request: pb.Request, timeout: float) -> pb.Reply:
+    def first_call(self, request: pb.Request, timeout: float) -> pb.Reply:
         """The request that finds out whether there is a server."""
         try:
-            answer: Answer = self.send(request).result(min(timeout, 1e9))
+            response: Response = self.send(request).result(min(timeout, 1e9))
         except TimeoutError:
             address = self.transport.address
             raise Error(f"no server answered at {address} within {timeout:g} s") from None
-        return answer.reply
+        return response.reply
 
     def check(self) -> None:
         if self.error:
             raise type(self.error)(*self.error.args)
 
     def call(
-        self, request: pb.Request, payload: Sequence[memoryview] = (), descriptor: int = -1
-    ) -> Answer:
-        answer: Answer = self.send(request, payload, descriptor).result()
-        return answer
+        self, request: pb.Request, payload: Sequence[memoryview] = (), fd: int = -1
+    ) -> Response:
+        response: Response = self.send(request, payload, fd).result()
+        return response
 
     def send(
         self,
         request: pb.Request,
         payload: Sequence[memoryview] = (),
-        descriptor: int = -1,
+        fd: int = -1,
         on_sent: Callable[[Pending], None] | None = None,
     ) -> Pending:
         """Waits while the window is full, so a client cannot run ahead of the server for ever."""
@@ -112,18 +112,18 @@ class Connection:
             raise message_too_large(size, self.welcome.max_message_size)
         pending = Pending(self, request.HasField("submit"), size)
         with self._lock:
-            while self._is_full(size) and not (self.error or self._is_taker()):
+            while self._is_full(size) and not (self.error or self._is_receiver()):
                 self._window.wait()
             self.check()
             for _ in range(min(len(self._dropped), (self.welcome.max_message_size - size) // 6)):
                 request.destroy.append(self._dropped.popleft())
             request.id = pending.id = next(self._ids)
             try:
-                self._transmit(request.SerializeToString(), payload, descriptor)
+                self._transmit(request.SerializeToString(), payload, fd)
                 self._pending[request.id] = pending
                 self._pending_bytes += size
                 if pending.is_submission:
-                    pending.follows, self._last_sent = self._last_sent, request.id
+                    pending.previous_id, self._last_sent = self._last_sent, request.id
                 if on_sent:
                     on_sent(pending)
                 if self.transport.has_message():
@@ -142,25 +142,25 @@ class Connection:
                 self._waker.wake()
 
     def prepare_to_wait(self, pending: Pending, timeout: float | None) -> float | None:
-        """A callback runs on the thread that takes replies, so if it waits it has to take them.
+        """A callback runs on the thread that receives replies, so if it waits it has to take them.
 
         Returns what is left of the timeout.
         """
         if self._forked:
             self.check()
-        if not self._is_taker():
+        if not self._is_receiver():
             if self._fence and pending.is_submission:
                 return pending.wait_at(self._fence, timeout)
             return timeout
         start, left = time.monotonic(), timeout
         while not pending.done() and (left is None or left > 0):
-            self._take_some(left)
+            self._receive_some(left)
             left = None if timeout is None else timeout - (time.monotonic() - start)
         return 0
 
     def catch_up(self) -> None:
         """Wait for the replies that the fence has overtaken, until which the server lags behind."""
-        if not (self._forked or self._is_taker()):
+        if not (self._forked or self._is_receiver()):
             with self._lock:
                 overtaken = {id for id, pending in self._pending.items() if pending.has_succeeded}
                 self._window.wait_for(
@@ -172,12 +172,12 @@ class Connection:
         if self._forked:
             return
         try:
-            if finish and not self._is_taker():
+            if finish and not self._is_receiver():
                 concurrent.futures.wait(list(self._pending.values()), _CLOSE_SECONDS)
                 self.catch_up()
         finally:
             self.abandon()
-        if not self._is_taker():
+        if not self._is_receiver():
             self._thread.join(_CLOSE_SECONDS)
 
     def abandon(self) -> None:
@@ -190,9 +190,9 @@ class Connection:
         self.error = Error(
             "this device belongs to the parent process; call rastile.connect() after a fork"
         )
-        self.transport.close_side_socket()
+        self.transport.close_fd_socket()
         if self._server:
-            self._server.let_go()
+            self._server.close_stdin()
 
     def _is_full(self, size: int) -> bool:
         """A server holds only so many requests of a client, and so many bytes of them."""
@@ -200,7 +200,7 @@ class Connection:
             self._pending_bytes + size > 2 * self.welcome.max_message_size and bool(self._pending)
         )
 
-    def _is_taker(self) -> bool:
+    def _is_receiver(self) -> bool:
         return threading.get_ident() == self._thread.ident
 
     def _fail(self, error: Error) -> None:
@@ -208,47 +208,47 @@ class Connection:
             self.error = error
             self._waker.wake()
 
-    def _transmit(self, message: bytes, payload: Sequence[memoryview], descriptor: int) -> None:
+    def _transmit(self, message: bytes, payload: Sequence[memoryview], fd: int) -> None:
         try:
-            self.transport.send(message, payload, descriptor)
+            self.transport.send(message, payload, fd)
         except OSError:
             self._fail(Error(f"the server at {self.transport.address} was lost"))
             self.check()
         except BaseException:
-            if payload or descriptor >= 0:  # half a request would be joined to the next one
+            if payload or fd >= 0:  # half a request would be joined to the next one
                 self._fail(Error("the device was interrupted in the middle of a request"))
             raise
 
-    def _take_replies(self) -> None:
+    def _receive_replies(self) -> None:
         try:
-            self._take_some(0)
+            self._receive_some(0)
             while not self.error:
-                self._take_some()
+                self._receive_some()
         finally:
             self._fail(Error("the device's thread failed"))
             self._fail_pending()
             self._tear_down()
 
-    def _take_some(self, timeout: float | None = None) -> None:
+    def _receive_some(self, timeout: float | None = None) -> None:
         if self.error:
             self._fail_pending()
             return
         ready = dict(self._poller.poll(timeout and min(timeout, 86400) * 1000))
-        if self._waker.descriptor in ready:
+        if self._waker.fd in ready:
             self._waker.clear()
-        monitored = timeout == 0 or self.transport.descriptors[1] in ready
-        trouble = self.transport.trouble() if monitored else None
-        while self._take_one():  # the last replies of a lost server count too
+        monitored = timeout == 0 or self.transport.monitor_fd in ready
+        failure = self.transport.failure() if monitored else None
+        while self._receive_one():  # the last replies of a lost server count too
             pass
-        if trouble:
-            self._fail(trouble)
+        if failure:
+            self._fail(failure)
         if self._flush_wanted:
             self._flush_wanted = False
             with contextlib.suppress(Error):
                 if self._dropped:
                     self.send(pb.Request())
 
-    def _take_one(self) -> bool:
+    def _receive_one(self) -> bool:
         """Returns whether another reply is waiting."""
         with self._lock:
             if not self.transport.has_message():
@@ -264,7 +264,7 @@ class Connection:
             if more := self.transport.has_message():
                 self._waker.wake()  # a callback below may wait for that one
         result = reply.WhichOneof("result")
-        # A request that was interrupted has no future, but its descriptor still has to be taken.
+        # A request that was interrupted has no future, but its fd still has to be taken.
         shared = None
         if result in ("framebuffer_layout", "fence"):
             shared = self.transport.receive_memory(writable=result == "fence")
@@ -277,7 +277,7 @@ class Connection:
             pending.succeed()
         else:
             data = payload[0].buffer if len(payload) == 1 else memoryview(b"".join(payload))  # type: ignore[arg-type]
-            pending.set_result(Answer(reply, data, shared))
+            pending.set_result(Response(reply, data, shared))
         return more
 
     def _fail_pending(self) -> None:
@@ -289,7 +289,7 @@ class Connection:
             pending.fail(type(self.error)(*self.error.args))
 
     def _tear_down(self) -> None:
-        # A session with shared memory ends when its side socket closes.
+        # A session with shared memory ends when its fd socket closes.
         says_goodbye = bool(self.welcome.token) and not self.transport.shares_memory
         if says_goodbye:
             self.transport.send(
@@ -303,12 +303,12 @@ class Connection:
 
 
 class _Waker:
-    """Wakes the thread that takes replies. It takes no lock that a finalizer could wait for."""
+    """Wakes the thread that receives replies. It takes no lock that a finalizer could wait for."""
 
     def __init__(self) -> None:
         self._reader, self._writer = socket.socketpair()
         self._writer.setblocking(False)
-        self.descriptor = self._reader.fileno()
+        self.fd = self._reader.fileno()
 
     def wake(self) -> None:
         with contextlib.suppress(OSError):

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 from rastile_proto.system.fence import LONGEST_SLEEP, Fence
 
-_WORD = 1 << 32
+_FENCE_MODULUS = 1 << 32
 
 
 class Sender(Protocol):
@@ -22,12 +22,12 @@ class Sender(Protocol):
 
 
 class Pending(Future[Any]):
-    """Gives None for a submission, and else an `Answer`."""
+    """Gives None for a submission, and else an `Response`."""
 
     def __init__(self, connection: Sender, is_submission: bool, size: int) -> None:
         super().__init__()
         self._connection, self.is_submission, self.size = connection, is_submission, size
-        self.id = self.follows = 0  # its request's ID, and that of the submission before
+        self.id = self.previous_id = 0  # its request's ID, and that of the submission before
         self.has_succeeded = False  # of a submission; it takes no lock to ask
         self._has_callbacks = False
         self._slept_on: Fence | None = None
@@ -48,11 +48,11 @@ class Pending(Future[Any]):
 
     def wait_at(self, fence: Fence, timeout: float | None) -> float | None:
         """End a submission as soon as a worker says so. Returns what is left of the timeout."""
-        # Submissions end in order, and callbacks run on the thread that takes replies.
-        may_end_here = self.follows == self._connection.last_ended and not self._has_callbacks
+        # Submissions end in order, and callbacks run on the thread that receives replies.
+        may_end_here = self.previous_id == self._connection.last_ended and not self._has_callbacks
         if not may_end_here or (timeout is not None and timeout < LONGEST_SLEEP):
             return timeout
-        start, own = time.monotonic(), self.id % _WORD
+        start, own = time.monotonic(), self.id % _FENCE_MODULUS
         self._slept_on = fence
         seen = fence.word.value
         if seen != own and not self.done():
@@ -78,4 +78,6 @@ class Pending(Future[Any]):
         if self.is_submission:
             self._connection.last_ended = self.id
         if fence := self._slept_on:
-            fence.signal((self.id + _WORD // 2) % _WORD)  # new, and no recent request's ID
+            fence.signal(
+                (self.id + _FENCE_MODULUS // 2) % _FENCE_MODULUS
+            )  # new, and no recent request's ID

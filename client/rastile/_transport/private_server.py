@@ -44,12 +44,12 @@ class PrivateServer:
         """Connections outlive their socket's file. Without one, nobody else can connect."""
         shutil.rmtree(self._folder, ignore_errors=True)
 
-    def let_go(self) -> None:
+    def close_stdin(self) -> None:
         if self._process.stdin:
             self._process.stdin.close()
 
     def stop(self) -> None:
-        self.let_go()
+        self.close_stdin()
         try:
             self._process.wait(_STOP_SECONDS)
         except subprocess.TimeoutExpired:

@@ -1,4 +1,4 @@
-"""The sockets to a server: ZeroMQ for messages, and beside it a Unix socket for shared memory."""
+"""The sockets to a server: ZeroMQ for messages, and a Unix socket for shared memory's fds."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ class Transport:
         self.address, self._timeout = address, min(timeout, 86400)
         self._keys = keys if address.startswith("tcp://") else None
         self._shook_hands = False
-        self._side: socket.socket | None = None
+        self._fd_socket: socket.socket | None = None
         self._context = zmq.Context()
         try:
             self._socket = self._context.socket(zmq.DEALER)
@@ -59,42 +59,40 @@ class Transport:
                     f"cannot connect to {address}: {os.strerror(error.errno or 0)}"
                 ) from None
             raise
-        self.descriptors = self._socket.fileno(), self._monitor.fileno()
+        self.message_fd, self.monitor_fd = self._socket.fileno(), self._monitor.fileno()
 
     @property
     def shares_memory(self) -> bool:
-        return self._side is not None
+        return self._fd_socket is not None
 
-    def open_side_socket(self, token: bytes) -> None:
+    def open_fd_socket(self, token: bytes) -> None:
         """If this fails, as through a proxy, arrays travel as messages instead."""
         if not self.address.startswith("ipc://"):
             return
-        side = socket.socket(socket.AF_UNIX)
+        fd_socket = socket.socket(socket.AF_UNIX)
         try:
-            side.settimeout(max(self._timeout, 10))
-            side.connect(self.address.removeprefix("ipc://") + DESCRIPTOR_SOCKET_SUFFIX)
-            side.sendall(token)
-            self._side = side if side.recv(1) else None
+            fd_socket.settimeout(max(self._timeout, 10))
+            fd_socket.connect(self.address.removeprefix("ipc://") + DESCRIPTOR_SOCKET_SUFFIX)
+            fd_socket.sendall(token)
+            self._fd_socket = fd_socket if fd_socket.recv(1) else None
         except OSError:
             pass
-        if not self._side:
-            side.close()
+        if not self._fd_socket:
+            fd_socket.close()
 
-    def send(
-        self, message: bytes, payload: Sequence[memoryview] = (), descriptor: int = -1
-    ) -> None:
-        if descriptor >= 0 and self._side:
-            socket.send_fds(self._side, [b"\0"], [descriptor])
+    def send(self, message: bytes, payload: Sequence[memoryview] = (), fd: int = -1) -> None:
+        if fd >= 0 and self._fd_socket:
+            socket.send_fds(self._fd_socket, [b"\0"], [fd])
         frames: list[bytes | memoryview] = [message, *payload]
         try:
             for frame in frames[:-1]:
                 self._socket.send(frame, _DONTWAIT | _MORE)
             self._socket.send(frames[-1], _DONTWAIT)
         except zmq.Again:
-            pass  # ZeroMQ has given the connection up, and `trouble` will say why
+            pass  # ZeroMQ has given the connection up, and `failure` will say why
 
     def has_message(self) -> bool:
-        """It also rearms the socket's descriptor, which signals only edges."""
+        """It also rearms the socket's fd, which signals only edges."""
         return bool(self._socket.get(_EVENTS) & _POLLIN)  # type: ignore[operator]
 
     def receive(self) -> list[zmq.Frame]:
@@ -106,19 +104,19 @@ class Transport:
     def receive_memory(self, *, writable: bool) -> memory.Mapping | None:
         """None if it cannot be mapped: the pixels can still be asked for."""
         try:
-            descriptors = socket.recv_fds(self._side, 1, 1)[1] if self._side else []
+            fds = socket.recv_fds(self._fd_socket, 1, 1)[1] if self._fd_socket else []
         except OSError:
             return None
-        for descriptor in descriptors:
+        for fd in fds:
             try:
-                return memory.Mapping(descriptor, writable=writable)
+                return memory.Mapping(fd, writable=writable)
             except OSError:
                 return None
             finally:
-                os.close(descriptor)
+                os.close(fd)
         return None
 
-    def trouble(self) -> Error | None:
+    def failure(self) -> Error | None:
         """Why the connection is of no more use, if it is not."""
         while self._monitor.get(_EVENTS) & _POLLIN:  # type: ignore[operator]
             event = recv_monitor_message(self._monitor)["event"]
@@ -135,12 +133,12 @@ class Transport:
                 return Error(refused + "it wants a client key and a server key, or is not Rastile")
         return None
 
-    def close_side_socket(self) -> None:
-        if self._side:
-            self._side.close()
+    def close_fd_socket(self) -> None:
+        if self._fd_socket:
+            self._fd_socket.close()
 
     def close(self, *, flush: bool) -> None:
-        self.close_side_socket()
+        self.close_fd_socket()
         self._socket.disable_monitor()
         self._monitor.close(0)
         self._socket.close(_LINGER_MS * flush)

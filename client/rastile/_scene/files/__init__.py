@@ -14,7 +14,7 @@ import numpy as np
 from rastile._scene.mesh import Mesh
 from rastile_proto.errors import Error, ValidationError
 
-from .source import Damaged, Source
+from .source import Damaged, MeshFile
 
 __all__ = ["SUFFIXES", "load_mesh"]
 
@@ -38,7 +38,7 @@ def load_mesh(path: str | os.PathLike[str]) -> Mesh:
     try:
         if "://" in name:
             raise Damaged("only local files are read; download it first")
-        source = Source(Path(name))
+        source = MeshFile(Path(name))
         mesh = _read(source)
     except OSError as error:
         raise Error(f"{name}: {error.strerror or error}") from error
@@ -49,7 +49,7 @@ def load_mesh(path: str | os.PathLike[str]) -> Mesh:
     return mesh
 
 
-def _read(source: Source) -> Mesh:
+def _read(source: MeshFile) -> Mesh:
     suffix = source.path.suffix.lower()
     if source.path.is_file() and suffix not in SUFFIXES:
         raise Damaged(f"not a known kind of mesh file; the kinds are {', '.join(SUFFIXES)}")
@@ -68,7 +68,7 @@ def _read(source: Source) -> Mesh:
     return mesh
 
 
-def _reader(suffix: str) -> Callable[[bytes, Source], Mesh]:
+def _reader(suffix: str) -> Callable[[bytes, MeshFile], Mesh]:
     """The reader of a format. It is imported late, since it imports trimesh, which is slow."""
     match suffix:
         case ".glb" | ".gltf":

@@ -23,7 +23,7 @@ from rastile._scene.portable import cos, product, sin
 
 from .assembly import Array, merge
 from .polygons import strip_faces
-from .source import Damaged, Source, decode
+from .source import Damaged, MeshFile, decode
 
 Json = dict[str, Any]
 
@@ -38,7 +38,7 @@ _HARMLESS = (
 )
 
 
-def read(data: bytes, source: Source) -> Mesh:
+def read(data: bytes, source: MeshFile) -> Mesh:
     text, binary = _chunks(data) if data.startswith(b"glTF") else (data, None)
     try:
         tree = json.loads(decode(text))
@@ -72,7 +72,7 @@ def _chunks(data: bytes) -> tuple[bytes, bytes | None]:
 
 
 class _Document:
-    def __init__(self, tree: Json, binary: bytes | None, source: Source) -> None:
+    def __init__(self, tree: Json, binary: bytes | None, source: MeshFile) -> None:
         self._tree = tree
         self._source = source
         self._buffers = [self._buffer(buffer, binary) for buffer in tree.get("buffers", ())]

@@ -18,7 +18,7 @@ from rastile._scene.mesh import Mesh
 
 from .assembly import Array, assemble, unit_colors
 from .polygons import Indices, triangulate
-from .source import Damaged, Source, check_rows, decode, parse_rows, quote
+from .source import Damaged, MeshFile, check_rows, decode, parse_rows, quote
 
 _TABLES = {"v": "vertex", "vt": "texture coordinate", "vn": "normal"}
 _CORNER = re.compile(r"([^/]+)(?:/([^/]*))?(?:/([^/]*))?")
@@ -47,7 +47,7 @@ class _Statements:
         return np.searchsorted(self._places[counted], self._places[keyword]).astype(np.int64)
 
 
-def read(data: bytes, source: Source) -> Mesh:
+def read(data: bytes, source: MeshFile) -> Mesh:
     text = decode(data)
     statements = _Statements(text)
     rows = statements.rows
@@ -182,7 +182,7 @@ def _edges(statements: _Statements) -> Indices:
     return np.column_stack([corners[0][starts], corners[0][starts + 1]])
 
 
-def _materials(statements: _Statements, polygon: Indices, source: Source) -> dict[str, Any]:
+def _materials(statements: _Statements, polygon: Indices, source: MeshFile) -> dict[str, Any]:
     names = ["", *(" ".join(row.split()) for row in statements.rows["usemtl"])]
     uses = statements.count_before("usemtl", "f")[polygon]
     used = list(dict.fromkeys(names[use] for use in np.unique(uses)))
@@ -207,12 +207,12 @@ def _materials(statements: _Statements, polygon: Indices, source: Source) -> dic
     }
 
 
-def _libraries(row: str, source: Source) -> list[Path]:
+def _libraries(row: str, source: MeshFile) -> list[Path]:
     """An `mtllib` line holds one name with spaces as often as it holds several names."""
     return [source.find(name) for name in re.split(r"(?<=\.mtl)\s+", row, flags=re.IGNORECASE)]
 
 
-def _read_library(path: Path, used: list[str], source: Source) -> dict[str, Material]:
+def _read_library(path: Path, used: list[str], source: MeshFile) -> dict[str, Material]:
     text = re.sub(r"(?m)^[ \t]*#.*|[ \t]#[ \t].*", "", decode(path.read_bytes()))
     # Under another keyword trimesh hands the texture's name back, and does not open it.
     text = re.sub(r"(?im)^[ \t]*map_kd\b", "texture", text)

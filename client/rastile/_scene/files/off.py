@@ -13,13 +13,13 @@ from rastile._scene.mesh import Mesh
 
 from .assembly import Array, assemble, unit_colors
 from .polygons import triangulate
-from .source import Damaged, Source, check_rows, decode, parse_rows, quote, rows_of
+from .source import Damaged, MeshFile, check_rows, decode, parse_rows, quote, rows_of
 
 # ModelNet's files have no break between the keyword and the counts.
 _HEADER = re.compile(r"(ST)?(C)?(N)?OFF\s*(\d+)\s+(\d+).*\n?", re.IGNORECASE)
 
 
-def read(data: bytes, source: Source) -> Mesh:
+def read(data: bytes, source: MeshFile) -> Mesh:
     text = "\n".join(rows_of(decode(data)))
     header = _HEADER.match(text)
     if header is None:

@@ -19,7 +19,7 @@ from rastile._scene.mesh import Mesh
 
 from .assembly import Array, assemble, unit_colors
 from .polygons import strip_faces, triangulate
-from .source import Damaged, Source, check_rows, decode, quote, rows_of
+from .source import Damaged, MeshFile, check_rows, decode, quote, rows_of
 
 _KINDS = {  # By their codes in `struct`.
     "b": "char int8",
@@ -78,7 +78,7 @@ class _Element:
         return Damaged(f"it is cut off within its {self.count} {self.name!r} entries")
 
 
-def read(data: bytes, source: Source) -> Mesh:
+def read(data: bytes, source: MeshFile) -> Mesh:
     header, body = _split(data)
     encoding, elements = _parse_header(header)
     if encoding == "ascii":

@@ -27,7 +27,7 @@ class Damaged(Exception):
     """Why a file cannot be read. `load_mesh` adds the file's name."""
 
 
-class Source:
+class MeshFile:
     """A mesh file on disk. Readers reach its neighbours only through this."""
 
     def __init__(self, path: Path) -> None:

@@ -8,12 +8,12 @@ from trimesh.exchange.stl import load_stl_ascii, load_stl_binary
 
 from rastile._scene.mesh import Mesh
 
-from .source import Damaged, Source, check_rows, decode, quote
+from .source import Damaged, MeshFile, check_rows, decode, quote
 
 _HEADER, _TRIANGLE = 84, 50
 
 
-def read(data: bytes, source: Source) -> Mesh:
+def read(data: bytes, source: MeshFile) -> Mesh:
     count = int.from_bytes(data[80:_HEADER], "little")
     size = _HEADER + count * _TRIANGLE
     # Binary headers begin with "solid" too, so the length decides first.

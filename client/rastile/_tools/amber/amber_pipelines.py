@@ -4,10 +4,18 @@ from __future__ import annotations
 
 import rastile
 
-from .amber_resources import Resources
+from .amber_resources import Declarations
 from .layouts import format_named, layout_of
 from .problems import Failure, Unsupported
-from .script import Attribute, Buffer, Descriptor, Pipeline, Range, Stage, View
+from .script import (
+    BufferSlice,
+    Descriptor,
+    ImageView,
+    ScriptBuffer,
+    ScriptPipeline,
+    ShaderStage,
+    VertexData,
+)
 from .state import DEFAULTS, enumerant
 from .tokens import Tokens
 
@@ -40,8 +48,8 @@ _IMAGE_KINDS = ("sampled_image", "combined_image_sampler")
 _OTHER_USES = ("color", "depth_stencil", "resolve", "push_constant")
 
 
-class PipelineBody:
-    def __init__(self, tokens: Tokens, resources: Resources, pipeline: Pipeline) -> None:
+class PipelineParser:
+    def __init__(self, tokens: Tokens, resources: Declarations, pipeline: ScriptPipeline) -> None:
         self._tokens, self._resources, self._pipeline = tokens, resources, pipeline
 
     def read(self) -> None:
@@ -84,7 +92,7 @@ class PipelineBody:
         if "vertex" not in pipeline.stages:
             raise Failure("the pipeline has no vertex shader")
 
-    def _buffer(self) -> Buffer:
+    def _buffer(self) -> ScriptBuffer:
         return self._tokens.known("buffer", self._resources.buffers)
 
     def _attach(self) -> None:
@@ -101,7 +109,7 @@ class PipelineBody:
             id, type = tokens.integer(), tokens.expect("AS").one_of(("int32", "uint32", "float"))
             value = float(tokens.number()) if type == "float" else tokens.integer(-(2**31))
             constants.append((id, value))
-        self._pipeline.stages[stage] = Stage(source, entry_point, tuple(constants))
+        self._pipeline.stages[stage] = ShaderStage(source, entry_point, tuple(constants))
 
     def _vertex_data(self) -> None:
         tokens, buffer = self._tokens, self._buffer()
@@ -117,7 +125,7 @@ class PipelineBody:
             else:
                 stride = tokens.integer(1)
         stride = stride or (layout_of(format) if format else buffer.layout).size
-        attribute = Attribute(buffer, format or buffer.format, stride, offset, rate)
+        attribute = VertexData(buffer, format or buffer.format, stride, offset, rate)
         self._pipeline.attributes[location] = attribute
 
     def _viewport(self) -> None:
@@ -192,7 +200,7 @@ class PipelineBody:
             raise Failure(f"only one buffer can be bound as {use}")
         elif use == "color":
             location = tokens.expect("LOCATION").integer(0, _LIMITS.max_color_attachments - 1)
-            self._pipeline.colors[location] = View(buffers[0], self._base_level(buffers))
+            self._pipeline.colors[location] = ImageView(buffers[0], self._base_level(buffers))
         elif use == "resolve":
             self._pipeline.resolves += buffers
         elif use == "depth_stencil":
@@ -204,26 +212,26 @@ class PipelineBody:
         tokens = self._tokens
         return tokens.expect("DESCRIPTOR_SET").integer(), tokens.expect("BINDING").integer()
 
-    def _base_level(self, buffers: list[Buffer]) -> int:
+    def _base_level(self, buffers: list[ScriptBuffer]) -> int:
         last = min(buffer.mip_levels for buffer in buffers) - 1
         return self._tokens.integer(0, last) if self._tokens.accept("BASE_MIP_LEVEL") else 0
 
-    def _bind_images(self, buffers: list[Buffer], combined: bool) -> None:
+    def _bind_images(self, buffers: list[ScriptBuffer], combined: bool) -> None:
         tokens, sampler = self._tokens, None
         if combined:
             sampler = tokens.expect("SAMPLER").known("sampler", self._resources.samplers)
         place, level = self._place(), self._base_level(buffers)
-        views = [View(buffer, level) for buffer in buffers]
+        views = [ImageView(buffer, level) for buffer in buffers]
         self._pipeline.descriptors[place] = [(view, sampler) if sampler else view for view in views]
 
-    def _bind_ranges(self, buffers: list[Buffer]) -> None:
+    def _bind_ranges(self, buffers: list[ScriptBuffer]) -> None:
         tokens, place = self._tokens, self._place()
         options = {"OFFSET": 0, "DESCRIPTOR_OFFSET": 0, "DESCRIPTOR_RANGE": -1}
         columns = {option: [default] * len(buffers) for option, default in options.items()}
         while option := tokens.accept(*options):
             columns[option] = [tokens.integer(options[option]) for _ in buffers]
         self._pipeline.descriptors[place] = [
-            Range(buffer, dynamic + offset, None if size < 0 else size)
+            BufferSlice(buffer, dynamic + offset, None if size < 0 else size)
             for buffer, dynamic, offset, size in zip(buffers, *columns.values(), strict=True)
         ]
 

@@ -9,9 +9,9 @@ import numpy as np
 
 import rastile
 
-from .layouts import Layout, Member, Struct, Type, amber_type, format_named, layout_of
+from .layouts import ElementLayout, Member, Struct, Type, amber_type, format_named, layout_of
 from .problems import Failure, Unsupported, checked_size, read_file
-from .script import Buffer, SamplerFields, Source
+from .script import SamplerFields, ScriptBuffer, ShaderSource
 from .tokens import Tokens
 
 _MAX_SIDE = rastile.Limits().max_image_dimension_2d
@@ -29,15 +29,15 @@ _SAMPLER_CHOICES = {
 }
 
 
-class Resources:
+class Declarations:
     """Each public method reads the statement of its name, from the second word on."""
 
     def __init__(self, tokens: Tokens, folder: Path) -> None:
         self._tokens, self._folder = tokens, folder
         self._files: dict[str, bytes] = {}
         self._structs: dict[str, Struct] = {}
-        self.shaders: dict[str, Source] = {}
-        self.buffers: dict[str, Buffer] = {}
+        self.shaders: dict[str, ShaderSource] = {}
+        self.buffers: dict[str, ScriptBuffer] = {}
         self.samplers: dict[str, SamplerFields] = {}
 
     def virtual_file(self) -> None:
@@ -64,7 +64,7 @@ class Resources:
             code = self._file()
         else:
             code = tokens.text_block().encode()
-        self.shaders[name] = Source(line, stage, language, code, target)
+        self.shaders[name] = ShaderSource(line, stage, language, code, target)
 
     def struct(self) -> None:
         tokens, members = self._tokens, []
@@ -101,7 +101,7 @@ class Resources:
                 break
         if type is None:
             raise Failure("DATA_TYPE or FORMAT is missing")
-        self.buffers[name] = buffer = Buffer(name, layout_of(type, std140))
+        self.buffers[name] = buffer = ScriptBuffer(name, layout_of(type, std140))
         buffer.mip_levels, buffer.samples = sizes.get("MIP_LEVELS", 1), sizes.get("SAMPLES", 1)
         if buffer.samples not in rastile.Limits().framebuffer_color_sample_counts:
             raise Unsupported(f"{buffer.samples} samples")
@@ -141,7 +141,7 @@ class Resources:
     def _file(self) -> bytes:
         return read_file(self._folder / self._tokens.word("a file's name"))
 
-    def _initialize(self, buffer: Buffer, count: int | None) -> None:
+    def _initialize(self, buffer: ScriptBuffer, count: int | None) -> None:
         tokens, layout = self._tokens, buffer.layout
         size = checked_size((count or 0) * layout.size)
         match tokens.accept("DATA", "FILL", "SERIES_FROM", "FILE"):
@@ -165,7 +165,7 @@ class Resources:
                 data = bytes(size)
         buffer.levels[0] = data
 
-    def _series(self, layout: Layout, count: int) -> bytes:
+    def _series(self, layout: ElementLayout, count: int) -> bytes:
         start, step = self._tokens.number(), self._tokens.expect("INC_BY").number()
         if len(layout.fields) > 1:
             raise Failure("SERIES_FROM is only for scalars")
@@ -179,7 +179,7 @@ class Resources:
                 column[:] = first + increment * np.arange(count).astype(column.dtype)
         return bytes(data)
 
-    def _file_contents(self, buffer: Buffer) -> bytes:
+    def _file_contents(self, buffer: ScriptBuffer) -> bytes:
         kind = self._tokens.accept("TEXT", "BINARY", "PNG") or "PNG"
         data = self._file()
         if kind == "TEXT":

@@ -4,26 +4,26 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from .amber_pipelines import PipelineBody
-from .amber_resources import Resources
+from .amber_pipelines import PipelineParser
+from .amber_resources import Declarations
 from .features import require
 from .layouts import format_named, layout_of
 from .problems import Failure, Unsupported
 from .script import (
-    Buffer,
     Clear,
-    Command,
     CompareBuffers,
     Copy,
     DrawArrays,
     DrawRectangle,
-    Pipeline,
+    ImageView,
     ProbePixels,
     ProbeValues,
     Repeat,
     Script,
+    ScriptBuffer,
+    ScriptCommand,
+    ScriptPipeline,
     SetClearValue,
-    View,
 )
 from .state import DEFAULTS, topology_named
 from .tokens import Tokens
@@ -34,15 +34,15 @@ _MOST_CELLS = 1 << 20
 
 def parse_amberscript(text: str, folder: Path) -> Script:
     tokens = Tokens(text)
-    with tokens.blamed():
-        return _Parser(tokens, folder).read()
+    with tokens.locating_problems():
+        return _AmberScriptParser(tokens, folder).read()
 
 
-class _Parser:
+class _AmberScriptParser:
     def __init__(self, tokens: Tokens, folder: Path) -> None:
-        self._tokens, self._resources = tokens, Resources(tokens, folder)
-        self._pipelines: dict[str, Pipeline] = {}
-        self._attached: set[Buffer] = set()
+        self._tokens, self._resources = tokens, Declarations(tokens, folder)
+        self._pipelines: dict[str, ScriptPipeline] = {}
+        self._attached: set[ScriptBuffer] = set()
 
     def read(self) -> Script:
         tokens, resources, script = self._tokens, self._resources, Script()
@@ -88,14 +88,16 @@ class _Parser:
         if derived:
             pipeline = tokens.expect("FROM").known("pipeline", self._pipelines).copy()
         else:
-            pipeline = Pipeline(DEFAULTS.copy())
+            pipeline = ScriptPipeline(DEFAULTS.copy())
         tokens.end_of_line()
-        PipelineBody(tokens, self._resources, pipeline).read()
+        PipelineParser(tokens, self._resources, pipeline).read()
         self._size_attachments(pipeline)
         self._pipelines[name] = pipeline
 
-    def _size_attachments(self, pipeline: Pipeline) -> None:
-        others = [View(buffer) for buffer in (pipeline.depth_stencil, *pipeline.resolves) if buffer]
+    def _size_attachments(self, pipeline: ScriptPipeline) -> None:
+        others = [
+            ImageView(buffer) for buffer in (pipeline.depth_stencil, *pipeline.resolves) if buffer
+        ]
         for buffer, level in (*pipeline.colors.values(), *others):
             extent = pipeline.extent[0] << level, pipeline.extent[1] << level
             if buffer in self._attached and buffer.level_extent(level) != pipeline.extent:
@@ -105,22 +107,22 @@ class _Parser:
             self._attached.add(buffer)
 
     def _attach_default_framebuffer(self) -> None:
-        default = Buffer("framebuffer", layout_of(format_named("B8G8R8A8_UNORM")))
+        default = ScriptBuffer("framebuffer", layout_of(format_named("B8G8R8A8_UNORM")))
         for pipeline in self._pipelines.values():
             if not pipeline.colors:
-                pipeline.colors[0] = View(self._resources.buffers.get(default.name, default))
+                pipeline.colors[0] = ImageView(self._resources.buffers.get(default.name, default))
                 self._size_attachments(pipeline)
 
-    def _pipeline(self) -> Pipeline:
+    def _pipeline(self) -> ScriptPipeline:
         return self._tokens.known("pipeline", self._pipelines)
 
-    def _buffer(self) -> Buffer:
+    def _buffer(self) -> ScriptBuffer:
         return self._tokens.known("buffer", self._resources.buffers)
 
     def _color(self, channels: int) -> tuple[float, ...]:
         return tuple(self._tokens.integer(0, 255) / 255 for _ in range(channels))
 
-    def _command(self, keyword: str) -> Command:
+    def _command(self, keyword: str) -> ScriptCommand:
         tokens = self._tokens
         match keyword:
             case "CLEAR":
@@ -142,7 +144,7 @@ class _Parser:
                 return self._expect(self._buffer())
         raise Failure(f"{keyword[:80]!r} is not a command")
 
-    def _run(self, pipeline: Pipeline) -> Command:
+    def _run(self, pipeline: ScriptPipeline) -> ScriptCommand:
         tokens = self._tokens
         kind = tokens.one_of(("DRAW_RECT", "DRAW_GRID", "DRAW_ARRAY"))
         if kind == "DRAW_ARRAY":
@@ -156,7 +158,7 @@ class _Parser:
         cells = columns, tokens.integer(1, _MOST_CELLS // columns)
         return DrawRectangle(pipeline, rectangle, True, cells)
 
-    def _draw_array(self, pipeline: Pipeline) -> Command:
+    def _draw_array(self, pipeline: ScriptPipeline) -> ScriptCommand:
         tokens = self._tokens
         topology = topology_named(tokens.expect("AS").word("a topology").lower())
         indexed, given = False, {}
@@ -179,7 +181,7 @@ class _Parser:
         instances = given.get("START_INSTANCE", 0), given.get("INSTANCE_COUNT", 1)
         return DrawArrays(pipeline, topology, indexed, first, count, *instances)
 
-    def _expect(self, buffer: Buffer) -> Command:
+    def _expect(self, buffer: ScriptBuffer) -> ScriptCommand:
         tokens = self._tokens
         kind = tokens.one_of(("IDX", "EQ_BUFFER", "RMSE_BUFFER", "EQ_HISTOGRAM_EMD_BUFFER"))
         if kind != "IDX":

@@ -13,27 +13,27 @@ import rastile
 from . import probes
 from .problems import Failure, Unsupported, at_line
 from .script import (
+    BufferSlice,
     Clear,
-    Command,
     CompareBuffers,
     Copy,
     Descriptor,
     DrawArrays,
     DrawRectangle,
-    Pipeline,
+    ImageView,
     ProbePixels,
     ProbeValues,
-    Range,
     Repeat,
     Script,
+    ScriptCommand,
+    ScriptPipeline,
     SetClearValue,
     Step,
-    View,
     Write,
 )
 from .shaders import Shaders
 from .state import set_state
-from .targets import Target
+from .targets import AttachmentSet
 from .texels import Array, first_plane
 
 _CLEAR_VALUES: dict[str, tuple[float, ...]] = {"color": (0,) * 4, "depth": (1,), "stencil": (0,)}
@@ -49,8 +49,8 @@ def execute(script: Script, device: rastile.Device) -> None:
 class _Executor:
     def __init__(self, script: Script, device: rastile.Device) -> None:
         self._device, self._shaders = device, Shaders(device, script)
-        self._targets: dict[object, Target] = {}
-        self._clear_values: dict[Pipeline, dict[str, tuple[float, ...]]]
+        self._targets: dict[object, AttachmentSet] = {}
+        self._clear_values: dict[ScriptPipeline, dict[str, tuple[float, ...]]]
         self._clear_values = defaultdict(_CLEAR_VALUES.copy)
 
     def run(self, steps: Iterable[Step]) -> None:
@@ -63,7 +63,7 @@ class _Executor:
                 except (rastile.ValidationError, rastile.ShaderError) as error:
                     raise Failure(str(error)) from None
 
-    def _run(self, command: Command) -> None:
+    def _run(self, command: ScriptCommand) -> None:
         match command:
             case Repeat(times, steps):
                 for _ in range(times):
@@ -95,13 +95,13 @@ class _Executor:
             case CompareBuffers():
                 probes.compare_buffers(command)
 
-    def _target(self, pipeline: Pipeline) -> Target:
+    def _target(self, pipeline: ScriptPipeline) -> AttachmentSet:
         key = frozenset(pipeline.colors.items()), pipeline.depth_stencil
         if key not in self._targets:
-            self._targets[key] = Target(self._device, pipeline)
+            self._targets[key] = AttachmentSet(self._device, pipeline)
         return self._targets[key]
 
-    def _bind(self, cmd: rastile.CommandBuffer, pipeline: Pipeline) -> None:
+    def _bind(self, cmd: rastile.CommandBuffer, pipeline: ScriptPipeline) -> None:
         if "vertex" not in pipeline.stages:
             raise Failure("there is no vertex shader")
         cmd.bind_shaders(**{n: self._shaders.get(n, stage) for n, stage in pipeline.stages.items()})
@@ -115,12 +115,12 @@ class _Executor:
 
     def _resource(self, descriptor: Descriptor) -> Any:
         match descriptor:
-            case Range(buffer, offset, size):
+            case BufferSlice(buffer, offset, size):
                 return buffer.contents()[offset:][:size]
-            case View(buffer, base):
+            case ImageView(buffer, base):
                 if buffer.samples > 1:
                     raise Unsupported("sampling a multisampled image")
-                planes = [first_plane(View(buffer, k)) for k in range(base, buffer.mip_levels)]
+                planes = [first_plane(ImageView(buffer, k)) for k in range(base, buffer.mip_levels)]
                 levels = [texels for _, texels in planes]
                 return self._device.create_image(levels, planes[0][0].name, mip_levels=len(levels))
             case dict():

@@ -29,7 +29,7 @@ _VECTOR_PREFIXES = {"": "float", "d": "double", "i": "int32", "u": "uint32"} | {
 }
 
 
-class Layout(NamedTuple):
+class ElementLayout(NamedTuple):
     """Of one element."""
 
     fields: tuple[tuple[int, str], ...]  # the offset and the NumPy type of each number
@@ -128,11 +128,11 @@ def glsl_type(name: str) -> Numbers:
     return Numbers(_SCALARS[scalar], rows, columns)
 
 
-def layout_of(type: Type, std140: bool = False) -> Layout:
+def layout_of(type: Type, std140: bool = False) -> ElementLayout:
     return _of_member(Member(type), std140)
 
 
-def _of_member(member: Member, std140: bool) -> Layout:
+def _of_member(member: Member, std140: bool) -> ElementLayout:
     type = member.type
     if isinstance(type, Struct):
         return type.layouts[std140]
@@ -146,28 +146,28 @@ def _of_member(member: Member, std140: bool) -> Layout:
     return layout
 
 
-def _vector(scalar: str, rows: int) -> Layout:
+def _vector(scalar: str, rows: int) -> ElementLayout:
     size, kind = np.dtype(scalar).itemsize, np.dtype(scalar).kind
     channels = "".join(f"{letter}{8 * size}" for letter in "rgba"[:rows])
     numeric = {"f": "sfloat", "i": "sint", "u": "uint"}[kind]
     fields = tuple((k * size, scalar) for k in range(rows))
     alignment = size * (4 if rows == 3 else rows)
-    return Layout(fields, rows * size, alignment, FORMATS.get(f"{channels}_{numeric}"))
+    return ElementLayout(fields, rows * size, alignment, FORMATS.get(f"{channels}_{numeric}"))
 
 
-def _array(element: Layout, length: int, stride: int | None, std140: bool) -> Layout:
+def _array(element: ElementLayout, length: int, stride: int | None, std140: bool) -> ElementLayout:
     _check_fields(length * len(element.fields))
     alignment = round_up(element.alignment, 16 if std140 else 1)
     stride = round_up(element.extent, alignment) if stride is None else stride
     if stride < element.extent:
         raise Failure(f"a stride of {stride} is less than the element's {element.extent} bytes")
     fields = [(k * stride + at, type) for k in range(length) for at, type in element.fields]
-    return Layout(
+    return ElementLayout(
         tuple(fields), length * stride, alignment, element.format if length == 1 else None
     )
 
 
-def _of_struct(members: Sequence[Member], stride: int | None, std140: bool) -> Layout:
+def _of_struct(members: Sequence[Member], stride: int | None, std140: bool) -> ElementLayout:
     fields: list[tuple[int, str]] = []
     end, alignment = 0, 16 if std140 else 1
     for member in members:
@@ -177,11 +177,11 @@ def _of_struct(members: Sequence[Member], stride: int | None, std140: bool) -> L
         _check_fields(len(fields))
         end, alignment = max(end, start + layout.extent), max(alignment, layout.alignment)
     if stride is None:
-        return Layout(tuple(fields), checked_size(round_up(end, alignment)), alignment)
+        return ElementLayout(tuple(fields), checked_size(round_up(end, alignment)), alignment)
     if stride < end and not std140:
         raise Failure(f"a stride of {stride} is less than the struct's {end} bytes")
     stride = checked_size(max(stride, end))
-    return Layout(tuple(fields), stride, min(alignment, stride & -stride))
+    return ElementLayout(tuple(fields), stride, min(alignment, stride & -stride))
 
 
 def _check_fields(count: int) -> None:

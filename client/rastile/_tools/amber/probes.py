@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from .problems import Failure
-from .script import Buffer, CompareBuffers, ProbePixels, ProbeValues, Tolerance, View
+from .script import CompareBuffers, ImageView, ProbePixels, ProbeValues, ScriptBuffer, Tolerance
 from .texels import Array, decode, first_plane
 
 _TEXEL_TOLERANCE = Tolerance(0.002)
@@ -18,7 +18,7 @@ _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": opera
 
 def probe_pixels(probe: ProbePixels) -> None:
     x, y, width, height = probe.rectangle
-    format, texels = first_plane(View(probe.buffer))
+    format, texels = first_plane(ImageView(probe.buffer))
     rows, columns = texels.shape[:2]
     if x + width > columns or y + height > rows:
         corner = f"({x + width - 1}, {y + height - 1})"
@@ -105,12 +105,12 @@ def _compare(actual: Array, expected: Array, probe: ProbeValues) -> Array:
     return ~holds if probe.comparison == "!=" else holds
 
 
-def _columns(buffer: Buffer) -> list[Array]:
+def _columns(buffer: ScriptBuffer) -> list[Array]:
     data, layout = buffer.contents(), buffer.layout
     return layout.columns(data, 0, len(data) // layout.size * len(layout.fields))
 
 
-def _first_difference(left: Buffer, right: Buffer) -> str:
+def _first_difference(left: ScriptBuffer, right: ScriptBuffer) -> str:
     one, other = (np.frombuffer(buffer.contents(), np.uint8) for buffer in (left, right))
     wrong = one != other
     byte = int(wrong.argmax())

@@ -9,16 +9,16 @@ from typing import Any, NamedTuple, TypeAlias
 
 from rastile_proto.api.formats import Format
 
-from .layouts import Layout, Number
+from .layouts import ElementLayout, Number
 from .problems import Failure, Unsupported, checked_size
 
 
 @dataclass(eq=False)
-class Buffer:
+class ScriptBuffer:
     """Numbers or pixels. A depth and stencil image holds one plane after the other."""
 
     name: str
-    layout: Layout
+    layout: ElementLayout
     levels: dict[int, bytes] = field(default_factory=dict)  # what is missing is zeros
     extent: tuple[int, int] | None = None
     mip_levels: int = 1
@@ -51,7 +51,7 @@ class Buffer:
         self.levels[0] = old[:offset] + data + old[end:]
 
 
-class Source(NamedTuple):
+class ShaderSource(NamedTuple):
     line: int
     stage: str  # "multi" if it has several
     language: str  # GLSL, SPIRV-ASM, SPIRV-HEX, SPIRV-BIN or PASSTHROUGH
@@ -59,31 +59,31 @@ class Source(NamedTuple):
     target: str | None = None
 
 
-class Stage(NamedTuple):
-    source: Source
+class ShaderStage(NamedTuple):
+    source: ShaderSource
     entry_point: str = "main"
     specialization: tuple[tuple[int, Number], ...] = ()
 
 
-class View(NamedTuple):
+class ImageView(NamedTuple):
     """An image, from one of its levels on."""
 
-    buffer: Buffer
+    buffer: ScriptBuffer
     level: int = 0
 
 
-class Range(NamedTuple):
-    buffer: Buffer
+class BufferSlice(NamedTuple):
+    buffer: ScriptBuffer
     offset: int = 0
     size: int | None = None
 
 
 SamplerFields: TypeAlias = dict[str, Any]
-Descriptor: TypeAlias = Range | View | SamplerFields | tuple[View, SamplerFields]
+Descriptor: TypeAlias = BufferSlice | ImageView | SamplerFields | tuple[ImageView, SamplerFields]
 
 
-class Attribute(NamedTuple):
-    buffer: Buffer
+class VertexData(NamedTuple):
+    buffer: ScriptBuffer
     format: Format
     stride: int
     offset: int = 0
@@ -91,20 +91,20 @@ class Attribute(NamedTuple):
 
 
 @dataclass(eq=False)
-class Pipeline:
+class ScriptPipeline:
     state: dict[str, Any]
-    stages: dict[str, Stage] = field(default_factory=dict)
+    stages: dict[str, ShaderStage] = field(default_factory=dict)
     extent: tuple[int, int] = (250, 250)
     viewport: tuple[float, ...] | None = None
-    colors: dict[int, View] = field(default_factory=dict)
-    depth_stencil: Buffer | None = None
-    resolves: list[Buffer] = field(default_factory=list)
-    attributes: dict[int, Attribute] = field(default_factory=dict)
-    indices: Buffer | None = None
-    push_constants: Buffer | None = None
+    colors: dict[int, ImageView] = field(default_factory=dict)
+    depth_stencil: ScriptBuffer | None = None
+    resolves: list[ScriptBuffer] = field(default_factory=list)
+    attributes: dict[int, VertexData] = field(default_factory=dict)
+    indices: ScriptBuffer | None = None
+    push_constants: ScriptBuffer | None = None
     descriptors: dict[tuple[int, int], list[Descriptor]] = field(default_factory=dict)
 
-    def copy(self) -> Pipeline:
+    def copy(self) -> ScriptPipeline:
         """One that shares the buffers, and nothing else."""
         owned = {k: v.copy() for k, v in vars(self).items() if isinstance(v, dict | list)}
         return dataclasses.replace(self, **owned)  # type: ignore[arg-type]
@@ -116,24 +116,24 @@ class Tolerance(NamedTuple):
 
 
 class SetClearValue(NamedTuple):
-    pipeline: Pipeline
+    pipeline: ScriptPipeline
     aspect: str  # color, depth or stencil
     value: tuple[float, ...]
 
 
 class Clear(NamedTuple):
-    pipeline: Pipeline
+    pipeline: ScriptPipeline
 
 
 class DrawRectangle(NamedTuple):
-    pipeline: Pipeline
+    pipeline: ScriptPipeline
     rectangle: Sequence[float]
     in_pixels: bool
     cells: tuple[int, int] | None = None
 
 
 class DrawArrays(NamedTuple):
-    pipeline: Pipeline
+    pipeline: ScriptPipeline
     topology: str
     indexed: bool
     first: int
@@ -143,26 +143,26 @@ class DrawArrays(NamedTuple):
 
 
 class Write(NamedTuple):
-    buffer: Buffer
+    buffer: ScriptBuffer
     offset: int
     data: bytes
 
 
 class Copy(NamedTuple):
-    source: Buffer
-    destination: Buffer
+    source: ScriptBuffer
+    destination: ScriptBuffer
 
 
 class ProbePixels(NamedTuple):
-    buffer: Buffer
+    buffer: ScriptBuffer
     rectangle: Sequence[int]
     color: Sequence[float]
     tolerances: Sequence[Tolerance]
 
 
 class ProbeValues(NamedTuple):
-    buffer: Buffer
-    layout: Layout
+    buffer: ScriptBuffer
+    layout: ElementLayout
     offset: int
     comparison: str  # ==, ~=, !=, <, <=, > or >=
     values: Sequence[Number]
@@ -170,8 +170,8 @@ class ProbeValues(NamedTuple):
 
 
 class CompareBuffers(NamedTuple):
-    left: Buffer
-    right: Buffer
+    left: ScriptBuffer
+    right: ScriptBuffer
     measure: str  # as AmberScript names it
     tolerance: float
 
@@ -181,15 +181,15 @@ class Repeat(NamedTuple):
     steps: list[Step]
 
 
-Command: TypeAlias = (
+ScriptCommand: TypeAlias = (
     SetClearValue | Clear | DrawRectangle | DrawArrays | Write | Copy
     | ProbePixels | ProbeValues | CompareBuffers | Repeat
 )  # fmt: skip
-Step: TypeAlias = tuple[int, Command]  # with its line
+Step: TypeAlias = tuple[int, ScriptCommand]  # with its line
 
 
 @dataclass
 class Script:
     steps: list[Step] = field(default_factory=list)
-    sources: list[Source] = field(default_factory=list)
+    sources: list[ShaderSource] = field(default_factory=list)
     requirements: set[str] = field(default_factory=set)

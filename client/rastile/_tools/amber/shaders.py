@@ -9,7 +9,7 @@ import rastile
 from rastile._resources import toolchain
 
 from .problems import Failure, Unsupported, at_line
-from .script import Script, Source, Stage
+from .script import Script, ShaderSource, ShaderStage
 
 _PASSTHROUGH = """
     OpCapability Shader
@@ -42,15 +42,15 @@ class Shaders:
         target = "spv1.4" if "VK_KHR_spirv_1_4" in script.requirements else "spv1.0"
         self._device = device
         self._modules = {source: _module(source, target) for source in script.sources}
-        self._created: dict[tuple[str, Stage], rastile.Shader] = {}
+        self._created: dict[tuple[str, ShaderStage], rastile.Shader] = {}
 
-    def get(self, name: str, stage: Stage) -> rastile.Shader:
+    def get(self, name: str, stage: ShaderStage) -> rastile.Shader:
         if (name, stage) not in self._created:
             with at_line(stage.source.line):
                 self._created[name, stage] = self._create(name, stage)
         return self._created[name, stage]
 
-    def _create(self, name: str, stage: Stage) -> rastile.Shader:
+    def _create(self, name: str, stage: ShaderStage) -> rastile.Shader:
         try:
             return self._device.create_shader(
                 self._modules[stage.source],
@@ -63,7 +63,7 @@ class Shaders:
             raise problem(f"the {name} shader: {error}") from None
 
 
-def _module(source: Source, default_target: str) -> bytes:
+def _module(source: ShaderSource, default_target: str) -> bytes:
     target = source.target or default_target
     with at_line(source.line):
         if not _TARGET.fullmatch(target):
@@ -77,7 +77,7 @@ def _module(source: Source, default_target: str) -> bytes:
             raise problem(str(error)) from None
 
 
-def _compile(source: Source, target: str) -> bytes:
+def _compile(source: ShaderSource, target: str) -> bytes:
     text = source.code.decode(errors="replace")
     match source.language:
         case "PASSTHROUGH":

@@ -7,7 +7,7 @@ from typing import Any
 import rastile
 
 from .problems import Failure, Unsupported
-from .script import Pipeline
+from .script import ScriptPipeline
 
 _FACES = ("front", "back")
 _STENCIL = {
@@ -70,7 +70,7 @@ def topology_named(name: str) -> str:
     return name
 
 
-def set_state(cmd: rastile.CommandBuffer, pipeline: Pipeline) -> None:
+def set_state(cmd: rastile.CommandBuffer, pipeline: ScriptPipeline) -> None:
     state = pipeline.state
     for name, what in _LACKING.items():
         if state[name]:

@@ -11,17 +11,17 @@ import rastile
 from rastile_proto.api.formats import FORMATS, Format
 
 from .problems import Failure, Unsupported
-from .script import Buffer, Pipeline, View
+from .script import ImageView, ScriptBuffer, ScriptPipeline
 from .texels import Array, first_plane
 from .upload import upload
 
 _UNUSED_LOCATION = "r8_unorm"
 
 
-class Target:
+class AttachmentSet:
     """The framebuffer for one set of attachments. Between renderings the buffers hold the truth."""
 
-    def __init__(self, device: rastile.Device, pipeline: Pipeline) -> None:
+    def __init__(self, device: rastile.Device, pipeline: ScriptPipeline) -> None:
         self._device = device
         self._colors = {str(location): view for location, view in sorted(pipeline.colors.items())}
         depth_stencil = pipeline.depth_stencil
@@ -32,7 +32,9 @@ class Target:
                 raise Unsupported(f"rendering to {view.buffer.format.name}")
             formats[name] = view.buffer.format.name
         if depth_stencil:
-            self._views["depth" if depth_stencil.format.depth else "stencil"] = View(depth_stencil)
+            self._views["depth" if depth_stencil.format.depth else "stencil"] = ImageView(
+                depth_stencil
+            )
         self._held = {  # a new framebuffer holds zeros
             name: bytes(len(buffer.contents(level)))
             for name, (buffer, level) in self._views.items()
@@ -45,7 +47,7 @@ class Target:
         )
 
     @contextmanager
-    def rendering(self, resolves: list[Buffer]) -> Iterator[rastile.CommandBuffer]:
+    def rendering(self, resolves: list[ScriptBuffer]) -> Iterator[rastile.CommandBuffer]:
         for name, view in self._views.items():
             if view.buffer.contents(view.level) != self._held[name]:
                 self._load(name, view)
@@ -65,7 +67,7 @@ class Target:
     def _has_second_plane(self, name: str) -> bool:
         return name == "depth" and "stencil" in self._framebuffer.attachments
 
-    def _load(self, name: str, view: View) -> None:
+    def _load(self, name: str, view: ImageView) -> None:
         format, texels = first_plane(view)
         upload(self._device, self._framebuffer, name, texels, format)
         if self._has_second_plane(name):
@@ -73,7 +75,7 @@ class Target:
             stencil = stencil.reshape(texels.shape)
             upload(self._device, self._framebuffer, "stencil", stencil, FORMATS["s8_uint"])
 
-    def _store(self, resolves: list[Buffer]) -> None:
+    def _store(self, resolves: list[ScriptBuffer]) -> None:
         for name, (buffer, level) in self._views.items():
             planes = [name, "stencil"] if self._has_second_plane(name) else [name]
             data = b"".join(_padded(self._framebuffer.view(plane)) for plane in planes)

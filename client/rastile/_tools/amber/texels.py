@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from rastile_proto.api.formats import FORMATS, Format, srgb_to_linear
 
-from .script import View
+from .script import ImageView
 
 Array: TypeAlias = NDArray[Any]
 
 
-def first_plane(view: View) -> tuple[Format, Array]:
+def first_plane(view: ImageView) -> tuple[Format, Array]:
     """The colour or depth, or a lone stencil, shaped as `Framebuffer.read` gives it."""
     buffer = view.buffer
     format = FORMATS[buffer.format.depth or buffer.format.name]

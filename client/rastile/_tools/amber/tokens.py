@@ -32,7 +32,7 @@ class Tokens:
         self._text, self._position, self.line = text, 0, line
 
     @contextmanager
-    def blamed(self) -> Iterator[None]:
+    def locating_problems(self) -> Iterator[None]:
         """A problem within the block is on the line that was being read."""
         try:
             yield

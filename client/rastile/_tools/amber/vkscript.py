@@ -10,25 +10,25 @@ import numpy as np
 import rastile
 
 from .features import require
-from .layouts import Layout, Number, Numbers, format_named, glsl_type, layout_of
+from .layouts import ElementLayout, Number, Numbers, format_named, glsl_type, layout_of
 from .problems import Failure, Unsupported, at_line, checked_size
 from .script import (
-    Attribute,
-    Buffer,
+    BufferSlice,
     Clear,
-    Command,
     DrawArrays,
     DrawRectangle,
-    Pipeline,
+    ImageView,
     ProbePixels,
     ProbeValues,
-    Range,
     Script,
+    ScriptBuffer,
+    ScriptCommand,
+    ScriptPipeline,
     SetClearValue,
-    Source,
-    Stage,
+    ShaderSource,
+    ShaderStage,
     Tolerance,
-    View,
+    VertexData,
     Write,
 )
 from .state import DEFAULTS, enumerant, topology_named
@@ -59,7 +59,7 @@ _BYTES = layout_of(Numbers("u1"))
 
 
 def parse_vkscript(text: str) -> Script:
-    parser = _Parser()
+    parser = _VkScriptParser()
     sections = list(_sections(text))
     if not sections:
         raise Failure("this is neither AmberScript, which starts with #!amber, nor VkScript")
@@ -78,20 +78,20 @@ def _sections(text: str) -> Iterator[tuple[str, str, int]]:
         line += 1 + body.count("\n")
 
 
-class _Parser:
+class _VkScriptParser:
     def __init__(self) -> None:
         self.script = Script()
         self._tokens = Tokens("")
         self._tolerances: list[Tolerance] = []
-        self._buffers: dict[tuple[int, int], Buffer] = {}
-        self._pipeline = pipeline = Pipeline(DEFAULTS.copy())
-        self._color = Buffer("the framebuffer", layout_of(format_named("B8G8R8A8_UNORM")))
-        self._color.extent, pipeline.colors[0] = pipeline.extent, View(self._color)
-        self._push_constants = pipeline.push_constants = Buffer("the push constants", _BYTES)
+        self._buffers: dict[tuple[int, int], ScriptBuffer] = {}
+        self._pipeline = pipeline = ScriptPipeline(DEFAULTS.copy())
+        self._color = ScriptBuffer("the framebuffer", layout_of(format_named("B8G8R8A8_UNORM")))
+        self._color.extent, pipeline.colors[0] = pipeline.extent, ImageView(self._color)
+        self._push_constants = pipeline.push_constants = ScriptBuffer("the push constants", _BYTES)
 
     def section(self, name: str, body: str, line: int) -> None:
         if shader := _SHADER.fullmatch(name):
-            self._shader(Source(line, shader[1], _LANGUAGES[shader[2]], body.encode()))
+            self._shader(ShaderSource(line, shader[1], _LANGUAGES[shader[2]], body.encode()))
             return
         self._tokens = tokens = Tokens(body, line + 1)
         readers = {
@@ -103,10 +103,10 @@ class _Parser:
         }
         if name not in readers:
             raise Failure(f"[{name[:80]}] is not a section")
-        with tokens.blamed():
+        with tokens.locating_problems():
             readers[name]()
 
-    def _shader(self, source: Source) -> None:
+    def _shader(self, source: ShaderSource) -> None:
         if source.stage in _OTHER_STAGES:
             raise Unsupported(f"{source.stage} shaders")
         if source.stage != "vertex" and (source.stage, source.language) not in [
@@ -114,7 +114,7 @@ class _Parser:
         ]:
             raise Failure(f"there is no {source.language} {source.stage[:80]} shader")
         self.script.sources.append(source)
-        self._pipeline.stages[source.stage] = Stage(source)
+        self._pipeline.stages[source.stage] = ShaderStage(source)
 
     def _require(self) -> None:
         tokens, pipeline = self._tokens, self._pipeline
@@ -123,7 +123,7 @@ class _Parser:
                 self._color.layout = layout_of(format_named(tokens.word("a format")))
             elif name == "depthstencil":
                 layout = layout_of(format_named(tokens.word("a format")))
-                pipeline.depth_stencil = Buffer("the depth buffer", layout)
+                pipeline.depth_stencil = ScriptBuffer("the depth buffer", layout)
             elif name == "fbsize":
                 most = rastile.Limits().max_framebuffer_width
                 pipeline.extent = tokens.integer(1, most), tokens.integer(1, most)
@@ -138,7 +138,7 @@ class _Parser:
         layout = layout_of(Numbers("u4"))
         data = layout.pack(self._tokens.remaining_numbers())
         self._tokens.end_of_line()
-        self._pipeline.indices = Buffer("the indices", layout, {0: data})
+        self._pipeline.indices = ScriptBuffer("the indices", layout, {0: data})
 
     def _vertex_data(self) -> None:
         tokens, columns = self._tokens, []
@@ -150,8 +150,8 @@ class _Parser:
             for (_, layout), numbers in zip(columns, values, strict=True):
                 numbers += (tokens.number() for _ in layout.fields)
         for (location, layout), numbers in zip(columns, values, strict=True):
-            buffer = Buffer(f"attribute {location}", layout, {0: layout.pack(numbers)})
-            self._pipeline.attributes[location] = Attribute(buffer, buffer.format, layout.size)
+            buffer = ScriptBuffer(f"attribute {location}", layout, {0: layout.pack(numbers)})
+            self._pipeline.attributes[location] = VertexData(buffer, buffer.format, layout.size)
 
     def _test(self) -> None:
         for keyword in self._tokens.statements():
@@ -159,7 +159,7 @@ class _Parser:
             if command := self._command(keyword):
                 self.script.steps.append((line, command))
 
-    def _command(self, keyword: str) -> Command | None:
+    def _command(self, keyword: str) -> ScriptCommand | None:
         tokens, pipeline = self._tokens, self._pipeline
         match keyword:
             case "clear":
@@ -223,7 +223,7 @@ class _Parser:
             bits |= flags[self._tokens.one_of(flags)]
         return bits
 
-    def _draw(self) -> Command:
+    def _draw(self) -> ScriptCommand:
         tokens, pipeline = self._tokens, self._pipeline.copy()
         kind, options = tokens.one_of(("rect", "arrays")), set()
         allowed = ("ortho", "patch") if kind == "rect" else ("indexed", "instanced")
@@ -246,13 +246,15 @@ class _Parser:
             raise Failure("a binding is a number, or set:binding")
         return int(found[1] or 0), int(found[2])
 
-    def _bound_buffer(self) -> Buffer:
+    def _bound_buffer(self) -> ScriptBuffer:
         place = self._place()
-        buffer = self._buffers.setdefault(place, Buffer("buffer {}:{}".format(*place), _BYTES))
-        self._pipeline.descriptors[place] = [Range(buffer)]
+        buffer = self._buffers.setdefault(
+            place, ScriptBuffer("buffer {}:{}".format(*place), _BYTES)
+        )
+        self._pipeline.descriptors[place] = [BufferSlice(buffer)]
         return buffer
 
-    def _write(self, buffer: Buffer, std140: bool) -> Command:
+    def _write(self, buffer: ScriptBuffer, std140: bool) -> ScriptCommand:
         tokens = self._tokens
         layout, offset = layout_of(glsl_type(tokens.word("a type")), std140), tokens.integer()
         numbers = tokens.numbers()
@@ -262,7 +264,7 @@ class _Parser:
         buffer.write(offset + len(data), b"")  # it has its whole size from the first draw on
         return Write(buffer, offset, data[: len(data) - layout.size + layout.extent])
 
-    def _probe_values(self) -> Command:
+    def _probe_values(self) -> ScriptCommand:
         tokens = self._tokens
         layout, place = layout_of(glsl_type(tokens.word("a type"))), self._place()
         if place not in self._buffers:
@@ -272,7 +274,7 @@ class _Parser:
         buffer, numbers = self._buffers[place], tokens.numbers()
         return ProbeValues(buffer, layout, offset, comparison, numbers, self._tolerances)
 
-    def _probe_pixels(self, relative: bool) -> Command:
+    def _probe_pixels(self, relative: bool) -> ScriptCommand:
         tokens, extent = self._tokens, self._pipeline.extent
         shape, channels = tokens.accept("all", "rect"), len(tokens.one_of(("rgb", "rgba")))
         rectangle = [0, 0, *extent]
@@ -296,7 +298,7 @@ class _Parser:
         return numbers
 
 
-def _column(header: str) -> tuple[int, Layout]:
+def _column(header: str) -> tuple[int, ElementLayout]:
     """From `location/FORMAT` or `location/gl_type/glsl_type`."""
     found = re.fullmatch(r"([0-9]{1,3})/(\w+)(?:/(\w+))?", header)
     if not found:

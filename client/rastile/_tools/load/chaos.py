@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 
 import psutil
 
-from .fleet import Client
+from .fleet import ClientProcess
 
 _PAUSE_SECONDS = (0.1, 1.0)
 _HANG_SECONDS = 8.0  # past the default `worker_timeout`, so the daemon must replace the worker
@@ -21,7 +21,7 @@ _PAUSES_FOR_A_HANG = 10
 class Chaos:
     def __init__(
         self,
-        clients: Sequence[Client],
+        clients: Sequence[ClientProcess],
         workers: Callable[[], list[psutil.Process]] | None,
         seed: int,
     ) -> None:
@@ -69,7 +69,7 @@ class Chaos:
         running = [worker for worker in self._workers() if worker not in self._paused]
         return self._random.choice(running) if running else None
 
-    def _pick_client(self) -> Client | None:
+    def _pick_client(self) -> ClientProcess | None:
         running = [c for c in self._clients if c.process and c.process not in self._paused]
         return self._random.choice(running) if running else None
 

@@ -1,6 +1,6 @@
 """One client process. It talks with the harness in lines of JSON.
 
-It reads a `Job`, says that it is ready, reads a `Schedule`, and then writes `Message`s.
+It reads a `ClientJob`, says that it is ready, reads a `Schedule`, and then reports its frames.
 """
 
 from __future__ import annotations
@@ -19,10 +19,10 @@ from rastile._device import Device
 from rastile_proto.errors import Error
 from rastile_proto.system.processes import die_with_parent
 
-from .workloads import VIEWS, Scene, Workload, digest
+from .workloads import VIEWS, UploadedWorkload, Workload, digest
 
 
-class Job(NamedTuple):
+class ClientJob(NamedTuple):
     address: str
     workload: str
     digests: list[int]
@@ -40,7 +40,7 @@ class Schedule(NamedTuple):
     """From one frame's intended start to the next one's, or 0 for a closed loop."""
 
 
-class Message(TypedDict, total=False):
+class ClientMessage(TypedDict, total=False):
     ready: bool
     frames: int
     latencies: list[int]  # in microseconds
@@ -50,13 +50,13 @@ class Message(TypedDict, total=False):
     done: bool
 
 
-def _say(**message: Unpack[Message]) -> None:
+def _send(**message: Unpack[ClientMessage]) -> None:
     print(json.dumps(message), flush=True)
 
 
 class _Driver:
-    def __init__(self, device: Device, scene: Scene, job: Job) -> None:
-        self._device, self._scene, self._job = device, scene, job
+    def __init__(self, device: Device, uploaded: UploadedWorkload, job: ClientJob) -> None:
+        self._device, self._uploaded, self._job = device, uploaded, job
         self._frames, self._reported = 0, time.monotonic()
         self._latencies: list[int] = []
         self._resumed = -math.inf
@@ -76,14 +76,14 @@ class _Driver:
         finally:
             self._report()
         if schedule.period and due < schedule.end:
-            _say(unsent_frames=math.ceil((schedule.end - due) / schedule.period))
+            _send(unsent_frames=math.ceil((schedule.end - due) / schedule.period))
 
     def _frame(self, view: int, intended_start: float) -> None:
         try:
-            attachments = self._scene.draw(self._device, view, self._job.timeout)
+            attachments = self._uploaded.draw(self._device, view, self._job.timeout)
         except Error as error:
             self._device.status()  # raises if the server is lost: there is no going on then
-            _say(error=str(error))
+            _send(error=str(error))
             return
         now = time.monotonic()
         self._frames += 1
@@ -95,34 +95,34 @@ class _Driver:
             self._report()
 
     def _report(self, wrong_frames: int = 0) -> None:
-        _say(frames=self._frames, latencies=self._latencies, wrong_frames=wrong_frames)
+        _send(frames=self._frames, latencies=self._latencies, wrong_frames=wrong_frames)
         self._frames, self._latencies, self._reported = 0, [], time.monotonic()
 
     def _note_resumption(self, number: int, frame: object) -> None:
         self._resumed = time.monotonic()
 
 
-def _work(job: Job) -> None:
+def _work(job: ClientJob) -> None:
     with connect(job.address, timeout=job.timeout) as device:
-        scene = Workload.parse(job.workload).build(device)
+        uploaded = Workload.parse(job.workload).build(device)
         for view in range(VIEWS):  # a command buffer's first submission costs more
-            if digest(scene.draw(device, view, job.timeout)) != job.digests[view]:
-                _say(wrong_frames=1)
-        driver = _Driver(device, scene, job)
-        _say(ready=True)
+            if digest(uploaded.draw(device, view, job.timeout)) != job.digests[view]:
+                _send(wrong_frames=1)
+        driver = _Driver(device, uploaded, job)
+        _send(ready=True)
         driver.run(Schedule(*json.loads(input())))
-        _say(done=True)
+        _send(done=True)
 
 
 def main() -> None:
     die_with_parent(int(sys.argv[1]))
-    job = Job(*json.loads(input()))
+    job = ClientJob(*json.loads(input()))
     try:
         _work(job)
     except Error as error:
-        _say(error=str(error), done=True)
+        _send(error=str(error), done=True)
     except TimeoutError:
-        _say(error=f"a frame did not come within {job.timeout:g} s", done=True)
+        _send(error=f"a frame did not come within {job.timeout:g} s", done=True)
     os._exit(0)  # many interpreters shutting down would slow the last frames of the others
 
 

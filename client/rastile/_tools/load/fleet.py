@@ -14,15 +14,15 @@ import psutil
 from rastile_proto.errors import Error
 from rastile_proto.system.processes import child_environment, python_command
 
-from .client import Job, Message, Schedule
+from .client import ClientMessage, ClientJob, Schedule
 
 _LONGEST_LINE = 1 << 24
 
 
-class Client:
+class ClientProcess:
     """One client's place. If chaos kills its process, another takes over."""
 
-    def __init__(self, job: Job, on_message: Callable[[Message], None]) -> None:
+    def __init__(self, job: ClientJob, on_message: Callable[[ClientMessage], None]) -> None:
         self._job, self._on_message = job, on_message
         self._child: asyncio.subprocess.Process | None = None
         self._process: psutil.Process | None = None
@@ -43,8 +43,8 @@ class Client:
         )  # fmt: skip
         with contextlib.suppress(psutil.NoSuchProcess):
             self._process = psutil.Process(self._child.pid)
-        self._tell(self._job)
-        while message := await self._hear():
+        self._send(self._job)
+        while message := await self._receive():
             if message.get("ready"):
                 return
             if "error" in message:
@@ -79,9 +79,9 @@ class Client:
         """Whether it came to its own end, and not to that of `kill`."""
         assert self._child
         self._drawing = True
-        self._tell(schedule)
+        self._send(schedule)
         try:
-            while message := await self._hear():
+            while message := await self._receive():
                 self._on_message(message)
                 if message.get("done"):
                     return True
@@ -92,11 +92,11 @@ class Client:
             raise Error(f"a client ended with status {status}")
         return False
 
-    def _tell(self, value: Job | Schedule) -> None:
+    def _send(self, value: ClientJob | Schedule) -> None:
         assert self._child and self._child.stdin
         self._child.stdin.write(json.dumps(value).encode() + b"\n")
 
-    async def _hear(self) -> Message | None:
+    async def _receive(self) -> ClientMessage | None:
         assert self._child and self._child.stdout
         line = await self._child.stdout.readline()
         return json.loads(line) if line.endswith(b"\n") else None

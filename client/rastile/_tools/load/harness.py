@@ -18,9 +18,9 @@ from rastile._transport.private_server import PrivateServer
 from rastile_proto.errors import Error
 
 from .chaos import Chaos
-from .client import Job, Schedule
-from .fleet import Client
-from .results import Figures, Moment, Results
+from .client import ClientJob, Schedule
+from .fleet import ClientProcess
+from .results import Figures, Results, TimelineStep
 from .usage import CpuMeter, ServerProcesses
 from .workloads import VIEWS, Workload, digest
 
@@ -45,7 +45,7 @@ class Options:
     timeout: float
 
 
-def run(options: Options, show: Callable[[str], None]) -> tuple[Figures, list[Moment]]:
+def run(options: Options, show: Callable[[str], None]) -> tuple[Figures, list[TimelineStep]]:
     """`show` is given a line of progress now and then."""
     with contextlib.ExitStack() as cleanup:
         address = options.address
@@ -59,7 +59,7 @@ def run(options: Options, show: Callable[[str], None]) -> tuple[Figures, list[Mo
         device = cleanup.enter_context(
             connect(address, timeout=min(options.timeout, _CONNECT_SECONDS))
         )
-        return runner.run(_Run(options, address, device, show).carry_out())
+        return runner.run(_Run(options, address, device, show).execute())
 
 
 class _Run:
@@ -71,10 +71,10 @@ class _Run:
             itertools.islice(itertools.cycle(options.workloads), options.clients)
         )
         self._results = Results(map(str, self._workloads))
-        self._clients: list[Client] = []
+        self._clients: list[ClientProcess] = []
         self._sampled = asyncio.Event()
 
-    async def carry_out(self) -> tuple[Figures, list[Moment]]:
+    async def execute(self) -> tuple[Figures, list[TimelineStep]]:
         options, results = self._options, self._results
         self._show("drawing the reference frames")
         digests = {
@@ -120,15 +120,19 @@ class _Run:
             raise Error(f"the server gave no answer in {timeout:g} s (see --timeout)") from None
 
     def _reference(self, workload: Workload) -> list[int]:
-        scene, timeout = workload.build(self._device), self._options.timeout
-        return [digest(scene.draw(self._device, view, timeout)) for view in range(VIEWS)]
+        uploaded, timeout = workload.build(self._device), self._options.timeout
+        return [digest(uploaded.draw(self._device, view, timeout)) for view in range(VIEWS)]
 
     async def _start_clients(self, digests: dict[Workload, list[int]]) -> None:
         options, started = self._options, itertools.count(1)
         interval = min(max(options.clients / _REPORTS_A_SECOND, 0.02), 0.25)
         for workload in self._workloads:
-            job = Job(self._address, str(workload), digests[workload], options.timeout, interval)
-            self._clients.append(Client(job, functools.partial(self._results.add, job.workload)))
+            job = ClientJob(
+                self._address, str(workload), digests[workload], options.timeout, interval
+            )
+            self._clients.append(
+                ClientProcess(job, functools.partial(self._results.add, job.workload))
+            )
         waiting = iter(self._clients)
 
         async def start_some() -> None:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from html import escape
 
 from . import summary
-from .results import Figures, Moment
+from .results import Figures, TimelineStep
 
 Series = Mapping[str, Sequence[float | None]]
 
@@ -35,13 +35,13 @@ svg path { fill: none; stroke-width: 1.6; stroke-linecap: round; stroke-linejoin
 """
 
 
-def page(figures: Figures, timeline: Sequence[Moment]) -> str:
+def page(figures: Figures, timeline: Sequence[TimelineStep]) -> str:
     header, *rows = summary.table(figures)
     table = _row("th", header) + "".join(_row("td", row) for row in rows)
     notes = "".join(
         f"<dt>{escape(topic)}</dt><dd>{escape(line)}</dd>" for topic, line in summary.notes(figures)
     )
-    times = [moment.seconds for moment in timeline]
+    times = [step.seconds for step in timeline]
     plots = "\n".join(
         _plot(title, times, series, logarithmic="latency" in title)
         for title, series in _series(figures, timeline).items()
@@ -62,15 +62,15 @@ def _row(tag: str, cells: Sequence[str]) -> str:
     return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 
-def _series(figures: Figures, timeline: Sequence[Moment]) -> dict[str, Series]:
+def _series(figures: Figures, timeline: Sequence[TimelineStep]) -> dict[str, Series]:
     def by_workload(pick: Callable[[Figures], float | None]) -> Series:
-        return {n: [pick(m.workloads[n]) for m in timeline] for n in figures["workloads"]}
+        return {n: [pick(step.workloads[n]) for step in timeline] for n in figures["workloads"]}
 
     def of_server(field: str) -> list[float | None]:
-        return [getattr(moment.server, field, None) for moment in timeline]
+        return [getattr(step.server, field, None) for step in timeline]
 
     def summed(key: str) -> list[float]:
-        return [sum(row[key] for row in moment.workloads.values()) for moment in timeline]
+        return [sum(row[key] for row in step.workloads.values()) for step in timeline]
 
     return {
         "Frames a second": by_workload(lambda row: row["frames_per_second"]),
@@ -81,7 +81,10 @@ def _series(figures: Figures, timeline: Sequence[Moment]) -> dict[str, Series]:
             "all processes (PSS)": of_server("memory_mib"),
             "dispatcher (RSS)": of_server("dispatcher_mib"),
         },
-        "CPU, cores": {"server": of_server("cores"), "clients": [m.client_cores for m in timeline]},
+        "CPU, cores": {
+            "server": of_server("cores"),
+            "clients": [step.client_cores for step in timeline],
+        },
     }
 
 

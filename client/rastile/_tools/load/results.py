@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from hdrh.histogram import HdrHistogram
 
-from .client import Message
+from .client import ClientMessage
 from .usage import FLAT_PERCENT, SHORTEST_FOR_GROWTH, ServerUsage, growth_percent
 
 Figures = dict[str, Any]
@@ -40,7 +40,7 @@ class Tally:
         self.counts = Counter(frames=0, errors=0, wrong_frames=0, unsent_frames=0)
         self._latencies = Latencies(digits)
 
-    def add(self, message: Message) -> None:
+    def add(self, message: ClientMessage) -> None:
         self.counts.update(
             frames=message.get("frames", 0),
             errors=int("error" in message),
@@ -57,7 +57,7 @@ class Tally:
         }
 
 
-class Moment(NamedTuple):
+class TimelineStep(NamedTuple):
     """One step of the timeline."""
 
     seconds: float
@@ -74,14 +74,14 @@ class Results:
         self._tallies = {name: Tally() for name in self._clients}
         self._recent = {name: Tally(digits=2) for name in self._clients}
         self._messages: Counter[str] = Counter()
-        self.timeline: list[Moment] = []
+        self.timeline: list[TimelineStep] = []
 
-    def add(self, workload: str, message: Message) -> None:
+    def add(self, workload: str, message: ClientMessage) -> None:
         self._tallies[workload].add(message)
         self._recent[workload].add(message)
         self.add_to_total(message)
 
-    def add_to_total(self, message: Message) -> None:
+    def add_to_total(self, message: ClientMessage) -> None:
         self.total.add(message)
         error = message.get("error")
         if error and (error in self._messages or len(self._messages) < _MOST_MESSAGES):
@@ -91,10 +91,10 @@ class Results:
         length = seconds - (self.timeline[-1].seconds if self.timeline else 0)
         workloads = {name: tally.figures(length) for name, tally in self._recent.items()}
         self._recent = {name: Tally(digits=2) for name in self._clients}
-        self.timeline.append(Moment(seconds, workloads, server, client_cores))
+        self.timeline.append(TimelineStep(seconds, workloads, server, client_cores))
 
     def figures(self, seconds: float) -> Figures:
-        client_cores = [moment.client_cores for moment in self.timeline] or [0]
+        client_cores = [step.client_cores for step in self.timeline] or [0]
         return {
             **self.total.figures(seconds),
             "seconds": round(seconds, 2),
@@ -105,7 +105,7 @@ class Results:
             },
             "error_messages": dict(self._messages),
             "client_cores": round(statistics.fmean(client_cores), 2),
-            "server_usage": _usage([m.server for m in self.timeline if m.server], seconds),
+            "server_usage": _usage([step.server for step in self.timeline if step.server], seconds),
         }
 
 

@@ -20,7 +20,7 @@ _RESTART = 99
 _OVER = ("src_alpha", "one_minus_src_alpha", "add", "one", "one_minus_src_alpha", "add")
 
 
-class Scene(NamedTuple):
+class UploadedWorkload(NamedTuple):
     framebuffer: Framebuffer
     commands: Callable[[int], CommandBuffer]
     """Of one view."""
@@ -39,17 +39,19 @@ def digest(attachments: Sequence[Array]) -> int:
     return value
 
 
-def _small(device: Device, triangles: int) -> Scene:
+def _small(device: Device, triangles: int) -> UploadedWorkload:
     """Recorded anew for each frame, as a data loader does."""
-    return _torus_scene(device, triangles, 256, 256)
+    return _upload_torus(device, triangles, 256, 256)
 
 
-def _mesh(device: Device, triangles: int) -> Scene:
-    scene = _torus_scene(device, triangles, 1280, 720)
-    return Scene(scene.framebuffer, [scene.commands(view) for view in range(VIEWS)].__getitem__)
+def _mesh(device: Device, triangles: int) -> UploadedWorkload:
+    uploaded = _upload_torus(device, triangles, 1280, 720)
+    return UploadedWorkload(
+        uploaded.framebuffer, [uploaded.commands(view) for view in range(VIEWS)].__getitem__
+    )
 
 
-def _torus_scene(device: Device, triangles: int, width: int, height: int) -> Scene:
+def _upload_torus(device: Device, triangles: int, width: int, height: int) -> UploadedWorkload:
     framebuffer = device.create_framebuffer(width, height, depth="d32_sfloat")
     positions, colors, faces = map(device.create_buffer, _torus(triangles))
 
@@ -68,7 +70,7 @@ def _torus_scene(device: Device, triangles: int, width: int, height: int) -> Sce
         cmd.end_rendering()
         return cmd
 
-    return Scene(framebuffer, record)
+    return UploadedWorkload(framebuffer, record)
 
 
 def _torus(triangles: int) -> tuple[Array, Array, Array]:
@@ -86,7 +88,7 @@ def _torus(triangles: int) -> tuple[Array, Array, Array]:
     return positions.astype(np.float32), colors.astype(np.float32), faces
 
 
-def _state(device: Device, draws: int) -> Scene:
+def _state(device: Device, draws: int) -> UploadedWorkload:
     """Half of the draws blend over an earlier rendering, so a tile drawn twice shows."""
     framebuffer = device.create_framebuffer(512, 512)
     shapes = np.random.default_rng(0).uniform(-0.08, 0.08, (16, 2)).astype(np.float32)
@@ -111,7 +113,7 @@ def _state(device: Device, draws: int) -> Scene:
             cmd.end_rendering()
         return cmd
 
-    return Scene(framebuffer, [record(view) for view in range(VIEWS)].__getitem__)
+    return UploadedWorkload(framebuffer, [record(view) for view in range(VIEWS)].__getitem__)
 
 
 def _change_state(cmd: CommandBuffer, number: int, random: np.random.Generator) -> None:
@@ -133,7 +135,7 @@ def _change_state(cmd: CommandBuffer, number: int, random: np.random.Generator) 
 
 
 class _Kind(NamedTuple):
-    build: Callable[[Device, int], Scene]
+    build: Callable[[Device, int], UploadedWorkload]
     usual_size: int
     largest_size: int
 
@@ -164,5 +166,5 @@ class Workload(NamedTuple):
             raise ValueError(f"the size of {name} is {size!r}; use 1 to {kind.largest_size}")
         return cls(name, int(size) if colon else kind.usual_size)
 
-    def build(self, device: Device) -> Scene:
+    def build(self, device: Device) -> UploadedWorkload:
         return _KINDS[self.kind].build(device, self.size)
