@@ -27,10 +27,11 @@ def run(arguments: argparse.Namespace) -> int:
         for path in arguments.scripts:
             verdict, reason = _judge(path, device)
             verdicts[verdict] += 1
-            print(printable(f"{path}: {verdict}{reason and ': '}{reason}"), flush=True)
+            line = f"{path}: {verdict}: {reason}" if reason else f"{path}: {verdict}"
+            print(printable(line), flush=True)
     if verdicts.total() > 1:
         print(", ".join(f"{verdicts[name]} {name}" for name in _VERDICTS if verdicts[name]))
-    return int(verdicts["passed"] < verdicts.total())
+    return 0 if verdicts["passed"] == verdicts.total() else 1
 
 
 def _judge(path: Path, device: Device) -> tuple[str, str]:

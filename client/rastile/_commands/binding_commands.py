@@ -21,6 +21,10 @@ from .state_commands import StateCommands
 
 Descriptor: TypeAlias = Data | Image | Sampler | tuple[Image, Sampler] | tuple[Data, int, int]
 
+NO_INDEX_BUFFER = -1
+"""An index count that every draw exceeds, even an empty one."""
+
+_KEEP_STRIDE = -1
 _ATTRIBUTES = ("position", "color", "normal", "uv", "point_size")
 _BUFFER_OR_NONE = {Buffer, type(None)}
 
@@ -28,7 +32,7 @@ _BUFFER_OR_NONE = {Buffer, type(None)}
 class BindingCommands(StateCommands):
     """Wherever a buffer is taken, an array will do: it is copied at the call."""
 
-    _index_count = -1  # in the index buffer from its offset on; -1 without one
+    _index_count = NO_INDEX_BUFFER  # in the index buffer, from its offset on
 
     def bind_attributes(
         self,
@@ -56,7 +60,7 @@ class BindingCommands(StateCommands):
                     format = _attribute_format(name, contents)
                     call.add(commands.VERTEX_BINDING, location, format.size, 0, 1)
                     call.add(commands.VERTEX_ATTRIBUTE, location, location, format.number, 0)
-                    call.add(commands.BIND_VERTEX_BUFFERS, location, *where, 0, -1)
+                    call.add(commands.BIND_VERTEX_BUFFERS, location, *where, 0, _KEEP_STRIDE)
 
     def set_vertex_input(
         self, bindings: Iterable[Sequence[Any]], attributes: Iterable[Sequence[Any]]
@@ -89,7 +93,7 @@ class BindingCommands(StateCommands):
         with self._call(commands.BIND_VERTEX_BUFFERS) as call:
             if not isinstance(buffers, list | tuple):
                 raise ValidationError("buffers is not a list, with one buffer for each binding")
-            lists = ((offsets, 0), (sizes, None), (strides, -1))
+            lists = ((offsets, 0), (sizes, None), (strides, _KEEP_STRIDE))
             columns = [[default] * len(buffers) if x is None else x for x, default in lists]
             for binding, row in enumerate(zip(buffers, *columns, strict=True), first_binding):
                 data, offset, size, stride = row

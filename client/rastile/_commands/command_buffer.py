@@ -14,7 +14,7 @@ from rastile_proto.api import commands, rules
 from rastile_proto.api.operands import Command
 from rastile_proto.errors import ValidationError
 
-from .binding_commands import BindingCommands
+from .binding_commands import NO_INDEX_BUFFER, BindingCommands
 from .pipeline import Pipeline
 from .recording import ApiCall, Data, Recording
 
@@ -43,7 +43,7 @@ class CommandBuffer(BindingCommands):
         if not self._recording:
             raise rules.DESTROYED.error("vkResetCommandBuffer")
         self._recording = self._open = Recording(self._session, self._secondary)
-        self._scope, self._framebuffer, self._index_count = rules.Scope(), None, -1
+        self._scope, self._framebuffer, self._index_count = rules.Scope(), None, NO_INDEX_BUFFER
 
     def destroy(self) -> None:
         """Free it, and let go of what it binds."""
@@ -165,7 +165,8 @@ class CommandBuffer(BindingCommands):
             assert self._open
             self._open.secondaries.update(recordings)
             self._open.framebuffers.update(*(recording.framebuffers for recording in recordings))
-            self._index_count = -1 if recordings else self._index_count
+            if recordings:
+                self._index_count = NO_INDEX_BUFFER
 
     def begin_conditional_rendering(
         self, buffer: Data, offset: int = 0, inverted: bool = False

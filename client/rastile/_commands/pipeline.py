@@ -54,10 +54,13 @@ class _StaticState(BindingCommands):
     def set(self, key: str, value: Any) -> None:
         setter = getattr(self, _setter(key).name)
         signature = inspect.signature(setter)
-        several = key.startswith("stencil") and isinstance(value, list)
-        for arguments in (
-            [(value,)] if len(signature.parameters) == 1 else value if several else [value]
-        ):
+        if len(signature.parameters) == 1:
+            calls: list[Any] = [(value,)]
+        elif key.startswith("stencil") and isinstance(value, list):  # a call for each face
+            calls = value
+        else:
+            calls = [value]
+        for arguments in calls:
             try:
                 signature.bind(*arguments)
             except TypeError:

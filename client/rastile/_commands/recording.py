@@ -61,7 +61,7 @@ class ApiCall:
         self._recorder, self._session = recorder, recorder._session
         self._recording, self._command = recording, command
         self._first = len(recording.opcodes)
-        self._continuation_bit = 0
+        self._continuation_bit = 0  # set in the opcode of each command after the first
         self._key: Hashable = None
 
     def __enter__(self) -> Self:
@@ -89,9 +89,10 @@ class ApiCall:
         if not (known := self._session.known_calls.get(key)):
             self._key = key
             return False
-        recording.opcodes += known[0]
-        recording.operands += known[1]
-        recording.names.update(known[2])
+        opcodes, operands, names = known
+        recording.opcodes += opcodes
+        recording.operands += operands
+        recording.names.update(names)
         return True
 
     def identity(self, buffer: Buffer) -> Hashable:

@@ -16,7 +16,8 @@ from rastile_proto.errors import ValidationError
 
 from .recording import ApiCall, Recorder
 
-_FACES = ((0,), (1,), (0, 1))
+_FRONT, _BACK = 0, 1
+_FACES = ((_FRONT,), (_BACK,), (_FRONT, _BACK))  # by the number of a `StencilFace`
 
 
 class StateCommands(Recorder):

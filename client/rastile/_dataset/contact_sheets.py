@@ -74,5 +74,6 @@ def _sheet(cells: Sequence[tuple[str, Image]], columns: int) -> bytes:
         cell.paste(picture, corner, picture.convert("RGBA"))
         text = ascii(caption)[1:-1][-26:]
         ImageDraw.Draw(cell).text((_CELL // 2, _CELL), text, (200, 204, 214), anchor="ma")
-        sheet.paste(cell, (index % columns * _CELL, index // columns * pitch))
+        row, column = divmod(index, columns)
+        sheet.paste(cell, (column * _CELL, row * pitch))
     return files.png(np.asarray(sheet))

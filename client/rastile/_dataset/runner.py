@@ -39,7 +39,7 @@ class Runner:
         if self._device:
             self._device.close()
 
-    def run(self, task: Task, advance: Callable[[int], object] = int) -> str | None:
+    def run(self, task: Task, advance: Callable[[int], object] = lambda views: None) -> str | None:
         """Returns why the mesh failed, if it did. Trouble that would fail every mesh is raised."""
         if not self._job.folder.is_dir():
             raise files.Unwritable(f"the folder {self._job.folder} is gone, or is not shared")
@@ -63,9 +63,9 @@ class Runner:
             if not (resumed and all(files.is_written(job.path(task, o, view)) for o in job.outputs))
         ]
         advance(len(task.views) - len(missing))
-        descriptions = folder / _CAMERAS, folder / contact_sheets.NAME
+        cameras_file, sheet_file = folder / _CAMERAS, folder / contact_sheets.NAME
         describes = task.views[0] == 0 and bool(
-            missing or not all(map(files.is_written, descriptions))
+            missing or not all(map(files.is_written, (cameras_file, sheet_file)))
         )
         if not (missing or describes):
             return
@@ -83,7 +83,7 @@ class Runner:
         if describes:
             listing = _json_list(job.views.cameras(mesh, range(job.views.count)))
             sheet = contact_sheets.of_mesh(device, job, mesh)
-            files.write({descriptions[0]: listing, descriptions[1]: sheet})
+            files.write({cameras_file: listing, sheet_file: sheet})
 
     def _settings(self, task: Task) -> bytes:
         settings = {"mesh": self._digest(task.source), **self._job.settings()}

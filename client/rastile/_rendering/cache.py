@@ -86,4 +86,5 @@ class RenderCache:
             self._idle.appendleft((spec, size, framebuffer))
             self._idle_bytes += size
             while self._idle_bytes > _MOST_IDLE_BYTES or len(self._idle) > _MOST_IDLE_FRAMEBUFFERS:
-                self._idle_bytes -= self._idle.pop()[1]
+                _, oldest_size, _ = self._idle.pop()
+                self._idle_bytes -= oldest_size

@@ -14,7 +14,7 @@ from rastile._scene.portable import Floats, dot, unit
 Indices = NDArray[Any]
 
 _CREASE = 0.766  # The cosine of 40 degrees: faces that turn by more meet in a crease.
-_HALF_CREASE = 0.9397
+_HALF_CREASE = 0.9397  # The cosine of 20 degrees.
 _MOST_FACES_AT_A_CREASE = 24  # Comparing every pair is quadratic; beyond this, faces stay flat.
 _CORNERS_AT_ONCE = 1 << 16
 
@@ -59,7 +59,9 @@ def outline(vertices: Floats, faces: Indices, *, sharp_only: bool) -> Indices:
     position_ids = _position_ids(vertices)
     start, end = position_ids[ends].T
     keys = np.minimum(start, end) * len(vertices) + np.maximum(start, end)
-    _, first, edge_of, uses = np.unique(keys, True, True, True)
+    _, first, edge_of, uses = np.unique(
+        keys, return_index=True, return_inverse=True, return_counts=True
+    )
     if sharp_only:
         # However they are wound, two faces in one plane have these opposite.
         signed = directions[has_area].repeat(3, axis=0) * np.where(start < end, 1, -1)[:, None]

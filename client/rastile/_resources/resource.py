@@ -43,7 +43,7 @@ class Session:
             starts = range(0, len(data), _FRAME_BYTES)
             connection.call(request, [data[start : start + _FRAME_BYTES] for start in starts])
             return
-        place.in_descriptor, fd = True, -1
+        place.in_descriptor, fd = True, None
         try:
             fd = memory.create(len(data) + PADDING, freezable=True)
             memory.write(fd, data)
@@ -52,7 +52,7 @@ class Session:
         except OSError as error:
             raise LimitError(f"the system refused {len(data):,} bytes: {error.strerror}") from None
         finally:
-            if fd >= 0:
+            if fd is not None:
                 os.close(fd)
 
 

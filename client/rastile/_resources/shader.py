@@ -50,4 +50,4 @@ def _bits(number: int, value: object) -> int:
         with np.errstate(over="ignore"):
             return int(struct.unpack("I", np.float32(value).tobytes())[0])
     value = int(value) if isinstance(value, np.bool_) else value
-    return whole_number(f"constant {number}", value, -(2**31)) & 0xFFFFFFFF
+    return whole_number(f"constant {number}", value, -(2**31)) % 2**32

@@ -29,6 +29,8 @@ from .private_server import PrivateServer
 from .sockets import Transport
 
 _CLOSE_SECONDS = 5.0
+_ID_BYTES = 16  # room for a request's ID, which is set after the request is measured
+_DESTROY_BYTES = 6  # the most that one number in `Request.destroy` takes
 _open: set[Connection] = set()
 
 
@@ -93,7 +95,7 @@ class Connection:
             raise type(self.error)(*self.error.args)
 
     def call(
-        self, request: pb.Request, payload: Sequence[memoryview] = (), fd: int = -1
+        self, request: pb.Request, payload: Sequence[memoryview] = (), fd: int | None = None
     ) -> Response:
         response: Response = self.send(request, payload, fd).result()
         return response
@@ -102,12 +104,12 @@ class Connection:
         self,
         request: pb.Request,
         payload: Sequence[memoryview] = (),
-        fd: int = -1,
+        fd: int | None = None,
         on_sent: Callable[[Pending], None] | None = None,
     ) -> Pending:
         """Waits while the window is full, so a client cannot run ahead of the server for ever."""
         self.check()
-        size = request.ByteSize() + sum(map(len, payload)) + 16
+        size = request.ByteSize() + sum(map(len, payload)) + _ID_BYTES
         if size > self.welcome.max_message_size:
             raise message_too_large(size, self.welcome.max_message_size)
         pending = Pending(self, request.HasField("submit"), size)
@@ -115,7 +117,8 @@ class Connection:
             while self._is_full(size) and not (self.error or self._is_receiver()):
                 self._window.wait()
             self.check()
-            for _ in range(min(len(self._dropped), (self.welcome.max_message_size - size) // 6)):
+            room = (self.welcome.max_message_size - size) // _DESTROY_BYTES
+            for _ in range(min(len(self._dropped), room)):
                 request.destroy.append(self._dropped.popleft())
             request.id = pending.id = next(self._ids)
             try:
@@ -208,14 +211,14 @@ class Connection:
             self.error = error
             self._waker.wake()
 
-    def _transmit(self, message: bytes, payload: Sequence[memoryview], fd: int) -> None:
+    def _transmit(self, message: bytes, payload: Sequence[memoryview], fd: int | None) -> None:
         try:
             self.transport.send(message, payload, fd)
         except OSError:
             self._fail(Error(f"the server at {self.transport.address} was lost"))
             self.check()
         except BaseException:
-            if payload or fd >= 0:  # half a request would be joined to the next one
+            if payload or fd is not None:  # half a request would be joined to the next one
                 self._fail(Error("the device was interrupted in the middle of a request"))
             raise
 

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 from rastile_proto.system.fence import LONGEST_SLEEP, Fence
 
-_FENCE_MODULUS = 1 << 32
+_FENCE_MODULUS = 1 << 32  # the fence holds the low 32 bits of an ID
 
 
 class Sender(Protocol):
@@ -78,6 +78,5 @@ class Pending(Future[Any]):
         if self.is_submission:
             self._connection.last_ended = self.id
         if fence := self._slept_on:
-            fence.signal(
-                (self.id + _FENCE_MODULUS // 2) % _FENCE_MODULUS
-            )  # new, and no recent request's ID
+            # The sleeper wakes at any new value. This one is no recent request's ID.
+            fence.signal((self.id + _FENCE_MODULUS // 2) % _FENCE_MODULUS)

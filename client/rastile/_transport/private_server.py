@@ -16,7 +16,7 @@ _STOP_SECONDS = 3.0
 
 class PrivateServer:
     def __init__(self, workers: int | None, trace: str | os.PathLike[str] | None) -> None:
-        flags = [f"--workers={workers}"] * (workers is not None)
+        flags = [] if workers is None else [f"--workers={workers}"]
         flags += [f"--trace={os.fspath(trace)}"] if trace else []
         try:
             self._folder = socket_folder()

@@ -49,7 +49,7 @@ class Transport:
         self._context = zmq.Context()
         try:
             self._socket = self._context.socket(zmq.DEALER)
-            watched = _WATCHED | zmq.EVENT_CONNECT_RETRIED if is_bound else _WATCHED
+            watched = (_WATCHED | zmq.EVENT_CONNECT_RETRIED) if is_bound else _WATCHED
             self._monitor = self._socket.get_monitor_socket(watched)
             self._connect()
         except BaseException as error:
@@ -80,8 +80,10 @@ class Transport:
         if not self._fd_socket:
             fd_socket.close()
 
-    def send(self, message: bytes, payload: Sequence[memoryview] = (), fd: int = -1) -> None:
-        if fd >= 0 and self._fd_socket:
+    def send(
+        self, message: bytes, payload: Sequence[memoryview] = (), fd: int | None = None
+    ) -> None:
+        if fd is not None and self._fd_socket:
             socket.send_fds(self._fd_socket, [b"\0"], [fd])
         frames: list[bytes | memoryview] = [message, *payload]
         try:
@@ -141,7 +143,7 @@ class Transport:
         self.close_fd_socket()
         self._socket.disable_monitor()
         self._monitor.close(0)
-        self._socket.close(_LINGER_MS * flush)
+        self._socket.close(_LINGER_MS if flush else 0)
         self._context.term()
 
     def _connect(self) -> None:

@@ -28,6 +28,7 @@ from .source import Damaged, MeshFile, decode
 Json = dict[str, Any]
 
 _POINTS, _LINES, _LINE_LOOP, _LINE_STRIP, _TRIANGLES, _TRIANGLE_STRIP, _TRIANGLE_FAN = range(7)
+_UNSIGNED_INT = 5125
 # Required extensions that we follow, or that change only how a surface is lit.
 _HARMLESS = (
     "KHR_materials_",
@@ -124,7 +125,7 @@ class _Document:
         # Custom attributes come back untouched, so one empty primitive carries them all.
         carrier = {f"_{index}": index for index in range(len(accessors))}
         empty = len(accessors)
-        accessors.append({"count": 0, "type": "VEC3", "componentType": 5125})
+        accessors.append({"count": 0, "type": "VEC3", "componentType": _UNSIGNED_INT})
         nodes = [
             {
                 key: node[key]

@@ -109,7 +109,7 @@ def _vertices(rows: list[str]) -> tuple[Array, Array | None]:
     # Rows of one width, or trimesh cuts them all to the shortest.
     if widths.min() != widths.max():
         rows = [
-            " ".join([*row.split()[: 6 if has else 3], "0 0 0"][: 6 if has else 4])
+            " ".join(row.split()[:6] if has else [*row.split()[:3], "0 0 0"])
             for row, has in zip(rows, colored, strict=True)
         ]
     loaded = _load(rows)

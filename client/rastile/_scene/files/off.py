@@ -33,7 +33,8 @@ def read(data: bytes, source: MeshFile) -> Mesh:
             f"and {len(rows)} lines follow"
         )
     vertex_rows, face_rows = rows[:vertex_count], rows[vertex_count:][:face_count]
-    widths = check_rows(vertex_rows, 3 + 3 * has_normals + 3 * has_colors + 2 * has_uv, "vertex")
+    least = 3 + (3 if has_normals else 0) + (3 if has_colors else 0) + (2 if has_uv else 0)
+    widths = check_rows(vertex_rows, least, "vertex")
     mended = "\n".join([f"OFF\n{vertex_count} 0 0", *vertex_rows])
     vertices = load_off(io.StringIO(mended))["vertices"]
 

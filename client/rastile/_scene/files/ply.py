@@ -100,7 +100,8 @@ def _split(data: bytes) -> tuple[str, bytes]:
     if end is None:
         raise Damaged("it is cut off: its header has no 'end_header'")
     # Where lines end in a lone CR, a newline after the last one is already data.
-    start = end.end() - (end[1] == b"\r" and end[2] == b"\r\n")
+    newline_is_data = end.groups() == (b"\r", b"\r\n")
+    start = end.end() - 1 if newline_is_data else end.end()
     return decode(data[: end.start()]), data[start:]
 
 

@@ -149,14 +149,15 @@ class _AmberScriptParser:
         kind = tokens.one_of(("DRAW_RECT", "DRAW_GRID", "DRAW_ARRAY"))
         if kind == "DRAW_ARRAY":
             return self._draw_array(pipeline)
-        if len(pipeline.attributes) > (kind == "DRAW_RECT"):
+        most_buffers = 1 if kind == "DRAW_RECT" else 0
+        if len(pipeline.attributes) > most_buffers:
             raise Failure(f"{kind} makes its own vertices, so the pipeline has too many buffers")
         rectangle = (*tokens.expect("POS").reals(2), *tokens.expect("SIZE").reals(2))
         if kind == "DRAW_RECT":
-            return DrawRectangle(pipeline, rectangle, True)
+            return DrawRectangle(pipeline, rectangle, in_pixels=True)
         columns = tokens.expect("CELLS").integer(1, _MOST_CELLS)
         cells = columns, tokens.integer(1, _MOST_CELLS // columns)
-        return DrawRectangle(pipeline, rectangle, True, cells)
+        return DrawRectangle(pipeline, rectangle, in_pixels=True, cells=cells)
 
     def _draw_array(self, pipeline: ScriptPipeline) -> ScriptCommand:
         tokens = self._tokens

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -50,7 +51,8 @@ class ElementLayout(NamedTuple):
         ]
 
     def bytes_for(self, count: int) -> int:
-        return checked_size(-(-count // len(self.fields)) * self.size)
+        elements = round_up(count, len(self.fields)) // len(self.fields)
+        return checked_size(elements * self.size)
 
     def pack(self, numbers: Sequence[Number]) -> bytes:
         """Integers wrap around, as in C."""
@@ -121,7 +123,7 @@ def glsl_type(name: str) -> Numbers:
         rows, columns = (first, 1) if found[2] == "vec" else (int(found[4] or first), first)
     else:
         signed = name.removesuffix("_t").removeprefix("u")
-        scalar = "u" * name.startswith("u") + _GL_SCALARS.get(signed, signed)
+        scalar = ("u" if name.startswith("u") else "") + _GL_SCALARS.get(signed, signed)
         rows = columns = 1
     if scalar not in _SCALARS:
         raise Failure(f"{name[:80]!r} is not a known type")
@@ -181,7 +183,7 @@ def _of_struct(members: Sequence[Member], stride: int | None, std140: bool) -> E
     if stride < end and not std140:
         raise Failure(f"a stride of {stride} is less than the struct's {end} bytes")
     stride = checked_size(max(stride, end))
-    return ElementLayout(tuple(fields), stride, min(alignment, stride & -stride))
+    return ElementLayout(tuple(fields), stride, math.gcd(alignment, stride))
 
 
 def _check_fields(count: int) -> None:

@@ -41,8 +41,8 @@ class ScriptBuffer:
             return data
         width, height = self.level_extent(level)
         format = self.layout.format
-        stencil = bool(format and format.depth and format.stencil)
-        size = checked_size(width * height * (self.layout.size + stencil))
+        stencil_bytes = 1 if format and format.depth and format.stencil else 0
+        size = checked_size(width * height * (self.layout.size + stencil_bytes))
         return data[:size].ljust(size, b"\0")
 
     def write(self, offset: int, data: bytes) -> None:

@@ -33,7 +33,7 @@ def decode(texels: Array, format: Format) -> dict[int, Array]:
         elif format.packed or bits == 24:
             raw = (texels.astype(np.int64) >> offset) & ((1 << bits) - 1)
             if format.numeric in ("snorm", "sint", "sscaled"):
-                raw -= (raw >> (bits - 1)) << bits
+                raw = np.where(raw >= 2 ** (bits - 1), raw - 2**bits, raw)  # two's complement
         else:
             raw = texels
         numeric = "unorm" if format.numeric == "srgb" and component == 3 else format.numeric
@@ -49,5 +49,6 @@ def _value(raw: Array, numeric: str, bits: int) -> Array:
         raw = (raw << (15 - bits)).astype(np.uint16).view(np.float16)
     value: Array = raw.astype(np.float64)
     if numeric in ("unorm", "snorm"):
-        value /= 2 ** (bits - (numeric == "snorm")) - 1
+        magnitude_bits = bits - 1 if numeric == "snorm" else bits
+        value /= 2**magnitude_bits - 1
     return value

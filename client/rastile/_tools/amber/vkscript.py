@@ -54,7 +54,8 @@ _ENUM_PREFIX = re.compile(
 )
 _CULL_BITS = {"NONE": 0, "FRONT_BIT": 1, "BACK_BIT": 2, "FRONT_AND_BACK": 3}
 _CULL_MODES = {f"VK_CULL_MODE_{name}": bits for name, bits in _CULL_BITS.items()}
-_CHANNELS = {f"VK_COLOR_COMPONENT_{letter}_BIT": 1 << k for k, letter in enumerate("RGBA")}
+_CHANNEL_BITS = {"r": 1, "g": 2, "b": 4, "a": 8}
+_CHANNELS = {f"VK_COLOR_COMPONENT_{name.upper()}_BIT": bit for name, bit in _CHANNEL_BITS.items()}
 _BYTES = layout_of(Numbers("u1"))
 
 
@@ -207,8 +208,8 @@ class _VkScriptParser:
         if name == "cullMode":
             return list(rastile.CullMode)[self._flags(_CULL_MODES)]
         if name == "colorWriteMask":
-            bits = self._flags(_CHANNELS)
-            return "".join(letter for k, letter in enumerate("rgba") if (bits >> k) & 1)
+            chosen = self._flags(_CHANNELS)
+            return "".join(letter for letter, bit in _CHANNEL_BITS.items() if chosen & bit)
         if isinstance(default, bool):
             return tokens.one_of(("true", "false", "TRUE", "FALSE")).lower() == "true"
         if isinstance(default, int):

@@ -34,8 +34,10 @@ class Chaos:
     async def run(self, interval: float) -> None:
         """One act in each interval, until cancelled."""
         acts = [self._kill_worker, self._pause_client, self._pause_worker, self._kill_client]
+        if not self._workers:
+            acts = [self._pause_client, self._kill_client]
         try:
-            for act in itertools.cycle(acts if self._workers else acts[1::2]):
+            for act in itertools.cycle(acts):
                 await asyncio.sleep(interval * self._random.uniform(0.5, 1.5))
                 with contextlib.suppress(psutil.NoSuchProcess):
                     act()

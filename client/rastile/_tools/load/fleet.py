@@ -14,7 +14,7 @@ import psutil
 from rastile_proto.errors import Error
 from rastile_proto.system.processes import child_environment, python_command
 
-from .client import ClientMessage, ClientJob, Schedule
+from .client import ClientJob, ClientMessage, Schedule
 
 _LONGEST_LINE = 1 << 24
 

@@ -43,7 +43,7 @@ class Tally:
     def add(self, message: ClientMessage) -> None:
         self.counts.update(
             frames=message.get("frames", 0),
-            errors=int("error" in message),
+            errors=1 if "error" in message else 0,
             wrong_frames=message.get("wrong_frames", 0),
             unsent_frames=message.get("unsent_frames", 0),
         )

@@ -28,7 +28,8 @@ class CpuMeter:
         before, self._seconds = self._seconds, {}
         for process in processes:
             with contextlib.suppress(psutil.Error):
-                self._seconds[process] = sum(process.cpu_times()[:2])
+                times = process.cpu_times()
+                self._seconds[process] = times.user + times.system
         used = sum(now - before.get(process, now) for process, now in self._seconds.items())
         then, self._when = self._when, time.monotonic()
         return used / (self._when - then)
