@@ -1,3 +1,5 @@
+"""The entry point of `python -m rastile`."""
+
 import sys
 
 from ._cli import main

@@ -243,6 +243,7 @@ class Device:
         return ViewRenderer(self, self._render_cache, meshes, outputs, options).frames(cameras)
 
     def _ended(self, command_buffers: Sequence[CommandBuffer]) -> list[Recording]:
+        """End the command buffers, all or none, and return their recordings."""
         for given in command_buffers:
             command_buffer = own_command_buffer(self._session, given)
             if command_buffer._secondary:

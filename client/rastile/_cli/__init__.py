@@ -38,6 +38,7 @@ class _Subcommand(Protocol):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the subcommand that the arguments name, and return the exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     if words[:1] == ["serve"]:  # this process becomes the dispatcher, so signals reach it
         os.execve(sys.executable, python_command("rastile_tiler", *words[1:]), child_environment())

@@ -1,4 +1,4 @@
-"""`rastile amber`."""
+"""`rastile amber`: run AmberScript and VkScript files, and print a verdict on each."""
 
 from __future__ import annotations
 
@@ -35,6 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _judge(path: Path, device: Device) -> tuple[str, str]:
+    """Run one script. Returns its verdict, and the reason if it did not pass."""
     try:
         execute(load(path), device)
     except Failure as failure:

@@ -1,4 +1,4 @@
-"""`rastile keygen`."""
+"""`rastile keygen`: write a CURVE key pair."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`rastile load`."""
+"""`rastile load`: the flags of the load harness, and its output on a terminal."""
 
 from __future__ import annotations
 
@@ -86,6 +86,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 class _Progress:
+    """The line of progress on standard error: rewritten on a terminal, else logged at intervals."""
+
     def __init__(self) -> None:
         self._logged = -math.inf
 
@@ -102,7 +104,7 @@ class _Progress:
 
 
 def _check_writable(path: Path) -> None:
-    """Before the run, which may be long."""
+    """Refuse a path that cannot be written, before a run that may be long."""
     if path.is_dir() or not os.access(path if path.exists() else f"{path.parent}/.", os.W_OK):
         raise Error(f"cannot write the report to {path}")
 

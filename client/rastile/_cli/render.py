@@ -124,7 +124,11 @@ def _picture_paths(arguments: argparse.Namespace) -> dict[str, Path]:
 
 @contextlib.contextmanager
 def _starting(address: str | None) -> Iterator[Callable[[], Device]]:
-    """A private server starts while the mesh loads. A daemon is not waited for in vain."""
+    """Give a function that returns the device.
+
+    A private server starts at once, while the mesh loads. A daemon is connected to only at the
+    call, so that a bad mesh does not wait for one.
+    """
     with contextlib.ExitStack() as stack:
         if address is not None or os.environ.get("RASTILE_ADDRESS"):
             yield lambda: stack.enter_context(connect(address))

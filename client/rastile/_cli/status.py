@@ -1,4 +1,4 @@
-"""`rastile status`."""
+"""`rastile status`: print a daemon's status, as text or as JSON."""
 
 from __future__ import annotations
 

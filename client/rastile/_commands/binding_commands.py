@@ -30,7 +30,10 @@ _BUFFER_OR_NONE = {Buffer, type(None)}
 
 
 class BindingCommands(StateCommands):
-    """Wherever a buffer is taken, an array will do: it is copied at the call."""
+    """The part of `CommandBuffer` that binds vertex data, shaders and their resources.
+
+    Wherever a buffer is taken, an array will do: it is copied at the call.
+    """
 
     _index_count = NO_INDEX_BUFFER  # in the index buffer, from its offset on
 
@@ -156,6 +159,7 @@ def _attribute_format(name: str, contents: arrays.Contents) -> Format:
 
 
 def _part(call: ApiCall, data: Data, offset: Any, size: Any) -> tuple[int, int, int, int]:
+    """The range operands `buffer, start, size, offset` for `size` bytes of `data` from `offset`."""
     (buffer, start, whole), _ = call.range(data)
     offset = whole_number("offset", offset)
     end = whole if size is None else offset + whole_number("size", size, 0, max(whole - offset, 0))
@@ -163,7 +167,10 @@ def _part(call: ApiCall, data: Data, offset: Any, size: Any) -> tuple[int, int, 
 
 
 def _elements(given: object) -> list[object]:
-    """A list of resources is an array of descriptors; a list of numbers is one buffer's data."""
+    """The descriptors of one binding.
+
+    A list of resources is an array of descriptors; a list of numbers is one buffer's data.
+    """
     kinds = Buffer, Image, Sampler, tuple, np.ndarray, bytes
     if isinstance(given, list) and all(isinstance(item, kinds) for item in given):
         return given

@@ -231,6 +231,7 @@ class CommandBuffer(BindingCommands):
 
 
 def own_command_buffer(session: Session, given: object) -> CommandBuffer:
+    """`given`, if it is a command buffer of this session that has not been destroyed."""
     if not isinstance(given, CommandBuffer):
         raise ValidationError(f"a CommandBuffer is needed, not a {type(given).__name__}")
     if given._session is not session:
@@ -241,7 +242,10 @@ def own_command_buffer(session: Session, given: object) -> CommandBuffer:
 
 
 def _clear_operands(call: ApiCall, fb: Framebuffer | None, name: str, value: Any) -> list[float]:
-    """One number fills every channel. Missing channels are (0, 0, 0, 1)."""
+    """The operands that clear an attachment: its name's index, and four channels.
+
+    One number fills every channel. Missing channels are (0, 0, 0, 1).
+    """
     try:
         single = isinstance(value, float | int) or not np.iterable(value)
         values = [float(value)] * 4 if single else list(map(float, value))

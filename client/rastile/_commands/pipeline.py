@@ -49,7 +49,7 @@ class Pipeline(Resource):
 
 
 class _StaticState(BindingCommands):
-    """Static state is checked and sent as the commands that would set it."""
+    """A recorder of a pipeline's static state, which is checked and sent as commands."""
 
     def set(self, key: str, value: Any) -> None:
         setter = getattr(self, _setter(key).name)
@@ -74,6 +74,7 @@ class _StaticState(BindingCommands):
 
 
 def _setter(key: str) -> Command:
+    """The command that sets the state that a pipeline calls `key`."""
     if key == "primitive_restart_index":
         raise ValidationError("the restart index is never a pipeline's state; set it under any")
     if not isinstance(key, str) or key not in _SETTERS:

@@ -24,7 +24,7 @@ _MOST_KNOWN_CALLS = 256
 
 
 class Recording:
-    """One recording's commands, and all that they keep alive."""
+    """A command buffer's commands up to a reset, and the resources that they keep alive."""
 
     def __init__(self, session: Session, secondary: bool) -> None:
         self.handle, self.secondary = Handle(session, promptly=False), secondary
@@ -39,7 +39,7 @@ class Recording:
         self.defining_submission: Pending | None = None  # its first that has not failed
 
     def is_on_server(self) -> bool:
-        """Until one submission of a recording has succeeded, each one carries its commands."""
+        """Whether a submission of it has succeeded. Until then, each one carries its commands."""
         first = self.defining_submission
         if first and not first.has_succeeded and first.done() and first.exception():
             self.defining_submission = None
@@ -51,11 +51,15 @@ class Recording:
         message.names.extend(self.names)
 
     def calls(self) -> int:
+        """How many API calls it holds, which is how errors number them."""
         return sum(int.from_bytes(opcode, "little") < CONTINUES for opcode in self.opcodes)
 
 
 class ApiCall:
-    """An API call that takes several commands, or checks. It is recorded whole or not at all."""
+    """The recording of one API call that takes several commands, or checks.
+
+    It is a context manager, and records the call whole or not at all.
+    """
 
     def __init__(self, recorder: Recorder, recording: Recording, command: Command) -> None:
         self._recorder, self._session = recorder, recorder._session
@@ -123,6 +127,7 @@ class ApiCall:
         return handle.number
 
     def name(self, name: str) -> int:
+        """The index of an attachment's name in the recording's table of names."""
         if not isinstance(name, str):
             raise ValidationError(f"{name!r} is not the name of an attachment")
         return self._recording.names.setdefault(name, len(self._recording.names))
@@ -143,7 +148,7 @@ class ApiCall:
 
 
 class Recorder:
-    """The base of `CommandBuffer`."""
+    """The base of `CommandBuffer`: it appends commands to the open recording."""
 
     def __init__(self, session: Session, secondary: bool) -> None:
         self._session: Session = session
@@ -163,7 +168,7 @@ class Recorder:
         recording.opcodes.append(command.packed_opcode)
 
     def _choose(self, command: Command, value: object) -> None:
-        """The quick way for a command that takes one enumeration or flag."""
+        """Record a command that takes one enumeration or flag, from its table of packed values."""
         recording = self._open or self._refuse(command)
         try:
             recording.operands.append(command.choices[value])
@@ -179,4 +184,5 @@ class Recorder:
         raise self._locate(rule.error(command), command)
 
     def _locate(self, error: ValidationError, command: Command) -> ValidationError:
+        """The error, with the number and the name of the call that caused it."""
         return in_command(error, self._recording.calls() if self._recording else 0, command)

@@ -21,7 +21,10 @@ _FACES = ((_FRONT,), (_BACK,), (_FRONT, _BACK))  # by the number of a `StencilFa
 
 
 class StateCommands(Recorder):
-    """State lasts to the end of its command buffer, across renderings."""
+    """The part of `CommandBuffer` that sets state.
+
+    State lasts to the end of its command buffer, across renderings.
+    """
 
     def set_primitive_topology(self, topology: str) -> None:
         """How vertices form primitives: a `PrimitiveTopology`. Default: `"triangle_list"`."""
@@ -72,7 +75,7 @@ class StateCommands(Recorder):
         self._choose(STATES["polygon_mode"], mode)
 
     def set_line_width(self, width: float) -> None:
-        """In pixels, clamped to 1 to 256. Default: 1."""
+        """The width of lines in pixels, clamped to 1 to 256. Default: 1."""
         self._record(STATES["line_width"], (width,))
 
     def set_line_rasterization_mode(self, mode: str) -> None:
@@ -104,7 +107,7 @@ class StateCommands(Recorder):
         self._choose(STATES["alpha_to_coverage_enable"], enable)
 
     def set_depth_test_enable(self, enable: bool) -> None:
-        """Default: off, and then depth is not written either."""
+        """Whether to test depth. Default: off, and then depth is not written either."""
         self._choose(STATES["depth_test_enable"], enable)
 
     def set_depth_write_enable(self, enable: bool) -> None:
@@ -132,7 +135,7 @@ class StateCommands(Recorder):
         self._choose(STATES["depth_clip_negative_one_to_one"], enable)
 
     def set_stencil_test_enable(self, enable: bool) -> None:
-        """Default: off, and then the stencil is not written either."""
+        """Whether to test the stencil. Default: off, and then it is not written either."""
         self._choose(STATES["stencil_test_enable"], enable)
 
     def set_stencil_op(
@@ -199,7 +202,7 @@ class StateCommands(Recorder):
         self._choose(STATES["shade_model"], model)
 
     def set_point_size(self, size: float) -> None:
-        """In pixels, 1 (default) to 256, for points that have no size of their own."""
+        """The size in pixels, 1 (default) to 256, of points that have none of their own."""
         self._record(STATES["point_size"], (size,))
 
     def _set_faces(self, state: State, face_mask: str, *values: object) -> None:

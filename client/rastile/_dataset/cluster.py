@@ -20,7 +20,7 @@ _CONNECT_SECONDS = 10
 
 
 class _RunnerPlugin(WorkerPlugin):
-    """Gives each worker, also one that joins later, a runner and so a private server."""
+    """A Dask plugin that gives each worker, also a late one, a runner and so a private server."""
 
     def __init__(self, job: Job) -> None:
         self.name, self._job = f"rastile-{uuid.uuid4().hex}", job
@@ -34,6 +34,7 @@ class _RunnerPlugin(WorkerPlugin):
 
 
 def render(plugin: str, task: Task) -> str | None:
+    """Run one task on a Dask worker. Returns why its mesh failed, if it did."""
     found = get_worker().plugins[plugin]
     assert isinstance(found, _RunnerPlugin)
     return found.runner.run(task)
@@ -75,7 +76,7 @@ def _failure(future: Any) -> str | None:
 
 
 def _client(scheduler: Any) -> contextlib.AbstractContextManager[Any]:
-    """A client of the user's stays open."""
+    """A Dask client as a context manager, which closes it unless it is the user's own."""
     if isinstance(scheduler, Client):
         return contextlib.nullcontext(scheduler)
     try:

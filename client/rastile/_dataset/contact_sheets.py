@@ -1,4 +1,4 @@
-"""Small pictures of a dataset, for a person to check it by."""
+"""Contact sheets: small pictures of a dataset, for a person to check it by."""
 
 from __future__ import annotations
 
@@ -29,7 +29,10 @@ _PAPER = (38, 40, 48)
 
 
 def of_mesh(device: Device, job: Job, mesh: Mesh) -> bytes:
-    """A column for each of a few views, and a row for each output. Colour is always the first."""
+    """A mesh's sheet as PNG: a column for each of a few views, and a row for each output.
+
+    Colour is always the first row.
+    """
     columns = min(job.views.count, _MOST_VIEWS)
     chosen = [column * job.views.count // columns for column in range(columns)]
     outputs = list(dict.fromkeys(["color", *job.rendered_outputs]))
@@ -44,7 +47,7 @@ def of_mesh(device: Device, job: Job, mesh: Mesh) -> bytes:
 
 
 def of_dataset(folder: Path, names: Sequence[Path]) -> bytes:
-    """The first view of each mesh, or of meshes from all through a long list."""
+    """A dataset's sheet as PNG: the first view of each mesh, or of a sample of a long list."""
     from PIL import Image
 
     cells = []

@@ -1,4 +1,4 @@
-"""`render_dataset`: the batch as a whole."""
+"""`render_dataset`: check the arguments, run the tasks, and collect the failures."""
 
 from __future__ import annotations
 

@@ -19,7 +19,7 @@ _UNFINISHED = ".rastile-{}.part"
 
 
 class Unwritable(Error):
-    """The fault of the disk or the folder, and not of one mesh."""
+    """An output that cannot be written: the fault of the disk or the folder, not of one mesh."""
 
 
 def png(pixels: NDArray[Any]) -> bytes:
@@ -37,7 +37,10 @@ def npy(array: NDArray[Any]) -> bytes:
 
 
 def depth_png(depth: NDArray[np.float32], scale: float) -> bytes:
-    """16 bits of `depth * scale`. What would be cut off, or taken for background, is refused."""
+    """A 16-bit PNG of `depth * scale`.
+
+    A depth that would be cut off, or taken for background, is refused.
+    """
     steps = np.rint(depth.astype(np.float64) * scale)
     lost = (depth != 0) & ~((steps >= 1) & (steps <= 65535))
     if lost.any():
@@ -61,7 +64,7 @@ def check_writable(path: Path) -> None:
 
 
 def write(contents: Mapping[Path, bytes | Iterable[bytes]]) -> None:
-    """No file gets its name until all have been written in full."""
+    """Write files. None gets its name until all have been written in full."""
     staged: dict[Path, Path] = {}
     try:
         for path, data in contents.items():
@@ -79,7 +82,7 @@ def write(contents: Mapping[Path, bytes | Iterable[bytes]]) -> None:
 
 
 def is_written(path: Path) -> bool:
-    """A power cut can leave a file its name without its contents."""
+    """Whether a file exists and is not empty: a power cut can leave a name without contents."""
     return path.is_file() and path.stat().st_size > 0
 
 
@@ -91,18 +94,18 @@ def make_folder(path: Path) -> None:
 
 
 def remove_unfinished(folder: Path) -> None:
-    """What a process that was killed in `write` has left."""
+    """Delete the temporary files of a process that was killed in `write`."""
     for path in folder.rglob(_UNFINISHED.format("*")):
         path.unlink(missing_ok=True)
 
 
 def _target(path: Path) -> Path:
-    """A link is written through, and not replaced."""
+    """The file that a path leads to, so that a link is written through and not replaced."""
     return Path(os.path.realpath(path))
 
 
 def _is_stream(path: Path) -> bool:
-    """Such as /dev/null or a pipe, which a rename would replace."""
+    """Whether it is something like /dev/null or a pipe, which a rename would replace."""
     return path.exists() and not path.is_file()
 
 
@@ -112,6 +115,7 @@ def _fill(path: Path, data: bytes | Iterable[bytes]) -> None:
 
 
 def _stage(path: Path, data: bytes | Iterable[bytes]) -> Path:
+    """Write the data to a temporary file beside `path`, and return that file."""
     unfinished = path.with_name(_UNFINISHED.format(secrets.token_hex(8)))
     try:
         _fill(unfinished, data)

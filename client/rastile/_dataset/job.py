@@ -1,4 +1,4 @@
-"""What a batch is to make, and its pieces of work. Both travel to Dask's workers."""
+"""What a dataset is to hold, and the tasks that make it. Both travel to Dask's workers."""
 
 from __future__ import annotations
 
@@ -70,6 +70,8 @@ class Task:
 
 @dataclass(frozen=True)
 class Job:
+    """The description of a dataset: its folder, and the views, outputs and style of each mesh."""
+
     folder: Path
     views: FittedViews | GivenViews
     outputs: tuple[str, ...]

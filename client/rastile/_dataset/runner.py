@@ -22,11 +22,14 @@ _SETTINGS, _CAMERAS = "settings.json", "cameras.json"
 
 
 class _NoServer(Exception):
-    """Carries the reason past the handler of one mesh's failures."""
+    """A failure to connect. It is no `Error`, so that it is not taken for one mesh's failure."""
 
 
 class Runner:
-    """Many threads may share it. It connects when there first is something to draw."""
+    """Renders a job's tasks and writes their files.
+
+    Many threads may share it. It connects when there first is something to draw.
+    """
 
     def __init__(self, job: Job, address: str | None, workers: int | None, threads: int) -> None:
         self._job, self._connect = job, functools.partial(connect, address, workers=workers)
@@ -40,7 +43,10 @@ class Runner:
             self._device.close()
 
     def run(self, task: Task, advance: Callable[[int], object] = lambda views: None) -> str | None:
-        """Returns why the mesh failed, if it did. Trouble that would fail every mesh is raised."""
+        """Run a task, and return why its mesh failed, if it did.
+
+        An error that would fail every mesh is raised. `advance` is told of finished views.
+        """
         if not self._job.folder.is_dir():
             raise files.Unwritable(f"the folder {self._job.folder} is gone, or is not shared")
         try:
@@ -90,7 +96,10 @@ class Runner:
         return f"{json.dumps(settings)}\n".encode()
 
     def _live_device(self) -> Device:
-        """A mesh that took the server down must not take the other meshes with it."""
+        """A device whose server answers, connected anew if need be.
+
+        A mesh that took the server down must not take the other meshes with it.
+        """
         with self._lock:
             if not (self._device and _answers(self._device)):
                 try:

@@ -1,4 +1,4 @@
-"""Which mesh files a batch has, and what their folders in the dataset are called."""
+"""Finding a dataset's mesh files, and naming their folders in it."""
 
 from __future__ import annotations
 
@@ -30,7 +30,10 @@ def find_meshes(given: Paths) -> dict[Path, Path]:
 
 
 def _within(folder: Path) -> Iterator[Path]:
-    """Hidden files are left out: macOS puts a `._NAME.obj` that is no mesh beside each copy."""
+    """The mesh files in a folder and below it, sorted.
+
+    Hidden files are left out: macOS puts a `._NAME.obj` that is no mesh beside each copy.
+    """
 
     def refuse(error: OSError) -> None:
         raise Error(f"cannot list {error.filename}: {error.strerror}")

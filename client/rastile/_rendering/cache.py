@@ -19,7 +19,7 @@ _MOST_IDLE_FRAMEBUFFERS = 32
 
 
 class FramebufferSpec(NamedTuple):
-    """The arguments of `Device.create_framebuffer`."""
+    """A framebuffer's size, formats and samples: the key under which an idle one is found."""
 
     width: int
     height: int
@@ -33,7 +33,7 @@ class FramebufferSpec(NamedTuple):
 
 
 class Memo:
-    """Resources that are made when they are first needed."""
+    """Values by key, each made when it is first needed."""
 
     def __init__(self) -> None:
         self._made: dict[Hashable, Any] = {}
@@ -46,7 +46,10 @@ class Memo:
 
 
 class RenderCache:
-    """It does not refer to the device, which has to close as soon as the user drops it."""
+    """A device's uploaded meshes, shared shaders and textures, and idle framebuffers.
+
+    It does not refer to the device, which has to close as soon as the user drops it.
+    """
 
     def __init__(self) -> None:
         self.resources = Memo()
@@ -57,7 +60,10 @@ class RenderCache:
         self._lock = threading.Lock()
 
     def mesh_of(self, source: Any) -> Mesh:
-        """A trimesh object can change, so it is read again, and keeps its `Mesh` if it has not."""
+        """The `Mesh` for a mesh or a trimesh object.
+
+        A trimesh object can change, so it is read again, and keeps its `Mesh` if it has not.
+        """
         mesh = as_mesh(source)
         if isinstance(source, Mesh):
             return mesh
@@ -68,10 +74,11 @@ class RenderCache:
         return mesh
 
     def uploads_of(self, mesh: Mesh) -> Memo:
-        """They are freed with the mesh."""
+        """What has been uploaded of a mesh. It is freed with the mesh."""
         return self._uploads.setdefault(mesh, Memo())
 
     def take(self, spec: FramebufferSpec) -> Framebuffer | None:
+        """Remove and return an idle framebuffer of this kind, if there is one."""
         with self._lock:
             for index, (other, size, framebuffer) in enumerate(self._idle):
                 if other == spec:
@@ -81,6 +88,7 @@ class RenderCache:
         return None
 
     def give_back(self, spec: FramebufferSpec, framebuffer: Framebuffer) -> None:
+        """Keep a framebuffer for a later frame, and drop the oldest ones beyond the limits."""
         size = spec.nbytes
         with self._lock:
             self._idle.appendleft((spec, size, framebuffer))

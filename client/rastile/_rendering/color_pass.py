@@ -20,6 +20,8 @@ _EDGE_BIAS = -64.0  # in units of the last place of depth, for the rounding of b
 
 
 class ColorPass(OutputPass):
+    """The pass for `color`: surfaces by color.frag, then edges by the built-in program."""
+
     def __init__(self, world: World, style: Style, library: programs.ShaderLibrary) -> None:
         super().__init__(world, style, {"color": "r8g8b8a8_unorm"})
         self.samples = style.samples
@@ -86,7 +88,10 @@ class ColorPass(OutputPass):
 
 
 def _straighten_alpha(pixels: NDArray[np.uint8]) -> None:
-    """Averaging with transparent black has multiplied colour by alpha; PNG wants it plain."""
+    """Divide colour by alpha, in place.
+
+    Averaging samples with transparent black has premultiplied it, and PNG's alpha is straight.
+    """
     partial = np.flatnonzero((pixels[:, 3] > 0) & (pixels[:, 3] < 255))
     color, alpha = np.split(pixels[partial].astype(np.uint32), [3], axis=1)
     pixels[partial, :3] = np.minimum((color * 255 + alpha // 2) // alpha, 255)

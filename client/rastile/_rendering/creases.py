@@ -28,13 +28,14 @@ class Surface(NamedTuple):
 
 
 def faceted(vertices: Floats, faces: Indices) -> Surface:
+    """The surface on which each corner has its face's normal."""
     corners = np.arange(faces.size)
     normals = unit(face_areas(vertices, faces)).repeat(3, axis=0)
     return _split(faces, np.zeros_like(vertices), corners, normals)
 
 
 def smoothed(vertices: Floats, faces: Indices) -> Surface:
-    """Each corner's normal averages the faces round it that do not lie across a crease."""
+    """The surface on which a corner's normal averages the faces round it, up to any crease."""
     areas = face_areas(vertices, faces)
     directions = unit(areas)
     position_ids = _position_ids(vertices)
@@ -52,7 +53,10 @@ def smoothed(vertices: Floats, faces: Indices) -> Surface:
 
 
 def outline(vertices: Floats, faces: Indices, *, sharp_only: bool) -> Indices:
-    """Each edge once, so that two faces' dashes cannot fill each other's gaps."""
+    """The pairs of vertices of all edges, or of creases and borders alone.
+
+    Each edge comes once, so that two faces' dashes cannot fill each other's gaps.
+    """
     directions = unit(face_areas(vertices, faces))
     has_area = directions.any(axis=1)
     ends = faces[has_area][:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
@@ -73,7 +77,7 @@ def outline(vertices: Floats, faces: Indices, *, sharp_only: bool) -> Indices:
 
 
 def strips(edges: Indices) -> Indices:
-    """The same edges end to end, with the restart index -1 after each strip."""
+    """The edges joined into line strips, with the restart index -1 after each."""
     neighbours: defaultdict[int, list[int]] = defaultdict(list)
     for a, b in edges.tolist():
         neighbours[a].append(b)
@@ -99,7 +103,10 @@ def _position_ids(vertices: Floats) -> Indices:
 
 
 def _corner_normals(position_ids: Indices, areas: Floats, directions: Floats) -> Floats:
-    """The corners come sorted by place. Those with equally many neighbours form one table."""
+    """Each corner's normal, from the faces at its position that face nearly as its own does.
+
+    The corners come sorted by position. Those with equally many neighbours form one table.
+    """
     _, starts, counts = np.unique(position_ids, return_index=True, return_counts=True)
     normals = directions.copy()
     for count in np.unique(counts[counts <= _MOST_FACES_AT_A_CREASE]):

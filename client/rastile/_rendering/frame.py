@@ -86,7 +86,7 @@ class Frame(Mapping[str, Array]):
 
 
 def _id_colors(ids: Array) -> Array:
-    """Neighbouring numbers get unlike colours, none of them dark."""
+    """A colour for each ID. Neighbouring numbers get unlike colours, none of them dark."""
     mixed = (ids.astype(np.uint32) + np.uint32(1)) * np.uint32(0x9E3779B1)
     mixed = (mixed ^ (mixed >> 15)) * np.uint32(0x85EBCA6B)
     colors: Array = 0.25 + ((mixed >> np.array([24, 16, 8], np.uint32)) & 255) / 340
@@ -94,7 +94,7 @@ def _id_colors(ids: Array) -> Array:
 
 
 def _stretched(values: Array, shown: Array) -> Array:
-    """Each channel from 0 to 1. One that never changes is mid-grey."""
+    """The values with each channel scaled to run from 0 to 1. A constant one is mid-grey."""
     if not shown.any():
         return values
     low, span = values[shown].min(axis=0), np.ptp(values[shown], axis=0)

@@ -14,6 +14,8 @@ from rastile_proto.limits import SAMPLE_POSITIONS
 
 
 class StyleOptions(TypedDict, total=False):
+    """The keywords that say how things are drawn. `RenderOptions` describes them."""
+
     samples: int
     background: ArrayLike | None
     shading: Literal["smooth", "flat", "unlit"]

@@ -38,7 +38,10 @@ _SHADER_VALUES = ("depth", "normal", "position", "uv", "barycentric")  # as in l
 
 
 class OutputPass(ABC):
-    """Depth is reversed: 1 at the near plane, and 0 where nothing is drawn."""
+    """One rendering, into a framebuffer of its own, that makes some of a frame's outputs.
+
+    Depth is reversed: 1 at the near plane, and 0 where nothing is drawn.
+    """
 
     samples = 1
 
@@ -53,7 +56,7 @@ class OutputPass(ABC):
     def record(
         self, cmd: CommandBuffer, target: Framebuffer, camera: Camera, clips: Floats
     ) -> None:
-        """`cmd` is new. `clips` has each instance's matrix to clip space."""
+        """Record the rendering into a new `cmd`. `clips` has each instance's clip matrix."""
         style = self.style
         cmd.begin_rendering(target, self._clear)
         cmd.set_depth_test_enable(True)
@@ -88,7 +91,7 @@ class OutputPass(ABC):
 
 
 class BuiltInPass(OutputPass):
-    """Labels that the built-in program gives as they are. It is the quickest pass."""
+    """A pass for the labels that the built-in program gives as they are. It is the quickest."""
 
     def __init__(
         self,
@@ -115,6 +118,7 @@ class BuiltInPass(OutputPass):
 
     @staticmethod
     def serves(world: World, outputs: Sequence[str], perspective: bool) -> bool:
+        """Whether the built-in program can give all of these outputs."""
         if "normal" in outputs or "position" in outputs or ("depth" in outputs and not perspective):
             return False
         mixed = any(len(mesh.faces) and len(mesh.edges) for mesh in world.meshes)
@@ -135,7 +139,10 @@ class BuiltInPass(OutputPass):
 
 
 class ConservativePass(BuiltInPass):
-    """A mask alone, since values beyond a triangle's edges would mean nothing."""
+    """The pass for a conservative `mask`.
+
+    It gives nothing else, since values beyond a triangle's edges would mean nothing.
+    """
 
     def __init__(self, world: World, style: Style) -> None:
         super().__init__(world, style, dict([LABELS["mask"]]), ["mask"])
@@ -147,7 +154,10 @@ class ConservativePass(BuiltInPass):
 
 
 class AttributePass(BuiltInPass):
-    """Up to four channels, from `first` on, of a user's array whose rows have this shape."""
+    """A pass for up to four channels, from `first` on, of one of `Mesh.attributes`.
+
+    `shape` is that of the attribute's rows.
+    """
 
     def __init__(
         self, world: World, style: Style, name: str, shape: tuple[int, ...], first: int
@@ -169,7 +179,7 @@ class AttributePass(BuiltInPass):
 
 
 class ShaderPass(OutputPass):
-    """Any labels, by labels.frag."""
+    """A pass for any labels, by labels.frag."""
 
     def __init__(
         self, world: World, style: Style, library: programs.ShaderLibrary, outputs: Sequence[str]

@@ -23,6 +23,8 @@ ZEROS = np.zeros((1, 4), np.float32)  # Vertices past a buffer's end read as zer
 
 
 class ShaderLibrary:
+    """The shaders of `shaders/` on one device, and the sampler and default texture they use."""
+
     def __init__(self, device: RenderDevice, memo: Memo) -> None:
         self._device, self._memo = device, memo
 
@@ -51,7 +53,7 @@ def bind_vertices(cmd: CommandBuffer, vertices: Sequence[Buffer | None]) -> None
 def matrix_constants(
     to_clip: Floats, to_place: Floats, to_normal: Floats, to_depth: Floats
 ) -> bytes:
-    """The first part of `Draw` in draw.glsl."""
+    """The push constants of an instance: the first part of `Draw` in draw.glsl."""
     rows = np.zeros((11, 4), np.float32)
     with np.errstate(over="ignore"):
         rows[:4], rows[4:7], rows[7:10, :3], rows[10] = to_clip, to_place[:3], to_normal, to_depth
@@ -59,5 +61,5 @@ def matrix_constants(
 
 
 def part_constants(part: Part, point_size: float, perspective: bool, object_id: int) -> bytes:
-    """The rest of it."""
+    """The push constants of a part: the rest of `Draw` in draw.glsl."""
     return _PART.pack(*part.color, 1, point_size, perspective, object_id, part.first_face_id)

@@ -1,4 +1,4 @@
-"""Frames of one scene from many cameras, several of them in flight at a time."""
+"""Frames of the same meshes from many cameras, several of them in flight at a time."""
 
 from __future__ import annotations
 
@@ -39,6 +39,8 @@ _MOST_BYTES_IN_FLIGHT = 128 << 20
 
 
 class _RecordedFrame(NamedTuple):
+    """A frame that is recorded but not yet read: its commands, and the framebuffers they fill."""
+
     camera: Camera
     commands: list[CommandBuffer]
     targets: list[tuple[OutputPass, FramebufferSpec, Framebuffer]]
@@ -46,6 +48,8 @@ class _RecordedFrame(NamedTuple):
 
 
 class ViewRenderer:
+    """Draws one world's outputs from any camera: it records, submits and reads back the passes."""
+
     def __init__(
         self,
         device: RenderDevice,
@@ -90,7 +94,10 @@ class ViewRenderer:
             yield self._read(*in_flight.popleft())
 
     def _groups(self, cameras: Iterable[Camera]) -> Iterator[list[_RecordedFrame]]:
-        """Small frames share a submission, whose messages cost about as much as drawing one."""
+        """Record the frames, in groups that each go into one submission.
+
+        Small frames share a submission, whose messages cost about as much as drawing one.
+        """
         group: list[_RecordedFrame] = []
         for camera in cameras:
             group.append(self._record(camera))
@@ -124,6 +131,7 @@ class ViewRenderer:
         return _RecordedFrame(camera, commands, targets, sum(spec.nbytes for _, spec, _ in targets))
 
     def _read(self, recorded: _RecordedFrame, done: Future[None]) -> Frame:
+        """Wait for a frame, read its outputs, and free its framebuffers for another."""
         done.result()
         arrays: Arrays = {}
         for output_pass, spec, target in recorded.targets:
@@ -161,6 +169,7 @@ def output_names(outputs: str | Iterable[str]) -> Sequence[str]:
 
 
 def _row_shape(world: World, name: str) -> tuple[int, ...]:
+    """The shape of one vertex's value of an attribute, on which all meshes must agree."""
     shapes = {mesh.attributes[name].shape[1:] for mesh in world.meshes if name in mesh.attributes}
     if not shapes:
         known = dict.fromkeys([*OUTPUTS, *(key for m in world.meshes for key in m.attributes)])

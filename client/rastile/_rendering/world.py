@@ -42,6 +42,8 @@ class Instance:
 
 
 class World:
+    """The meshes of one call of `render`, each as an instance, and the box round them all."""
+
     def __init__(
         self,
         device: RenderDevice,
@@ -70,7 +72,7 @@ class World:
 
 
 def listed(meshes: Any) -> list[Any]:
-    """One mesh stands for a list of one."""
+    """The meshes as a list. One mesh stands for a list of one."""
     several = isinstance(meshes, Iterable) and not isinstance(meshes, str | bytes)
     return list(meshes) if several and not hasattr(meshes, "bounds") else [meshes]
 

@@ -36,7 +36,7 @@ def as_array(data: ArrayLike) -> Array:
 
 
 def stored(array: Array) -> Array:
-    """Contiguous and little-endian, with 64-bit numbers narrowed to 32."""
+    """The array as the server stores it: contiguous, little-endian, and at most 32 bits wide."""
     dtype = array.dtype
     if dtype.kind == "f" and dtype.itemsize > 4:
         dtype = np.dtype(np.float32)
@@ -50,7 +50,7 @@ def stored(array: Array) -> Array:
 
 
 def contents_of(array: Array) -> Contents:
-    """Of a stored array."""
+    """The `Contents` of an array that `stored` gave."""
     kind = array.dtype.kind
     holds_indices = kind == "u" or (kind == "i" and (not array.size or int(array.min()) >= -1))
     return Contents(array.dtype, array.shape, array.nbytes, holds_indices)
@@ -61,13 +61,16 @@ def raw(array: Array) -> memoryview:
 
 
 def is_narrow_signed(dtype: np.dtype[Any]) -> bool:
-    """As indices, these become `uint32`, so that -1 is all ones."""
+    """Whether it is `int8` or `int16`. As indices these become `uint32`, so -1 is all ones."""
     return dtype.kind == "i" and dtype.itemsize < 4
 
 
 @functools.cache
 def format_for(dtype: np.dtype[Any], channels: int, *, normalized: bool) -> Format | None:
-    """`normalized` says how to take 8 and 16-bit integers."""
+    """The format with this type and number of channels, if there is one.
+
+    `normalized` says how to take 8 and 16-bit integers.
+    """
     fixed = normalized and dtype.itemsize < 4
     numerics = {"f": "sfloat", "u": "unorm" if fixed else "uint", "i": "snorm" if fixed else "sint"}
     layout = "".join(f"{letter}{8 * dtype.itemsize}" for letter in "rgba"[:channels])

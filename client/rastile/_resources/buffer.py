@@ -27,12 +27,12 @@ class Buffer(Resource):
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """That of the array it was made from."""
+        """The dtype of the array it was made from."""
         return self._dtype
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of the array it was made from."""
+        """The shape of the array it was made from."""
         return self._shape
 
     def write(self, array: ArrayLike) -> None:
@@ -65,6 +65,7 @@ class Buffer(Resource):
                 self._widened.write(array)
 
     def _for_indices(self) -> Buffer:
+        """The buffer to bind as indices: this one, or a 32-bit copy of narrow signed integers."""
         if self._narrow is None:
             return self
         self._widened = self._widened or Buffer(self._session, self._narrow.astype(np.int32))

@@ -57,17 +57,17 @@ class Framebuffer(Resource):
 
     @property
     def width(self) -> int:
-        """In pixels."""
+        """The width in pixels."""
         return self._request.width
 
     @property
     def height(self) -> int:
-        """In pixels."""
+        """The height in pixels."""
         return self._request.height
 
     @property
     def samples(self) -> int:
-        """In each pixel."""
+        """The number of samples in each pixel."""
         return self._request.samples
 
     @property

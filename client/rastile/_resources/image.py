@@ -76,7 +76,10 @@ def create_image(
 
 
 def _levels(given: Any, name: str | None) -> tuple[Format, list[Array]]:
-    """A list of arrays is a list of levels, unless they are all alike and so the rows of one."""
+    """The format and the mip levels of what the user gave.
+
+    A list of arrays is a list of levels, unless they are all alike and so the rows of one.
+    """
     listed = isinstance(given, list | tuple) and all(isinstance(item, np.ndarray) for item in given)
     listed = listed and (len(given) == 1 or len({item.shape for item in given}) > 1)
     levels = [arrays.stored(arrays.as_array(level)) for level in (given if listed else [given])]

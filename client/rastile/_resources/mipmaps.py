@@ -33,7 +33,10 @@ def mip_chain(top: Array, format: Format, count: int) -> list[Array]:
 
 
 def _halve(image: Array) -> Array:
-    """Along the first axis. At an odd size, each new texel covers parts of three old ones."""
+    """The image at half its size along the first axis.
+
+    At an odd size, each new texel covers parts of three old ones.
+    """
     size, half = len(image), len(image) // 2
     if size == 1:
         return image
@@ -47,6 +50,9 @@ def _halve(image: Array) -> Array:
 
 
 def _linear(codes: Array) -> Array:
-    """Rounded to `float32`, which hides any last-digit difference between machines' `pow`."""
+    """The linear values of sRGB codes.
+
+    They are rounded to `float32`, which hides any last-digit difference between machines' `pow`.
+    """
     linear = [srgb_to_linear(code) for code in codes.tolist()]
     return np.array(linear, np.float32).astype(np.float64)

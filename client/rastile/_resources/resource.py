@@ -22,7 +22,10 @@ _FRAME_BYTES = 1 << 20
 
 
 class Session:
-    """Keeps the connection open for as long as the device or any of its resources is in use."""
+    """The client's side of a session, which a device and all its resources share.
+
+    It keeps the connection open for as long as any of them is in use.
+    """
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
@@ -68,6 +71,8 @@ class Handle:
 
 
 class Resource:
+    """The base of all objects that stand for something on the server."""
+
     _handle: Handle | None
 
     def __init__(self, session: Session, handle: Handle | None = None) -> None:

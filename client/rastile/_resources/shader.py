@@ -46,6 +46,7 @@ class Shader(Resource):
 
 
 def _bits(number: int, value: object) -> int:
+    """The 32 bits of a specialization constant, as an unsigned number."""
     if isinstance(value, float | np.floating):
         with np.errstate(over="ignore"):
             return int(struct.unpack("I", np.float32(value).tobytes())[0])

@@ -19,24 +19,27 @@ _STAGES = {"vertex": "vert", "fragment": "frag"}
 
 
 class MissingTool(ShaderError):
-    """The extra is not installed."""
+    """The error for a compiler or assembler that is not installed."""
 
 
 @functools.lru_cache(maxsize=16)
 def compile_glsl(text: str, stage: str, target: str = "vulkan1.2") -> bytes:
-    """`target` is a `--target-env` of glslang."""
+    """Compile GLSL text to SPIR-V. `target` is a `--target-env` of glslang."""
     options = ["-V", "--quiet", "--target-env", target, "-S", _STAGES[stage]]
     return _run(("glslang", "glslangValidator"), options, text, "GLSL text")
 
 
 @functools.lru_cache(maxsize=16)
 def assemble(text: str, target: str = "spv1.0") -> bytes:
-    """`target` is a `--target-env` of spirv-as."""
+    """Assemble SPIR-V text. `target` is a `--target-env` of spirv-as."""
     return _run(("spirv-as",), ["--target-env", target], text, "SPIR-V assembly")
 
 
 def _find(names: tuple[str, ...], what: str) -> str:
-    """Beside the interpreter first, since its environment need not be activated."""
+    """The path of a tool that has one of these names.
+
+    It looks beside the interpreter first, since its environment need not be activated.
+    """
     schemes = sysconfig.get_default_scheme(), sysconfig.get_preferred_scheme("user")
     folders = [
         os.path.dirname(sys.executable),

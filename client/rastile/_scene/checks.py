@@ -36,6 +36,7 @@ def finite(name: str, value: Any, shape: tuple[int, ...]) -> Floats:
 
 
 def positive(name: str, value: float) -> float:
+    """`value` as a finite `float` above 0."""
     number = float(finite(name, value, ()))
     if number <= 0:
         raise ValidationError(f"{name} must be greater than 0, not {number:g}")
@@ -43,6 +44,7 @@ def positive(name: str, value: float) -> float:
 
 
 def whole(name: str, value: int) -> int:
+    """`value` as an `int` above 0."""
     number = positive(name, value)
     if not number.is_integer():
         raise ValidationError(f"{name} must be a whole number, not {number:g}")
@@ -72,7 +74,10 @@ def unit_rgba(name: str, colors: NDArray[Any]) -> NDArray[np.float64]:
 
 
 def frozen(values: ArrayLike, dtype: Any) -> NDArray[Any]:
-    """A view of `bytes`, which nobody can make writeable: devices rely on it to keep uploads."""
+    """The values as an array that nobody can make writeable, since it is a view of `bytes`.
+
+    Devices rely on that to keep their uploads.
+    """
     array = np.asarray(values, dtype)
     whole = isinstance(array.base, bytes) and array.flags.c_contiguous
     return array if whole else np.ndarray(array.shape, array.dtype, array.tobytes())

@@ -97,7 +97,7 @@ class Mesh:
         return self.vertices.compress(used & in_range, axis=0)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Through the constructor, or the copy's arrays would be writeable."""
+        """Pickle it as a call of the constructor, or the copy's arrays would be writeable."""
         arguments = {field.name: getattr(self, field.name) for field in fields(self)}
         return partial(Mesh, **{**arguments, "attributes": dict(self.attributes)}), ()
 

@@ -25,7 +25,7 @@ def product(left: NDArray[Any], right: Floats) -> Floats:
 
 
 def dot(a: Floats, b: Floats) -> Floats:
-    """Of 3-vectors, along the last axis."""
+    """The dot products of 3-vectors, along the last axis."""
     return a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1] + a[..., 2] * b[..., 2]
 
 
@@ -34,7 +34,7 @@ def length(vectors: Floats) -> Floats:
 
 
 def unit(vectors: Floats) -> Floats:
-    """Zero for a vector that has no direction."""
+    """The vectors at length 1, or zero for one that has no direction."""
     lengths = length(vectors)[..., None]
     usable = np.isfinite(lengths) & (lengths > 0)
     result: Floats = np.divide(vectors, lengths, out=np.zeros(vectors.shape), where=usable)
@@ -42,7 +42,7 @@ def unit(vectors: Floats) -> Floats:
 
 
 def cofactors(matrix: Floats) -> tuple[Floats, float]:
-    """Those of a 3x3 matrix, and its determinant. Their quotient is the inverse, transposed."""
+    """A 3x3 matrix's cofactors and determinant. Their quotient is the inverse, transposed."""
     (a, b, c), (d, e, f), (g, h, i) = matrix.tolist()
     rows = [
         [e * i - f * h, f * g - d * i, d * h - e * g],

@@ -35,12 +35,16 @@ _open: set[Connection] = set()
 
 
 class Response(NamedTuple):
+    """A reply, with the payload and the shared memory that came with it."""
+
     reply: pb.Reply
     payload: memoryview
     memory: Mapping | None
 
 
 class Connection:
+    """The requests in flight to one server, and the thread that receives their replies."""
+
     def __init__(self, transport: Transport, server: PrivateServer | None) -> None:
         self.transport, self._server = transport, server
         self.welcome = pb.Welcome(window=1, max_message_size=1 << 20)
@@ -65,6 +69,7 @@ class Connection:
         self._thread.start()
 
     def handshake(self, timeout: float) -> None:
+        """Open the session, and set up shared memory and the fence where that is possible."""
         name = f"{os.path.basename(sys.argv[0] if sys.argv else '')} (pid {os.getpid()})"
         hello = pb.Hello(protocol_version=PROTOCOL_VERSION, name=ascii(name)[1:-1][-100:])
         address = self.transport.address
@@ -82,7 +87,7 @@ class Connection:
                     self._fence = fence.Fence(memory.address, memory)
 
     def first_call(self, request: pb.Request, timeout: float) -> pb.Reply:
-        """The request that finds out whether there is a server."""
+        """Send the first request and wait for its reply, which shows that there is a server."""
         try:
             response: Response = self.send(request).result(min(timeout, 1e9))
         except TimeoutError:
@@ -91,12 +96,14 @@ class Connection:
         return response.reply
 
     def check(self) -> None:
+        """Raise the error that ended the connection, if one has."""
         if self.error:
             raise type(self.error)(*self.error.args)
 
     def call(
         self, request: pb.Request, payload: Sequence[memoryview] = (), fd: int | None = None
     ) -> Response:
+        """Send a request, and wait for its response."""
         response: Response = self.send(request, payload, fd).result()
         return response
 
@@ -107,7 +114,10 @@ class Connection:
         fd: int | None = None,
         on_sent: Callable[[Pending], None] | None = None,
     ) -> Pending:
-        """Waits while the window is full, so a client cannot run ahead of the server for ever."""
+        """Send a request, and return its future.
+
+        It waits while the window is full, so a client cannot run ahead of the server for ever.
+        """
         self.check()
         size = request.ByteSize() + sum(map(len, payload)) + _ID_BYTES
         if size > self.welcome.max_message_size:
@@ -145,9 +155,10 @@ class Connection:
                 self._waker.wake()
 
     def prepare_to_wait(self, pending: Pending, timeout: float | None) -> float | None:
-        """A callback runs on the thread that receives replies, so if it waits it has to take them.
+        """Do what must come before a wait for a future. Returns what is left of the timeout.
 
-        Returns what is left of the timeout.
+        A callback runs on the thread that receives replies, so if it waits it has to receive them.
+        Any other thread waits for a submission at the fence.
         """
         if self._forked:
             self.check()
@@ -171,7 +182,7 @@ class Connection:
                 )
 
     def close(self, *, finish: bool) -> None:
-        """With `finish`, submissions under way get a few seconds to end."""
+        """Close the connection. With `finish`, submissions under way get a few seconds to end."""
         if self._forked:
             return
         try:
@@ -198,7 +209,10 @@ class Connection:
             self._server.close_stdin()
 
     def _is_full(self, size: int) -> bool:
-        """A server holds only so many requests of a client, and so many bytes of them."""
+        """Whether a request of this size has to wait.
+
+        A server holds only so many requests of a client, and so many bytes of them.
+        """
         return len(self._pending) >= self.welcome.window or (
             self._pending_bytes + size > 2 * self.welcome.max_message_size and bool(self._pending)
         )
@@ -252,7 +266,7 @@ class Connection:
                     self.send(pb.Request())
 
     def _receive_one(self) -> bool:
-        """Returns whether another reply is waiting."""
+        """Receive a reply, if one has come, and end its future. Returns whether another waits."""
         with self._lock:
             if not self.transport.has_message():
                 return False
@@ -306,7 +320,10 @@ class Connection:
 
 
 class _Waker:
-    """Wakes the thread that receives replies. It takes no lock that a finalizer could wait for."""
+    """A socket pair that wakes the thread that receives replies.
+
+    It takes no lock that a finalizer could wait for.
+    """
 
     def __init__(self) -> None:
         self._reader, self._writer = socket.socketpair()

@@ -22,7 +22,7 @@ class Sender(Protocol):
 
 
 class Pending(Future[Any]):
-    """Gives None for a submission, and else an `Response`."""
+    """The future of a request. Its result is None for a submission, and else a `Response`."""
 
     def __init__(self, connection: Sender, is_submission: bool, size: int) -> None:
         super().__init__()

@@ -15,6 +15,8 @@ _STOP_SECONDS = 3.0
 
 
 class PrivateServer:
+    """A dispatcher that this process has started, with its sockets in a private folder."""
+
     def __init__(self, workers: int | None, trace: str | os.PathLike[str] | None) -> None:
         flags = [] if workers is None else [f"--workers={workers}"]
         flags += [f"--trace={os.fspath(trace)}"] if trace else []
@@ -41,10 +43,11 @@ class PrivateServer:
             raise Error(f"a private server did not start: {cause}")
 
     def remove_sockets(self) -> None:
-        """Connections outlive their socket's file. Without one, nobody else can connect."""
+        """Delete the sockets' files, so that nobody else can connect. Connections outlive them."""
         shutil.rmtree(self._folder, ignore_errors=True)
 
     def close_stdin(self) -> None:
+        """Close this process's end of the server's standard input. The last to close ends it."""
         if self._process.stdin:
             self._process.stdin.close()
 

@@ -29,17 +29,22 @@ _LINGER_MS = 200
 
 
 class Keys(NamedTuple):
+    """The files of the server's public key and of this client's secret key."""
+
     server: str | os.PathLike[str]
     client: str | os.PathLike[str]
 
 
 class Transport:
-    """Not for two threads at once."""
+    """The sockets of one connection. It is not for two threads at once."""
 
     def __init__(
         self, address: str, timeout: float, keys: Keys | None, *, is_bound: bool = False
     ) -> None:
-        """If the server `is_bound` already, a second attempt to connect means that it has died."""
+        """Start to connect.
+
+        If the server `is_bound` already, a second attempt to connect means that it has died.
+        """
         if not address.startswith(("ipc://", "tcp://")):
             raise Error(f"cannot connect to {address!r}: an address starts with ipc:// or tcp://")
         self.address, self._timeout = address, min(timeout, 86400)
@@ -66,7 +71,10 @@ class Transport:
         return self._fd_socket is not None
 
     def open_fd_socket(self, token: bytes) -> None:
-        """If this fails, as through a proxy, arrays travel as messages instead."""
+        """Connect the Unix socket that carries the fds of shared memory.
+
+        If this fails, as through a proxy, arrays travel as messages instead.
+        """
         if not self.address.startswith("ipc://"):
             return
         fd_socket = socket.socket(socket.AF_UNIX)
@@ -94,7 +102,7 @@ class Transport:
             pass  # ZeroMQ has given the connection up, and `failure` will say why
 
     def has_message(self) -> bool:
-        """It also rearms the socket's fd, which signals only edges."""
+        """Whether a message waits. Asking also rearms `message_fd`, which signals only edges."""
         return bool(self._socket.get(_EVENTS) & _POLLIN)  # type: ignore[operator]
 
     def receive(self) -> list[zmq.Frame]:
@@ -104,7 +112,10 @@ class Transport:
         return frames
 
     def receive_memory(self, *, writable: bool) -> memory.Mapping | None:
-        """None if it cannot be mapped: the pixels can still be asked for."""
+        """Map the shared memory whose fd comes next.
+
+        It is None if that fails: the pixels can still be asked for.
+        """
         try:
             fds = socket.recv_fds(self._fd_socket, 1, 1)[1] if self._fd_socket else []
         except OSError:

@@ -56,6 +56,7 @@ def read(data: bytes, source: MeshFile) -> Mesh:
 
 
 def _chunks(data: bytes) -> tuple[bytes, bytes | None]:
+    """The JSON chunk of a GLB file, and its binary chunk if it has one."""
     if len(data) < 20:
         raise Damaged("it is cut off within its header")
     version, length = struct.unpack_from("<II", data, 4)
@@ -73,6 +74,8 @@ def _chunks(data: bytes) -> tuple[bytes, bytes | None]:
 
 
 class _Document:
+    """A glTF file's JSON tree with its buffers, from which the meshes are read."""
+
     def __init__(self, tree: Json, binary: bytes | None, source: MeshFile) -> None:
         self._tree = tree
         self._source = source

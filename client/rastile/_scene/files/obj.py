@@ -87,9 +87,10 @@ def read(data: bytes, source: MeshFile) -> Mesh:
 
 
 def _check_whole(vertices: int, used: int) -> None:
-    """Judge a file whose last line is open. OBJ has no counts and no end mark to go by.
+    """Refuse a file whose last line has no line break, if it seems cut off.
 
-    Many whole files end so, and many have a few stray vertices, but hardly any has a great many.
+    OBJ has no counts and no end mark to go by. Many whole files end so, and many have a few stray
+    vertices, but hardly any has a great many.
     """
     if not used or vertices - used > max(100, vertices // 20):
         raise Damaged(
@@ -208,7 +209,10 @@ def _materials(statements: _Statements, polygon: Indices, source: MeshFile) -> d
 
 
 def _libraries(row: str, source: MeshFile) -> list[Path]:
-    """An `mtllib` line holds one name with spaces as often as it holds several names."""
+    """The files that an `mtllib` line names.
+
+    It holds one name with spaces as often as it holds several names.
+    """
     return [source.find(name) for name in re.split(r"(?<=\.mtl)\s+", row, flags=re.IGNORECASE)]
 
 

@@ -40,18 +40,24 @@ _END_OF_HEADER = re.compile(rb"([\r\n]+)[ \t]*end_header[ \t]*(\r\n|\n|\r|\Z)")
 
 
 class _Property(NamedTuple):
+    """One `property` line of the header: a number, or a list of numbers."""
+
     name: str
     kind: str
     length_kind: str | None = None  # Set for a list.
 
 
 class _Lists(NamedTuple):
+    """A list property of all rows: their values end to end, and how many each row has."""
+
     values: Array
     sizes: Array
 
 
 @dataclass
 class _Element:
+    """One table of the file, such as `vertex`: its header, and its values once they are read."""
+
     name: str
     count: int
     properties: list[_Property] = field(default_factory=list)

@@ -24,7 +24,7 @@ _URL = re.compile(r"[a-z][a-z0-9+.-]+://", re.IGNORECASE)
 
 
 class Damaged(Exception):
-    """Why a file cannot be read. `load_mesh` adds the file's name."""
+    """The error for a file that cannot be read. `load_mesh` adds the file's name."""
 
 
 class MeshFile:

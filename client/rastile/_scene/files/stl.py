@@ -42,7 +42,10 @@ def _as_text(data: bytes) -> str | None:
 
 
 def _mended(text: str) -> str:
-    """One unnamed solid of vertices alone: trimesh takes words in a solid's name for keywords."""
+    """The text as one unnamed solid of vertices alone.
+
+    trimesh would take words in a solid's name for keywords.
+    """
     ends = list(re.finditer(r"(?m)^[^\S\n]*end ?solid.*", text))
     if not ends or re.search(r"(?m)^\s*(sol|facet|vertex)", text[ends[-1].end() :]):
         raise Damaged("it is cut off: there is no 'endsolid' at its end")

@@ -27,6 +27,6 @@ def load(path: Path) -> Script:
 
 
 def parse(text: str, folder: Path) -> Script:
-    """The first line tells the format. The files that a script names are in `folder`."""
+    """Parse a script, whose first line tells its format. The files it names are in `folder`."""
     text = text.removeprefix("\ufeff").replace("\r\n", "\n")
     return parse_amberscript(text, folder) if text.startswith("#!amber") else parse_vkscript(text)

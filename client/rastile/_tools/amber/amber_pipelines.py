@@ -49,6 +49,8 @@ _OTHER_USES = ("color", "depth_stencil", "resolve", "push_constant")
 
 
 class PipelineParser:
+    """Reads the statements of a pipeline's block, up to END, into the pipeline."""
+
     def __init__(self, tokens: Tokens, resources: Declarations, pipeline: ScriptPipeline) -> None:
         self._tokens, self._resources, self._pipeline = tokens, resources, pipeline
 

@@ -30,7 +30,10 @@ _SAMPLER_CHOICES = {
 
 
 class Declarations:
-    """Each public method reads the statement of its name, from the second word on."""
+    """The shaders, buffers and samplers that a script has declared, and their parser.
+
+    Each public method reads the statement of its name, from the second word on.
+    """
 
     def __init__(self, tokens: Tokens, folder: Path) -> None:
         self._tokens, self._folder = tokens, folder
@@ -79,7 +82,7 @@ class Declarations:
         self._structs[name] = Struct(members, stride)
 
     def buffer(self) -> None:
-        """BUFFER and IMAGE, which differ only in the options that are usual with them."""
+        """Read BUFFER or IMAGE, which differ only in the options that are usual with them."""
         tokens = self._tokens
         name = tokens.new_name("buffer", self.buffers)
         type: Type | None = None

@@ -39,6 +39,8 @@ def parse_amberscript(text: str, folder: Path) -> Script:
 
 
 class _AmberScriptParser:
+    """Reads an AmberScript's statements into a `Script`."""
+
     def __init__(self, tokens: Tokens, folder: Path) -> None:
         self._tokens, self._resources = tokens, Declarations(tokens, folder)
         self._pipelines: dict[str, ScriptPipeline] = {}

@@ -47,6 +47,8 @@ def execute(script: Script, device: rastile.Device) -> None:
 
 
 class _Executor:
+    """One run of a script: its shaders, framebuffers and clear values on a device."""
+
     def __init__(self, script: Script, device: rastile.Device) -> None:
         self._device, self._shaders = device, Shaders(device, script)
         self._targets: dict[object, AttachmentSet] = {}
@@ -156,7 +158,7 @@ def _draw_rectangle(cmd: rastile.CommandBuffer, draw: DrawRectangle) -> None:
 
 
 def _corners(draw: DrawRectangle) -> Array:
-    """In `float32` throughout, as Amber rounds them."""
+    """A rectangle's or a grid's vertices, in `float32` throughout, as Amber rounds them."""
     origin, size = np.array(draw.rectangle, np.float32).reshape(2, 2)
     if draw.in_pixels:
         extent = np.array(draw.pipeline.extent, np.float32)

@@ -31,7 +31,7 @@ _VECTOR_PREFIXES = {"": "float", "d": "double", "i": "int32", "u": "uint32"} | {
 
 
 class ElementLayout(NamedTuple):
-    """Of one element."""
+    """Where the numbers of one element of a buffer lie, and their types."""
 
     fields: tuple[tuple[int, str], ...]  # the offset and the NumPy type of each number
     extent: int  # without the padding at the end
@@ -51,11 +51,12 @@ class ElementLayout(NamedTuple):
         ]
 
     def bytes_for(self, count: int) -> int:
+        """The size of as many whole elements as `count` numbers need."""
         elements = round_up(count, len(self.fields)) // len(self.fields)
         return checked_size(elements * self.size)
 
     def pack(self, numbers: Sequence[Number]) -> bytes:
-        """Integers wrap around, as in C."""
+        """The numbers as the bytes of consecutive elements. Integers wrap around, as in C."""
         data = bytearray(self.bytes_for(len(numbers)))
         for k, column in enumerate(self.columns(data, 0, len(numbers))):
             given = numbers[k :: len(self.fields)]
@@ -80,6 +81,8 @@ class Numbers(NamedTuple):
 
 
 class Member(NamedTuple):
+    """A struct's member: its type, and any placement that the script gives it."""
+
     type: Type
     offset: int | None = None
     array_stride: int | None = None
@@ -87,7 +90,10 @@ class Member(NamedTuple):
 
 
 class Struct:
-    """Laid out once, both ways, so that nesting costs nothing."""
+    """A struct type, as its std140 and std430 layouts.
+
+    Both are worked out once, so that nesting costs nothing.
+    """
 
     def __init__(self, members: Sequence[Member], stride: int | None) -> None:
         if not members:
@@ -107,7 +113,7 @@ def format_named(name: str) -> Format:
 
 
 def amber_type(name: str) -> Type:
-    """Such as `vec2<float>[]`."""
+    """Parse an AmberScript type, such as `vec2<float>[]`."""
     shape = r"(?:(?:vec|mat([2-4])x)([2-4])<(\w+)>|(\w+))(?:\[([0-9]{0,9})\])?"
     found = re.fullmatch(shape, name)
     if not found or (scalar := found[3] or found[4]) not in _SCALARS:
@@ -117,7 +123,7 @@ def amber_type(name: str) -> Type:
 
 
 def glsl_type(name: str) -> Numbers:
-    """Such as `uint8_t`, `ivec2` or `mat3x2`."""
+    """Parse a VkScript type, such as `uint8_t`, `ivec2` or `mat3x2`."""
     if found := re.fullmatch(r"(\w*?)(vec|mat)([2-4])?(?:x([2-4]))?", name):
         scalar, first = _VECTOR_PREFIXES.get(found[1], ""), int(found[3] or 4)
         rows, columns = (first, 1) if found[2] == "vec" else (int(found[4] or first), first)

@@ -83,7 +83,10 @@ def compare_buffers(command: CompareBuffers) -> None:
 
 
 def _near(value: Array | np.float32, reference: Array, tolerance: Tolerance) -> Array:
-    """A percentage is of the reference. NaN is near only NaN."""
+    """Where the values are within the tolerance of the reference.
+
+    A percentage is of the reference. NaN is near only NaN.
+    """
     with np.errstate(all="ignore"):
         a, b = np.asarray(value, np.float64), reference.astype(np.float64)
         bound = tolerance.value / 100 * abs(b) if tolerance.percent else tolerance.value
@@ -126,7 +129,7 @@ def _first_difference(left: ScriptBuffer, right: ScriptBuffer) -> str:
 
 
 def _earth_movers_distance(pairs: list[tuple[Array, Array]]) -> float:
-    """The largest of the four channels', from 0 to 1."""
+    """The largest distance, from 0 to 1, between the histograms of any of four channels."""
     if len(pairs) != 4 or any(a.dtype != np.uint8 for a, _ in pairs):
         raise Failure("histograms are only of four 8-bit channels")
     surpluses = [np.bincount(a, minlength=256) - np.bincount(b, minlength=256) for a, b in pairs]

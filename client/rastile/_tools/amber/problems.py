@@ -11,6 +11,8 @@ MAX_BYTES = 256 << 20
 
 
 class Problem(Exception):
+    """A reason why a script does not pass, with its line once that is known."""
+
     line = 0
 
     def __str__(self) -> str:
@@ -27,6 +29,7 @@ class Unsupported(Problem):
 
 @contextmanager
 def at_line(line: int) -> Iterator[None]:
+    """Give this line to a problem within the block that has none yet."""
     try:
         yield
     except Problem as problem:

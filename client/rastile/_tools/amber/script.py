@@ -15,7 +15,10 @@ from .problems import Failure, Unsupported, checked_size
 
 @dataclass(eq=False)
 class ScriptBuffer:
-    """Numbers or pixels. A depth and stencil image holds one plane after the other."""
+    """A script's buffer or image: numbers or pixels, held in the client.
+
+    A depth and stencil image holds one plane after the other.
+    """
 
     name: str
     layout: ElementLayout
@@ -52,6 +55,8 @@ class ScriptBuffer:
 
 
 class ShaderSource(NamedTuple):
+    """A shader's code as the script gives it, and the line where it does."""
+
     line: int
     stage: str  # "multi" if it has several
     language: str  # GLSL, SPIRV-ASM, SPIRV-HEX, SPIRV-BIN or PASSTHROUGH
@@ -60,6 +65,8 @@ class ShaderSource(NamedTuple):
 
 
 class ShaderStage(NamedTuple):
+    """A shader as a pipeline attaches it, with an entry point and constants."""
+
     source: ShaderSource
     entry_point: str = "main"
     specialization: tuple[tuple[int, Number], ...] = ()
@@ -73,6 +80,8 @@ class ImageView(NamedTuple):
 
 
 class BufferSlice(NamedTuple):
+    """The part of a buffer that a descriptor binds. With no size, it runs to the end."""
+
     buffer: ScriptBuffer
     offset: int = 0
     size: int | None = None
@@ -83,6 +92,8 @@ Descriptor: TypeAlias = BufferSlice | ImageView | SamplerFields | tuple[ImageVie
 
 
 class VertexData(NamedTuple):
+    """The buffer that feeds a vertex attribute, and how it is read."""
+
     buffer: ScriptBuffer
     format: Format
     stride: int
@@ -92,6 +103,8 @@ class VertexData(NamedTuple):
 
 @dataclass(eq=False)
 class ScriptPipeline:
+    """All that a script's draw uses: state, shaders, attachments and bound buffers."""
+
     state: dict[str, Any]
     stages: dict[str, ShaderStage] = field(default_factory=dict)
     extent: tuple[int, int] = (250, 250)
@@ -105,27 +118,35 @@ class ScriptPipeline:
     descriptors: dict[tuple[int, int], list[Descriptor]] = field(default_factory=dict)
 
     def copy(self) -> ScriptPipeline:
-        """One that shares the buffers, and nothing else."""
+        """A copy that shares the buffers, and nothing else."""
         owned = {k: v.copy() for k, v in vars(self).items() if isinstance(v, dict | list)}
         return dataclasses.replace(self, **owned)  # type: ignore[arg-type]
 
 
 class Tolerance(NamedTuple):
+    """How far a probed value may be off: by an amount, or by a percentage."""
+
     value: float
     percent: bool = False
 
 
 class SetClearValue(NamedTuple):
+    """The command that sets what a later `Clear` writes."""
+
     pipeline: ScriptPipeline
     aspect: str  # color, depth or stencil
     value: tuple[float, ...]
 
 
 class Clear(NamedTuple):
+    """The command that clears all attachments of a pipeline."""
+
     pipeline: ScriptPipeline
 
 
 class DrawRectangle(NamedTuple):
+    """The command that draws a rectangle, or a grid of `cells`, with vertices of its own."""
+
     pipeline: ScriptPipeline
     rectangle: Sequence[float]
     in_pixels: bool
@@ -133,6 +154,8 @@ class DrawRectangle(NamedTuple):
 
 
 class DrawArrays(NamedTuple):
+    """The command that draws from a pipeline's vertex data."""
+
     pipeline: ScriptPipeline
     topology: str
     indexed: bool
@@ -143,17 +166,23 @@ class DrawArrays(NamedTuple):
 
 
 class Write(NamedTuple):
+    """The command that writes bytes into a buffer."""
+
     buffer: ScriptBuffer
     offset: int
     data: bytes
 
 
 class Copy(NamedTuple):
+    """The command that copies one buffer to another."""
+
     source: ScriptBuffer
     destination: ScriptBuffer
 
 
 class ProbePixels(NamedTuple):
+    """The expectation that a rectangle of an image has one colour."""
+
     buffer: ScriptBuffer
     rectangle: Sequence[int]
     color: Sequence[float]
@@ -161,6 +190,8 @@ class ProbePixels(NamedTuple):
 
 
 class ProbeValues(NamedTuple):
+    """The expectation that numbers in a buffer compare with the given ones."""
+
     buffer: ScriptBuffer
     layout: ElementLayout
     offset: int
@@ -170,6 +201,8 @@ class ProbeValues(NamedTuple):
 
 
 class CompareBuffers(NamedTuple):
+    """The expectation that two buffers are equal, or close by some measure."""
+
     left: ScriptBuffer
     right: ScriptBuffer
     measure: str  # as AmberScript names it
@@ -177,6 +210,8 @@ class CompareBuffers(NamedTuple):
 
 
 class Repeat(NamedTuple):
+    """The command that runs some steps several times."""
+
     times: int
     steps: list[Step]
 
@@ -190,6 +225,8 @@ Step: TypeAlias = tuple[int, ScriptCommand]  # with its line
 
 @dataclass
 class Script:
+    """A parsed script: its commands, its shaders and the features that it requires."""
+
     steps: list[Step] = field(default_factory=list)
     sources: list[ShaderSource] = field(default_factory=list)
     requirements: set[str] = field(default_factory=set)

@@ -36,7 +36,10 @@ _BEYOND_THE_DEVICE = re.compile(r"supported|read-only|limit|too large|too intric
 
 
 class Shaders:
-    """Every source is compiled at once, so that one that is never attached still has to compile."""
+    """A script's shaders on a device.
+
+    Every source is compiled at once, so that one that is never attached still has to compile.
+    """
 
     def __init__(self, device: rastile.Device, script: Script) -> None:
         target = "spv1.4" if "VK_KHR_spirv_1_4" in script.requirements else "spv1.0"
@@ -94,7 +97,7 @@ def _compile(source: ShaderSource, target: str) -> bytes:
 
 
 def _from_hex(text: str) -> bytes:
-    """Amber lists bytes, and VkRunner words."""
+    """SPIR-V from hexadecimal numbers, which are bytes for Amber and words for VkRunner."""
     try:
         numbers = [int(word, 16) for word in re.sub("#.*", "", text).replace(",", " ").split()]
         unit = "I" if numbers and numbers[0] > 0xFF else "B"

@@ -19,7 +19,10 @@ _UNUSED_LOCATION = "r8_unorm"
 
 
 class AttachmentSet:
-    """The framebuffer for one set of attachments. Between renderings the buffers hold the truth."""
+    """A pipeline's attachments, and the framebuffer that stands for them.
+
+    Between renderings their contents are in the script's buffers.
+    """
 
     def __init__(self, device: rastile.Device, pipeline: ScriptPipeline) -> None:
         self._device = device
@@ -88,14 +91,17 @@ class AttachmentSet:
 
 
 def _padded(texels: Array) -> bytes:
-    """A buffer gives three channels the room of four."""
+    """The texels as a buffer's bytes, in which three channels take the room of four."""
     if texels.shape[2:] == (3,):
         texels = np.pad(texels, ((0, 0), (0, 0), (0, 1)))
     return texels.tobytes()
 
 
 def _clear_color(color: tuple[float, ...], format: Format) -> tuple[float, ...]:
-    """Amber hands Vulkan floats, whose bits an integer attachment takes as its value."""
+    """The clear value for an attachment of this format.
+
+    Amber hands Vulkan floats, whose bits an integer attachment takes as its value.
+    """
     if not format.is_integer:
         return color
     with np.errstate(over="ignore"):

@@ -28,12 +28,14 @@ def as_number(word: str) -> Number | None:
 
 
 class Tokens:
+    """A cursor over a script's words, which knows its line."""
+
     def __init__(self, text: str, line: int = 1) -> None:
         self._text, self._position, self.line = text, 0, line
 
     @contextmanager
     def locating_problems(self) -> Iterator[None]:
-        """A problem within the block is on the line that was being read."""
+        """Give a problem within the block the line that was being read."""
         try:
             yield
         except Problem as problem:
@@ -48,7 +50,7 @@ class Tokens:
         return word[0] if word else ""
 
     def skip_blank_lines(self) -> bool:
-        """Whether there is another word."""
+        """Move to the next word, and return whether there is one."""
         while not self.peek():
             if self._position == len(self._text):
                 return False
@@ -62,7 +64,7 @@ class Tokens:
             self.end_of_line()
 
     def block(self) -> Iterator[str]:
-        """The same, up to END."""
+        """The first word of each line, up to END. The caller reads the rest."""
         while self.skip_blank_lines():
             if self.accept("END"):
                 return
@@ -133,14 +135,14 @@ class Tokens:
         return tuple(float(self.number()) for _ in range(count))
 
     def numbers(self) -> list[Number]:
-        """At least one, and as many as follow on the line."""
+        """The numbers that follow on this line: at least one."""
         numbers = [self.number()]
         while self.at_number():
             numbers.append(self.number())
         return numbers
 
     def remaining_numbers(self) -> list[Number]:
-        """Those on this line and the next ones, up to any other word."""
+        """The numbers on this line and the next ones, up to any other word."""
         numbers: list[Number] = []
         while self.skip_blank_lines() and self.at_number():
             numbers += self.numbers()

@@ -26,7 +26,7 @@ void main() {{
 def upload(
     device: rastile.Device, fb: rastile.Framebuffer, name: str, texels: Array, format: Format
 ) -> None:
-    """`name` is `"depth"`, `"stencil"` or a colour attachment's location."""
+    """Draw texels into the attachment `name`: `"depth"`, `"stencil"` or a colour's location."""
     cmd = device.create_command_buffer()
     cmd.begin_rendering(fb)
     prefix, declaration = {"uint": "u", "sint": "i"}.get(format.numeric, ""), ""

@@ -71,7 +71,7 @@ def parse_vkscript(text: str) -> Script:
 
 
 def _sections(text: str) -> Iterator[tuple[str, str, int]]:
-    """Each one's name, text and header line."""
+    """Each section's name, text and header line."""
     preamble, *parts = _HEADER.split(text)
     line = 1 + preamble.count("\n")
     for name, body in zip(parts[::2], parts[1::2], strict=True):
@@ -80,6 +80,8 @@ def _sections(text: str) -> Iterator[tuple[str, str, int]]:
 
 
 class _VkScriptParser:
+    """Reads a VkScript's sections into a `Script`."""
+
     def __init__(self) -> None:
         self.script = Script()
         self._tokens = Tokens("")
@@ -288,7 +290,7 @@ class _VkScriptParser:
         return ProbePixels(self._color, rectangle, self._list(channels), self._tolerances)
 
     def _list(self, count: int) -> list[float]:
-        """Brackets and commas are optional."""
+        """Read `count` numbers. Brackets and commas are optional."""
         tokens, numbers = self._tokens, []
         bracketed = tokens.accept("(")
         for _ in range(count):
@@ -300,7 +302,7 @@ class _VkScriptParser:
 
 
 def _column(header: str) -> tuple[int, ElementLayout]:
-    """From `location/FORMAT` or `location/gl_type/glsl_type`."""
+    """A column's location and layout, from `location/FORMAT` or `location/gl_type/glsl_type`."""
     found = re.fullmatch(r"([0-9]{1,3})/(\w+)(?:/(\w+))?", header)
     if not found:
         raise Failure(f"{header[:80]!r} is not location/format")

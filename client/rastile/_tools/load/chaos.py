@@ -19,6 +19,8 @@ _PAUSES_FOR_A_HANG = 10
 
 
 class Chaos:
+    """Kills and pauses clients and workers in turn, and counts what it did."""
+
     def __init__(
         self,
         clients: Sequence[ClientProcess],

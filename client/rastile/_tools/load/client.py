@@ -23,6 +23,8 @@ from .workloads import VIEWS, UploadedWorkload, Workload, digest
 
 
 class ClientJob(NamedTuple):
+    """What a client process is to draw, where, and what it should see."""
+
     address: str
     workload: str
     digests: list[int]
@@ -32,7 +34,7 @@ class ClientJob(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """Times are those of `time.monotonic`, which all processes share."""
+    """When a client draws. Times are those of `time.monotonic`, which all processes share."""
 
     start: float
     end: float
@@ -41,6 +43,8 @@ class Schedule(NamedTuple):
 
 
 class ClientMessage(TypedDict, total=False):
+    """One line from a client to the harness. Counts are those since the line before."""
+
     ready: bool
     frames: int
     latencies: list[int]  # in microseconds
@@ -55,6 +59,8 @@ def _send(**message: Unpack[ClientMessage]) -> None:
 
 
 class _Driver:
+    """A client's loop: it draws frames on schedule, checks them and reports."""
+
     def __init__(self, device: Device, uploaded: UploadedWorkload, job: ClientJob) -> None:
         self._device, self._uploaded, self._job = device, uploaded, job
         self._frames, self._reported = 0, time.monotonic()

@@ -20,7 +20,7 @@ _LONGEST_LINE = 1 << 24
 
 
 class ClientProcess:
-    """One client's place. If chaos kills its process, another takes over."""
+    """The harness's handle on one client. If chaos kills its process, another takes over."""
 
     def __init__(self, job: ClientJob, on_message: Callable[[ClientMessage], None]) -> None:
         self._job, self._on_message = job, on_message
@@ -30,11 +30,11 @@ class ClientProcess:
 
     @property
     def process(self) -> psutil.Process | None:
-        """While it draws."""
+        """Its process while it draws, and else None."""
         return self._process if self._drawing else None
 
     async def start(self) -> None:
-        """Return once it has uploaded its scene and drawn each view."""
+        """Start a process, and return once it has uploaded its workload and drawn each view."""
         self._killed = False
         self._child = await asyncio.create_subprocess_exec(
             *python_command(f"{__package__}.client", os.getpid()),
@@ -63,7 +63,10 @@ class ClientProcess:
             self._on_message({"error": str(error)})
 
     def kill(self) -> None:
-        """Through psutil, because asyncio's `kill` may reap the child behind its own back."""
+        """Kill the process.
+
+        It goes through psutil, because asyncio's `kill` may reap the child behind its own back.
+        """
         self._killed, self._drawing = True, False
         if self._process:
             with contextlib.suppress(psutil.NoSuchProcess):
@@ -76,7 +79,7 @@ class ClientProcess:
             await self._child.communicate()
 
     async def _follow(self, schedule: Schedule) -> bool:
-        """Whether it came to its own end, and not to that of `kill`."""
+        """Send the schedule and pass on the messages. Returns False if `kill` ended them."""
         assert self._child
         self._drawing = True
         self._send(schedule)

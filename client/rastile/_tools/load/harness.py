@@ -33,6 +33,8 @@ _REPORTS_A_SECOND = 200  # from all clients together
 
 @dataclass(frozen=True)
 class Options:
+    """The checked flags of `rastile load`."""
+
     address: str | None
     """None for a private server."""
     workers: int | None
@@ -46,7 +48,10 @@ class Options:
 
 
 def run(options: Options, show: Callable[[str], None]) -> tuple[Figures, list[TimelineStep]]:
-    """`show` is given a line of progress now and then."""
+    """Put a server under load. Returns the figures, and their course over time.
+
+    `show` is given a line of progress now and then.
+    """
     with contextlib.ExitStack() as cleanup:
         address = options.address
         if address is None:
@@ -63,6 +68,8 @@ def run(options: Options, show: Callable[[str], None]) -> tuple[Figures, list[Ti
 
 
 class _Run:
+    """One run under way: its clients, its results, and a device to question the server with."""
+
     def __init__(
         self, options: Options, address: str, device: Device, show: Callable[[str], None]
     ) -> None:
@@ -151,7 +158,7 @@ class _Run:
             raise failures.exceptions[0] from None
 
     async def _drive(self, server: ServerProcesses | None, chaos: Chaos) -> float:
-        """Returns the seconds until the last frame was in."""
+        """Let the clients draw, and return the seconds until the last frame was in."""
         options, start = self._options, time.monotonic()
         end, gap = start + options.duration, 1 / options.rate if options.rate else 0
         async with asyncio.TaskGroup() as group:

@@ -21,6 +21,8 @@ _MOST_MESSAGES = 20
 
 
 class Latencies:
+    """A histogram of frames' latencies, exact to so many digits."""
+
     def __init__(self, digits: int = 3) -> None:
         self._histogram = HdrHistogram(1, _LONGEST_MICROSECONDS, digits)
 
@@ -36,6 +38,8 @@ class Latencies:
 
 
 class Tally:
+    """The counts and latencies of some clients' messages."""
+
     def __init__(self, digits: int = 3) -> None:
         self.counts = Counter(frames=0, errors=0, wrong_frames=0, unsent_frames=0)
         self._latencies = Latencies(digits)
@@ -58,7 +62,7 @@ class Tally:
 
 
 class TimelineStep(NamedTuple):
-    """One step of the timeline."""
+    """The figures of one interval of a run, which ends at `seconds`."""
 
     seconds: float
     workloads: dict[str, Figures]
@@ -67,6 +71,8 @@ class TimelineStep(NamedTuple):
 
 
 class Results:
+    """A run's tallies: in all, by workload, and over time."""
+
     def __init__(self, workloads: Iterable[str]) -> None:
         """`workloads` has an entry for each client."""
         self._clients = Counter(workloads)

@@ -17,7 +17,7 @@ def verdict(figures: Figures) -> str:
 
 
 def table(figures: Figures) -> list[list[str]]:
-    """The first row is the header."""
+    """The cells of the table: a header, a row for each workload, and one for all."""
     percentiles = [f"{name} ms" for name in PERCENTILES]
     rows = [["workload", "clients", "frames", "frames/s", *percentiles, "errors", "wrong"]]
     for name, row in {**figures["workloads"], "all": figures}.items():

@@ -19,12 +19,14 @@ _LOCAL = ("ipc://", "tcp://127.", "tcp://localhost:", "tcp://[::1]:")
 
 
 class CpuMeter:
+    """Measures the CPU time of a changing set of processes, from one call to the next."""
+
     def __init__(self) -> None:
         self._seconds: dict[psutil.Process, float] = {}
         self._when = time.monotonic()
 
     def cores(self, processes: Iterable[psutil.Process]) -> float:
-        """How many they kept busy since the last call. A process counts from its second call."""
+        """The cores they kept busy since the last call. A process counts from its second call."""
         before, self._seconds = self._seconds, {}
         for process in processes:
             with contextlib.suppress(psutil.Error):
@@ -36,6 +38,8 @@ class CpuMeter:
 
 
 class ServerUsage(NamedTuple):
+    """A server's CPU and memory at one moment."""
+
     cores: float
     memory_mib: float
     """The proportional set size of all its processes, so shared pages count once."""
@@ -44,12 +48,14 @@ class ServerUsage(NamedTuple):
 
 
 class ServerProcesses:
+    """The dispatcher of a server on this machine, and its children."""
+
     def __init__(self, dispatcher: psutil.Process) -> None:
         self._dispatcher, self._cpu = dispatcher, CpuMeter()
 
     @classmethod
     def find(cls, address: str, status: Status) -> ServerProcesses | None:
-        """None if they are out of sight: on another machine, or in a container."""
+        """The server's processes, or None if they are on another machine or in a container."""
         with contextlib.suppress(psutil.Error):
             if address.startswith(_LOCAL):
                 dispatcher = psutil.Process(status.pid)
@@ -82,7 +88,10 @@ def _is_worker(process: psutil.Process) -> bool:
 
 
 def growth_percent(series: Sequence[float]) -> float:
-    """From the second quarter's median to the last one's. The first quarter is for warming up."""
+    """The growth from the second quarter's median to the last one's.
+
+    The first quarter is for warming up.
+    """
     quarter = len(series) // 4
     early, late = series[quarter : 2 * quarter], series[-quarter:]
     return 100 * (statistics.median(late) / statistics.median(early) - 1)

@@ -21,18 +21,20 @@ _OVER = ("src_alpha", "one_minus_src_alpha", "add", "one", "one_minus_src_alpha"
 
 
 class UploadedWorkload(NamedTuple):
+    """A workload on a device: its framebuffer, and the commands of each view."""
+
     framebuffer: Framebuffer
     commands: Callable[[int], CommandBuffer]
     """Of one view."""
 
     def draw(self, device: Device, view: int, timeout: float) -> list[Array]:
-        """Every attachment, valid until the next call."""
+        """Draw a view, and return every attachment, valid until the next call."""
         device.submit(self.commands(view)).result(timeout)
         return [self.framebuffer.view(name) for name in self.framebuffer.attachments]
 
 
 def digest(attachments: Sequence[Array]) -> int:
-    """A CRC: it guards against accidents, and leaves the cores to the server."""
+    """A CRC of the pixels. It guards against accidents, and leaves the cores to the server."""
     value = 0
     for pixels in attachments:
         value = zlib.crc32(np.ascontiguousarray(pixels).data, value)
@@ -40,11 +42,12 @@ def digest(attachments: Sequence[Array]) -> int:
 
 
 def _small(device: Device, triangles: int) -> UploadedWorkload:
-    """Recorded anew for each frame, as a data loader does."""
+    """A torus in a small frame, recorded anew for each frame, as a data loader does."""
     return _upload_torus(device, triangles, 256, 256)
 
 
 def _mesh(device: Device, triangles: int) -> UploadedWorkload:
+    """A torus in a large frame, recorded once for each view."""
     uploaded = _upload_torus(device, triangles, 1280, 720)
     return UploadedWorkload(
         uploaded.framebuffer, [uploaded.commands(view) for view in range(VIEWS)].__getitem__
@@ -89,7 +92,10 @@ def _torus(triangles: int) -> tuple[Array, Array, Array]:
 
 
 def _state(device: Device, draws: int) -> UploadedWorkload:
-    """Half of the draws blend over an earlier rendering, so a tile drawn twice shows."""
+    """Small draws, each with other state.
+
+    Half of the draws blend over an earlier rendering, so a tile drawn twice shows.
+    """
     framebuffer = device.create_framebuffer(512, 512)
     shapes = np.random.default_rng(0).uniform(-0.08, 0.08, (16, 2)).astype(np.float32)
     positions = device.create_buffer(shapes)
@@ -135,6 +141,8 @@ def _change_state(cmd: CommandBuffer, number: int, random: np.random.Generator) 
 
 
 class _Kind(NamedTuple):
+    """A kind of workload: how it is built, and its sizes."""
+
     build: Callable[[Device, int], UploadedWorkload]
     usual_size: int
     largest_size: int
@@ -148,6 +156,8 @@ _KINDS = {
 
 
 class Workload(NamedTuple):
+    """What a client draws: a kind, and a size."""
+
     kind: str
     size: int
     """Triangles, or for `state` draws."""
@@ -157,7 +167,7 @@ class Workload(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> Workload:
-        """From `KIND` or `KIND:SIZE`."""
+        """Parse `KIND` or `KIND:SIZE`."""
         name, colon, size = text.strip().partition(":")
         if name not in _KINDS:
             raise ValueError(f"{name!r} is not a workload; use {', '.join(_KINDS)}")
