@@ -26,6 +26,7 @@ from rastile_proto.enums import (
 from rastile_proto.errors import Error, LimitError, ShaderError, ValidationError
 from rastile_proto.limits import Limits
 
+from . import _pickles
 from ._commands.command_buffer import CommandBuffer
 from ._commands.pipeline import Pipeline
 from ._connect import connect
@@ -94,3 +95,6 @@ __all__ = [
     "render_dataset",
     "sample_mesh",
 ]
+
+_pickles.name_after_package(globals()[name] for name in __all__)
+_pickles.register_released_modules()

@@ -21,6 +21,10 @@ _UNFINISHED = ".rastile-{}.part"
 class Unwritable(Error):
     """An output that cannot be written: the fault of the disk or the folder, not of one mesh."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle it as its public base class."""
+        return Error, self.args, vars(self)
+
 
 def png(pixels: NDArray[Any]) -> bytes:
     from PIL import Image

@@ -11,6 +11,7 @@ import sys
 import sysconfig
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from rastile_proto.errors import ShaderError
 
@@ -20,6 +21,10 @@ _STAGES = {"vertex": "vert", "fragment": "frag"}
 
 class MissingTool(ShaderError):
     """The error for a compiler or assembler that is not installed."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle it as its public base class."""
+        return ShaderError, self.args, vars(self)
 
 
 @functools.lru_cache(maxsize=16)

@@ -1,7 +1,5 @@
 """`Camera`: pinhole and orthographic cameras, in OpenCV's convention."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -78,7 +76,7 @@ class Camera:
         convention: Convention = "opencv",
         near: float | None = None,
         far: float | None = None,
-    ) -> Camera:
+    ) -> "Camera":
         """A pinhole camera with `K = [[fx, skew, cx], [0, fy, cy], [0, 0, 1]]`.
 
         Give the pose in either direction, as a 4x4 or 3x4 matrix; the default is the identity.
@@ -100,7 +98,7 @@ class Camera:
         fov: float = _FOV,
         near: float | None = None,
         far: float | None = None,
-    ) -> Camera:
+    ) -> "Camera":
         """A pinhole camera at `eye`, with `target` in the middle of its picture."""
         position = finite("eye", eye, (3,))
         forward = finite("target", target, (3,)) - position
@@ -121,7 +119,7 @@ class Camera:
         convention: Convention = "opencv",
         near: float | None = None,
         far: float | None = None,
-    ) -> Camera:
+    ) -> "Camera":
         """A parallel projection, `view_height` scene units tall, posed as in `from_intrinsics`."""
         pose = poses.opencv_pose(world_to_camera, camera_to_world, convention)
         K = _centred(width, height, positive("view_height", view_height))
@@ -139,7 +137,7 @@ class Camera:
         up: ArrayLike = _UP,
         fov: float = _FOV,
         orthographic: bool = False,
-    ) -> Camera:
+    ) -> "Camera":
         """A camera whose picture is filled by `subject`: a mesh, a list of them, or points.
 
         At `azimuth` and `elevation` 0 it looks from `+z`, or from `-y` if `z` is up.
@@ -173,7 +171,7 @@ class Camera:
         elevation: float = 20.0,
         up: ArrayLike = _UP,
         fov: float = _FOV,
-    ) -> list[Camera]:
+    ) -> list["Camera"]:
         """`count` cameras evenly round the `up` axis, each seeing all of `subject`."""
         directions = poses.directions(count, float(finite("elevation", elevation, ())), up)
         return list(cls._around(subject, directions, width, height, up, fov))
@@ -188,7 +186,7 @@ class Camera:
         *,
         up: ArrayLike = _UP,
         fov: float = _FOV,
-    ) -> list[Camera]:
+    ) -> list["Camera"]:
         """`count` cameras spread evenly over a sphere, each seeing all of `subject`."""
         directions = poses.directions(count, None, up)
         return list(cls._around(subject, directions, width, height, up, fov))
@@ -202,7 +200,7 @@ class Camera:
         height: int,
         up: ArrayLike,
         fov: float = _FOV,
-    ) -> Iterator[Camera]:
+    ) -> Iterator["Camera"]:
         _, centre, radius = poses.extent(subject)
         narrowest = min(whole("width", width) / whole("height", height), 1) * _view_height(fov)
         cotangent = 2 * _MARGIN / narrowest
@@ -256,7 +254,7 @@ class Camera:
         return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in vars(self).items()}
 
     @classmethod
-    def from_dict(cls, values: Mapping[str, Any]) -> Camera:
+    def from_dict(cls, values: Mapping[str, Any]) -> "Camera":
         """The camera that `to_dict` described. Only `intrinsics`, `width` and `height` are needed.
 
         `camera_to_world` and `convention` are taken too, as in `from_intrinsics`.

@@ -1,7 +1,5 @@
 """`Material`: a surface's colour and texture, checked and read-only."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`Mesh`: checked, read-only geometry with its colours and materials."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, partial

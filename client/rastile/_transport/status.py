@@ -1,7 +1,5 @@
 """A snapshot of a server."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
