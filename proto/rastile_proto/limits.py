@@ -23,6 +23,9 @@ MAX_EXTRA_OVERESTIMATION = 64.0
 SIZE_RANGE = (1.0, 256.0)
 VIEWPORT_BOUNDS = (-32768.0, 32767.0)
 
+PADDING = 256
+"""This many bytes after the end of any buffer or image can be read, though they mean nothing."""
+
 SAMPLE_POSITIONS = {
     1: ((8, 8),),
     2: ((12, 12), (4, 4)),

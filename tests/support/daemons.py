@@ -235,9 +235,9 @@ def recorded(device):
     transport, messages = device._connection.transport, []
     send = transport.send
 
-    def record(message, payload=(), descriptor=-1):
+    def record(message, payload=(), fd=None):
         messages.append((pb.Request.FromString(message), b"".join(payload)))
-        send(message, payload, descriptor)
+        send(message, payload, fd)
 
     transport.send = record
     try:

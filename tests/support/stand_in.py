@@ -15,8 +15,8 @@ from rastile_jit.backend import machine
 from rastile_jit.interface import DescriptorKey, SamplerKey, ShaderKey
 from rastile_jit.programs import spirv
 from rastile_jit.simd import F32, I32, LANES, U8, U64, Pointer
-from rastile_proto.layouts.descriptors import PADDING, Descriptor
-from rastile_proto.limits import MAX_PUSH_CONSTANTS_SIZE
+from rastile_proto.layouts.descriptors import Descriptor
+from rastile_proto.limits import MAX_PUSH_CONSTANTS_SIZE, PADDING
 from support.kernels import element_type
 
 ITERATIONS = 100_000

@@ -12,7 +12,7 @@ from rastile._transport.connection import Connection
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.api.rules import check_size
 from rastile_proto.errors import LimitError, ValidationError
-from rastile_proto.layouts.descriptors import PADDING
+from rastile_proto.limits import PADDING
 from rastile_proto.system import memory
 
 LARGE = 1 << 18

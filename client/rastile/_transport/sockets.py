@@ -14,7 +14,7 @@ from zmq.utils.monitor import recv_monitor_message
 from rastile_proto.errors import Error
 from rastile_proto.system import memory
 from rastile_proto.system.curve import load_public_key, load_secret_key
-from rastile_proto.system.processes import DESCRIPTOR_SOCKET_SUFFIX
+from rastile_proto.system.processes import FD_SOCKET_SUFFIX
 
 _EVENTS, _POLLIN, _MORE = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.SNDMORE)
 _DONTWAIT = int(zmq.DONTWAIT)
@@ -80,7 +80,7 @@ class Transport:
         fd_socket = socket.socket(socket.AF_UNIX)
         try:
             fd_socket.settimeout(max(self._timeout, 10))
-            fd_socket.connect(self.address.removeprefix("ipc://") + DESCRIPTOR_SOCKET_SUFFIX)
+            fd_socket.connect(self.address.removeprefix("ipc://") + FD_SOCKET_SUFFIX)
             fd_socket.sendall(token)
             self._fd_socket = fd_socket if fd_socket.recv(1) else None
         except OSError:

@@ -33,12 +33,13 @@ from rastile_jit.simd import (
     round_to_int,
     where,
 )
-from rastile_proto.enums import ConservativeRasterizationMode
+from rastile_proto.enums import ConservativeRasterizationMode, FrontFace
 from rastile_proto.layouts.scene import GUARD_BAND, HALF, PHASE_BITS, PIXEL, SUBPIXEL_BITS
 from rastile_proto.limits import SIZE_RANGE
 
 _SAMPLE_GRID = PIXEL // 16  # samples lie at multiples of it
 _EXPONENT_BITS = 0x7F800000
+_COUNTER_CLOCKWISE = list(FrontFace).index(FrontFace.COUNTER_CLOCKWISE)
 _OVERESTIMATE = list(ConservativeRasterizationMode).index(
     ConservativeRasterizationMode.OVERESTIMATE
 )
@@ -141,7 +142,9 @@ class RasterState:
 
     def faces_front(self, area: Value) -> Value:
         """`area` is positive for a triangle that is clockwise on the screen."""
-        sign = where(self._draw.state.front_face == 0, const(-1, F32), 1.0).to(area.type.scalar)
+        sign = where(self._draw.state.front_face == _COUNTER_CLOCKWISE, const(-1, F32), 1.0).to(
+            area.type.scalar
+        )
         return area * sign > 0.0
 
     def depth_bias(self, slope_x: Value, slope_y: Value, largest_depth: Value) -> Value:

@@ -5,8 +5,7 @@ from __future__ import annotations
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.alignment import round_up
 from rastile_proto.errors import ValidationError
-from rastile_proto.layouts.descriptors import PADDING
-from rastile_proto.limits import MAX_COLOR_ATTACHMENTS, MAX_SIDE, SAMPLE_POSITIONS
+from rastile_proto.limits import MAX_COLOR_ATTACHMENTS, MAX_SIDE, PADDING, SAMPLE_POSITIONS
 
 from .formats import FORMATS, Format, format_numbered
 

@@ -6,9 +6,6 @@ from rastile_proto.limits import MAX_MIP_LEVELS
 
 from .structs import Array, Scalar, Side, Struct, lay_out
 
-PADDING = 256
-"""This many bytes after the end of any buffer or image can be read, though they mean nothing."""
-
 
 @lay_out
 class Descriptor(Struct[Side]):

@@ -11,7 +11,7 @@ import tempfile
 import rastile_proto
 
 FDS_PER_MESSAGE = 250  # Linux takes 253
-DESCRIPTOR_SOCKET_SUFFIX = ".fd"
+FD_SOCKET_SUFFIX = ".fd"
 TOKEN_BYTES = 16
 MAX_WORKERS = 512
 

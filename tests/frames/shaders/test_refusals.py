@@ -7,7 +7,7 @@ import pytest
 
 import rastile
 from frames.shaders.drawing import OUT, VERTEX, X, assert_channels, colors, shader
-from rastile._resources import toolchain as _toolchain
+from rastile._resources import toolchain
 
 WHITE = f"{OUT} void main() {{ o = vec4(1); }}"
 SPIN = "layout(push_constant) uniform Push { float step; };"
@@ -42,7 +42,7 @@ def test_wild_indices_stay_inside(device):
 
 
 def test_damaged_modules_are_refused_and_the_server_goes_on(device):
-    code = _toolchain.compile_glsl(f"#version 460\n{WHITE}", "fragment")
+    code = toolchain.compile_glsl(f"#version 460\n{WHITE}", "fragment")
     for damaged, cause in [
         (b"", "not SPIR-V"),
         (code[:-2], "cut short"),
@@ -75,7 +75,7 @@ def test_a_missing_descriptor_is_refused(device):
 
 
 def test_without_a_compiler_the_error_says_what_to_install(device, monkeypatch, tmp_path):
-    code = _toolchain.compile_glsl(f"#version 460\n{WHITE}", "fragment")
+    code = toolchain.compile_glsl(f"#version 460\n{WHITE}", "fragment")
     vertex = shader(device, VERTEX, "vertex")
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setattr(sys, "executable", str(tmp_path / "python"))

@@ -15,7 +15,7 @@ import zmq
 
 from rastile_proto.errors import Error
 from rastile_proto.system.curve import load_public_key, load_secret_key
-from rastile_proto.system.processes import DESCRIPTOR_SOCKET_SUFFIX
+from rastile_proto.system.processes import FD_SOCKET_SUFFIX
 from rastile_tiler.system.channel import MessageSocket
 from rastile_tiler.system.fd_socket import FdListener
 from rastile_tiler.system.settings import Settings
@@ -71,7 +71,7 @@ class Endpoint:
         path = address.removeprefix("ipc://")
         if not path or path[0] in "@*":
             raise Error("use the path of a file, whose permissions say who may connect")
-        side = path + DESCRIPTOR_SOCKET_SUFFIX
+        side = path + FD_SOCKET_SUFFIX
         if len(os.fsencode(side)) > zmq.IPC_PATH_MAX_LEN > 0:
             raise Error("the path is too long for a Unix socket")
         for file in (path, side):

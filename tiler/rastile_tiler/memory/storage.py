@@ -10,8 +10,8 @@ import weakref
 from collections import defaultdict, deque
 
 from rastile_proto.errors import Error, LimitError
-from rastile_proto.layouts.descriptors import PADDING
 from rastile_proto.layouts.scene import Process, far_pointer
+from rastile_proto.limits import PADDING
 from rastile_proto.system import memory
 from rastile_tiler.system.offload import off_loop
 

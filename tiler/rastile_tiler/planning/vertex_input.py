@@ -16,7 +16,7 @@ from rastile_tiler.resources.objects import BufferRange
 _ENDLESS = 0xFFFFFFFF  # elements, of a binding whose stride is 0
 
 
-class _Binding(NamedTuple):
+class _BindingDescription(NamedTuple):
     """A vertex binding's description."""
 
     stride: int
@@ -24,7 +24,7 @@ class _Binding(NamedTuple):
     divisor: int
 
 
-class _Attribute(NamedTuple):
+class _AttributeDescription(NamedTuple):
     """A vertex attribute's description."""
 
     binding: int
@@ -36,11 +36,13 @@ class VertexInput:
     """The descriptions of the vertex bindings and attributes."""
 
     def __init__(self, other: VertexInput | None = None) -> None:
-        self._bindings: dict[int, _Binding] = dict(other._bindings) if other else {}
-        self._attributes: dict[int, _Attribute] = dict(other._attributes) if other else {}
+        self._bindings: dict[int, _BindingDescription] = dict(other._bindings) if other else {}
+        self._attributes: dict[int, _AttributeDescription] = (
+            dict(other._attributes) if other else {}
+        )
 
     def add_binding(self, binding: int, stride: int, input_rate: int, divisor: int) -> None:
-        self._bindings[binding] = _Binding(stride, bool(input_rate), divisor)
+        self._bindings[binding] = _BindingDescription(stride, bool(input_rate), divisor)
 
     def add_attribute(self, location: int, binding: int, format_number: int, offset: int) -> None:
         format = format_numbered(format_number)
@@ -48,7 +50,7 @@ class VertexInput:
             raise rules.VERTEX_FORMAT.error(format=format.name)
         if binding not in self._bindings:
             raise rules.NO_VERTEX_BINDING.error(location=location, binding=binding)
-        self._attributes[location] = _Attribute(binding, format, offset)
+        self._attributes[location] = _AttributeDescription(binding, format, offset)
 
     def set_stride(self, binding: int, stride: int) -> None:
         if binding in self._bindings:

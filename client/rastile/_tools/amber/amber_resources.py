@@ -9,7 +9,7 @@ import numpy as np
 
 import rastile
 
-from .layouts import ElementLayout, Member, Struct, Type, amber_type, format_named, layout_of
+from .layouts import ElementLayout, Member, StructType, Type, amber_type, format_named, layout_of
 from .problems import Failure, Unsupported, checked_size, read_file
 from .script import SamplerFields, ScriptBuffer, ShaderSource
 from .tokens import Tokens
@@ -38,7 +38,7 @@ class Declarations:
     def __init__(self, tokens: Tokens, folder: Path) -> None:
         self._tokens, self._folder = tokens, folder
         self._files: dict[str, bytes] = {}
-        self._structs: dict[str, Struct] = {}
+        self._structs: dict[str, StructType] = {}
         self.shaders: dict[str, ShaderSource] = {}
         self.buffers: dict[str, ScriptBuffer] = {}
         self.samplers: dict[str, SamplerFields] = {}
@@ -79,7 +79,7 @@ class Declarations:
             while option := tokens.accept("OFFSET", "ARRAY_STRIDE", "MATRIX_STRIDE"):
                 placement[option.lower()] = tokens.integer()
             members.append(Member(self._type(type), **placement))
-        self._structs[name] = Struct(members, stride)
+        self._structs[name] = StructType(members, stride)
 
     def buffer(self) -> None:
         """Read BUFFER or IMAGE, which differ only in the options that are usual with them."""

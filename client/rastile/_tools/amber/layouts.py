@@ -89,7 +89,7 @@ class Member(NamedTuple):
     matrix_stride: int | None = None
 
 
-class Struct:
+class StructType:
     """A struct type, as its std140 and std430 layouts.
 
     Both are worked out once, so that nesting costs nothing.
@@ -101,7 +101,7 @@ class Struct:
         self.layouts = {std140: _of_struct(members, stride, std140) for std140 in (False, True)}
 
 
-Type: TypeAlias = Numbers | Struct | Format
+Type: TypeAlias = Numbers | StructType | Format
 
 
 def format_named(name: str) -> Format:
@@ -142,7 +142,7 @@ def layout_of(type: Type, std140: bool = False) -> ElementLayout:
 
 def _of_member(member: Member, std140: bool) -> ElementLayout:
     type = member.type
-    if isinstance(type, Struct):
+    if isinstance(type, StructType):
         return type.layouts[std140]
     if isinstance(type, Format):
         return _vector(type.dtype, type.shape[0] if type.shape else 1)._replace(format=type)
