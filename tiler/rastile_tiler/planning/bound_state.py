@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from rastile_jit.interface import Binding, DescriptorKey
@@ -48,19 +49,21 @@ class PushedDescriptor(NamedTuple):
         return all(parts.get(kind, [self.texels, self.sampler]))
 
 
-class IndexBuffer(NamedTuple):
+@dataclass(slots=True)
+class IndexBuffer:
     """The bound index buffer."""
 
     far_pointer: int
     index_size: int
     length: int  # in indices
-
-    @property
-    def largest_index(self) -> int:
-        return (1 << (8 * self.index_size)) - 1
+    largest_index: int
 
 
-class PreparedBindings(NamedTuple):
+_NO_INDICES = IndexBuffer(0, 0, 0, 0)
+
+
+@dataclass(slots=True)
+class PreparedBindings:
     """What the draws of one pass share for as long as nothing is bound."""
 
     for_pass: Pass
@@ -128,12 +131,12 @@ class BoundState:
         push_constants = 0
         if key.vertex_shader:
             push_constants, current.runs_shaders = plan.add_table(self.push_constants), True
-        indices, index_size, _ = self.index_buffer or (0, 0, 0)
-        high, low = divmod(indices, 1 << 32)
+        indices = self.index_buffer or _NO_INDICES
+        high, low = divmod(indices.far_pointer, 1 << 32)
         record = _DRAW_BINDINGS.pack(
             low,
             high,
-            index_size,
+            indices.index_size,
             self.restart_index,
             table,
             push_constants,

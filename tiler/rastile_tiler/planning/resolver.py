@@ -310,9 +310,10 @@ class Resolver:
         self, buffer: int, start: int, size: int, offset: int, index_size: int
     ) -> None:
         indices = self._range(buffer, start, size, offset)
-        index_buffer = IndexBuffer(indices.far_pointer, index_size, indices.size // index_size)
+        length, largest = indices.size // index_size, 256**index_size - 1
         bound = self._rebinding()
-        bound.index_buffer, bound.restart_index = index_buffer, index_buffer.largest_index
+        bound.index_buffer = IndexBuffer(indices.far_pointer, index_size, length, largest)
+        bound.restart_index = largest
 
     def _set_primitive_restart_index(self, index: int) -> None:
         self._rebinding().restart_index = index

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,8 @@ class Buffer:
         self.storage = storage  # a write replaces it, so earlier submissions keep the old one
 
 
-class BufferRange(NamedTuple):
+@dataclass(slots=True)
+class BufferRange:
     """Some bytes of a buffer, as they were when a command named them."""
 
     storage: Storage
