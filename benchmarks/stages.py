@@ -108,8 +108,12 @@ def main() -> None:
     for name, drawn in frames.items():
         parts = [break_down(frame, spans) for frame in drawn]
         scenes[name] = {key: statistics.median(p[key] for p in parts) / 1e6 for key in parts[0]}
-    rows = [[name, *(f"{ms:.2f}" for ms in row.values())] for name, row in scenes.items()]
-    program.print_table("median ms", ["scene", "frame", "record", *STAGES, "rest"], rows)
+    columns = ["record", *STAGES, "rest"]
+    rows = [
+        [name, f"{ms['frame']:.2f}", *(f"{ms[part] / ms['frame']:.0%}" for part in columns)]
+        for name, ms in scenes.items()
+    ]
+    program.print_table("shares of the median frame", ["scene", "frame, ms", *columns], rows)
     rows = [[name, f"{ms:.3f}"] for name, ms in document["floors_ms"].items()]
     program.print_table("floors", ["", "median ms"], rows)
     program.save(arguments, document)

@@ -29,6 +29,17 @@ def test_the_readme_links_to_files_that_exist():
     assert links and [link for link in links if not (ROOT / link).exists()] == []
 
 
+@pytest.mark.parametrize("page", ["CONTRIBUTING.md", "docs/architecture.md", "docs/rules.md"])
+def test_the_guides_to_the_source_name_files_that_exist(page):
+    folders = "client", "jit", "proto", "tests", "tiler", "tools", "worker"
+    paths = [path for folder in folders for path in (ROOT / folder).rglob("*")]
+    known = [f"{path.as_posix()}{'/' * path.is_dir()}" for path in paths]
+    known += [f"/{folder}/" for folder in folders]
+    named = re.findall(r"`([\w/]+(?:/|\.py|\.proto))`", (ROOT / page).read_text())
+    missing = [name for name in named if not any(path.endswith(f"/{name}") for path in known)]
+    assert named and missing == []
+
+
 @pytest.mark.parametrize("command", ["render", "serve", "status", "keygen", "load", "amber"])
 def test_every_commands_help_has_an_example(command):
     words = [sys.executable, "-m", "rastile", command, "--help"]

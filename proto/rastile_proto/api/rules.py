@@ -92,6 +92,7 @@ NO_DESCRIPTOR = Rule("{command}-None-08114",
 WRONG_IMAGE_TYPE = Rule("{command}-format-07753",
                         "the image at set {set}, binding {binding} is {format}, "
                         "but the shader reads it as {numeric}")
+# Vulkan has split this rule into 12338 to 12340. The released ID stays, as programs match on it.
 FEEDBACK_LOOP = Rule("{command}-None-09000",
                      "the draw samples the framebuffer that it renders to; "
                      "render that attachment in a framebuffer of its own")
