@@ -120,10 +120,8 @@ class _Culler:
         self._pieces = PieceBuilder(raster, scene, draw, work, self._clipper, self._counter)
         self._tag, self._base, self._rows = work.tag, work.vertex_base, draw.kernels.vertex_rows
         cull_mode = draw.state.cull_mode
-        self._keeps_front, self._keeps_back = (
-            has_none(cull_mode, _CULLS_FRONT),
-            has_none(cull_mode, _CULLS_BACK),
-        )
+        self._keeps_front = has_none(cull_mode, _CULLS_FRONT)
+        self._keeps_back = has_none(cull_mode, _CULLS_BACK)
 
     def run(self, count: Value) -> Value:
         """Cull `count` primitives, and return how many are not wholly outside the view volume."""
@@ -203,28 +201,21 @@ class _Culler:
                 self._clipper.triangle([slots[lane] for slots in primitives.slot_lists], polygon)
                 box = raster.box(*_extremes(polygon)).within(self._window)
                 kept = self._is_kept(polygon.front_facing != 0)
-                corners = polygon.corners
-                visible.value = kept & (corners > 0) & box.has_pixels()
+                visible.value = kept & (polygon.corners > 0) & box.has_pixels()
                 columns[0][lane] = address | self._tag | EXTENDED
                 columns[_TILES][lane] = self._survivors.tiles_of(box)
             return visible.value
 
         a, b, c = self._addresses(primitives)
-        self._append(
-            primitives,
-            live,
-            [a | self._tag, b, c, primitives.ids, self._survivors.tiles_of(box)],
-            clip,
-        )
+        entry = [a | self._tag, b, c, primitives.ids, self._survivors.tiles_of(box)]
+        self._append(primitives, live, entry, clip)
 
     def _append(
         self, primitives: _Primitives, live: Value, entry: list[Value], clip: _Patch
     ) -> None:
         """Clip the lanes that need it, in place to keep their order, and append the survivors."""
-        bits, words = (
-            Var((live & ~primitives.needs_clipping).bitmask()),
-            [Var(word) for word in entry],
-        )
+        bits = Var((live & ~primitives.needs_clipping).bitmask())
+        words = [Var(word) for word in entry]
         clipped = primitives.alive & primitives.needs_clipping
         with if_(clipped.any(), rarely=True):
             columns = [spill(word) for word in entry]
@@ -253,10 +244,8 @@ class _Culler:
                 else:
                     piece = self._pieces.point(start, origin)
                 with if_(piece.visible):
-                    entry = [
-                        *piece.words,
-                        self._work.primitive_ids[primitives.first + lane.to(U32)],
-                    ]
+                    primitive_id = self._work.primitive_ids[primitives.first + lane.to(U32)]
+                    entry = [*piece.words, primitive_id]
                     self._survivors.append(entry, self._survivors.tiles_of(piece.box))
 
     def _facing_and_bias(self, slots: list[Value], clipped: Value) -> tuple[Value, Value, Value]:

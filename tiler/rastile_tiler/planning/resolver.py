@@ -160,10 +160,8 @@ class Resolver:
         framebuffer = self._current_pass(commands.CLEAR_ATTACHMENTS).framebuffer
         box = ClearBox(x, y, x + width, y + height)
         if box.right > framebuffer.width or box.bottom > framebuffer.height:
-            rect, size = (
-                (x, y, width, height),
-                {"width": framebuffer.width, "height": framebuffer.height},
-            )
+            rect = (x, y, width, height)
+            size = {"width": framebuffer.width, "height": framebuffer.height}
             raise rules.CLEAR_OUTSIDE.error(commands.CLEAR_ATTACHMENTS, rect=rect, **size)
         plane, words = framebuffer.clear_value(self._buffer.commands.name(name), (r, g, b, a))
         if not self._skips_draws:

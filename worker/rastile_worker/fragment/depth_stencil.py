@@ -71,10 +71,8 @@ class DepthStencil:
         draw, back = self._draw, fragments.back_facing
         (memory,) = self._stencil.words(fragments.block.number, sample)
         face, old = back.to(U32), memory.load()
-        reference, compared = (
-            draw.state.stencil_reference[face],
-            low_bits(draw.state.stencil_compare_mask[face], _STENCIL_BITS),
-        )
+        reference = draw.state.stencil_reference[face]
+        compared = low_bits(draw.state.stencil_compare_mask[face], _STENCIL_BITS)
 
         def by_face(operand: int, result: Callable[[str], Value]) -> Value:
             front_op, back_op = (ops[operand] for ops in self._key.stencil_ops)

@@ -37,7 +37,7 @@ from rastile_jit.simd import (
     while_,
 )
 from rastile_proto.layouts import scene as layout
-from rastile_proto.layouts.scene import ADDRESS_BITS, EXTENDED, TILE
+from rastile_proto.layouts.scene import ADDRESS_BITS, EXTENDED, TILE, Fault, TileState
 from rastile_worker.coverage import depth_bounds
 from rastile_worker.memory.batch import (
     BLOCKS,
@@ -72,10 +72,10 @@ def _rasterize(arguments: TileArguments) -> Value:
     run = clamp(count // 128, 1, _MOST_TILES_CLAIMED)
     with while_(lambda: (spent.value < quantum) | (worker.has_several_scenes.atomic_load() == 0)):
         first = scene.next_tile.fetch_add(run.to(U32)).to(I32)
-        return_if(scene.fault.atomic_load() != layout.Fault.NONE)
+        return_if(scene.fault.atomic_load() != Fault.NONE)
         with if_(first >= count):
             is_last = scene.workers_left.fetch_add(-1) == 1
-            is_whole = is_last & (scene.fault.atomic_load() == layout.Fault.NONE)
+            is_whole = is_last & (scene.fault.atomic_load() == Fault.NONE)
             return_if(is_whole, Outcome.SCENE_DONE)
         return_if(first >= count, Outcome.NOTHING_TO_CLAIM)
         with loop(first, minimum(first + run, count)) as number:
@@ -110,12 +110,10 @@ class _Tile:
             changes.value |= self._clear_changes(plane)
         owner = self._worker.number
         with if_(changes.value):
-            with if_(
-                self._word.compare_exchange(layout.TileState.FREE, owner + layout.TileState.CLAIMED)
-            ):
+            with if_(self._word.compare_exchange(TileState.FREE, owner + TileState.CLAIMED)):
                 self._begin(drawn)
                 self._draw_bins(spent)
-                self._word.atomic_store(owner + layout.TileState.WRITING)
+                self._word.atomic_store(owner + TileState.WRITING)
                 self.write(drawn)
                 spent.value += BLOCKS // 2 * self._target.plane_count * self._target.samples
                 spent.value = minimum(spent.value, _MOST_SPENT)
@@ -130,7 +128,7 @@ class _Tile:
                 fence()
                 tag.atomic_store(plane.clear_tag)
         fence()
-        self._word.atomic_store(layout.TileState.DONE)
+        self._word.atomic_store(TileState.DONE)
         self._count_heartbeat()
 
     def _begin(self, drawn: Value) -> None:
@@ -151,9 +149,7 @@ class _Tile:
         with self._each_bin() as (chunk, start, end):
             batch.inherited_phase = chunk.inherited_phase
             address = Var(start)
-            with while_(
-                lambda: (address.value < end) & (scene.fault.atomic_load() == layout.Fault.NONE)
-            ):
+            with while_(lambda: (address.value < end) & (scene.fault.atomic_load() == Fault.NONE)):
                 entries = linkage.row(scene, address.value)
                 tag = entries[0] >> ADDRESS_BITS
                 draw = draws[chunk.begin.draw + remainder(tag, layout.DRAWS_PER_CHUNK)]
