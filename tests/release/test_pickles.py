@@ -1,5 +1,6 @@
 """Released pickles load, and new ones do not depend on where a class is defined."""
 
+import copyreg
 import dataclasses
 import inspect
 import itertools
@@ -63,7 +64,10 @@ def test_a_released_pickle_loads_before_rastile_is_imported(release):
 
 
 @pytest.mark.parametrize("protocol", pickles.PROTOCOLS)
-def test_new_pickles_name_only_the_package(things, protocol):
+def test_new_pickles_name_only_the_package(things, protocol, monkeypatch):
+    # Once Dask is imported, every exception is pickled with its traceback, which names modules.
+    for kind in [kind for kind in copyreg.dispatch_table if issubclass(kind, BaseException)]:
+        monkeypatch.delitem(copyreg.dispatch_table, kind)
     values = {name: thing for name, thing in things.items() if name != "classes"}
     data = pickle.dumps(values, protocol)
     assert our_modules(data) == {"rastile"}
