@@ -24,7 +24,6 @@ Descriptor: TypeAlias = Data | Image | Sampler | tuple[Image, Sampler] | tuple[D
 NO_INDEX_BUFFER = -1
 """An index count that every draw exceeds, even an empty one."""
 
-_KEEP_STRIDE = -1
 _ATTRIBUTES = ("position", "color", "normal", "uv", "point_size")
 _BUFFER_OR_NONE = {Buffer, type(None)}
 
@@ -63,7 +62,9 @@ class BindingCommands(StateCommands):
                     format = _attribute_format(name, contents)
                     call.add(commands.VERTEX_BINDING, location, format.size, 0, 1)
                     call.add(commands.VERTEX_ATTRIBUTE, location, location, format.number, 0)
-                    call.add(commands.BIND_VERTEX_BUFFERS, location, *where, 0, _KEEP_STRIDE)
+                    call.add(
+                        commands.BIND_VERTEX_BUFFERS, location, *where, 0, commands.KEEP_STRIDE
+                    )
 
     def set_vertex_input(
         self, bindings: Iterable[Sequence[Any]], attributes: Iterable[Sequence[Any]]
@@ -96,7 +97,7 @@ class BindingCommands(StateCommands):
         with self._call(commands.BIND_VERTEX_BUFFERS) as call:
             if not isinstance(buffers, list | tuple):
                 raise ValidationError("buffers is not a list, with one buffer for each binding")
-            lists = ((offsets, 0), (sizes, None), (strides, _KEEP_STRIDE))
+            lists = ((offsets, 0), (sizes, None), (strides, commands.KEEP_STRIDE))
             columns = [[default] * len(buffers) if x is None else x for x, default in lists]
             for binding, row in enumerate(zip(buffers, *columns, strict=True), first_binding):
                 data, offset, size, stride = row

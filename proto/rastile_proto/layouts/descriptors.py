@@ -4,10 +4,10 @@ from ctypes import c_float, c_int32, c_uint32, c_uint64
 
 from rastile_proto.limits import MAX_MIP_LEVELS
 
-from .structs import Array, Scalar, Side, Struct, lay_out
+from .structs import Array, Scalar, Side, Struct, with_fields
 
 
-@lay_out
+@with_fields
 class Descriptor(Struct[Side]):
     """One element of one binding. Only the fields of its kind are set."""
 

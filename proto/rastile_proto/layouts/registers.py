@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from rastile_proto.api.state import STATES, Affects, State
 
-from .structs import Access, Array, Scalar, ScalarT, Side, Struct, lay_out, nested
+from .structs import Access, Array, Scalar, ScalarT, Side, Struct, nested, with_fields
 
 _CTYPES = {"I": c_uint32, "i": c_int32, "f": c_float}
 
@@ -66,7 +66,7 @@ class DrawState(StateValues[Side]):
     stencil_reference: Array
 
 
-@lay_out
+@with_fields
 class DrawBindings(Struct[Side]):
     """What is bound at a draw. Offsets count from `Scene.tables`."""
 
@@ -80,7 +80,7 @@ class DrawBindings(Struct[Side]):
     fragment_descriptors = Scalar(c_uint32)
 
 
-@lay_out
+@with_fields
 class DrawKernels(Struct[Side]):
     """A draw's kernels, by number, and what they have to know of each other."""
 
@@ -96,7 +96,7 @@ class DrawKernels(Struct[Side]):
     point_size_word = Scalar(c_uint32)  # in the vertex; 0 if the state gives the size
 
 
-@lay_out
+@with_fields
 class DrawCall(Struct[Side]):
     """The arguments of a draw command, indexed or not."""
 
@@ -109,7 +109,7 @@ class DrawCall(Struct[Side]):
     indexed = Scalar(c_uint32)
 
 
-@lay_out
+@with_fields
 class Draw(Struct[Side]):
     """A draw record: all that kernels know of a draw."""
 
@@ -119,7 +119,7 @@ class Draw(Struct[Side]):
     call: DrawCall[Side] = nested(DrawCall)
 
 
-@lay_out
+@with_fields
 class BoundAttribute(Struct[Side]):
     """Where the vertex kernel fetches one attribute from."""
 

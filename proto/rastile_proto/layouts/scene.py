@@ -19,7 +19,7 @@ from enum import IntEnum
 
 from rastile_proto.limits import MAX_COLOR_ATTACHMENTS, MAX_SIDE
 
-from .structs import Array, Atomic, Scalar, Side, Struct, Structs, lay_out, nested
+from .structs import Array, Atomic, Scalar, Side, Struct, Structs, nested, with_fields
 
 SUBPIXEL_BITS = 8
 PIXEL = 1 << SUBPIXEL_BITS
@@ -78,7 +78,7 @@ def segment_of(far_pointer: int) -> int:
     return far_pointer >> OFFSET_BITS
 
 
-@lay_out
+@with_fields
 class Process(Struct[Side]):
     """One process's address of each segment and of each kernel, by their IDs."""
 
@@ -86,7 +86,7 @@ class Process(Struct[Side]):
     kernels = Array(c_uint64 * MAX_KERNELS)
 
 
-@lay_out
+@with_fields
 class Plane(Struct[Side]):
     """One attachment of the framebuffer, or the depth or stencil half of one."""
 
@@ -100,7 +100,7 @@ class Plane(Struct[Side]):
     clear_value = Array(c_uint32 * 4)
 
 
-@lay_out
+@with_fields
 class Cursor(Struct[Side]):
     """A place in the stream of vertices, with what assembly must know to start there."""
 
@@ -111,7 +111,7 @@ class Cursor(Struct[Side]):
     run_primitive = Scalar(c_uint32)  # the ID of that run's first primitive
 
 
-@lay_out
+@with_fields
 class Chunk(Struct[Side]):
     """A stretch of the stream of vertices, which one thread bins."""
 
@@ -130,7 +130,7 @@ class Chunk(Struct[Side]):
     unused = Scalar(c_uint64)  # fills two cache lines, so that threads share none
 
 
-@lay_out
+@with_fields
 class Target(Struct[Side]):
     """The framebuffer that a scene is drawn into, and the clear that comes first."""
 
@@ -146,7 +146,7 @@ class Target(Struct[Side]):
     planes: Structs[Plane[Side]] = nested(Plane * MAX_PLANES)
 
 
-@lay_out
+@with_fields
 class Scene(Struct[Side]):
     """The header of a scene. Its heap follows it."""
 
@@ -169,7 +169,7 @@ class Scene(Struct[Side]):
     tile_counts = Array(c_uint64 * 2 * MAX_TILES)  # samples passed and fragments shaded
 
 
-@lay_out
+@with_fields
 class Polygon(Struct[Side]):
     """A clipped triangle: a new outline over the old vertices."""
 
@@ -183,7 +183,7 @@ class Polygon(Struct[Side]):
     depth_bias = Scalar(c_float)
 
 
-@lay_out
+@with_fields
 class Piece(Struct[Side]):
     """A clipped line, or an edge or a corner of a triangle in a polygon mode."""
 
@@ -207,7 +207,7 @@ MOST_CUT_OFF = (1 << CUT_OFF_BITS) - 1
 TILE_MEMORY_BYTES = TILE * TILE * 16 * (16 * MAX_COLOR_ATTACHMENTS + 8)
 
 
-@lay_out
+@with_fields
 class WorkerMemory(Struct[Side]):
     """A worker's shared memory: its signs of life, and the tile that it is drawing.
 

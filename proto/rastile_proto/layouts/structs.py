@@ -1,6 +1,6 @@
 """Structs that are declared once, for both Python and kernels, with fields that mypy can follow.
 
-    @lay_out
+    @with_fields
     class Chunk(Struct[Side]):
         begin: Cursor[Side] = nested(Cursor)
         binned = Scalar(c_uint32)
@@ -36,7 +36,7 @@ else:
 
 
 class _Field:
-    """A field's declaration. `lay_out` puts the field of `ctypes` in its place."""
+    """A field's declaration. `with_fields` puts the field of `ctypes` in its place."""
 
     offset: int
 
@@ -118,7 +118,7 @@ class Struct(ctypes.Structure, Generic[Side]):
         return type(self).from_buffer_copy(self)
 
 
-def lay_out(cls: type[StructT]) -> type[StructT]:
+def with_fields(cls: type[StructT]) -> type[StructT]:
     """Give a struct the fields that its class declares, in their order."""
     declared = {name: field for name, field in vars(cls).items() if isinstance(field, _Field)}
     cls.atomics = frozenset(name for name, field in declared.items() if isinstance(field, Atomic))

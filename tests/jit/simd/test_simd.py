@@ -9,7 +9,7 @@ import pytest
 from rastile_jit import simd
 from rastile_jit.backend import machine
 from rastile_jit.simd import F32, I32, U8, U32, Var, const
-from rastile_proto.layouts.structs import Array, Atomic, Scalar, Side, Struct, lay_out, nested
+from rastile_proto.layouts.structs import Array, Atomic, Scalar, Side, Struct, nested, with_fields
 from support.kernels import lanewise, run
 
 COMPARISONS = [operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne]
@@ -155,13 +155,13 @@ def test_logic_on_conditions_of_any_origin():
     assert (lanewise(traced, a, b) == logic(a, b, abs(a) < 40, True)).all()
 
 
-@lay_out
+@with_fields
 class Inner(Struct[Side]):
     tag = Scalar(ctypes.c_uint8)
     values = Array(ctypes.c_float * 3)
 
 
-@lay_out
+@with_fields
 class Outer(Struct[Side]):
     total = Scalar(ctypes.c_float)
     visits = Atomic(ctypes.c_uint32)

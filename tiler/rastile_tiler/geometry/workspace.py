@@ -31,7 +31,7 @@ from rastile_proto.layouts.structs import (
     Array,
     Scalar,
     Struct,
-    lay_out,
+    with_fields,
 )
 
 from . import tile_ranges
@@ -57,7 +57,7 @@ FLAG_BITS = 8
 SCREEN_BIAS = 24576 * 256  # makes any place within a visible viewport's guard band fit 24 bits
 
 
-@lay_out
+@with_fields
 class Workspace(Struct[Traced]):
     """A binning thread's scratch arrays.
 

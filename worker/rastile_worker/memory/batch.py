@@ -33,7 +33,7 @@ from rastile_proto.layouts.structs import (
     Array,
     Scalar,
     Struct,
-    lay_out,
+    with_fields,
 )
 from rastile_proto.limits import MAX_DISTANCES, MAX_VARYING_LOCATIONS
 
@@ -60,7 +60,7 @@ LANE_X = [lane % BLOCK for lane in range(LANES)]
 LANE_Y = [lane // BLOCK for lane in range(LANES)]
 
 
-@lay_out
+@with_fields
 class Batch(Struct[Traced]):
     """A batch's plane equations and varyings, its list of blocks, and the tile's running state."""
 
