@@ -21,33 +21,17 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from commits import environment_for, unpack
+
 TOOLS = Path(__file__).resolve().parent
-FOLDERS = ("client", "jit", "proto", "tiler", "worker")
 CPUS = ("icelake-server", "haswell", "x86-64-v2")
 # The numbered names that tracing makes up: values, stack slots, tables and labels.
 NAME = re.compile(r"(%[vm]|@table|(?:%|^)b)(\d+)\b", re.MULTILINE)
 
 
-def check_out(repository: Path, commit: str | None, folder: Path) -> Path:
-    """The root of a commit's source, or of the working tree for None."""
-    if commit is None:
-        return repository
-    folder.mkdir()
-    archive = subprocess.run(
-        ["git", "archive", "--end-of-options", commit, *FOLDERS],
-        cwd=repository, capture_output=True,
-    )  # fmt: skip
-    if archive.returncode:
-        sys.exit(f"cannot read the commit {commit}: {archive.stderr.decode().strip()}")
-    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
-    return folder
-
-
 def run_with(source: Path, script: str, *arguments: Path, **variables: str) -> None:
     """Run one of the tools on the packages under `source`."""
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith("RASTILE_")}
-    path = os.pathsep.join(str(source / folder) for folder in FOLDERS)
-    environment = inherited | variables | {"PYTHONPATH": path}
+    environment = environment_for(source, **variables)
     if subprocess.run([sys.executable, TOOLS / script, *arguments], env=environment).returncode:
         sys.exit(f"{script} failed")
 
@@ -104,7 +88,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(os.cpu_count()) as pool:
         scratch, repository = Path(folder), arguments.repository.resolve()
         sources = {
-            side: check_out(repository, commit, scratch / side)
+            side: repository if commit is None else unpack(repository, commit, scratch / side)
             for side, commit in (("old", arguments.old), ("new", arguments.new))
         }
         keys = arguments.keys or scratch / "dump"

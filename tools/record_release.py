@@ -5,13 +5,13 @@ dependencies of this environment.
 """
 
 import argparse
-import os
 import shutil
 import subprocess
 import sys
 import tempfile
-import tomllib
 from pathlib import Path
+
+from commits import environment_for, unpack
 
 ROOT = Path(__file__).resolve().parent.parent
 TESTS = ROOT / "tests"
@@ -21,24 +21,11 @@ def git(*words: str) -> bytes:
     return subprocess.run(["git", *words], cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
 
 
-def unpack(commit: str, source: Path) -> list[Path]:
-    """Put the commit's files into `source`, and return the folders that hold its packages."""
-    source.mkdir()
-    subprocess.run(["tar", "-x", "-C", source], input=git("archive", commit), check=True)
-    project = tomllib.loads((source / "pyproject.toml").read_text())
-    packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
-    return [(source / package).parent for package in packages]
-
-
 def record(commit: str, scratch: Path) -> Path:
     """Write the commit's files into a new folder in `scratch`, and return that."""
-    source, written = scratch / "source", scratch / "written"
+    source, written = unpack(ROOT, commit, scratch / "source"), scratch / "written"
     written.mkdir()
-    environment = {
-        name: text for name, text in os.environ.items() if not name.startswith("RASTILE_")
-    }
-    environment["PYTHONPATH"] = os.pathsep.join(map(str, [*unpack(commit, source), TESTS]))
-    environment["RASTILE_CACHE_DIR"] = str(scratch / "kernels")
+    environment = environment_for(source, TESTS, RASTILE_CACHE_DIR=str(scratch / "kernels"))
     words = [sys.executable, "-P", "-m", "release.record", str(source), str(written)]
     subprocess.run(words, env=environment, check=True)
     return written

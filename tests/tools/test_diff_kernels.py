@@ -19,6 +19,7 @@ pytestmark = pytest.mark.skipif(not shutil.which("git"), reason="there is no git
 def copy(tmp_path):
     for folder in ("client", "jit", "proto", "tiler", "worker"):
         shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("*.pyc"))
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
     author = "-c", "user.name=test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=no"
     for words in (["init"], ["add", "."], [*author, "commit", "--no-verify", "-m", "Copy"]):
         subprocess.run(["git", *words], cwd=tmp_path, check=True, capture_output=True)
