@@ -19,6 +19,8 @@ from rastile_jit.simd.cpu import target_machine
 PERF_MAP_VARIABLE = "RASTILE_PERF_MAP"
 
 _INTEGERS = {I32: ctypes.c_int32, U32: ctypes.c_uint32, U64: ctypes.c_uint64}
+# A linker keeps 9 KiB for each kernel that it has unloaded, and a new linker costs 100 KiB.
+_KERNELS_PER_LINKER = 16
 
 
 def _optimised(ir: str) -> Any:
@@ -47,11 +49,16 @@ def assembly(ir: str) -> str:
     return str(target_machine().emit_assembly(_optimised(ir)))
 
 
-@functools.cache
-def _linker() -> Any:
+@functools.lru_cache(maxsize=1)
+def _linker(generation: int) -> Any:
+    """The linker that a run of kernels shares. It lives until the last of them is unloaded.
+
+    It is JITLink, which maps a kernel's code and constants as one block. LLVM's older RuntimeDyld
+    maps them apart, and aborts the process when they land out of each other's reach.
+    """
     with contextlib.suppress(OSError):  # it converts half floats on a CPU that cannot
         ctypes.CDLL("libgcc_s.so.1", ctypes.RTLD_GLOBAL)
-    return llvm.create_lljit_compiler(target_machine())
+    return llvm.create_lljit_compiler(target_machine(), use_jit_link=True)
 
 
 class LoadedKernel:
@@ -62,8 +69,9 @@ class LoadedKernel:
     def __init__(self, code: bytes, name: str = ENTRY_POINT) -> None:
         # The process's symbols serve `memset`, and `fmaf` on a CPU without FMA.
         library = llvm.JITLibraryBuilder().add_object_img(code).add_current_process()
-        unique_name = f"kernel{next(self._numbers)}"
-        self._library = library.export_symbol(ENTRY_POINT).link(_linker(), unique_name)
+        number = next(self._numbers)
+        linker = _linker(number // _KERNELS_PER_LINKER)
+        self._library = library.export_symbol(ENTRY_POINT).link(linker, f"kernel{number}")
         self.address: int = self._library[ENTRY_POINT]
         if os.environ.get(PERF_MAP_VARIABLE):
             _tell_perf(self.address, code, name)
