@@ -2,8 +2,7 @@ from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
-from collections.abc import Iterable as _Iterable, Mapping as _Mapping
-from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
@@ -264,7 +263,7 @@ class Status(_message.Message):
         pid: int
         restarts: int
         ready: bool
-        def __init__(self, pid: _Optional[int] = ..., restarts: _Optional[int] = ..., ready: _Optional[bool] = ...) -> None: ...
+        def __init__(self, pid: _Optional[int] = ..., restarts: _Optional[int] = ..., ready: bool = ...) -> None: ...
     class Client(_message.Message):
         __slots__ = ("number", "name", "memory", "queued")
         NUMBER_FIELD_NUMBER: _ClassVar[int]
@@ -310,7 +309,7 @@ class Bytes(_message.Message):
     IN_DESCRIPTOR_FIELD_NUMBER: _ClassVar[int]
     size: int
     in_descriptor: bool
-    def __init__(self, size: _Optional[int] = ..., in_descriptor: _Optional[bool] = ...) -> None: ...
+    def __init__(self, size: _Optional[int] = ..., in_descriptor: bool = ...) -> None: ...
 
 class CreateFramebuffer(_message.Message):
     __slots__ = ("framebuffer", "width", "height", "samples", "color", "depth_stencil_format")
@@ -412,7 +411,7 @@ class CreateSampler(_message.Message):
     max_lod: float
     border_color: int
     unnormalized_coordinates: bool
-    def __init__(self, sampler: _Optional[int] = ..., mag_filter: _Optional[int] = ..., min_filter: _Optional[int] = ..., mipmap_mode: _Optional[int] = ..., address_mode_u: _Optional[int] = ..., address_mode_v: _Optional[int] = ..., mip_lod_bias: _Optional[float] = ..., compare_enable: _Optional[bool] = ..., compare_op: _Optional[int] = ..., min_lod: _Optional[float] = ..., max_lod: _Optional[float] = ..., border_color: _Optional[int] = ..., unnormalized_coordinates: _Optional[bool] = ...) -> None: ...
+    def __init__(self, sampler: _Optional[int] = ..., mag_filter: _Optional[int] = ..., min_filter: _Optional[int] = ..., mipmap_mode: _Optional[int] = ..., address_mode_u: _Optional[int] = ..., address_mode_v: _Optional[int] = ..., mip_lod_bias: _Optional[float] = ..., compare_enable: bool = ..., compare_op: _Optional[int] = ..., min_lod: _Optional[float] = ..., max_lod: _Optional[float] = ..., border_color: _Optional[int] = ..., unnormalized_coordinates: bool = ...) -> None: ...
 
 class CreateShader(_message.Message):
     __slots__ = ("shader", "spirv", "stage", "entry_point", "specialization")
@@ -477,7 +476,7 @@ class Submit(_message.Message):
         command_buffer: int
         secondary: bool
         commands: Commands
-        def __init__(self, command_buffer: _Optional[int] = ..., secondary: _Optional[bool] = ..., commands: _Optional[_Union[Commands, _Mapping]] = ...) -> None: ...
+        def __init__(self, command_buffer: _Optional[int] = ..., secondary: bool = ..., commands: _Optional[_Union[Commands, _Mapping]] = ...) -> None: ...
     DEFINE_FIELD_NUMBER: _ClassVar[int]
     COMMAND_BUFFERS_FIELD_NUMBER: _ClassVar[int]
     define: _containers.RepeatedCompositeFieldContainer[Submit.Definition]
