@@ -1,5 +1,14 @@
 """Rastile: a fast, exact Vulkan-style rasterizer for machines without a GPU."""
 
+import sys as _sys
+
+if _sys.platform == "win32":  # before the imports below, which would fail on `fcntl`
+    raise ImportError(
+        "Rastile needs Linux. On Windows, install WSL2 with `wsl --install`, and then install and "
+        "run Rastile inside it.",
+        name=__name__,
+    )
+
 from rastile_proto import __version__
 from rastile_proto.enums import (
     BlendFactor,
