@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import importlib.util
 import json
 import math
 import os
@@ -13,6 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from rastile import Error
+from rastile._tools.load import harness, report, summary
 from rastile._tools.load.workloads import Workload
 from rastile_proto.system.text import printable
 
@@ -52,10 +52,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if not importlib.util.find_spec("hdrh"):
-        raise Error("the load harness needs a package that is missing: pip install hdrhistogram")
-    from rastile._tools.load import harness, report, summary
-
     if arguments.report:
         _check_writable(arguments.report)
     default_address = None if arguments.workers else os.environ.get("RASTILE_ADDRESS") or None

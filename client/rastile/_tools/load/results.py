@@ -7,34 +7,14 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from hdrh.histogram import HdrHistogram
-
 from .client import ClientMessage
+from .latencies import Latencies
 from .usage import FLAT_PERCENT, SHORTEST_FOR_GROWTH, ServerUsage, growth_percent
 
 Figures = dict[str, Any]
 """What `--json` prints."""
 
-PERCENTILES = {"p50": 50, "p90": 90, "p99": 99, "p99.9": 99.9, "max": 100}
-_LONGEST_MICROSECONDS = 86_400_000_000
 _MOST_MESSAGES = 20
-
-
-class Latencies:
-    """A histogram of frames' latencies, exact to so many digits."""
-
-    def __init__(self, digits: int = 3) -> None:
-        self._histogram = HdrHistogram(1, _LONGEST_MICROSECONDS, digits)
-
-    def record(self, microseconds: Iterable[int]) -> None:
-        for value in microseconds:
-            self._histogram.record_value(min(value, _LONGEST_MICROSECONDS))
-
-    def milliseconds(self) -> dict[str, float | None]:
-        if not self._histogram.get_total_count():
-            return dict.fromkeys(PERCENTILES)
-        values = self._histogram.get_percentile_to_value_dict(list(PERCENTILES.values()))
-        return {name: values[percent] / 1000 for name, percent in PERCENTILES.items()}
 
 
 class Tally:

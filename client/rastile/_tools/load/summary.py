@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from .results import PERCENTILES, Figures
+from .latencies import PERCENTILES
+from .results import Figures
 from .usage import SHORTEST_FOR_GROWTH
 
 

@@ -1,6 +1,11 @@
+import pickle
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
+from rastile._tools.load.latencies import Latencies
 from rastile._tools.load.results import Results
 from rastile._tools.load.usage import ServerUsage
 from rastile._tools.load.workloads import VIEWS, Workload, digest
@@ -29,6 +34,28 @@ def test_percentiles_are_kept_for_each_workload_and_for_all():
         ranks = [values.size * permille // 1000 for permille in (500, 900, 990, 999, 1000)]
         expected = [np.sort(values, axis=None)[rank - 1] / 1000 for rank in ranks]
         assert list(row["latency_ms"].values()) == pytest.approx(expected, rel=0.002)
+
+
+@pytest.mark.parametrize("digits", [2, 3])
+def test_a_latency_is_rounded_up_within_its_digits(digits):
+    assert set(Latencies(digits).milliseconds().values()) == {None}
+    for value in [0, *(2**power + step for power in range(1, 37) for step in (-1, 0, 1))]:
+        latencies = Latencies(digits)
+        latencies.record([value])
+        (milliseconds,) = set(latencies.milliseconds().values())
+        assert value <= round(1000 * milliseconds) <= value * (1 + 10**-digits)
+
+
+def test_the_histogram_does_not_grow_with_the_number_of_frames():
+    latencies = Latencies()
+    latencies.record(range(1_000_000, 1_100_000))
+    assert len(pickle.dumps(latencies)) < 5000
+
+
+def test_the_harness_needs_no_hdrhistogram():
+    """It has wheels only for x86-64."""
+    code = "import sys; sys.modules['hdrh'] = None; import rastile._tools.load.harness"
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=100)
 
 
 @pytest.mark.parametrize(
