@@ -11,8 +11,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from rastile import Error
-from rastile._tools.load import harness, report, summary
+from rastile._tools.load import chaos, harness, report, report_file, summary
+from rastile._tools.load.target import Target
 from rastile._tools.load.workloads import Workload
 from rastile_proto.system.text import printable
 
@@ -53,10 +53,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     if arguments.report:
-        _check_writable(arguments.report)
-    default_address = None if arguments.workers else os.environ.get("RASTILE_ADDRESS") or None
+        report_file.check_writable(arguments.report)
+    target = _target(arguments)
+    _say(f"the target is {target}")
+    if arguments.chaos and not target.is_private:
+        _say(f"chaos {chaos.SPARES_A_DAEMON}")
     options = harness.Options(
-        address=default_address if arguments.connect is None else arguments.connect,
+        target=target,
         workers=arguments.workers,
         clients=arguments.clients,
         duration=arguments.duration,
@@ -68,16 +71,19 @@ def run(arguments: argparse.Namespace) -> int:
     )
     progress = _Progress()
     try:
-        figures, timeline = harness.run(options, progress.show)
+        figures, timeline, events = harness.run(options, progress.show)
     finally:
         progress.clear()
+    for omission in figures["chaos_left_out"] or ():
+        if omission != chaos.SPARES_A_DAEMON:
+            _say(f"chaos {omission}")
     if arguments.json:
         print(json.dumps(figures))
     else:
         notes = [printable(f"{topic:8}{line}") for topic, line in summary.notes(figures)]
         print(*_aligned(summary.table(figures)), "", *notes, "", summary.verdict(figures), sep="\n")
     if arguments.report:
-        arguments.report.write_text(report.page(figures, timeline), encoding="utf-8")
+        report_file.write(arguments.report, report.page(figures, timeline, events))
     return 0 if summary.passed(figures) else 1
 
 
@@ -99,10 +105,16 @@ class _Progress:
             self.show("")
 
 
-def _check_writable(path: Path) -> None:
-    """Refuse a path that cannot be written, before a run that may be long."""
-    if path.is_dir() or not os.access(path if path.exists() else f"{path.parent}/.", os.W_OK):
-        raise Error(f"cannot write the report to {path}")
+def _target(arguments: argparse.Namespace) -> Target:
+    if arguments.connect is not None:
+        return Target(arguments.connect, "--connect")
+    if not arguments.workers and (address := os.environ.get("RASTILE_ADDRESS")):
+        return Target(address, "RASTILE_ADDRESS")
+    return Target(None, None)
+
+
+def _say(text: str) -> None:
+    print(f"rastile: {printable(text)}", file=sys.stderr)
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:

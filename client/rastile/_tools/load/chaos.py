@@ -5,17 +5,36 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import itertools
+import math
 import random
+import time
 from collections import Counter
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import psutil
 
 from .fleet import ClientProcess
+from .target import Target
 
+SPARES_A_DAEMON = (
+    "kills and pauses no worker of a daemon, only its own clients; "
+    "give --workers N to test a private server's workers"
+)
 _PAUSE_SECONDS = (0.1, 1.0)
 _HANG_SECONDS = 8.0  # past the default `worker_timeout`, so the daemon must replace the worker
 _PAUSES_FOR_A_HANG = 10
+_MOST_EVENTS_OF_A_KIND = 500  # about one for each pixel of a plot
+
+
+class Event(NamedTuple):
+    """One act of chaos, at so many seconds into the run."""
+
+    seconds: float
+    victim: str
+    """Either "worker" or "client"."""
+    pause: float | None
+    """How many seconds it was paused for, or None if it was killed."""
 
 
 class Chaos:
@@ -32,9 +51,14 @@ class Chaos:
         self.counts = Counter(
             workers_killed=0, workers_paused=0, clients_killed=0, clients_paused=0
         )
+        self.events: list[Event] = []
+        """The acts, less those that follow one of their kind too closely to plot."""
+        self._start = self._least_gap = 0.0
+        self._last_event: dict[str, float] = {}
 
-    async def run(self, interval: float) -> None:
-        """One act in each interval, until cancelled."""
+    async def run(self, interval: float, start: float, end: float) -> None:
+        """One act in each interval, until cancelled. The times are those of `time.monotonic`."""
+        self._start, self._least_gap = start, (end - start) / _MOST_EVENTS_OF_A_KIND
         acts = [self._kill_worker, self._pause_client, self._pause_worker, self._kill_client]
         if not self._workers:
             acts = [self._pause_client, self._kill_client]
@@ -47,26 +71,55 @@ class Chaos:
             for process in list(self._paused):
                 self._resume(process)
 
+    def left_out(self, target: Target) -> list[str]:
+        """What the run did not put to the test, and why. Each line follows the word "chaos"."""
+        lines, victims = [], ["worker", "client"]
+        if not self._workers:
+            unseen = "killed and paused no worker: the server's processes could not be found"
+            lines.append(unseen if target.is_private else SPARES_A_DAEMON)
+            victims.remove("worker")
+        missed = [
+            f"{act} no {victim}"
+            for victim, act in itertools.product(victims, ("killed", "paused"))
+            if not self.counts[f"{victim}s_{act}"]
+        ]
+        if missed:
+            lines.append(
+                f"{', '.join(missed)}: the run ended first; "
+                "raise --duration, or change --chaos-interval"
+            )
+        return lines
+
+    def _note(self, victim: str, pause: float | None = None) -> None:
+        kind = f"{victim}s_{'killed' if pause is None else 'paused'}"
+        self.counts[kind] += 1
+        seconds = time.monotonic() - self._start
+        if seconds - self._last_event.get(kind, -math.inf) >= self._least_gap:
+            self._last_event[kind] = seconds
+            self.events.append(Event(seconds, victim, pause))
+
     def _kill_worker(self) -> None:
         if worker := self._pick_worker():
             worker.kill()
-            self.counts["workers_killed"] += 1
+            self._note("worker")
 
     def _pause_worker(self) -> None:
         if worker := self._pick_worker():
             hangs = (self.counts["workers_paused"] + 1) % _PAUSES_FOR_A_HANG == 0
-            self._pause(worker, _HANG_SECONDS if hangs else self._random.uniform(*_PAUSE_SECONDS))
-            self.counts["workers_paused"] += 1
+            seconds = _HANG_SECONDS if hangs else self._random.uniform(*_PAUSE_SECONDS)
+            self._pause(worker, seconds)
+            self._note("worker", seconds)
 
     def _kill_client(self) -> None:
         if client := self._pick_client():
             client.kill()
-            self.counts["clients_killed"] += 1
+            self._note("client")
 
     def _pause_client(self) -> None:
         if (client := self._pick_client()) and client.process:
-            self._pause(client.process, self._random.uniform(*_PAUSE_SECONDS))
-            self.counts["clients_paused"] += 1
+            seconds = self._random.uniform(*_PAUSE_SECONDS)
+            self._pause(client.process, seconds)
+            self._note("client", seconds)
 
     def _pick_worker(self) -> psutil.Process | None:
         assert self._workers

@@ -10,17 +10,18 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from rastile._connect import connect
 from rastile._device import Device
 from rastile._transport.private_server import PrivateServer
 from rastile_proto.errors import Error
 
-from .chaos import Chaos
+from .chaos import Chaos, Event
 from .client import ClientJob, Schedule
 from .fleet import ClientProcess
 from .results import Figures, Results, TimelineStep
+from .target import Target
 from .usage import CpuMeter, ServerProcesses
 from .workloads import VIEWS, Workload, digest
 
@@ -35,8 +36,7 @@ _REPORTS_A_SECOND = 200  # from all clients together
 class Options:
     """The checked flags of `rastile load`."""
 
-    address: str | None
-    """None for a private server."""
+    target: Target
     workers: int | None
     clients: int
     duration: float
@@ -47,13 +47,21 @@ class Options:
     timeout: float
 
 
-def run(options: Options, show: Callable[[str], None]) -> tuple[Figures, list[TimelineStep]]:
-    """Put a server under load. Returns the figures, and their course over time.
+class Outcome(NamedTuple):
+    """A run's figures, their course over time, and the acts of chaos on the same clock."""
+
+    figures: Figures
+    timeline: list[TimelineStep]
+    events: list[Event]
+
+
+def run(options: Options, show: Callable[[str], None]) -> Outcome:
+    """Put a server under load.
 
     `show` is given a line of progress now and then.
     """
     with contextlib.ExitStack() as cleanup:
-        address = options.address
+        address = options.target.address
         if address is None:
             server = PrivateServer(options.workers, None)
             cleanup.callback(server.stop)
@@ -81,7 +89,7 @@ class _Run:
         self._clients: list[ClientProcess] = []
         self._sampled = asyncio.Event()
 
-    async def execute(self) -> tuple[Figures, list[TimelineStep]]:
+    async def execute(self) -> Outcome:
         options, results = self._options, self._results
         self._show("drawing the reference frames")
         digests = {
@@ -90,7 +98,7 @@ class _Run:
         }
         before = await self._ask(self._device.status)
         server = ServerProcesses.find(self._address, before)
-        own_workers = server.workers if server and options.address is None else None
+        own_workers = server.workers if server and options.target.is_private else None
         chaos = Chaos(self._clients, own_workers, options.seed)
         try:
             await self._start_clients(digests)
@@ -109,7 +117,9 @@ class _Run:
             results.add_to_total({"error": "no frame was drawn"})
         figures = results.figures(seconds) | {
             "rate": options.rate,
+            "target": options.target._asdict(),
             "chaos": dict(chaos.counts) if options.chaos_interval else None,
+            "chaos_left_out": chaos.left_out(options.target) if options.chaos_interval else None,
             "server": {
                 "version": before.version,
                 "cpu": before.cpu,
@@ -117,7 +127,7 @@ class _Run:
                 "worker_restarts": restarts,
             },
         }
-        return figures, results.timeline
+        return Outcome(figures, results.timeline, chaos.events)
 
     async def _ask(self, question: Callable[[], T]) -> T:
         timeout = self._options.timeout
@@ -164,7 +174,7 @@ class _Run:
         async with asyncio.TaskGroup() as group:
             sampling = group.create_task(self._sample(server, start))
             if options.chaos_interval:
-                disturbing = group.create_task(chaos.run(options.chaos_interval))
+                disturbing = group.create_task(chaos.run(options.chaos_interval, start, end))
                 asyncio.get_running_loop().call_later(options.duration, disturbing.cancel)
             drawing = [
                 group.create_task(

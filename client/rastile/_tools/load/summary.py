@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from .latencies import PERCENTILES
 from .results import Figures
+from .target import Target
 from .usage import SHORTEST_FOR_GROWTH
 
 
@@ -39,6 +40,7 @@ def notes(figures: Figures) -> list[tuple[str, str]]:
     cpu = f"clients {figures['client_cores']:.2f} cores"
     lines = [
         ("run", f"{figures['seconds']:,.1f} s, {loop}"),
+        ("target", str(Target(**figures["target"]))),
         ("server", f"Rastile {server['version']} on {server['cpu']}, {workers}"),
         ("CPU", f"server {usage['cores']:.2f} cores, {cpu}" if usage else cpu),
         ("memory", _memory(usage) if usage else "the server's processes could not be measured"),
@@ -46,6 +48,7 @@ def notes(figures: Figures) -> list[tuple[str, str]]:
     if figures["chaos"]:
         acts = (f"{count} {act.replace('_', ' ')}" for act, count in figures["chaos"].items())
         lines.append(("chaos", ", ".join(acts)))
+        lines += [("chaos", omission) for omission in figures["chaos_left_out"]]
     errors = figures["error_messages"].items()
     return lines + [("error", f"{message} ({count:,} in all)") for message, count in errors]
 

@@ -1,6 +1,7 @@
 """`rastile load` as a user runs it."""
 
 import json
+import os
 import signal
 import subprocess
 import time
@@ -60,25 +61,44 @@ def test_chaos_on_a_private_server_spoils_no_frame(tmp_path):
     )
     assert 0 < figures["latency_ms"]["p50"] <= figures["latency_ms"]["p99"]
     assert figures["server_usage"]["peak_memory_mib"] > 0
-    assert (tmp_path / "load.html").read_text().count("<svg") == 6
+    assert figures["target"] == {"address": None, "source": None}
+    assert figures["chaos_left_out"] == []
+    _, *plots = (tmp_path / "load.html").read_text().split("<svg")
+    assert len(plots) == 6
+    for kind, count in figures["chaos"].items():
+        assert {plot.count(f"<title>{kind.replace('s_', ' ')} at") for plot in plots} == {count}
 
 
-def test_chaos_leaves_a_daemon_that_it_did_not_start_alone(address):
+def test_chaos_leaves_a_daemon_that_it_did_not_start_alone_and_says_so(
+    address, monkeypatch, tmp_path
+):
+    monkeypatch.setenv("RASTILE_ADDRESS", address)
     with rastile.connect(address) as device:
         before = [worker.pid for worker in device.status().workers]
-        status, figures = rig.figures_of(
-            f"--connect={address}", "--clients=3", "--duration=1.5", "--workload=small",
-            "--chaos", "--chaos-interval=0.2",
+        done = rig.run_load(
+            "--json", "--clients=3", "--duration=1.5", "--workload=small",
+            "--chaos", "--chaos-interval=0.2", f"--report={tmp_path / 'load.html'}",
         )  # fmt: skip
         assert [worker.pid for worker in device.status().workers] == before
-    assert status == 0
+    assert done.returncode == 0
+    figures = json.loads(done.stdout)
+    assert figures["target"] == {"address": address, "source": "RASTILE_ADDRESS"}
+    (omission,) = figures["chaos_left_out"]
+    assert "no worker" in omission
+    for text in done.stderr, (tmp_path / "load.html").read_text():
+        assert f"{address} (from RASTILE_ADDRESS)" in text
+        assert text.count("no worker") == 1
     chaos = figures["chaos"]
     assert chaos["clients_killed"] and chaos["clients_paused"]
     assert chaos["workers_killed"] == chaos["workers_paused"] == 0
 
 
-def test_even_the_shortest_run_measures_the_server(address):
-    _, figures = rig.figures_of(f"--connect={address}", "--duration=0.01", *ONE_SMALL_CLIENT)
+def test_even_the_shortest_run_measures_the_server_and_says_that_chaos_had_no_time(address):
+    done = rig.run_load(
+        f"--connect={address}", "--duration=0.01", "--chaos", "--json", *ONE_SMALL_CLIENT
+    )
+    assert "chaos killed no client, paused no client" in done.stderr
+    figures = json.loads(done.stdout)
     assert figures["server_usage"]["peak_memory_mib"] > 0
 
 
@@ -105,6 +125,7 @@ def test_an_error_is_counted_and_its_text_stays_text(address, tmp_path):
             f"--connect={relay}", "--duration=0.5", f"--report={report}", *ONE_SMALL_CLIENT
         )
     assert done.returncode == 1
+    assert f"target  the daemon at {relay} (from --connect)" in done.stdout
     assert "Failed: 0 wrong frames, 1 errors" in done.stdout
     assert r"<b>no\x1b[2J" in done.stdout
     assert "&lt;b&gt;no" in report.read_text() and "<b>no" not in report.read_text()
@@ -191,9 +212,46 @@ def test_wrong_usage(flags, words, capsys):
     assert words in capsys.readouterr().err
 
 
-def test_a_missing_daemon_or_report_folder_is_named(tmp_path, capsys):
-    with rig.socket_address() as nobody:
-        assert main(["load", f"--connect={nobody}", "--timeout=0.1"]) == 1
-    assert nobody in capsys.readouterr().err
-    assert main(["load", f"--report={tmp_path}/missing/load.html"]) == 1
-    assert "missing/load.html" in capsys.readouterr().err
+def test_a_missing_daemon_is_named_and_no_report_is_touched(tmp_path, capsys):
+    (tmp_path / "old.html").write_text("old")
+    (tmp_path / "link.html").symlink_to("nothing.html")
+    os.mkfifo(tmp_path / "pipe")
+    for report in "old.html", "link.html", "pipe", "new.html":
+        with rig.socket_address() as nobody:
+            flags = f"--connect={nobody}", "--timeout=0.01", f"--report={tmp_path / report}"
+            assert main(["load", *flags]) == 1
+        assert nobody in capsys.readouterr().err.splitlines()[-1]
+    assert sorted(os.listdir(tmp_path)) == ["link.html", "old.html", "pipe"]
+    assert (tmp_path / "old.html").read_text() == "old"
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("missing/load.html", "missing does not exist"),
+        ("folder", "Is a directory"),
+        ("file/load.html", "Not a directory"),
+        ("loop", "Too many levels of symbolic links"),
+        pytest.param("x" * 300, "File name too long", id="long"),
+        pytest.param(
+            "folder/load.html",
+            "Permission denied",
+            marks=pytest.mark.skipif(os.geteuid() == 0, reason="root may write anywhere"),
+        ),
+    ],
+)
+def test_a_report_that_cannot_be_written_is_refused_with_the_cause(name, cause, tmp_path, capsys):
+    (tmp_path / "folder").mkdir(0o500)
+    (tmp_path / "file").touch()
+    (tmp_path / "loop").symlink_to("loop")
+    assert main(["load", f"--report={tmp_path / name}"]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert f"cannot write the report to {tmp_path / name}: " in line and cause in line
+
+
+def test_a_report_that_fails_after_the_run_gives_the_cause_and_loses_no_figures(address, capsys):
+    flags = f"--connect={address}", "--duration=0.01", "--json", "--report=/dev/full"
+    assert main(["load", *flags, *ONE_SMALL_CLIENT]) == 1
+    output, errors = capsys.readouterr()
+    assert "frames" in json.loads(output)
+    assert "cannot write the report to /dev/full: No space left on device" in errors
