@@ -69,6 +69,33 @@ def test_an_underestimate_lies_inside_ordinary_coverage_and_is_fully_covered(dev
     assert found > 100
 
 
+COLUMN, ROW = np.meshgrid(*map(np.arange, SIZE))
+CORNER = [(8, 8), (8, 40), (40, 8)]
+IN_CORNER = (COLUMN > 8) & (ROW > 8) & (COLUMN + ROW + 2 < 48)
+# Outlines that run along pixels' sides and through their corners: vertices, depths, state, pixels.
+ON_THE_GRID = {
+    "point": ([(5.5, 5.5)], 0.5, {"primitive_topology": "point_list", "point_size": 5},
+              (abs(COLUMN - 5) < 2) & (abs(ROW - 5) < 2)),
+    "line": ([(8, 8), (24, 8)], 0.5, {"primitive_topology": "line_list", "line_width": 4},
+             (COLUMN > 8) & (COLUMN < 23) & (ROW > 6) & (ROW < 9)),
+    "triangle": (CORNER, 0.5, {}, IN_CORNER),
+    "clipped on the right": (CORNER, (0, 0, 2), {}, IN_CORNER & (COLUMN < 23)),
+    "clipped at the bottom": (CORNER, (0, 2, 0), {}, IN_CORNER & (ROW < 23)),
+    "clipped on the left": (CORNER, (-0.5, -0.5, 0.5), {}, IN_CORNER & (COLUMN > 24)),
+    "clipped at the top left": (CORNER, (-0.5, 0.5, 0.5), {}, IN_CORNER & (COLUMN + ROW > 32)),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("shape", ON_THE_GRID)
+def test_a_pixel_that_touches_the_outline_is_not_fully_covered(device, shape):
+    xy, z, state, wanted = ON_THE_GRID[shape]
+    for mode in ("underestimate", "overestimate"):
+        scene = Scene(SIZE, {"fully_covered": "r32_sint", "primitive_id": "r32_sint"}, **state)
+        images = scene.set(conservative_rasterization_mode=mode).draw_pixels(xy, z).render(device)
+        assert np.array_equal(images["fully_covered"] == 1, wanted)
+        assert mode == "overestimate" or np.array_equal(images["primitive_id"] == 0, wanted)
+
+
 @pytest.mark.parametrize("topology", TOPOLOGIES)
 def test_a_draw_with_restarts_equals_the_separate_draws(device, topology):
     rng = np.random.default_rng(3)

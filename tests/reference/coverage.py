@@ -67,10 +67,10 @@ def touches(outline: np.ndarray, x: np.ndarray, y: np.ndarray, r: float) -> np.n
 
 
 def holds(outline: np.ndarray, x: np.ndarray, y: np.ndarray, r: float) -> np.ndarray:
-    """Whether the closed squares of half-side `r` around (x, y) lie within the outline."""
+    """Whether the closed squares of half-side `r` around (x, y) lie strictly in the outline."""
     result = np.full(x.shape, shoelace(outline) != 0)
     for edge, dx, dy in _edges(outline, x, y):
-        result &= edge - r * (abs(dx) + abs(dy)) >= 0
+        result &= edge - r * (abs(dx) + abs(dy)) > 0
     return result
 
 

@@ -29,7 +29,6 @@ from rastile_jit.simd import (
     trace_kernel,
     where,
 )
-from rastile_proto.layouts.scene import HALF
 from rastile_worker.memory import block_list
 from rastile_worker.memory.batch import (
     BLOCKS,
@@ -44,7 +43,7 @@ from rastile_worker.memory.signatures import (
     CoverArguments,
 )
 from rastile_worker.setup import lines, points, triangles
-from rastile_worker.setup.edges import NEVER_INSIDE, underestimate
+from rastile_worker.setup.edges import NEVER_INSIDE
 from rastile_worker.setup.entries import Entries, Shapes
 
 from . import depth_bounds, paths, small_shapes, spans
@@ -56,8 +55,7 @@ _SET_UP = {
     "point": points.set_up,
 }
 _NOT_TAKEN = -1  # as a count of blocks
-# A subpixel inside the pixel, so that a corner exactly on a polygon's outline counts as within.
-_CORNERS = [(x, y) for x in (1 - HALF, HALF - 1) for y in (1 - HALF, HALF - 1)]
+_CORNERS = [(x, y) for x in (-1, 1) for y in (-1, 1)]
 
 
 def build(key: CoverKey) -> str:
@@ -113,7 +111,7 @@ def _cover_convex(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None:
     key, live = entries.key, shapes.live
     by_sample = not (key.conservative or shapes.whole_pixels)
     if key.conservative:
-        inner = [where(shapes.has_area, underestimate(edge), NEVER_INSIDE) for edge in shapes.edges]
+        inner = [where(shapes.has_area, edge.inside(), NEVER_INSIDE) for edge in shapes.edges]
         probes = [_overestimate(entries, shapes)] if key.conservative == "overestimate" else []
         probes += [inner] if key.fully_covered or not probes else []
     else:
@@ -159,7 +157,8 @@ def _cover_polygon(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None
     """Cover a clipped triangle, merging its fan so that it stays one primitive.
 
     A place is inside if an odd number of the fan's triangles hold it. That leaves no gap and no
-    overlap even if snapping has folded the outline a little.
+    overlap even if snapping has folded the outline a little. A pixel is fully covered if a place
+    just past each of its corners is inside.
     """
     key = entries.key
     probes = [_overestimate(entries, shapes)] if key.conservative == "overestimate" else []
@@ -169,7 +168,7 @@ def _cover_polygon(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None
         probes = [list(probe) for probe in zip(*each, strict=True)]
     elif key.fully_covered or not probes:
         probes += [
-            [where(shapes.has_area, edge.at(x, y), NEVER_INSIDE) for edge in shapes.edges]
+            [where(shapes.has_area, edge.past_corner(x, y), NEVER_INSIDE) for edge in shapes.edges]
             for x, y in _CORNERS
         ]
     traversal = Traversal(shapes.live, shapes.box, shapes.edges, probes)

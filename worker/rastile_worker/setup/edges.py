@@ -52,27 +52,35 @@ class Edge(NamedTuple):
         """The probe that passes if any corner of a square of this half side is inside or on it."""
         return self.probe((abs(self.per_x) + abs(self.per_y)).to(F64) * radius)
 
-    def at(self, x: int, y: int) -> Value:
-        """The probe for the place so many subpixels from the centre, by the top-left rule."""
-        margin = self._tie().to(F64)
-        if x or y:
-            margin += self.per_x.to(F64) * float(x) + self.per_y.to(F64) * float(y)
-        return self.probe(margin)
+    def inside(self) -> Value:
+        """The probe that passes if the whole closed pixel is inside, and none of it on the edge."""
+        return self.probe((abs(self.per_x) + abs(self.per_y)).to(F64) * -float(HALF) - 1.0)
+
+    def past_corner(self, x: int, y: int) -> Value:
+        """The probe for a place a hair outside the pixel's corner, where x and y are -1 or 1.
+
+        No such place is ever on an edge, so triangles that share one split them between them.
+        """
+        per_x, per_y = self.per_x * x, self.per_y * y
+        return self.probe((per_x + per_y).to(F64) * float(HALF) + _tie(per_x, per_y).to(F64))
 
     def at_samples(self, samples: int) -> list[Value]:
-        centre = self.at(0, 0)
+        """The probe for each sample, by the top-left rule."""
+        tie = _tie(self.per_x, self.per_y).to(F64)
+        centre = self.probe(tie)
         if samples == 1:
             return [centre]
-        biased = (self.constant + self._tie().to(F64)) * (1 / PIXEL)
+        biased = (self.constant + tie) * (1 / PIXEL)
         sixteenths = ((biased - floor(biased)) * 16.0).to(I32)
         return [
             centre + ((self.per_x * (x - 8) + self.per_y * (y - 8) + sixteenths) >> 4)
             for x, y in SAMPLE_POSITIONS[samples]
         ]
 
-    def _tie(self) -> Value:
-        """0 for a top or a left edge, which owns the samples on it; else -1."""
-        return sign_mask(where(self.per_x == 0, self.per_y, self.per_x) - 1)
+
+def _tie(per_x: Value, per_y: Value) -> Value:
+    """0 for a top or a left edge, which owns the samples on it; else -1."""
+    return sign_mask(where(per_x == 0, per_y, per_x) - 1)
 
 
 def triangle(corners: Sequence[Point], clockwise: Value) -> list[Edge]:
@@ -91,7 +99,3 @@ def parallelogram(corner: Point, along: Point, across: Point) -> list[Edge]:
         Edge.through(opposite, -along[0], -along[1]),
         Edge.through(corner, -across[0], -across[1]),
     ]
-
-
-def underestimate(edge: Edge) -> Value:
-    return edge.grown(-float(HALF))

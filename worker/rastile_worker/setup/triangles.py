@@ -98,8 +98,8 @@ def set_up_polygon(entries: Entries) -> Shapes:
     area = cross(dx1, dy2, dx2, dy1)
     if entries.key.conservative != "overestimate":
         live &= area != 0.0
-    # Full coverage is judged at pixels' corners, so a triangle that holds only those counts too.
-    margin = HALF if entries.key.conservative == "underestimate" else 0
+    # Full coverage is judged just past pixels' corners, and a triangle may hold only those.
+    margin = HALF + 1 if entries.key.conservative == "underestimate" else 0
     box = entries.in_tile(entries.raster.box(xs, ys, margin))
     return Shapes(live, box, edges.triangle(corners, area > 0.0), area != 0.0)
 
