@@ -160,6 +160,16 @@ def test_a_fragment_shader_reads_cull_distances(device):
     assert_channels(colors(device, fragment, vertex), 7, 2 * U - 1)
 
 
+@pytest.mark.parametrize("samples", [1, 4])
+def test_alpha_to_coverage_needs_a_fragment_shader(device, samples):
+    fb = device.create_framebuffer(SIZE, SIZE, depth="d32_sfloat_s8_uint", samples=samples)
+    counting = "front_and_back", "keep", "increment_and_wrap", "keep", "always"
+    state = {"set_stencil_test_enable": True, "set_stencil_op": counting, **DEPTH_TEST}
+    draw(device, None, fb=fb, set_alpha_to_coverage_enable=True, **state)
+    assert (fb.read("depth", resolve=False) == 0.5).all()
+    assert (fb.read("stencil", resolve=False) == 1).all()
+
+
 def test_fully_covered(device):
     fragment = f"""#extension GL_NV_conservative_raster_underestimation : require
         {OUT} void main() {{ o = vec4(gl_FragFullyCoveredNV, 1, 0, 0); }}"""

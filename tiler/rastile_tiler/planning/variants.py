@@ -191,6 +191,7 @@ def _kernel_keys(
         slots += (keys.POINT_SIZE_SLOT,)
     attributes = tuple(a for a in family_key.attributes if a.location in vertex.inputs)
     reports_full = bool(conservative) and fragment.reads_fully_covered
+    has_alpha = programs.fragment is not None
     cover = keys.CoverKey(
         shape,
         attachments.samples,
@@ -208,7 +209,7 @@ def _kernel_keys(
             program=programs.fragment, interface=fragment,
             descriptors=family_key.fragment_descriptors, slots=slots,
             outputs=_outputs(attachments, state), tests=_tests(attachments, state),
-            alpha_to_coverage=bool(state.alpha_to_coverage_enable),
+            alpha_to_coverage=has_alpha and bool(state.alpha_to_coverage_enable),
         ),
     }  # fmt: skip
     if corners == keys.corners_of(drawn_as):
