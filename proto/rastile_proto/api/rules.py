@@ -60,8 +60,11 @@ NESTED_SECONDARY = Rule("{command}-commandBuffer-09375",
 STATIC_STATE_SET = Rule("{command}-None-08608",
                         "{key} was set after the bind of a pipeline that holds it static; "
                         "list it in the pipeline's `dynamic`, or bind the pipeline again")
+# Vulkan files a blend enable or write mask that is set for too few attachments under 07476 and
+# 07478. The released IDs stay, as programs match on them.
 STATE_UNSET = Rule("{command}-None-{number}",
-                   "the pipeline leaves {key} dynamic and the draw needs it; call set_{key}()")
+                   "the pipeline leaves {key} dynamic and the draw needs it{part}; "
+                   "call set_{key}()")
 NO_INDEX_BUFFER = Rule("{command}-None-07312",
                        "no index buffer is bound; call bind_index_buffer() first")
 PAST_INDEX_BUFFER = Rule("{command}-robustBufferAccess2-08798",

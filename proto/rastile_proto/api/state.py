@@ -51,6 +51,7 @@ class State(Command):
         super().__init__(f"set_{key}", f"vkCmdSet{vulkan}", *leading, *operands, rules=rules)
         self.key, self.affects, self.values, self.default = key, affects, operands, default
         self.unset, self.needed = unset, needed
+        self.element_name = element.name if element else ""
         self.elements = int(element.valid[1]) + 1 if element and element.valid else 1
 
 

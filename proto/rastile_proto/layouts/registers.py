@@ -175,4 +175,4 @@ def decode(key: bytes, attachments: int) -> SimpleNamespace:
 
 def used_elements(state: State, attachments: int) -> int:
     """How many of a state's elements count for a framebuffer of so many colour attachments."""
-    return attachments if state.operands[0].name == "attachment" else state.elements
+    return attachments if state.element_name == "attachment" else state.elements

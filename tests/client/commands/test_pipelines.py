@@ -104,6 +104,35 @@ def test_state_that_a_draw_does_not_use_may_stay_unset(rig):
     assert rig.finish(rig.draw(cmd)) == rig.blank()
 
 
+@pytest.mark.parametrize("face", ["front", "back"])
+@pytest.mark.parametrize("key", [key for key in SETTINGS if key.startswith("stencil_")][1:])
+def test_stencil_state_that_is_set_for_one_face_counts_as_set(rig, key, face):
+    state, context = {key: (face, *SETTINGS[key][0][1:])}, setting(key)[1]
+    cmd = rig.begin()
+    cmd.bind_pipeline(rig.device.create_pipeline(dynamic=[key], **context))
+    assert rig.finish(rig.draw(cmd, **state)) == rig.picture(**context, **state)
+
+
+def test_only_an_attachment_that_blends_needs_an_equation(rig):
+    fb = rig.device.create_framebuffer(8, 8, {"color": "r32_sfloat", "object_id": "r32_sint"})
+    pipeline = rig.device.create_pipeline(
+        dynamic=["color_blend_equation"], color_blend_enable=(0, [True, False])
+    )
+
+    def draw(first_attachment):
+        cmd = rig.device.create_command_buffer()
+        cmd.begin_rendering(fb, clear={"color": 0.25})
+        cmd.bind_pipeline(pipeline)
+        cmd.set_color_blend_equation(first_attachment, [("zero", "one", "add") * 2])
+        rig.draw(cmd).end_rendering()
+        rig.device.submit(cmd).result()
+
+    draw(0)
+    assert (fb.read("color") == 0.25).all()
+    with refused("vkCmdDrawIndexed-None-10862", "for attachment 0"):
+        draw(1)
+
+
 def test_a_bind_unsets_what_it_holds_static(rig):
     with rig.refusing("vkCmdDrawIndexed-None-07842") as cmd:
         cmd.set_primitive_topology("line_strip")

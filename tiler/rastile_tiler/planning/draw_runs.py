@@ -115,7 +115,7 @@ class DrawRun:
         if pipeline := bound.pipeline:
             early = [op for op, places in self._setters.items() if (places[0] < self._draws).all()]
             surely = bound.assigned | sum(PLAIN_STATE[opcode].bit for opcode in early)
-            may_lack_state = any(v.needed & pipeline.dynamic & ~surely for v in variants)
+            may_lack_state = any(pipeline.missing(surely, v.needed) for v in variants)
             if may_lack_state or assigned & pipeline.static:
                 return None
         kernels = np.frombuffer(b"".join(variant.record for variant in variants), "<u4")

@@ -27,19 +27,22 @@ VERTEX_INPUT_BIT = 1 << len(_ELEMENTS)
 _PATCH_LIST = list(PrimitiveTopology).index(PrimitiveTopology.PATCH_LIST)
 
 
-def bits_of(state: State, elements: int | None = None) -> int:
-    return sum(
-        BITS[state, element] for element in range(state.elements if elements is None else elements)
-    )
+def bits_of(state: State, elements: Iterable[int] | None = None) -> int:
+    chosen = range(state.elements) if elements is None else elements
+    return sum(BITS[state, element] for element in chosen)
 
 
 _STATIC_BY_DEFAULT = sum(bits_of(state) for state in STATES.values() if state.unset)
+_FRONT_FACES = sum(BITS[state, 0] for state in STATES.values() if state.element_name == "face")
+_EQUATION = STATES["color_blend_equation"]
 
 
 def needed_by(state: SimpleNamespace, attachments: int) -> int:
     """The states that a draw needs, given those that affect code."""
     rows = (row for row in STATES.values() if row.unset and row.needed(state))
-    return sum(bits_of(row, registers.used_elements(row, attachments)) for row in rows)
+    needed = sum(bits_of(row, range(registers.used_elements(row, attachments))) for row in rows)
+    unblended = (k for k, blends in enumerate(state.color_blend_enable) if not blends)
+    return needed & ~bits_of(_EQUATION, unblended)
 
 
 def copy_state(target: bytearray, source: bytes | bytearray, bits: int) -> None:
@@ -109,11 +112,20 @@ class Pipeline:
         `assigned` is the state that commands have set and no bind has invalidated since.
         """
         if wrong := assigned & self.static:
-            key = "vertex_input" if wrong == VERTEX_INPUT_BIT else _first_state(wrong).key
+            key = "vertex_input" if wrong == VERTEX_INPUT_BIT else _first_of(wrong)[0].key
             raise rules.STATIC_STATE_SET.error(draw, key=key)
-        if missing := needed & self.dynamic & ~assigned:
-            state = _first_state(missing)
-            raise rules.STATE_UNSET.error(draw, key=state.key, number=state.unset)
+        if missing := self.missing(assigned, needed):
+            state, element = _first_of(missing)
+            part = f" for attachment {element}" if state.element_name == "attachment" else ""
+            raise rules.STATE_UNSET.error(draw, key=state.key, part=part, number=state.unset)
+
+    def missing(self, assigned: int, needed: int) -> int:
+        """The dynamic states that are needed and not set.
+
+        Vulkan asks only that a stencil command was called, so either face counts for both.
+        """
+        called = (assigned | (assigned >> 1)) & _FRONT_FACES
+        return needed & self.dynamic & ~(assigned | called | (called << 1))
 
     def _take(self, command: Command, values: tuple[int, ...], resources: ResourceTable) -> None:
         match command:
@@ -129,5 +141,6 @@ class Pipeline:
                 raise ValidationError(f"{command.name} is no state that a pipeline has")
 
 
-def _first_state(bits: int) -> State:
-    return next(state for (state, _), bit in BITS.items() if bits & bit)
+def _first_of(bits: int) -> tuple[State, int]:
+    """The first state in a set, and its face or attachment."""
+    return next(pair for pair, bit in BITS.items() if bits & bit)
