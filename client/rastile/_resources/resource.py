@@ -42,7 +42,7 @@ class Session:
                 "(the server's setting max_client_memory)"
             )
         place.size = len(data)
-        if len(data) < LARGE or not (connection.transport.shares_memory and memory.SEALABLE):
+        if len(data) < LARGE or not connection.can_send_memory():
             starts = range(0, len(data), _FRAME_BYTES)
             connection.call(request, [data[start : start + _FRAME_BYTES] for start in starts])
             return

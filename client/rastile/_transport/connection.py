@@ -5,7 +5,9 @@ from __future__ import annotations
 import atexit
 import concurrent.futures
 import contextlib
+import functools
 import itertools
+import logging
 import os
 import select
 import socket
@@ -21,7 +23,7 @@ from google.protobuf.message import DecodeError
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import FAILURE_KINDS, Error, ValidationError, message_too_large
 from rastile_proto.limits import PROTOCOL_VERSION
-from rastile_proto.system import fence
+from rastile_proto.system import fence, memory
 from rastile_proto.system.memory import Mapping
 
 from .pending import Pending
@@ -83,8 +85,8 @@ class Connection:
         self.transport.open_fd_socket(self.welcome.token)
         if self.transport.shares_memory and fence.IS_SUPPORTED:
             with contextlib.suppress(Error):  # replies say the same, a little later
-                if memory := self.call(pb.Request(open_fence=pb.OpenFence())).memory:
-                    self._fence = fence.Fence(memory.address, memory)
+                if word := self.call(pb.Request(open_fence=pb.OpenFence())).memory:
+                    self._fence = fence.Fence(word.address, word)
 
     def first_call(self, request: pb.Request, timeout: float) -> pb.Reply:
         """Send the first request and wait for its reply, which shows that there is a server."""
@@ -94,6 +96,16 @@ class Connection:
             address = self.transport.address
             raise Error(f"no server answered at {address} within {timeout:g} s") from None
         return response.reply
+
+    def can_send_memory(self) -> bool:
+        """Whether large arrays can travel as sealed memory, which spares the server a copy."""
+        try:
+            cause = memory.why_unsealed() if self.transport.shares_memory else None
+        except OSError:  # no fd is free just now
+            return False
+        if cause and not self._server:  # a private server has said so already
+            _warn_of_copies(cause)
+        return cause == ""
 
     def check(self) -> None:
         """Raise the error that ended the connection, if one has."""
@@ -340,6 +352,13 @@ class _Waker:
     def close(self) -> None:
         self._writer.close()
         self._reader.close()
+
+
+@functools.cache
+def _warn_of_copies(cause: str) -> None:
+    logging.getLogger("rastile").warning(
+        "this system gives no sealed memory (%s), so arrays are copied to the server", cause
+    )
 
 
 def _error_of(failure: pb.Failure) -> Error:

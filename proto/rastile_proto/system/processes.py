@@ -7,6 +7,8 @@ import os
 import signal
 import sys
 import tempfile
+import threading
+import time
 
 import rastile_proto
 
@@ -16,6 +18,7 @@ TOKEN_BYTES = 16
 MAX_WORKERS = 512
 
 _PR_SET_PDEATHSIG = 1
+_PARENT_POLL_SECONDS = 0.1
 _LONGEST_SOCKET_FOLDER = 60  # a Unix socket's whole path must fit about 100 bytes
 
 
@@ -45,10 +48,18 @@ def die_with_parent(parent: int) -> None:
     """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL), 0, 0, 0)
+    kill = ctypes.c_ulong(signal.SIGKILL)
+    if sys.platform != "linux" or ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, kill, 0, 0, 0) != 0:
+        threading.Thread(target=_exit_after, args=[parent], name="orphan", daemon=True).start()
     if os.getppid() != parent:
         os._exit(1)
+
+
+def _exit_after(parent: int) -> None:
+    """Poll for the parent's end, where there is no `prctl` or a sandbox denies it."""
+    while os.getppid() == parent:
+        time.sleep(_PARENT_POLL_SECONDS)
+    os._exit(1)
 
 
 def socket_folder() -> str:

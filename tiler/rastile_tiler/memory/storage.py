@@ -5,9 +5,11 @@ All of it is freed by reference counting, so work in flight keeps alive whatever
 
 from __future__ import annotations
 
+import contextlib
 import os
 import weakref
 from collections import defaultdict, deque
+from collections.abc import Callable
 
 from rastile_proto.errors import Error, LimitError
 from rastile_proto.layouts.scene import Process, far_pointer
@@ -76,6 +78,9 @@ class Storage:
             memory.write(self.segment.fd, part, offset)
             offset += len(part)
 
+    def copy_from(self, fd: int) -> None:
+        memory.copy(fd, self.size, self.segment.fd, self._offset)
+
     def __del__(self) -> None:
         if self._free is not None:
             self._free.append((weakref.ref(self.segment), self._offset))
@@ -107,33 +112,37 @@ class Heap:
 
     async def store(self, parts: list[memoryview]) -> Storage:
         """A copy of these bytes."""
-        storage = self.allocate(sum(map(len, parts)))
-        try:
-            await off_loop(storage.size, storage.fill, parts)
-        except OSError as error:
-            raise out_of_memory(storage.size, error) from None
-        return storage
+        return await self._filled(sum(map(len, parts)), lambda storage: storage.fill(parts))
 
     def create(self, size: int) -> Segment:
         """A segment of its own, full of zeros."""
         return self._own(self.segments.create(size, self._charge(size)))
 
-    def adopt(self, fd: int, size: int) -> Storage:
-        """Take over memory that the client has filled."""
-        try:
-            actual = os.fstat(fd).st_size
-            if not memory.is_frozen(fd) or actual < size + PADDING:
+    async def adopt(self, fd: int, size: int) -> Storage:
+        """Take over memory that the client has filled, or copy it if this system has no seals."""
+        with contextlib.ExitStack() as unless_kept:
+            unless_kept.callback(os.close, fd)
+            actual, is_frozen = os.fstat(fd).st_size, memory.is_frozen(fd)
+            if not (is_frozen or memory.why_unsealed()) or actual < size + PADDING:
                 raise Error(
                     f"shared memory must be sealed, and {PADDING} bytes longer than its data"
                 )
+            if not is_frozen:
+                return await self._filled(size, lambda storage: storage.copy_from(fd))
             charge = self._charge(actual)
-        except (Error, OSError):
-            os.close(fd)
-            raise
+            unless_kept.pop_all()
         try:
             return Storage(self._own(Segment(self.segments, fd, charge)), 0, size)
         except OSError as error:
             raise out_of_memory(size, error) from None
+
+    async def _filled(self, size: int, fill: Callable[[Storage], None]) -> Storage:
+        storage = self.allocate(size)
+        try:
+            await off_loop(size, fill, storage)
+        except OSError as error:
+            raise out_of_memory(size, error) from None
+        return storage
 
     def _carve(self, cell: int) -> tuple[Segment, int]:
         self._make_room(cell)

@@ -195,7 +195,7 @@ class Client:
         if data.in_descriptor:
             if not self.fd_socket:
                 raise Error("the session has no socket for descriptors")
-            storage = self._heap.adopt(self.fd_socket.receive(), data.size)
+            storage = await self._heap.adopt(self.fd_socket.receive(), data.size)
             check_size(data.size)
             return storage
         if data.size != (size := sum(map(len, payload))):
