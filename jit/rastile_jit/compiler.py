@@ -22,6 +22,7 @@ from .interface import ShaderKey
 from .simd import KernelTooLarge
 
 HEADER = struct.Struct("<BI")  # a `Verdict`, and the body's length
+_OTHER_LLVM = b"llvmlite has changed since the server started; restart the server"
 
 Builder = Callable[[keys.KernelKey], str]
 """Gives a kernel's IR."""
@@ -35,10 +36,14 @@ class Verdict(IntEnum):
     FAILED = 2  # we are
 
 
-def serve(build: Builder) -> None:
-    """Answer requests until the standard input closes, and then end the process."""
+def serve(build: Builder, llvm_version: str) -> None:
+    """Answer requests until the standard input closes, and then end the process.
+
+    `llvm_version` is the dispatcher's, under which the answers are cached.
+    """
+    is_same_llvm = machine.target().llvm_version == llvm_version
     for line in sys.stdin:
-        verdict, body = _answer(line, build)
+        verdict, body = _answer(line, build) if is_same_llvm else (Verdict.FAILED, _OTHER_LLVM)
         sys.stdout.buffer.write(HEADER.pack(verdict, len(body)) + body)
         sys.stdout.buffer.flush()
     os._exit(0)

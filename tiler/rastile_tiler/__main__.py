@@ -7,7 +7,6 @@ import contextlib
 import gc
 import logging
 import os
-import resource
 import signal
 import socket
 import sys
@@ -16,14 +15,20 @@ from collections.abc import Awaitable
 import zmq
 
 from rastile_proto.errors import Error
+from rastile_proto.system import memory
 
 from .daemon import logs
 from .scheduling.workers import WorkerPool
-from .system.host import keep_freed_memory
+from .system.host import keep_freed_memory, raise_fd_limit
+from .system.installation import Installation
 from .system.settings import Settings, load
 from .system.tracing import Tracer
 
 _LINGER_MS = 1000
+_UNSEALED = (
+    "this system gives no sealed memory (%s), so large arrays are copied, and a faulty client can "
+    "crash workers"
+)
 
 log = logging.getLogger("rastile")
 
@@ -37,9 +42,13 @@ async def serve(settings: Settings, private: bool) -> None:
             folder = os.path.dirname(settings.bind[0].removeprefix("ipc://"))
             cleanup.callback(_remove_sockets, folder)
             loop.add_reader(sys.stdin, stop.set)  # its client is gone
+        if cause := memory.why_unsealed():
+            log.warning(_UNSEALED, cause)
         tracer = Tracer(settings.trace)
         cleanup.callback(tracer.close)
-        workers = WorkerPool(settings.workers, settings.worker_timeout, tracer)
+        installation = Installation()
+        cleanup.callback(installation.remove_copy)
+        workers = WorkerPool(settings, installation, tracer)
         cleanup.callback(workers.stop)
 
         # These take a while to import, in which the workers do their own importing.
@@ -47,7 +56,7 @@ async def serve(settings: Settings, private: bool) -> None:
         from .daemon.server import Server
         from .scheduling.engine import Engine
 
-        engine = Engine(settings, workers, tracer)
+        engine = Engine(settings, installation, workers, tracer)
         cleanup.callback(engine.compilers.stop)
         server = Server(engine)
         cleanup.callback(authenticate(settings))
@@ -110,9 +119,7 @@ def main() -> int:
         return _fail(error, 2)
     logs.configure(settings)
     keep_freed_memory()
-    with contextlib.suppress(ValueError, OSError):  # each large resource takes a descriptor
-        most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    raise_fd_limit()
     try:
         asyncio.new_event_loop().run_until_complete(serve(settings, private))
     except (Error, OSError, zmq.ZMQError) as error:

@@ -10,6 +10,7 @@ from typing import assert_never
 
 from rastile_jit import compiler, keys
 from rastile_proto.system.processes import die_with_parent
+from rastile_proto.system.stacks import start_thread
 from rastile_worker.coverage import stage as coverage
 from rastile_worker.fragment import stage as fragment
 from rastile_worker.tile import stage as tile
@@ -42,4 +43,4 @@ def kernel_ir(key: keys.KernelKey) -> str:
 
 if __name__ == "__main__":
     die_with_parent(int(sys.argv[1]))
-    compiler.serve(kernel_ir)
+    start_thread("compiler", lambda: compiler.serve(kernel_ir, sys.argv[2])).join()

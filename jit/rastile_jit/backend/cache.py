@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import hashlib
-import importlib.util
 import logging
 import os
 import stat
@@ -13,7 +11,6 @@ import tempfile
 from pathlib import Path
 
 MAX_BYTES = 256 << 20
-_PACKAGES = ("rastile_proto", "rastile_jit", "rastile_tiler", "rastile_worker")
 _DIGEST_SIZE = 32
 _WRITES_BETWEEN_TRIMS = 256
 
@@ -25,24 +22,15 @@ def default_folder() -> Path:
     return Path(base, "rastile")
 
 
-@functools.cache
-def source_digest() -> bytes:
-    """A hash of all code that might take part in building a kernel."""
-    digest = hashlib.sha256()
-    for package in _PACKAGES:
-        spec = importlib.util.find_spec(package)
-        assert spec and spec.origin
-        for path in sorted(Path(spec.origin).parent.rglob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.digest()
-
-
 class DiskCache:
-    """Files named by a hash of their key, each starting with a hash of its name and contents."""
+    """Files named by a hash of their key, each starting with a hash of its name and contents.
+
+    `context` is all else that a value depends on: the source that built it, and the CPU.
+    """
 
     def __init__(self, folder: Path, context: str, max_bytes: int = MAX_BYTES) -> None:
         self._folder, self._max_bytes = folder / "kernels", max_bytes
-        self._context = source_digest() + context.encode()
+        self._context = context.encode()
         self._writes = 0
 
     def get(self, key: str) -> bytes | None:

@@ -14,9 +14,10 @@ The tag holds the draw's number within its chunk, and `EXTENDED` if the address 
 but a `Polygon`'s or a `Piece`'s.
 """
 
-from ctypes import c_double, c_float, c_int32, c_uint32, c_uint64
+from ctypes import c_double, c_float, c_int32, c_uint32, c_uint64, sizeof
 from enum import IntEnum
 
+from rastile_proto.alignment import round_up
 from rastile_proto.limits import MAX_COLOR_ATTACHMENTS, MAX_SIDE
 
 from .structs import Array, Atomic, Scalar, Side, Struct, Structs, nested, with_fields
@@ -48,6 +49,7 @@ GUARD_BAND = 16000
 edge below 2**24 subpixels, so that edge functions fit 32 bits within a tile."""
 
 MAX_SEGMENTS = MAX_KERNELS = 1 << 16
+MAX_WORKER_THREADS = 64
 OFFSET_BITS = 44
 
 
@@ -67,6 +69,11 @@ class Fault(IntEnum):
     ENDLESS_LOOP = 1
     ABORTED = 2  # by the dispatcher
     UNSUITED_PATH = 3  # a test has forced a path of coverage that cannot draw a batch
+
+
+def owner_of(worker: int, thread: int) -> int:
+    """The number in the word of a tile that is drawn in this one of a worker's memories."""
+    return worker * MAX_WORKER_THREADS + thread
 
 
 def far_pointer(segment: int, offset: int = 0) -> int:
@@ -209,13 +216,18 @@ TILE_MEMORY_BYTES = TILE * TILE * 16 * (16 * MAX_COLOR_ATTACHMENTS + 8)
 
 @with_fields
 class WorkerMemory(Struct[Side]):
-    """A worker's shared memory: its signs of life, and the tile that it is drawing.
+    """The shared memory of one of a worker's threads: signs of life, and the tile that it draws.
 
-    It outlasts the process, so that a successor finds the tile that a dead worker was writing.
+    It outlasts the process, so that a successor finds the tile that a dead worker was writing. A
+    worker's memories follow each other in one file, and the dispatcher maps only the first.
     """
 
     heartbeat = Atomic(c_uint64)  # it counts up for as long as the worker makes progress
-    number = Scalar(c_uint32)
+    owner = Scalar(c_uint32)  # of the tiles that it claims: see `owner_of`
     has_several_scenes = Atomic(c_uint32)  # not 0 if it must take turns between them
-    unused = Array(c_uint32 * 12)
+    side_heartbeat = Atomic(c_uint64)  # it follows those of the worker's other memories
+    unused = Array(c_uint32 * 10)
     tile = Array(c_uint32 * (TILE_MEMORY_BYTES // 4))
+
+
+WORKER_MEMORY_STRIDE = round_up(sizeof(WorkerMemory), 1 << 16)  # whole pages of any size

@@ -14,7 +14,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\"rastile_proto/layouts/worker.proto\x12\x0erastile.worker\"\x97\x02\n\rWorkerRequest\x12\x16\n\x0eunmap_segments\x18\x01 \x03(\r\x12\x16\n\x0eunload_kernels\x18\x02 \x03(\r\x12\x14\n\x0cmap_segments\x18\x03 \x03(\r\x12:\n\x0cload_kernels\x18\x04 \x03(\x0b\x32$.rastile.worker.WorkerRequest.Kernel\x12\r\n\x05scene\x18\x05 \x01(\x04\x12\x13\n\x0btile_kernel\x18\x06 \x01(\r\x12\x19\n\x0crewrite_tile\x18\x07 \x01(\rH\x00\x88\x01\x01\x1a\x34\n\x06Kernel\x12\x0e\n\x06number\x18\x01 \x01(\r\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0c\n\x04\x63ode\x18\x03 \x01(\x0c\x42\x0f\n\r_rewrite_tile\">\n\x0bWorkerReply\x12\r\n\x05scene\x18\x01 \x01(\x04\x12\x10\n\x08start_ns\x18\x02 \x01(\x04\x12\x0e\n\x06\x65nd_ns\x18\x03 \x01(\x04\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\"rastile_proto/layouts/worker.proto\x12\x0erastile.worker\"\xaf\x02\n\rWorkerRequest\x12\x16\n\x0eunmap_segments\x18\x01 \x03(\r\x12\x16\n\x0eunload_kernels\x18\x02 \x03(\r\x12\x14\n\x0cmap_segments\x18\x03 \x03(\r\x12:\n\x0cload_kernels\x18\x04 \x03(\x0b\x32$.rastile.worker.WorkerRequest.Kernel\x12\r\n\x05scene\x18\x05 \x01(\x04\x12\x13\n\x0btile_kernel\x18\x06 \x01(\r\x12\x19\n\x0crewrite_tile\x18\x07 \x01(\rH\x00\x88\x01\x01\x12\x16\n\x0erewrite_thread\x18\x08 \x01(\r\x1a\x34\n\x06Kernel\x12\x0e\n\x06number\x18\x01 \x01(\r\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0c\n\x04\x63ode\x18\x03 \x01(\x0c\x42\x0f\n\r_rewrite_tile\">\n\x0bWorkerReply\x12\r\n\x05scene\x18\x01 \x01(\x04\x12\x10\n\x08start_ns\x18\x02 \x01(\x04\x12\x0e\n\x06\x65nd_ns\x18\x03 \x01(\x04\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -22,9 +22,9 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'rastile_proto.layouts.worke
 if _descriptor._USE_C_DESCRIPTORS == False:
   DESCRIPTOR._options = None
   _globals['_WORKERREQUEST']._serialized_start=55
-  _globals['_WORKERREQUEST']._serialized_end=334
-  _globals['_WORKERREQUEST_KERNEL']._serialized_start=265
-  _globals['_WORKERREQUEST_KERNEL']._serialized_end=317
-  _globals['_WORKERREPLY']._serialized_start=336
-  _globals['_WORKERREPLY']._serialized_end=398
+  _globals['_WORKERREQUEST']._serialized_end=358
+  _globals['_WORKERREQUEST_KERNEL']._serialized_start=289
+  _globals['_WORKERREQUEST_KERNEL']._serialized_end=341
+  _globals['_WORKERREPLY']._serialized_start=360
+  _globals['_WORKERREPLY']._serialized_end=422
 # @@protoc_insertion_point(module_scope)

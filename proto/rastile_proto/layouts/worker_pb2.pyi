@@ -6,7 +6,7 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class WorkerRequest(_message.Message):
-    __slots__ = ("unmap_segments", "unload_kernels", "map_segments", "load_kernels", "scene", "tile_kernel", "rewrite_tile")
+    __slots__ = ("unmap_segments", "unload_kernels", "map_segments", "load_kernels", "scene", "tile_kernel", "rewrite_tile", "rewrite_thread")
     class Kernel(_message.Message):
         __slots__ = ("number", "name", "code")
         NUMBER_FIELD_NUMBER: _ClassVar[int]
@@ -23,6 +23,7 @@ class WorkerRequest(_message.Message):
     SCENE_FIELD_NUMBER: _ClassVar[int]
     TILE_KERNEL_FIELD_NUMBER: _ClassVar[int]
     REWRITE_TILE_FIELD_NUMBER: _ClassVar[int]
+    REWRITE_THREAD_FIELD_NUMBER: _ClassVar[int]
     unmap_segments: _containers.RepeatedScalarFieldContainer[int]
     unload_kernels: _containers.RepeatedScalarFieldContainer[int]
     map_segments: _containers.RepeatedScalarFieldContainer[int]
@@ -30,7 +31,8 @@ class WorkerRequest(_message.Message):
     scene: int
     tile_kernel: int
     rewrite_tile: int
-    def __init__(self, unmap_segments: _Optional[_Iterable[int]] = ..., unload_kernels: _Optional[_Iterable[int]] = ..., map_segments: _Optional[_Iterable[int]] = ..., load_kernels: _Optional[_Iterable[_Union[WorkerRequest.Kernel, _Mapping]]] = ..., scene: _Optional[int] = ..., tile_kernel: _Optional[int] = ..., rewrite_tile: _Optional[int] = ...) -> None: ...
+    rewrite_thread: int
+    def __init__(self, unmap_segments: _Optional[_Iterable[int]] = ..., unload_kernels: _Optional[_Iterable[int]] = ..., map_segments: _Optional[_Iterable[int]] = ..., load_kernels: _Optional[_Iterable[_Union[WorkerRequest.Kernel, _Mapping]]] = ..., scene: _Optional[int] = ..., tile_kernel: _Optional[int] = ..., rewrite_tile: _Optional[int] = ..., rewrite_thread: _Optional[int] = ...) -> None: ...
 
 class WorkerReply(_message.Message):
     __slots__ = ("scene", "start_ns", "end_ns")

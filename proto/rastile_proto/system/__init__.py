@@ -1,1 +1,1 @@
-"""What every process asks of the operating system: memory, futexes, children and key files."""
+"""What every process asks of the operating system: memory, futexes, children, stacks, key files."""

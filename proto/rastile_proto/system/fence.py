@@ -9,6 +9,7 @@ from __future__ import annotations
 import ctypes
 import os
 import sys
+import threading
 
 SIZE = 4
 _FUTEX = {"x86_64": 202, "aarch64": 98}.get(os.uname().machine, 0)
@@ -20,6 +21,17 @@ _TIMEOUT = (ctypes.c_long * 2)(0, int(LONGEST_SLEEP * 1e9))
 
 if IS_SUPPORTED:
     _syscall = ctypes.CFUNCTYPE(*[ctypes.c_long] * 6)(("syscall", ctypes.CDLL(None)))
+
+
+def barrier() -> None:
+    """Keep this thread's loads and stores from passing this point, as Arm would let them.
+
+    Python has no fence, but releasing a lock and then taking one is ordered as one is.
+    """
+    lock = threading.Lock()
+    lock.acquire()
+    lock.release()
+    lock.acquire()
 
 
 class Fence:

@@ -46,7 +46,7 @@ class Metrics(Collector):
         restarts = sum(worker.restarts for worker in status.workers)
         queued = sum(client.queued for client in status.clients)
         yield CounterMetricFamily("rastile_frames", "Submissions finished", status.frames)
-        yield CounterMetricFamily("rastile_compiles", "KernelRegistry compiled", status.compiles)
+        yield CounterMetricFamily("rastile_compiles", "Kernels compiled", status.compiles)
         yield CounterMetricFamily("rastile_worker_restarts", "Workers replaced", restarts)
         yield GaugeMetricFamily("rastile_queue_depth", "Requests not yet answered", queued)
         yield GaugeMetricFamily("rastile_memory_bytes", "In clients' resources", status.memory)

@@ -28,6 +28,7 @@ class Kernel:
         self.number = ids.take()
         self.name = keys.name(key)
         self.in_workers = isinstance(key, keys.WorkerKey)
+        self.has_shader = isinstance(getattr(key, "program", None), ShaderKey)
         self.code = b""
         self.loaded: machine.LoadedKernel | None = None
         self.job: asyncio.Task[None] | None = None
@@ -94,7 +95,7 @@ class KernelRegistry:
         if result is None:
             async with turns:
                 start = time.monotonic_ns()
-                result = await self._compilers.run(request)
+                result = await self._compilers.run(request, turns)
             if not isinstance(key, ShaderKey):
                 self.compiles += 1
             self._tracer.span("compile", start, time.monotonic_ns(), name, {})

@@ -77,6 +77,8 @@ class Planner:
         if new := {plan for plan in plans if not plan.is_compiled}:
             kernels = core_kernels.union(*(plan.kernels for plan in new))
             missing = [kernel for kernel in kernels if not kernel.code]
+            # Other clients may want the built-in ones too, so those wait for no slow shader.
+            missing.sort(key=lambda kernel: kernel.has_shader)
             for first in range(0, len(missing), _KERNELS_AT_ONCE):
                 if first > 0:
                     await self._pause(start_ns)

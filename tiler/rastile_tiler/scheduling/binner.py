@@ -14,6 +14,7 @@ from rastile_jit.simd import parameters_of
 from rastile_proto.alignment import divide_up, round_up
 from rastile_proto.errors import Error
 from rastile_proto.layouts import scene as layout
+from rastile_proto.system.stacks import main_stack_fits_built_in_kernels
 from rastile_tiler.geometry.signatures import BinArguments, ChunkArguments
 from rastile_tiler.geometry.workspace import MAX_POSITIONS, Workspace
 from rastile_tiler.kernels.registry import KernelRegistry
@@ -98,6 +99,7 @@ class Binner:
         self.chunk_kernel, self.bin_kernel = kernels.get(ChunkKey()), kernels.get(BinKey())
         # With a thread to spare for each scene, the system shares the cores between clients.
         self._pool = ThreadPool(threads + scenes)
+        self._may_run_inline = main_stack_fits_built_in_kernels()
         self.is_shared = False  # whether other clients may be waiting for the event loop
         self._workspaces: list[Workspace] = []
 
@@ -161,9 +163,8 @@ class Binner:
         del self._workspaces[-threads:]
         tasks = [functools.partial(self._run, scene, work, spans) for work in taken]
         # A user's shader may run for any time, so it never runs on the event loop.
-        if step.runs_shaders or (
-            self.is_shared and step.positions > _INLINE_POSITIONS_PER_THREAD * threads
-        ):
+        is_long = self.is_shared and step.positions > _INLINE_POSITIONS_PER_THREAD * threads
+        if step.runs_shaders or is_long or not self._may_run_inline:
             await self._pool.run(tasks)
         else:
             self._pool.run_inline(tasks)

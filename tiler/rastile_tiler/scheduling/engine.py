@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import asyncio
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -18,20 +17,25 @@ from rastile_tiler.memory.ids import IdPool
 from rastile_tiler.memory.storage import SegmentTable
 from rastile_tiler.planning.variants import VariantCache, forced_coverage_path
 from rastile_tiler.system import host
+from rastile_tiler.system.installation import Installation
 from rastile_tiler.system.settings import Settings
 from rastile_tiler.system.tracing import Tracer
+from rastile_tiler.system.turns import Turn, Turns
 
 from .binner import Binner, SceneMemory
 from .workers import WorkerPool
 
 _SPARE_SCENES, _SCENES_FOR_NEWCOMERS = 6, 2
+_RESERVE_SCENES, _PATIENCE_SECONDS = 32, 0.5
 _MOST_COMPILERS_FOR_A_CLIENT = 4
 
 
 class Engine:
     """The parts of the dispatcher that serve every client, and the pool of scenes."""
 
-    def __init__(self, settings: Settings, workers: WorkerPool, tracer: Tracer) -> None:
+    def __init__(
+        self, settings: Settings, installation: Installation, workers: WorkerPool, tracer: Tracer
+    ) -> None:
         self.settings, self.workers, self.tracer = settings, workers, tracer
         self.account = Account(settings.max_memory, "max_memory")
         self.frames = 0
@@ -39,25 +43,30 @@ class Engine:
 
         process = Process.allocate()
         # Clients' memory must never take the fds that a new worker or client needs.
-        most = host.usable_mappings(8 * len(workers) + 2 * settings.max_clients + 128)
+        spare = 8 * len(workers) + 2 * settings.max_clients + host.fds_for_strangers() + 128
+        most = host.usable_mappings(spare)
         segment_ids = IdPool(
             "framebuffers and large arrays", min(most, MAX_SEGMENTS), workers.forget_segment
         )
         self.segments = SegmentTable(process, segment_ids)
         self.compilers_for_a_client = min(max(len(workers), 2), _MOST_COMPILERS_FOR_A_CLIENT)
-        self.compilers = Compilers(self.compilers_for_a_client + 2, settings.compile_timeout)
-        cache = DiskCache(Path(settings.cache_dir), repr(machine.target()))
+        self.compilers = Compilers(self.compilers_for_a_client + 2, settings, installation)
+        cache = DiskCache(Path(settings.cache_dir), installation.digest + repr(machine.target()))
         kernel_ids = IdPool("kernels", MAX_KERNELS, workers.forget_kernel)
         self.kernels = KernelRegistry(process, kernel_ids, self.compilers, cache, tracer)
         self.variants = VariantCache(self.kernels, forced_coverage_path(os.environ))
 
-        scenes = len(workers) + _SPARE_SCENES
+        self._usual_scenes = scenes = len(workers) + _SPARE_SCENES
         self.binner = Binner(process, self.kernels, tracer, len(workers), scenes)
         self.tile_kernel = self.kernels.get(TileKey())
         self.core_kernels = {self.binner.chunk_kernel, self.binner.bin_kernel, self.tile_kernel}
-        self._scene_turns = asyncio.Semaphore(scenes)  # first come, first served
-        self.scenes_taken = 0
+        self._scene_turns = Turns(scenes, _RESERVE_SCENES, _PATIENCE_SECONDS)
+        self._taken: dict[SceneMemory, Turn] = {}
         self._free_scenes: list[SceneMemory] = []
+
+    @property
+    def scenes_taken(self) -> int:
+        return len(self._taken)
 
     def scenes_for_a_client(self, are_light: bool) -> int:
         """How many scenes a client may hold now. If they are scarce, none holds several."""
@@ -66,18 +75,18 @@ class Engine:
             return len(self.workers) + _SPARE_SCENES - _SCENES_FOR_NEWCOMERS
         return usual if self.scenes_taken <= usual else 1
 
-    async def take_scene(self) -> SceneMemory:
+    async def take_scene(self, client: object) -> SceneMemory:
         """Wait for a scene's memory: the one used last, which may still be in the caches."""
-        await self._scene_turns.acquire()
+        turn = await self._scene_turns.take(client)
         try:
             scene = self._free_scenes.pop() if self._free_scenes else SceneMemory(self.segments)
         except BaseException:
-            self._scene_turns.release()
+            self._scene_turns.give_back(turn)
             raise
-        self.scenes_taken += 1
+        self._taken[scene] = turn
         return scene
 
     def return_scene(self, scene: SceneMemory) -> None:
-        self._free_scenes.append(scene)
-        self.scenes_taken -= 1
-        self._scene_turns.release()
+        self._scene_turns.give_back(self._taken.pop(scene))
+        if len(self._free_scenes) < self._usual_scenes:  # the reserve's memory is not kept
+            self._free_scenes.append(scene)

@@ -4,10 +4,17 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Collection
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from rastile_proto.errors import Error
-from rastile_proto.layouts.scene import Fault, Scene, TileState, far_pointer
+from rastile_proto.layouts.scene import (
+    MAX_WORKER_THREADS,
+    Fault,
+    Scene,
+    TileState,
+    far_pointer,
+    owner_of,
+)
 
 if TYPE_CHECKING:  # the workers are started before these slow imports
     from rastile_tiler.kernels.registry import Kernel
@@ -15,6 +22,13 @@ if TYPE_CHECKING:  # the workers are started before these slow imports
 
 _MOST_DEATHS_AT_A_TILE = 3
 _MOST_DEATHS_IN_A_SCENE = 50
+
+
+class HalfWritten(NamedTuple):
+    """A tile that a worker was writing when it died, and which of its memories holds it."""
+
+    tile: int
+    thread: int
 
 
 class SceneJob:
@@ -46,7 +60,7 @@ class SceneJob:
             on_done, self.on_done = self.on_done, None
             on_done()
 
-    def recover(self, owner: int, had_started: bool) -> int | None:
+    def recover(self, worker: int, had_started: bool) -> HalfWritten | None:
         """Free the tile that a dead worker had claimed, or return the one that it was writing.
 
         After too many deaths the job gets an `error`. A process that had not started never came
@@ -56,14 +70,15 @@ class SceneJob:
         # The dead worker may have counted itself out, and then its successor would signal early.
         header.fence_segment = 0
         self._deaths += 1
-        claimed, writing = TileState.CLAIMED + owner, TileState.WRITING + owner
+        first_owner = owner_of(worker, 0)
         for tile, word in enumerate(header.tile_words[: header.target.tile_count]):
-            if word == claimed:
+            if 0 <= word - TileState.CLAIMED - first_owner < MAX_WORKER_THREADS:
                 header.tile_words[tile] = TileState.FREE
-            elif word == writing:
-                half_written = tile
-            if had_started and word in (claimed, writing):
-                self._deaths_by_tile[tile] += 1
+            elif 0 <= (thread := word - TileState.WRITING - first_owner) < MAX_WORKER_THREADS:
+                half_written = HalfWritten(tile, thread)
+            else:
+                continue
+            self._deaths_by_tile[tile] += had_started
         at_one_tile = max(self._deaths_by_tile.values(), default=0)
         if at_one_tile >= _MOST_DEATHS_AT_A_TILE or self._deaths >= _MOST_DEATHS_IN_A_SCENE:
             self.error = Error(

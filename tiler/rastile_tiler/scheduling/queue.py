@@ -142,7 +142,7 @@ class Queue:
             while self._scenes_held >= engine.scenes_for_a_client(_is_light(step)):
                 self._scene_released.clear()
                 await self._scene_released.wait()
-            memory = await engine.take_scene()
+            memory = await engine.take_scene(self)
             self._scenes_held += 1
             header = memory.header
             header.fault, header.counting = layout.Fault.NONE, bool(step.queries)

@@ -10,6 +10,8 @@ import asyncio
 import threading
 from collections.abc import Callable, Sequence
 
+from rastile_proto.system.stacks import start_thread
+
 Task = Callable[[], object]
 """One thread's part in a piece of work. It does not fail, and takes on what no other task has."""
 
@@ -21,7 +23,7 @@ class _Thread:
         self._idle, self._waiting = idle, threading.Lock()
         self._task: Task | None = None
         self._waiting.acquire()
-        threading.Thread(target=self._serve, name="binner", daemon=True).start()
+        start_thread("binner", self._serve)
 
     def begin(self, task: Task) -> None:
         self._task = task

@@ -16,13 +16,13 @@ import zmq
 from rastile_proto.layouts.worker_pb2 import WorkerReply, WorkerRequest
 from rastile_proto.system.processes import (
     FDS_PER_MESSAGE,
-    child_environment,
     python_command,
     socket_folder,
 )
 from rastile_tiler.system.channel import MessageSocket
+from rastile_tiler.system.installation import Origin
 
-from .jobs import SceneJob
+from .jobs import HalfWritten, SceneJob
 
 if TYPE_CHECKING:  # the workers are started before this slow import
     from rastile_tiler.memory.storage import Segment
@@ -32,9 +32,13 @@ class WorkerProcess:
     """A child process that rasterizes. Requests wait here until it says that it has started."""
 
     def __init__(
-        self, memory_fd: int, on_reply: Callable[[WorkerReply], None], on_exit: Callable[[], None]
+        self,
+        origin: Origin,
+        memory_fd: int,
+        on_reply: Callable[[WorkerReply], None],
+        on_exit: Callable[[], None],
     ) -> None:
-        self.has_started = False
+        self.origin, self.has_started = origin, False
         self._segments: set[int] = set()
         self._kernels: set[int] = set()
         self._backlog: list[bytes] = []
@@ -52,7 +56,7 @@ class WorkerProcess:
             inherited = theirs.fileno(), memory_fd
             self._process = subprocess.Popen(
                 python_command("rastile_worker", os.getpid(), address, *inherited),
-                stdin=subprocess.DEVNULL, pass_fds=inherited, env=child_environment(),
+                stdin=subprocess.DEVNULL, pass_fds=inherited, env=origin.environment(),
                 process_group=0,  # Ctrl-C is the dispatcher's to answer
             )  # fmt: skip
         self.pid = self._process.pid
@@ -65,11 +69,11 @@ class WorkerProcess:
             self._send_now(message)
         self._backlog.clear()
 
-    def send_scene(self, job: SceneJob, rewrite_tile: int | None = None) -> None:
-        """Send a scene, with whatever memory and kernels this process still lacks for it."""
+    def send_scene(self, job: SceneJob, only: HalfWritten | None = None) -> None:
+        """Send a scene, or `only` one write of it, with the memory and kernels that are lacking."""
         request = WorkerRequest(scene=job.far_pointer, tile_kernel=job.tile_kernel.number)
-        if rewrite_tile is not None:
-            request.rewrite_tile = rewrite_tile
+        if only:
+            request.rewrite_tile, request.rewrite_thread = only
         if new := [s for s in (job.memory, *job.segments) if s.number not in self._segments]:
             self._share(request, new)
         for kernel in (job.tile_kernel, *job.kernels):

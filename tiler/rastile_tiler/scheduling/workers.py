@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import os
 import signal
 from collections.abc import Callable, Iterator
-from ctypes import sizeof
 
 import zmq
 
-from rastile_proto.layouts.scene import WorkerMemory, segment_of
+from rastile_proto.layouts.scene import WORKER_MEMORY_STRIDE, WorkerMemory, owner_of, segment_of
 from rastile_proto.layouts.worker_pb2 import WorkerReply
 from rastile_proto.system import memory
+from rastile_tiler.system.installation import Installation
+from rastile_tiler.system.settings import Settings
 from rastile_tiler.system.tracing import Tracer
 
 from .jobs import SceneJob
@@ -32,14 +34,17 @@ class Worker:
     def __init__(
         self,
         number: int,
+        installation: Installation,
         on_reply: Callable[[Worker, WorkerReply], None],
         on_exit: Callable[[Worker], None],
     ) -> None:
+        self.number, self._installation = number, installation
         self._on_reply, self._on_exit = on_reply, on_exit
-        self._memory_fd = memory.create(sizeof(WorkerMemory))
+        self._memory_fd = memory.create_empty()  # a worker extends it for more threads
+        os.ftruncate(self._memory_fd, WORKER_MEMORY_STRIDE)
         self._mapping = memory.Mapping(self._memory_fd)
         self._memory = WorkerMemory.at(self._mapping.address)
-        self._memory.number = self.number = number
+        self._memory.owner = owner_of(number, 0)
         self.jobs: dict[int, SceneJob] = {}  # by their scenes' far pointers
         self.restarts = self.failed_starts = 0
         self.start_process()
@@ -49,18 +54,21 @@ class Worker:
         return self.process.has_started
 
     def start_process(self) -> None:
-        self._last_heartbeat, self._stalled_checks = self._memory.heartbeat, 0
+        self._last_heartbeat, self._stalled_checks = self._heartbeat(), 0
         self.process = WorkerProcess(
-            self._memory_fd, lambda reply: self._on_reply(self, reply), lambda: self._on_exit(self)
+            self._installation.origin(),
+            self._memory_fd,
+            lambda reply: self._on_reply(self, reply),
+            lambda: self._on_exit(self),
         )
 
     def note_started(self) -> None:
         self.failed_starts = self._stalled_checks = 0  # a slow start does not count as a stall
         self.process.note_started()
 
-    def take(self, job: SceneJob, rewrite_tile: int | None = None) -> None:
+    def take(self, job: SceneJob) -> None:
         self.jobs[job.far_pointer] = job
-        self.process.send_scene(job, rewrite_tile)
+        self.process.send_scene(job)
         self._memory.has_several_scenes = len(self.jobs) > 1
 
     def leave(self, scene: int) -> SceneJob:
@@ -71,7 +79,7 @@ class Worker:
 
     def stands_still(self) -> bool:
         """Make one check of the heartbeat, and say whether too many in a row have found none."""
-        heartbeat = self._memory.heartbeat
+        heartbeat = self._heartbeat()
         if self.jobs and heartbeat == self._last_heartbeat:
             self._stalled_checks += 1
         else:
@@ -79,17 +87,23 @@ class Worker:
         timeouts = 1 if self.is_ready else _TIMEOUTS_TO_START
         return self._stalled_checks > timeouts * _CHECKS_PER_TIMEOUT
 
+    def _heartbeat(self) -> tuple[int, int]:
+        return self._memory.heartbeat, self._memory.side_heartbeat
+
 
 class WorkerPool:
     """All workers. `broken` gets the reason if their processes cannot be started any more."""
 
-    def __init__(self, count: int, timeout: float, tracer: Tracer) -> None:
-        self._timeout, self._tracer = timeout, tracer
+    def __init__(self, settings: Settings, installation: Installation, tracer: Tracer) -> None:
+        self._timeout, self._tracer = settings.worker_timeout, tracer
         self._loop = asyncio.get_running_loop()
         self._is_watching = False
         self.broken: asyncio.Future[str] = self._loop.create_future()
         self.all_started = asyncio.Event()
-        self._workers = [Worker(number, self._on_reply, self._on_exit) for number in range(count)]
+        self._workers = [
+            Worker(number, installation, self._on_reply, self._on_exit)
+            for number in range(settings.workers)
+        ]
 
     def __len__(self) -> int:
         return len(self._workers)
@@ -130,6 +144,9 @@ class WorkerPool:
 
     def _on_reply(self, worker: Worker, reply: WorkerReply) -> None:
         if not reply.scene:
+            if not worker.process.origin.is_intact:  # it may have imported another release
+                worker.process.kill()
+                return
             worker.note_started()
             if all(worker.is_ready for worker in self._workers):
                 self.all_started.set()
@@ -160,17 +177,18 @@ class WorkerPool:
 
     def _resume_jobs(self, worker: Worker, had_started: bool) -> None:
         """Give a new process the jobs of the one that died."""
-        half_written = {
-            job: job.recover(worker.number, had_started) for job in worker.jobs.values()
-        }
-        # The tile memory is still as the dead process left it, so its last write goes first.
-        writing = [job for job, tile in half_written.items() if tile is not None]
-        others = [job for job, tile in half_written.items() if tile is None]
-        for job in (*writing, *others):
+        jobs = list(worker.jobs.values())
+        # The tile memories are still as the dead process left them, so its last writes go first.
+        for job in jobs:
+            half_written = job.recover(worker.number, had_started)
+            if half_written and not job.error:
+                worker.process.send_scene(job, half_written)
+        for job in jobs:
+            if not job.error:
+                worker.take(job)
+        for job in jobs:
             if job.error:
                 worker.leave(job.far_pointer).note_worker_left()
-            else:
-                worker.take(job, half_written[job])
 
     def _watch(self) -> None:
         if not self._is_watching:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 import math
 import os
@@ -10,6 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_MOST_STRANGERS = 1024
+_MACOS_FD_LIMITS = (1 << 16, 10240)  # its hard limit is none, which it refuses as a soft one
 _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _MAP_COUNT = Path("/proc/sys/vm/max_map_count")
@@ -35,9 +38,22 @@ def usable_memory(root: Path = _CGROUPS, membership: Path = _MEMBERSHIP) -> int:
 
 def usable_mappings(spare_fds: int) -> int:
     """How many files may be open and mapped, leaving some fds and mappings for all else."""
-    fds = resource.getrlimit(resource.RLIMIT_NOFILE)[0] % (1 << 63)  # -1 is no limit
+    fds = _usable_fds()
     mappings = [count * 3 // 4 for count in _numbers(_MAP_COUNT)]
     return min([max(fds - spare_fds, fds // 2), *mappings])
+
+
+def fds_for_strangers() -> int:
+    """How many fds may go to connections that have no session."""
+    return min(_usable_fds() // 4, _MOST_STRANGERS)
+
+
+def raise_fd_limit() -> None:
+    """Allow as many open files as the system does, since each large resource takes one."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    for wanted in (hard, *(count for count in _MACOS_FD_LIMITS if count > soft)):
+        with contextlib.suppress(ValueError, OSError):
+            return resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def keep_freed_memory() -> None:
@@ -48,6 +64,10 @@ def keep_freed_memory() -> None:
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         mallopt(_M_MMAP_THRESHOLD, 4 << 20)
         mallopt(_M_TRIM_THRESHOLD, 16 << 20)
+
+
+def _usable_fds() -> int:
+    return resource.getrlimit(resource.RLIMIT_NOFILE)[0] % (1 << 63)  # -1 is no limit
 
 
 def _groups(root: Path, membership: Path, controller: str) -> Iterator[Path]:

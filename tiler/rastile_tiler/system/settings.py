@@ -129,6 +129,9 @@ class Settings:
         _size, _most_of_memory, "SIZE", "for all clients (default: 3/4 of the usable memory)")
     max_client_memory: int = _setting(
         _size, lambda: host.usable_memory() // 2, "SIZE", "for each client (default: half of it)")
+    max_compiler_memory: int = _setting(
+        _size, lambda: min(host.usable_memory() // 2, 4 << 30), "SIZE",
+        "for one kernel to compile (default: 4GiB, or half of the usable memory)")
     submission_timeout: float = _setting(
         _seconds, 300.0, "SECONDS", "for one submission to run (default: 300)")
     compile_timeout: float = _setting(

@@ -108,7 +108,7 @@ class _Tile:
         changes = Var(drawn)
         with self._each_plane() as plane:
             changes.value |= self._clear_changes(plane)
-        owner = self._worker.number
+        owner = self._worker.owner
         with if_(changes.value):
             with if_(self._word.compare_exchange(TileState.FREE, owner + TileState.CLAIMED)):
                 self._begin(drawn)
