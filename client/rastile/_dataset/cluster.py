@@ -4,75 +4,90 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-from distributed import Client, KilledWorker, WorkerPlugin, as_completed, get_worker
+from distributed import Client, KilledWorker, as_completed
 
 from rastile_proto.errors import Error
 
 from .job import Job, Task
-from .runner import Runner
+from .plugins import Lease, Skipped, render
 
 _MOST_TASKS_SUBMITTED = 4096
 _CONNECT_SECONDS = 10
 
 
-class _RunnerPlugin(WorkerPlugin):
-    """A Dask plugin that gives each worker, also a late one, a runner and so a private server."""
-
-    def __init__(self, job: Job) -> None:
-        self.name, self._job = f"rastile-{uuid.uuid4().hex}", job
-
-    def setup(self, worker: Any) -> None:
-        threads = worker.state.nthreads
-        self.runner = Runner(self._job, None, workers=threads, threads=threads)
-
-    def teardown(self, worker: Any) -> None:
-        self.runner.close()
-
-
-def render(plugin: str, task: Task) -> str | None:
-    """Run one task on a Dask worker. Returns why its mesh failed, if it did."""
-    found = get_worker().plugins[plugin]
-    assert isinstance(found, _RunnerPlugin)
-    return found.runner.run(task)
-
-
 def run(scheduler: Any, job: Job, tasks: Iterator[Task]) -> Iterator[tuple[Task, str | None]]:
     """Yields each task as it ends, with why it failed."""
-    with _client(scheduler) as client:
-        plugin, running = _RunnerPlugin(job), {}
-        client.register_plugin(plugin)
-        ended: Any = as_completed(loop=client.loop)  # type: ignore[no-untyped-call]
+    with _client(scheduler) as client, contextlib.closing(_Submitted(client, job)) as submitted:
+        submitted.take_lease()
+        submitted.add(itertools.islice(tasks, _MOST_TASKS_SUBMITTED))
+        for ended in submitted:
+            yield ended
+            submitted.add(itertools.islice(tasks, 1))
 
-        def submit(count: int) -> None:
-            for task in itertools.islice(tasks, count):
-                future = client.submit(render, plugin.name, task, pure=False)
-                running[future] = task
-                ended.add(future)
 
+class _Submitted:
+    """A job's tasks that Dask has been given, and the lease that they run under."""
+
+    def __init__(self, client: Any, job: Job) -> None:
+        self._client, self._lease = client, Lease(job, client.id)
+        self._term = 0  # how often the lease has been taken
+        self._running: dict[Any, tuple[Task, int]] = {}
+        self._ended: Any = as_completed(loop=client.loop)  # type: ignore[no-untyped-call]
+
+    def take_lease(self) -> None:
+        """Install the runners, unless they are there."""
+        self._term += 1
         try:
-            submit(_MOST_TASKS_SUBMITTED)
-            for future in ended:
-                yield running.pop(future), _failure(future)
-                submit(1)
-        finally:
-            if client.status == "running":
-                with contextlib.suppress(OSError):
-                    client.cancel(list(running))
-                    client.unregister_worker_plugin(plugin.name)
+            self._client.register_plugin(self._lease)
+        except OSError as error:
+            raise Error(f"the job did not reach all of the Dask cluster: {error}") from None
+        except Exception as error:  # Dask passes on a worker's error as a plain `Exception`
+            raise Error(
+                f"the Dask cluster cannot load the job: {error}; "
+                "it needs this version of rastile[dask] on its scheduler and on each worker"
+            ) from error
+
+    def add(self, tasks: Iterable[Task]) -> None:
+        for task in tasks:
+            future = self._client.submit(render, self._lease.name, task, pure=False)
+            self._running[future] = task, self._term
+            self._ended.add(future)
+
+    def __iter__(self) -> Iterator[tuple[Task, str | None]]:
+        for future in self._ended:
+            task, term = self._running.pop(future)
+            result = _result(future)
+            if isinstance(result, Skipped):  # the lease ran out, as when this process is suspended
+                if term == self._term:
+                    self.take_lease()
+                self.add([task])
+            else:
+                yield task, result
+
+    def close(self) -> None:
+        """Cancel what is left, and end the lease. Without a connection, it ends by itself."""
+        if self._client.status != "running":
+            return
+        with contextlib.suppress(OSError):
+            self._client.cancel(list(self._running))
+            # Dask raises these for a plugin that is gone already.
+            with contextlib.suppress(ValueError):
+                self._client.unregister_scheduler_plugin(self._lease.name)
+            with contextlib.suppress(KeyError, ValueError):
+                self._client.unregister_worker_plugin(self._lease.name)
 
 
-def _failure(future: Any) -> str | None:
+def _result(future: Any) -> str | Skipped | None:
     if future.cancelled():
         raise Error("the Dask scheduler was lost, or cancelled the work")
     try:
-        failure: str | None = future.result()
+        result: str | Skipped | None = future.result()
     except KilledWorker:
         return "every Dask worker that took it died"
-    return failure
+    return result
 
 
 def _client(scheduler: Any) -> contextlib.AbstractContextManager[Any]:

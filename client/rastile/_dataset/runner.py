@@ -25,6 +25,10 @@ class _NoServer(Exception):
     """A failure to connect. It is no `Error`, so that it is not taken for one mesh's failure."""
 
 
+class RunnerClosed(Exception):
+    """Another thread closed the runner before a task was finished."""
+
+
 class Runner:
     """Renders a job's tasks and writes their files.
 
@@ -34,11 +38,14 @@ class Runner:
     def __init__(self, job: Job, address: str | None, workers: int | None, threads: int) -> None:
         self._job, self._connect = job, functools.partial(connect, address, workers=workers)
         self._device: Device | None = None
-        self._lock = threading.Lock()
+        self._lock, self._closed = threading.Lock(), False
         self._mesh = functools.lru_cache(threads)(load_mesh)
         self._digest = functools.lru_cache(threads)(_digest)
 
     def close(self) -> None:
+        """Close the device for good. Tasks under way raise `RunnerClosed`."""
+        with self._lock:
+            self._closed = True
         if self._device:
             self._device.close()
 
@@ -56,6 +63,8 @@ class Runner:
         except files.Unwritable:
             raise
         except (Error, MemoryError) as error:
+            if self._closed:
+                raise RunnerClosed from None
             return str(error).removeprefix(f"{task.source}: ") or "out of memory"
         return None
 
@@ -87,9 +96,17 @@ class Runner:
             files.write(contents)
             advance(1)
         if describes:
-            listing = _json_list(job.views.cameras(mesh, range(job.views.count)))
+            cameras = job.views.cameras(mesh, range(job.views.count))
+            listing = _json_list(self._until_closed(cameras))
             sheet = contact_sheets.of_mesh(device, job, mesh)
             files.write({cameras_file: listing, sheet_file: sheet})
+
+    def _until_closed(self, cameras: Iterable[Camera]) -> Iterator[Camera]:
+        """The cameras, cut short by `close`. Listing many takes minutes, and needs no device."""
+        for camera in cameras:
+            if self._closed:
+                raise RunnerClosed
+            yield camera
 
     def _settings(self, task: Task) -> bytes:
         settings = {"mesh": self._digest(task.source), **self._job.settings()}
@@ -101,6 +118,8 @@ class Runner:
         A mesh that took the server down must not take the other meshes with it.
         """
         with self._lock:
+            if self._closed:
+                raise RunnerClosed
             if not (self._device and _answers(self._device)):
                 try:
                     self._device = self._connect()
