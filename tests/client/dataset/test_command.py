@@ -78,7 +78,8 @@ def test_a_dataset_agrees_with_its_cameras(render, device, tmp_path):
         for name in ("color", "depth_png", "mask")
     )
     assert (np.load(folder / "depth/000002.npy") == frame["depth"]).all()
-    assert depth.dtype == np.uint16 and np.abs(depth - 1000 * frame["depth"]).max() <= 0.501
+    assert (folder / "depth_png/000002.png").read_bytes()[24] == 16  # the header's bit depth
+    assert np.abs(depth - 1000 * frame["depth"]).max() <= 0.501
     assert (color == frame["color"]).all() and (mask == 255 * (depth > 0)).all()
     assert Image.open(folder / "contact-sheet.png").width == 3 * 160
     assert Image.open("out/contact-sheet.png").width == 2 * 160

@@ -116,8 +116,12 @@ def test_a_clients_text_stays_text(server):
         assert line.isprintable() and not line.startswith("2030")
 
 
+def connections(server):
+    return [c for c in psutil.net_connections() if c.pid == server.pid]
+
+
 def metrics_text(server):
-    listening = [c for c in psutil.Process(server.pid).net_connections() if c.status == "LISTEN"]
+    listening = [c for c in connections(server) if c.status == "LISTEN"]
     assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
     (port,) = [
         c.laddr.port for c in listening if server.tcp_address != f"tcp://127.0.0.1:{c.laddr.port}"
@@ -162,7 +166,7 @@ def test_an_idle_server_never_wakes_and_opens_no_port():
             return before == [(p.num_ctx_switches(), p.cpu_times()[:2]) for p in family]
 
         until(lambda: sleeps_through(1.5))
-        assert not family[0].net_connections()
+        assert not connections(server)
 
 
 def test_sigterm_finishes_accepted_work_and_systemd_is_told():
