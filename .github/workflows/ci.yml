@@ -15,7 +15,9 @@ concurrency:
 jobs:
   checks:
     runs-on: ubuntu-24.04
-    timeout-minutes: 30
+    timeout-minutes: 45
+    outputs:
+      fingerprints: ${{ steps.fingerprints.outputs.lines }}
     steps:
       - uses: actions/checkout@v5
         with:
@@ -27,3 +29,27 @@ jobs:
           cache: pip
           cache-dependency-path: pyproject.toml
       - run: bash .ci/run
+      - id: fingerprints
+        run: |
+          .venv/bin/python tools/fingerprints.py >fingerprints.txt
+          { echo 'lines<<END'; cat fingerprints.txt; echo END; } >>"$GITHUB_OUTPUT"
+
+  # On Ubuntu, .ci/run skips the emulated aarch64. A real one also has aarch64's weak memory order.
+  aarch64:
+    needs: checks
+    runs-on: ubuntu-24.04-arm
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: pip install --only-binary ':all:' '.[glsl]' hypothesis pytest pytest-timeout
+      - name: Compare the bytes with those of x86-64
+        shell: bash
+        env:
+          EXPECTED: ${{ needs.checks.outputs.fingerprints }}
+        run: python tools/fingerprints.py | diff <(echo "$EXPECTED") -
+      - run: pytest tests/frames tests/jit tests/tiler/scheduling/test_recovery.py
