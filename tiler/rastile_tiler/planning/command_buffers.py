@@ -10,7 +10,7 @@ from .command_lists import CommandList
 from .plans import Plan
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(slots=True, weakref_slot=True, eq=False)
 class CommandBuffer:
     """Checked commands, the data that travelled with them, and their latest plan."""
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import asyncio
 import time
-import weakref
+from weakref import WeakKeyDictionary, WeakSet
 
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import Error
 from rastile_tiler.kernels.registry import Kernel, KernelRegistry
 from rastile_tiler.memory.accounts import Charge
 from rastile_tiler.memory.storage import Heap
+from rastile_tiler.resources.objects import Buffer
 from rastile_tiler.resources.table import ResourceTable
 from rastile_tiler.system.failures import took_too_long
 from rastile_tiler.system.offload import LARGE, off_loop
@@ -46,13 +47,20 @@ class Planner:
         self._settings, self._resources, self._heap = settings, resources, heap
         self._variants, self._kernels, self._compiler_turns = variants, kernels, compiler_turns
         self.cache = PlanCache(heap)
-        self._charges: weakref.WeakKeyDictionary[Plan, Charge] = weakref.WeakKeyDictionary()
+        self._charges: WeakKeyDictionary[Plan, Charge] = WeakKeyDictionary()
+        self._readers: WeakKeyDictionary[Buffer, WeakSet[CommandBuffer]] = WeakKeyDictionary()
         self._is_abandoned = False
 
     def abandon(self) -> None:
         """Make the planning that is under way fail at its next pause."""
         self._is_abandoned = True
         self.cache.clear()
+
+    def forget_contents(self, buffer: Buffer) -> None:
+        """Drop the plans that read a buffer. In an idle command buffer, one would pin its bytes."""
+        self.cache.clear()
+        for reader in self._readers.pop(buffer, ()):
+            reader.plan = None
 
     async def plan(self, request: pb.Submit, start_ns: int) -> list[Plan]:
         """Take in the submission's new command buffers, and give a plan for each that it runs."""
@@ -94,6 +102,7 @@ class Planner:
         key = None if definition.secondary else self.cache.key_of(message)
         if buffer := self.cache.patched(key, message):
             self._resources.add(definition.command_buffer, buffer, size)
+            self._note_reader(buffer)
             return
         if size >= LARGE and len(message.opcodes) <= 2 * limit:
             self._heap.account.check(size + _CHECKING_FACTOR * len(message.operands))
@@ -105,9 +114,9 @@ class Planner:
         )
 
     async def _plan_of(self, buffer: CommandBuffer, start_ns: int) -> Plan:
-        if buffer.plan and buffer.plan.is_current:
+        if buffer.plan:
             return buffer.plan
-        buffer.plan, account = None, self._heap.account
+        account = self._heap.account
         resolver = Resolver(
             self._resources, self._heap, self._variants, self._settings.max_commands
         )
@@ -118,9 +127,17 @@ class Planner:
         if len(plan.steps) > _UNCHARGED_STEPS:
             self._charges[plan] = Charge(account, _STEP_BYTES * len(plan.steps))
         buffer.plan = plan
+        self._note_reader(buffer)
         if buffer.cache_key:
             self.cache.remember(buffer)
         return plan
+
+    def _note_reader(self, reader: CommandBuffer) -> None:
+        assert reader.plan
+        for buffer in reader.plan.buffers:
+            if (readers := self._readers.get(buffer)) is None:
+                readers = self._readers[buffer] = WeakSet()
+            readers.add(reader)
 
     async def _pause(self, start_ns: int) -> None:
         """Let others run in the long preparation of a submission, and end it if need be."""

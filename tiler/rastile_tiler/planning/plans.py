@@ -54,7 +54,7 @@ class Plan:
         self.records = bytearray()
         self.tables = bytearray()
         self.kernels: set[Kernel] = set()
-        self.buffers: dict[Buffer, Storage] = {}
+        self.buffers: dict[Buffer, Storage] = {}  # with the contents that it draws
         self.storages: set[Storage] = set()
         self.worker_segments: set[Segment] = set()
         self.draw_places: list[int] = []  # the command that made each record, outside long runs
@@ -63,10 +63,6 @@ class Plan:
         self.table_storage: Storage
         self.tables_offset = 0
         self.worker_kernels: list[Kernel] = []
-
-    @property
-    def is_current(self) -> bool:
-        return all(buffer.storage is storage for buffer, storage in self.buffers.items())
 
     @property
     def draw_count(self) -> int:

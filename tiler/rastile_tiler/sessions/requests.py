@@ -123,8 +123,9 @@ class Client:
     async def _write_buffer(self, request: pb.WriteBuffer, payload: Payload) -> None:
         storage = await self._receive(request.data, payload)
         if request.buffer in self.resources:
-            self._planner.cache.clear()
-            self.resources.get(request.buffer, Buffer).storage = storage
+            buffer = self.resources.get(request.buffer, Buffer)
+            self._planner.forget_contents(buffer)
+            buffer.storage = storage
         else:
             self.resources.add(request.buffer, Buffer(storage))
 
