@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 
 from rastile_proto import rastile_pb2 as pb
-from rastile_proto.errors import ValidationError
+from rastile_proto.errors import Error, ValidationError
 from rastile_proto.system.processes import MAX_WORKERS
 
 from ._device import Device
@@ -16,6 +16,7 @@ from ._transport.sockets import Keys, Transport
 from ._transport.status import Status, status_from
 
 _PRIVATE_TIMEOUT = 60.0  # it is known to be coming
+_RETRIES = 3
 
 
 def connect(
@@ -46,7 +47,7 @@ def connect(
     _check_timeout(timeout)
     address = os.environ.get("RASTILE_ADDRESS") or None if address is None else str(address)
     if address is not None:
-        return _open(Transport(address, timeout, _keys(server_key, client_key)), timeout, None)
+        return _open_daemon(address, timeout, _keys(server_key, client_key))
     server = PrivateServer(workers, trace)
     try:
         server.wait_until_bound()
@@ -73,6 +74,18 @@ def status_at(address: str, timeout: float) -> Status:
 def _check_timeout(timeout: object) -> None:
     if not isinstance(timeout, int | float) or not timeout > 0:
         raise ValidationError(f"timeout is {timeout!r}; use a number of seconds above 0")
+
+
+def _open_daemon(address: str, timeout: float, keys: Keys | None) -> Device:
+    """A crowded daemon hangs up on connections with no session, as ours is until its Hello."""
+    for _ in range(_RETRIES):
+        transport = Transport(address, timeout, keys)
+        try:
+            return _open(transport, timeout, None)
+        except Error:
+            if not transport.is_lost:
+                raise
+    return _open(Transport(address, timeout, keys), timeout, None)
 
 
 def _open(transport: Transport, timeout: float, server: PrivateServer | None) -> Device:

@@ -186,8 +186,8 @@ class Device:
     def submit(self, *command_buffers: CommandBuffer) -> Future[None]:
         """Run command buffers, after all earlier submissions. It ends any that still record.
 
-        If it is refused, here or from the future, no pixel changes. It waits while 64 requests are
-        unanswered.
+        If it is refused, here or from the future, no pixel changes. An error that nobody takes
+        from the future becomes a `RuntimeWarning`. It waits while 64 requests are unanswered.
         """
         recordings = self._ended(command_buffers)
         request = pb.Request()
@@ -208,6 +208,7 @@ class Device:
             for recording in recordings:
                 for framebuffer in recording.framebuffers:
                     framebuffer._last_submission = pending
+                    pending.targets.append(framebuffer._target)
 
         return self._connection.send(request, on_sent=note_order)
 

@@ -140,7 +140,7 @@ SET_SHADE_MODEL: Opcode
 SET_POINT_SIZE: Opcode
 
 class Request(_message.Message):
-    __slots__ = ("id", "destroy", "hello", "goodbye", "get_status", "write_buffer", "create_framebuffer", "read_framebuffer", "create_image", "create_sampler", "create_shader", "create_pipeline", "create_query_pool", "read_query_pool", "submit", "open_fence")
+    __slots__ = ("id", "destroy", "hello", "goodbye", "get_status", "write_buffer", "create_framebuffer", "read_framebuffer", "create_image", "create_sampler", "create_shader", "create_pipeline", "create_query_pool", "read_query_pool", "submit", "open_fence", "parts")
     ID_FIELD_NUMBER: _ClassVar[int]
     DESTROY_FIELD_NUMBER: _ClassVar[int]
     HELLO_FIELD_NUMBER: _ClassVar[int]
@@ -157,6 +157,7 @@ class Request(_message.Message):
     READ_QUERY_POOL_FIELD_NUMBER: _ClassVar[int]
     SUBMIT_FIELD_NUMBER: _ClassVar[int]
     OPEN_FENCE_FIELD_NUMBER: _ClassVar[int]
+    PARTS_FIELD_NUMBER: _ClassVar[int]
     id: int
     destroy: _containers.RepeatedScalarFieldContainer[int]
     hello: Hello
@@ -173,10 +174,11 @@ class Request(_message.Message):
     read_query_pool: ReadQueryPool
     submit: Submit
     open_fence: OpenFence
-    def __init__(self, id: _Optional[int] = ..., destroy: _Optional[_Iterable[int]] = ..., hello: _Optional[_Union[Hello, _Mapping]] = ..., goodbye: _Optional[_Union[Goodbye, _Mapping]] = ..., get_status: _Optional[_Union[GetStatus, _Mapping]] = ..., write_buffer: _Optional[_Union[WriteBuffer, _Mapping]] = ..., create_framebuffer: _Optional[_Union[CreateFramebuffer, _Mapping]] = ..., read_framebuffer: _Optional[_Union[ReadFramebuffer, _Mapping]] = ..., create_image: _Optional[_Union[CreateImage, _Mapping]] = ..., create_sampler: _Optional[_Union[CreateSampler, _Mapping]] = ..., create_shader: _Optional[_Union[CreateShader, _Mapping]] = ..., create_pipeline: _Optional[_Union[CreatePipeline, _Mapping]] = ..., create_query_pool: _Optional[_Union[CreateQueryPool, _Mapping]] = ..., read_query_pool: _Optional[_Union[ReadQueryPool, _Mapping]] = ..., submit: _Optional[_Union[Submit, _Mapping]] = ..., open_fence: _Optional[_Union[OpenFence, _Mapping]] = ...) -> None: ...
+    parts: int
+    def __init__(self, id: _Optional[int] = ..., destroy: _Optional[_Iterable[int]] = ..., hello: _Optional[_Union[Hello, _Mapping]] = ..., goodbye: _Optional[_Union[Goodbye, _Mapping]] = ..., get_status: _Optional[_Union[GetStatus, _Mapping]] = ..., write_buffer: _Optional[_Union[WriteBuffer, _Mapping]] = ..., create_framebuffer: _Optional[_Union[CreateFramebuffer, _Mapping]] = ..., read_framebuffer: _Optional[_Union[ReadFramebuffer, _Mapping]] = ..., create_image: _Optional[_Union[CreateImage, _Mapping]] = ..., create_sampler: _Optional[_Union[CreateSampler, _Mapping]] = ..., create_shader: _Optional[_Union[CreateShader, _Mapping]] = ..., create_pipeline: _Optional[_Union[CreatePipeline, _Mapping]] = ..., create_query_pool: _Optional[_Union[CreateQueryPool, _Mapping]] = ..., read_query_pool: _Optional[_Union[ReadQueryPool, _Mapping]] = ..., submit: _Optional[_Union[Submit, _Mapping]] = ..., open_fence: _Optional[_Union[OpenFence, _Mapping]] = ..., parts: _Optional[int] = ...) -> None: ...
 
 class Reply(_message.Message):
-    __slots__ = ("id", "failure", "welcome", "status", "framebuffer_layout", "query_results", "fence")
+    __slots__ = ("id", "failure", "welcome", "status", "framebuffer_layout", "query_results", "fence", "parts")
     ID_FIELD_NUMBER: _ClassVar[int]
     FAILURE_FIELD_NUMBER: _ClassVar[int]
     WELCOME_FIELD_NUMBER: _ClassVar[int]
@@ -184,6 +186,7 @@ class Reply(_message.Message):
     FRAMEBUFFER_LAYOUT_FIELD_NUMBER: _ClassVar[int]
     QUERY_RESULTS_FIELD_NUMBER: _ClassVar[int]
     FENCE_FIELD_NUMBER: _ClassVar[int]
+    PARTS_FIELD_NUMBER: _ClassVar[int]
     id: int
     failure: Failure
     welcome: Welcome
@@ -191,7 +194,8 @@ class Reply(_message.Message):
     framebuffer_layout: FramebufferLayout
     query_results: QueryResults
     fence: Fence
-    def __init__(self, id: _Optional[int] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ..., welcome: _Optional[_Union[Welcome, _Mapping]] = ..., status: _Optional[_Union[Status, _Mapping]] = ..., framebuffer_layout: _Optional[_Union[FramebufferLayout, _Mapping]] = ..., query_results: _Optional[_Union[QueryResults, _Mapping]] = ..., fence: _Optional[_Union[Fence, _Mapping]] = ...) -> None: ...
+    parts: int
+    def __init__(self, id: _Optional[int] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ..., welcome: _Optional[_Union[Welcome, _Mapping]] = ..., status: _Optional[_Union[Status, _Mapping]] = ..., framebuffer_layout: _Optional[_Union[FramebufferLayout, _Mapping]] = ..., query_results: _Optional[_Union[QueryResults, _Mapping]] = ..., fence: _Optional[_Union[Fence, _Mapping]] = ..., parts: _Optional[int] = ...) -> None: ...
 
 class Failure(_message.Message):
     __slots__ = ("kind", "message", "vuid")
@@ -214,28 +218,32 @@ class Failure(_message.Message):
     def __init__(self, kind: _Optional[_Union[Failure.Kind, str]] = ..., message: _Optional[str] = ..., vuid: _Optional[str] = ...) -> None: ...
 
 class Hello(_message.Message):
-    __slots__ = ("protocol_version", "name")
+    __slots__ = ("protocol_version", "name", "takes_parts")
     PROTOCOL_VERSION_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
+    TAKES_PARTS_FIELD_NUMBER: _ClassVar[int]
     protocol_version: int
     name: str
-    def __init__(self, protocol_version: _Optional[int] = ..., name: _Optional[str] = ...) -> None: ...
+    takes_parts: bool
+    def __init__(self, protocol_version: _Optional[int] = ..., name: _Optional[str] = ..., takes_parts: bool = ...) -> None: ...
 
 class Welcome(_message.Message):
-    __slots__ = ("protocol_version", "token", "window", "max_message_size", "max_commands", "max_client_memory")
+    __slots__ = ("protocol_version", "token", "window", "max_message_size", "max_commands", "max_client_memory", "takes_parts")
     PROTOCOL_VERSION_FIELD_NUMBER: _ClassVar[int]
     TOKEN_FIELD_NUMBER: _ClassVar[int]
     WINDOW_FIELD_NUMBER: _ClassVar[int]
     MAX_MESSAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
     MAX_COMMANDS_FIELD_NUMBER: _ClassVar[int]
     MAX_CLIENT_MEMORY_FIELD_NUMBER: _ClassVar[int]
+    TAKES_PARTS_FIELD_NUMBER: _ClassVar[int]
     protocol_version: int
     token: bytes
     window: int
     max_message_size: int
     max_commands: int
     max_client_memory: int
-    def __init__(self, protocol_version: _Optional[int] = ..., token: _Optional[bytes] = ..., window: _Optional[int] = ..., max_message_size: _Optional[int] = ..., max_commands: _Optional[int] = ..., max_client_memory: _Optional[int] = ...) -> None: ...
+    takes_parts: bool
+    def __init__(self, protocol_version: _Optional[int] = ..., token: _Optional[bytes] = ..., window: _Optional[int] = ..., max_message_size: _Optional[int] = ..., max_commands: _Optional[int] = ..., max_client_memory: _Optional[int] = ..., takes_parts: bool = ...) -> None: ...
 
 class Goodbye(_message.Message):
     __slots__ = ()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import dataclasses
 import gc
 import logging
 import os
@@ -25,6 +26,7 @@ from .system.settings import Settings, load
 from .system.tracing import Tracer
 
 _LINGER_MS = 1000
+_PROTOBUF_BYTES = 1 << 31
 _UNSEALED = (
     "this system gives no sealed memory (%s), so large arrays are copied, and a faulty client can "
     "crash workers"
@@ -61,7 +63,7 @@ async def serve(settings: Settings, private: bool) -> None:
         server = Server(engine)
         cleanup.callback(authenticate(settings))
         cleanup.callback(server.close, 0 if private else _LINGER_MS)
-        server.bind()
+        server.bind(private)
         if settings.metrics:
             from .daemon.metrics import Metrics
 
@@ -118,6 +120,7 @@ def main() -> int:
     except Error as error:
         return _fail(error, 2)
     logs.configure(settings)
+    settings = _within_protobuf(settings)
     keep_freed_memory()
     raise_fd_limit()
     try:
@@ -125,6 +128,14 @@ def main() -> int:
     except (Error, OSError, zmq.ZMQError) as error:
         return _fail(error, 1)
     return 0
+
+
+def _within_protobuf(settings: Settings) -> Settings:
+    """The settings, with messages that protobuf can parse. Stored ones may ask for more."""
+    if settings.max_message_size > _PROTOBUF_BYTES:
+        log.warning("max_message_size is cut to 2 GiB, which is protobuf's limit")
+    most = min(settings.max_message_size, _PROTOBUF_BYTES - 1)
+    return dataclasses.replace(settings, max_message_size=most)
 
 
 def _fail(error: Exception, status: int) -> int:

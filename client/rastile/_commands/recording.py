@@ -41,7 +41,7 @@ class Recording:
     def is_on_server(self) -> bool:
         """Whether a submission of it has succeeded. Until then, each one carries its commands."""
         first = self.defining_submission
-        if first and not first.has_succeeded and first.done() and first.exception():
+        if first and not first.has_succeeded and first.done() and first.wait():
             self.defining_submission = None
         return bool(first and first.has_succeeded)
 

@@ -82,16 +82,20 @@ class ViewRenderer:
         # frame's arrays in anew.
         np.empty(_SMALL_FRAME_BYTES, np.uint8)
         in_flight: deque[tuple[_RecordedFrame, Future[None]]] = deque()
-        for group in self._groups(cameras):
-            done = self._device.submit(*(cmd for recorded in group for cmd in recorded.commands))
-            in_flight.extend((recorded, done) for recorded in group)
-            while (
-                len(in_flight) > _MOST_FRAMES_IN_FLIGHT - _FRAMES_IN_A_GROUP
-                or sum(recorded.nbytes for recorded, _ in in_flight) > _MOST_BYTES_IN_FLIGHT
-            ):
+        try:
+            for group in self._groups(cameras):
+                done = self._device.submit(*(cmd for frame in group for cmd in frame.commands))
+                in_flight.extend((recorded, done) for recorded in group)
+                while (
+                    len(in_flight) > _MOST_FRAMES_IN_FLIGHT - _FRAMES_IN_A_GROUP
+                    or sum(recorded.nbytes for recorded, _ in in_flight) > _MOST_BYTES_IN_FLIGHT
+                ):
+                    yield self._read(*in_flight.popleft())
+            while in_flight:
                 yield self._read(*in_flight.popleft())
-        while in_flight:
-            yield self._read(*in_flight.popleft())
+        finally:
+            for _, done in in_flight:  # nobody wants these frames, or a warning that they failed
+                done.add_done_callback(lambda future: future.exception())
 
     def _groups(self, cameras: Iterable[Camera]) -> Iterator[list[_RecordedFrame]]:
         """Record the frames, in groups that each go into one submission.

@@ -54,6 +54,7 @@ class Framebuffer(Resource):
         self._memory = response.memory.bytes().toreadonly() if response.memory else None
         self._arrays: dict[tuple[str, bool], Array] = {}  # over the shared memory
         self._last_submission: Pending | None = None
+        self._target = self._number  # which stays known once it is destroyed
 
     @property
     def width(self) -> int:
@@ -104,16 +105,18 @@ class Framebuffer(Resource):
 
     def _pixels(self, name: str, resolve: bool) -> Array:
         memory, pending, number = self._memory, self._last_submission, self._number
-        self._session.connection.check()
+        connection = self._session.connection
+        connection.check()
         check_attachment(name, self._formats)
         if memory is None:
             plane = self._planes[name]
             offset, images = (plane.resolved_offset, 1) if resolve else (plane.offset, self.samples)
-            return self._array(
-                name, resolve, self._fetch(number, offset, images * plane.image_size)
-            )
-        if pending and not pending.has_succeeded and pending.exception():
-            self._session.connection.check()
+            fetched = self._fetch(number, offset, images * plane.image_size)
+            connection.uncollected.warn_of_target(number)
+            return self._array(name, resolve, fetched)
+        if pending and not pending.has_succeeded and pending.wait():
+            connection.check()
+        connection.uncollected.warn_of_target(number)
         if (pixels := self._arrays.get((name, resolve))) is None:
             plane = self._planes[name]
             offset = plane.resolved_offset if resolve else plane.offset
@@ -136,4 +139,4 @@ class Framebuffer(Resource):
             for start in range(offset, offset + size, _READ_BYTES)
         ]
         asked = [self._session.connection.send(pb.Request(read_framebuffer=part)) for part in parts]
-        return memoryview(b"".join([pending.result().payload for pending in asked]))
+        return memoryview(b"".join([frame for one in asked for frame in one.result().payload]))

@@ -43,6 +43,7 @@ class QueryPool(Resource):
         counters = np.array(
             self._session.connection.call(request).reply.query_results.counters, "u8"
         )
+        self._session.connection.uncollected.warn_of_all()
         if self._type == QueryType.PIPELINE_STATISTICS:
             counters = counters.view([(name, "u8") for name in _STATISTICS])
         return counters[first : first + count]

@@ -18,8 +18,6 @@ from rastile_proto.system import memory
 LARGE = 1 << 18
 """From this many bytes, an array is worth shared memory of its own."""
 
-_FRAME_BYTES = 1 << 20
-
 
 class Session:
     """The client's side of a session, which a device and all its resources share.
@@ -43,8 +41,7 @@ class Session:
             )
         place.size = len(data)
         if len(data) < LARGE or not connection.can_send_memory():
-            starts = range(0, len(data), _FRAME_BYTES)
-            connection.call(request, [data[start : start + _FRAME_BYTES] for start in starts])
+            connection.call(request, [data] if data else [])
             return
         place.in_descriptor, fd = True, None
         try:

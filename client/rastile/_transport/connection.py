@@ -14,23 +14,32 @@ import socket
 import sys
 import threading
 import time
+import weakref
 from collections import deque
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from google.protobuf.message import DecodeError
+from google.protobuf.message import DecodeError, EncodeError
 
 from rastile_proto import rastile_pb2 as pb
-from rastile_proto.errors import FAILURE_KINDS, Error, ValidationError, message_too_large
+from rastile_proto.errors import (
+    FAILURE_KINDS,
+    Error,
+    LimitError,
+    ValidationError,
+    message_too_large,
+)
 from rastile_proto.limits import PROTOCOL_VERSION
-from rastile_proto.system import fence, memory
+from rastile_proto.system import fence, framing, memory
 from rastile_proto.system.memory import Mapping
 
 from .pending import Pending
 from .private_server import PrivateServer
 from .sockets import Transport
+from .uncollected import LOST, UncollectedErrors
 
 _CLOSE_SECONDS = 5.0
+_CLOSED = "the device is closed"
 _ID_BYTES = 16  # room for a request's ID, which is set after the request is measured
 _DESTROY_BYTES = 6  # the most that one number in `Request.destroy` takes
 _open: set[Connection] = set()
@@ -40,7 +49,7 @@ class Response(NamedTuple):
     """A reply, with the payload and the shared memory that came with it."""
 
     reply: pb.Reply
-    payload: memoryview
+    payload: list[memoryview]
     memory: Mapping | None
 
 
@@ -53,6 +62,7 @@ class Connection:
         self.numbers = itertools.count(1)  # of resources
         self.error: Error | None = None
         self.last_ended = self._last_sent = 0  # the IDs of submissions
+        self.uncollected = UncollectedErrors()
         self._forked = False
         self._fence: fence.Fence | None = None
         self._ids = itertools.count(1)
@@ -73,15 +83,18 @@ class Connection:
     def handshake(self, timeout: float) -> None:
         """Open the session, and set up shared memory and the fence where that is possible."""
         name = f"{os.path.basename(sys.argv[0] if sys.argv else '')} (pid {os.getpid()})"
-        hello = pb.Hello(protocol_version=PROTOCOL_VERSION, name=ascii(name)[1:-1][-100:])
         address = self.transport.address
+        is_tcp = address.startswith("tcp://")  # other links have no heartbeat
+        hello = pb.Hello(
+            protocol_version=PROTOCOL_VERSION, name=ascii(name)[1:-1][-100:], takes_parts=is_tcp
+        )
         welcome = self.first_call(pb.Request(hello=hello), timeout).welcome
         if welcome.protocol_version != PROTOCOL_VERSION:
             raise Error(
                 f"this client speaks protocol version {PROTOCOL_VERSION}, "
                 f"but the server at {address} speaks version {welcome.protocol_version}"
             )
-        self.welcome = welcome
+        self.welcome, self.transport.sends_parts = welcome, is_tcp and welcome.takes_parts
         self.transport.open_fd_socket(self.welcome.token)
         if self.transport.shares_memory and fence.IS_SUPPORTED:
             with contextlib.suppress(Error):  # replies say the same, a little later
@@ -93,8 +106,12 @@ class Connection:
         try:
             response: Response = self.send(request).result(min(timeout, 1e9))
         except TimeoutError:
-            address = self.transport.address
-            raise Error(f"no server answered at {address} within {timeout:g} s") from None
+            address, cause = self.transport.address, self.transport.why_silent()
+            message = f"no server answered at {address} within {timeout:g} s"
+            message += f": {cause}" if cause else ""
+            if address == os.environ.get("RASTILE_ADDRESS"):
+                message += " (the address comes from RASTILE_ADDRESS)"
+            raise Error(message) from None
         return response.reply
 
     def can_send_memory(self) -> bool:
@@ -110,6 +127,7 @@ class Connection:
     def check(self) -> None:
         """Raise the error that ended the connection, if one has."""
         if self.error:
+            self.uncollected.collect(LOST)
             raise type(self.error)(*self.error.args)
 
     def call(
@@ -131,7 +149,10 @@ class Connection:
         It waits while the window is full, so a client cannot run ahead of the server for ever.
         """
         self.check()
-        size = request.ByteSize() + sum(map(len, payload)) + _ID_BYTES
+        try:
+            size = request.ByteSize() + sum(map(len, payload)) + _ID_BYTES
+        except (EncodeError, ValueError):
+            raise LimitError("a message is past protobuf's limit of 2 GiB") from None
         if size > self.welcome.max_message_size:
             raise message_too_large(size, self.welcome.max_message_size)
         pending = Pending(self, request.HasField("submit"), size)
@@ -142,7 +163,7 @@ class Connection:
             room = (self.welcome.max_message_size - size) // _DESTROY_BYTES
             for _ in range(min(len(self._dropped), room)):
                 request.destroy.append(self._dropped.popleft())
-            request.id = pending.id = next(self._ids)
+            request.id = pending.id = pending.error_number = next(self._ids)
             try:
                 self._transmit(request.SerializeToString(), payload, fd)
                 self._pending[request.id] = pending
@@ -201,18 +222,19 @@ class Connection:
             if finish and not self._is_receiver():
                 concurrent.futures.wait(list(self._pending.values()), _CLOSE_SECONDS)
                 self.catch_up()
+            self.uncollected.warn_of_all()
         finally:
             self.abandon()
-        if not self._is_receiver():
-            self._thread.join(_CLOSE_SECONDS)
+            if not self._is_receiver():
+                self._thread.join(_CLOSE_SECONDS)
 
     def abandon(self) -> None:
         """Start closing. Safe in a finalizer."""
-        self._fail(Error("the device is closed"))
+        self._fail(Error(_CLOSED))
 
     def after_fork(self) -> None:
         """Let go of the parent's connection, so that it ends when the parent does."""
-        self._forked = True
+        self._forked, self.uncollected.is_silent = True, True
         self.error = Error(
             "this device belongs to the parent process; call rastile.connect() after a fork"
         )
@@ -244,7 +266,8 @@ class Connection:
             self._fail(Error(f"the server at {self.transport.address} was lost"))
             self.check()
         except BaseException:
-            if payload or fd is not None:  # half a request would be joined to the next one
+            # Half a request would be joined to the next one.
+            if payload or fd is not None or self.transport.is_cut(message):
                 self._fail(Error("the device was interrupted in the middle of a request"))
             raise
 
@@ -257,6 +280,7 @@ class Connection:
             self._fail(Error("the device's thread failed"))
             self._fail_pending()
             self._tear_down()
+            self.uncollected.warn_of_all()
 
     def _receive_some(self, timeout: float | None = None) -> None:
         if self.error:
@@ -282,9 +306,8 @@ class Connection:
         with self._lock:
             if not self.transport.has_message():
                 return False
-            first, *payload = self.transport.receive()
             try:
-                reply = pb.Reply.FromString(first.bytes)
+                reply, payload = framing.parse(pb.Reply, self.transport.receive())
             except DecodeError:
                 reply = pb.Reply(failure=pb.Failure(message="the server's reply makes no sense"))
             pending = self._pending.pop(reply.id, None)
@@ -301,18 +324,26 @@ class Connection:
             if result == "failure" and not reply.id:
                 self._fail(_error_of(reply.failure))
         elif result == "failure":
-            pending.fail(_error_of(reply.failure))
+            error = _error_of(reply.failure)
+            if pending.is_submission:
+                self.uncollected.note(pending.id, error, pending.targets)
+                weakref.finalize(pending, self.uncollected.warn_of, pending.id).atexit = False
+            pending.fail(error)
         elif pending.is_submission:
             pending.succeed()
         else:
-            data = payload[0].buffer if len(payload) == 1 else memoryview(b"".join(payload))  # type: ignore[arg-type]
-            pending.set_result(Response(reply, data, shared))
+            pending.set_result(Response(reply, payload, shared))
         return more
 
     def _fail_pending(self) -> None:
         assert self.error
         with self._lock:
             self._window.notify_all()  # from here on, nothing more is sent
+        lost = [pending for pending in self._pending.values() if pending.is_submission]
+        for pending in lost:
+            pending.error_number = LOST
+        if any(not pending.done() for pending in lost) and self.error.args != (_CLOSED,):
+            self.uncollected.note(LOST, self.error, ())
         while self._pending:  # one by one, since a callback may wait for the next
             pending = self._pending.pop(next(iter(self._pending)))
             pending.fail(type(self.error)(*self.error.args))

@@ -7,7 +7,9 @@ from collections.abc import Callable
 from concurrent.futures import Future, InvalidStateError
 from typing import Any, Protocol
 
-from rastile_proto.system.fence import LONGEST_SLEEP, Fence
+from rastile_proto.system.fence import LONGEST_SLEEP, Fence, barrier
+
+from .uncollected import UncollectedErrors
 
 _FENCE_MODULUS = 1 << 32  # the fence holds the low 32 bits of an ID
 
@@ -17,6 +19,7 @@ class Sender(Protocol):
 
     last_ended: int
     """The ID of the submission that ended last."""
+    uncollected: UncollectedErrors
 
     def prepare_to_wait(self, pending: Pending, timeout: float | None) -> float | None: ...
 
@@ -29,17 +32,26 @@ class Pending(Future[Any]):
         self._connection, self.is_submission, self.size = connection, is_submission, size
         self.id = self.previous_id = 0  # its request's ID, and that of the submission before
         self.has_succeeded = False  # of a submission; it takes no lock to ask
+        self.targets: list[int] = []  # the framebuffers that a submission draws into
+        self.error_number = 0  # under which its error waits to be collected
         self._has_callbacks = False
         self._slept_on: Fence | None = None
         self.set_running_or_notify_cancel()  # what has been sent cannot be taken back
 
     def result(self, timeout: float | None = None) -> Any:
         try:
-            return super().result(self._connection.prepare_to_wait(self, timeout))
+            self.exception(timeout)
+            return super().result(0)
         finally:
             del self  # or else its exception would hold it, and with it the caller's resources
 
     def exception(self, timeout: float | None = None) -> BaseException | None:
+        if error := self.wait(timeout):
+            self._connection.uncollected.collect(self.error_number)
+        return error
+
+    def wait(self, timeout: float | None = None) -> BaseException | None:
+        """Like `exception`, for Rastile's own use: the error is still the user's to collect."""
         return super().exception(self._connection.prepare_to_wait(self, timeout))
 
     def add_done_callback(self, fn: Callable[[Future[Any]], object]) -> None:
@@ -59,6 +71,7 @@ class Pending(Future[Any]):
             fence.sleep_while(seen)
         self._slept_on = None
         if fence.word.value == own:
+            barrier()  # before any pixel is read
             self.succeed()
         return timeout and max(timeout - (time.monotonic() - start), 0)
 

@@ -5,14 +5,16 @@ from __future__ import annotations
 import os
 import secrets
 import socket
+import stat
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import Error
-from rastile_proto.system import memory
+from rastile_proto.system import framing, memory
 from rastile_proto.system.curve import load_public_key, load_secret_key
 from rastile_proto.system.processes import FD_SOCKET_SUFFIX
 
@@ -26,6 +28,7 @@ _WATCHED = (
     | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 )
 _LINGER_MS = 200
+_LONGEST_PING_MS = 500
 
 
 class Keys(NamedTuple):
@@ -49,7 +52,7 @@ class Transport:
             raise Error(f"cannot connect to {address!r}: an address starts with ipc:// or tcp://")
         self.address, self._timeout = address, min(timeout, 86400)
         self._keys = keys if address.startswith("tcp://") else None
-        self._shook_hands = False
+        self.sends_parts = self.is_lost = self._shook_hands = False
         self._fd_socket: socket.socket | None = None
         self._context = zmq.Context()
         try:
@@ -93,7 +96,9 @@ class Transport:
     ) -> None:
         if fd is not None and self._fd_socket:
             socket.send_fds(self._fd_socket, [b"\0"], [fd])
-        frames: list[bytes | memoryview] = [message, *payload]
+        frames = framing.in_parts(pb.Request, message) if self.is_cut(message) else [message]
+        for data in payload:
+            frames += framing.cut(data)
         try:
             for frame in frames[:-1]:
                 self._socket.send(frame, _DONTWAIT | _MORE)
@@ -101,15 +106,19 @@ class Transport:
         except zmq.Again:
             pass  # ZeroMQ has given the connection up, and `failure` will say why
 
+    def is_cut(self, message: bytes) -> bool:
+        """Whether a request travels as several frames."""
+        return self.sends_parts and len(message) > framing.FRAME_BYTES
+
     def has_message(self) -> bool:
         """Whether a message waits. Asking also rearms `message_fd`, which signals only edges."""
         return bool(self._socket.get(_EVENTS) & _POLLIN)  # type: ignore[operator]
 
-    def receive(self) -> list[zmq.Frame]:
+    def receive(self) -> list[memoryview]:
         frames = [self._socket.recv(copy=False)]
         while frames[-1].more:
             frames.append(self._socket.recv(copy=False))
-        return frames
+        return [frame.buffer for frame in frames]
 
     def receive_memory(self, *, writable: bool) -> memory.Mapping | None:
         """Map the shared memory whose fd comes next.
@@ -137,6 +146,7 @@ class Transport:
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
                 self._shook_hands = True
             elif self._shook_hands or event == zmq.EVENT_CONNECT_RETRIED:
+                self.is_lost = True
                 return Error(f"the server at {self.address} was lost")
             elif event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
                 return Error(refused + "this client's key is not among its allowed clients")
@@ -145,6 +155,29 @@ class Transport:
             elif event == zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL:
                 return Error(refused + "it wants a client key and a server key, or is not Rastile")
         return None
+
+    def why_silent(self) -> str:
+        """What can be seen from here of why no server answers, or ""."""
+        if self._shook_hands:
+            return "it is connected, but busy or stopped"
+        if not self.address.startswith("ipc://") or self.address.startswith("ipc://@"):
+            return ""
+        path = self.address.removeprefix("ipc://")
+        try:
+            if not stat.S_ISSOCK(os.stat(path).st_mode):
+                return f"{os.path.abspath(path)} is not a socket"
+            with socket.socket(socket.AF_UNIX) as probe:
+                probe.setblocking(False)
+                probe.connect(path)
+        except FileNotFoundError:
+            return f"the socket file {os.path.abspath(path)} is missing"
+        except ConnectionRefusedError:
+            return "the socket file is there, but nothing listens on it"
+        except PermissionError:
+            return "this user may not open the socket file"
+        except OSError:
+            pass
+        return ""
 
     def close_fd_socket(self) -> None:
         if self._fd_socket:
@@ -165,10 +198,9 @@ class Transport:
         if self.address.startswith("tcp://"):
             patience = max(self._timeout, 1.0)
             dealer.ipv6 = "[" in self.address
-            dealer.heartbeat_ivl, dealer.heartbeat_timeout = (
-                int(patience * 200),
-                int(patience * 700),
-            )
+            # During a long download the server hears only pings, and it may be less patient.
+            dealer.heartbeat_ivl = min(int(patience * 200), _LONGEST_PING_MS)
+            dealer.heartbeat_timeout = int(patience * 700)
         if self._keys:
             dealer.curve_serverkey = load_public_key(self._keys.server)
             dealer.curve_publickey, dealer.curve_secretkey = load_secret_key(self._keys.client)

@@ -1,1 +1,1 @@
-"""What every process asks of the operating system: memory, futexes, children, stacks, key files."""
+"""What every process asks of the system: memory, futexes, children, stacks, frames and keys."""

@@ -18,10 +18,15 @@ from rastile_proto.system.curve import load_public_key, load_secret_key
 from rastile_proto.system.processes import FD_SOCKET_SUFFIX
 from rastile_tiler.system.channel import MessageSocket
 from rastile_tiler.system.fd_socket import FdListener
+from rastile_tiler.system.host import fds_for_strangers, has_fds_for_a_burst
 from rastile_tiler.system.settings import Settings
 
-_REPLIES_IN_FLIGHT = 256
-_REQUESTS_IN_FLIGHT = 64
+from .connections import Connections
+from .relay import Relay
+
+# Messages in ZeroMQ's queues for each connection, where they count towards no limit of ours.
+_REPLIES_IN_FLIGHT, _REQUESTS_IN_FLIGHT = 128, 16
+_RELAYED_SUFFIX, _RELAYED_BACKLOG = ".in", 2
 
 log = logging.getLogger("rastile.access")
 
@@ -33,6 +38,7 @@ class Endpoint:
         self,
         address: str,
         settings: Settings,
+        is_private: bool,
         on_message: Callable[[Endpoint, list[zmq.Frame]], None],
         on_token: Callable[[bytes, socket.socket], bool],
     ) -> None:
@@ -41,19 +47,26 @@ class Endpoint:
         router.router_mandatory = True  # or else a full queue would drop replies without a word
         router.sndhwm, router.rcvhwm = _REPLIES_IN_FLIGHT, _REQUESTS_IN_FLIGHT
         router.maxmsgsize, router.backlog = settings.max_message_size, socket.SOMAXCONN
+        is_ipc = address.startswith("ipc://")
+        self.is_relayed = is_ipc and not (is_private or has_fds_for_a_burst())
+        # For each place, one fd here, one at the socket for fds, and three in a relay.
+        fds_each = (1 + is_ipc + 3 * self.is_relayed) * len(settings.bind)
+        self._most_strangers = max(fds_for_strangers() // fds_each, 1)
+        self.connections = Connections(router, self._most_strangers)
         try:
-            if address.startswith("ipc://"):
+            if is_ipc:
                 self._bind_ipc(router, address, settings, on_token)
             elif address.startswith("tcp://"):
                 _bind_tcp(router, address, settings)
             else:
                 raise Error("an address starts with ipc:// or tcp://")
         except (Error, OSError, zmq.ZMQError) as error:
+            self.connections.close()
             router.close(0)
             self.remove_files()
             cause = os.strerror(error.errno) if getattr(error, "errno", None) else str(error)  # type: ignore[union-attr,arg-type]
             raise Error(f"cannot bind {address}: {cause}") from None
-        self.address = router.getsockopt_string(zmq.LAST_ENDPOINT)
+        self.address = address if is_ipc else router.getsockopt_string(zmq.LAST_ENDPOINT)
         self.channel = MessageSocket(router, lambda frames: on_message(self, frames))
 
     def remove_files(self) -> None:
@@ -71,16 +84,21 @@ class Endpoint:
         path = address.removeprefix("ipc://")
         if not path or path[0] in "@*":
             raise Error("use the path of a file, whose permissions say who may connect")
-        side = path + FD_SOCKET_SUFFIX
+        side, inner = path + FD_SOCKET_SUFFIX, path + _RELAYED_SUFFIX
         if len(os.fsencode(side)) > zmq.IPC_PATH_MAX_LEN > 0:
             raise Error("the path is too long for a Unix socket")
-        for file in (path, side):
+        files = (path, side, inner) if self.is_relayed else (path, side)
+        for file in files:
             _remove_if_stale(file)
         previous = os.umask(0o777 & ~settings.socket_mode)
         try:
-            self._listener = FdListener(side, on_token)
-            self._files = [os.path.abspath(file) for file in (path, side)]
-            router.bind(address)
+            self._listener = FdListener(side, self._most_strangers, on_token)
+            self._files = [os.path.abspath(file) for file in files]
+            if self.is_relayed:
+                self._relay = Relay(path, inner, self._most_strangers)
+                router.backlog = _RELAYED_BACKLOG
+                os.umask(0o177)
+            router.bind(f"ipc://{inner}" if self.is_relayed else address)
         finally:
             os.umask(previous)
 

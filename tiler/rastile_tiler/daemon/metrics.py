@@ -11,6 +11,8 @@ from prometheus_client.registry import Collector
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import Error
 
+from .http import HttpServer
+
 _BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 
 
@@ -31,9 +33,8 @@ class Metrics(Collector):
         )
         host, _, port = address.rpartition(":")
         try:
-            prometheus_client.start_http_server(
-                int(port), host.strip("[]") or "127.0.0.1", registry
-            )
+            application = prometheus_client.make_wsgi_app(registry)
+            HttpServer(host.strip("[]") or "127.0.0.1", int(port), application)
         except (OSError, ValueError, OverflowError) as error:
             raise Error(f"cannot serve metrics at {address!r}: {error}") from None
 

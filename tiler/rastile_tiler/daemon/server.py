@@ -19,15 +19,18 @@ from rastile_proto import __version__
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import Error, LimitError, message_too_large
 from rastile_proto.limits import PROTOCOL_VERSION
+from rastile_proto.system import framing
 from rastile_proto.system.processes import TOKEN_BYTES
 from rastile_tiler.scheduling.engine import Engine
 from rastile_tiler.sessions.session import WINDOW, Session
 from rastile_tiler.system.failures import failure
 from rastile_tiler.system.fd_socket import FdSocket
 
+from .connections import Connection
 from .endpoints import Endpoint
 
-_PROBE_SECONDS = 1.0
+_PROBE_SECONDS = 0.5  # probes are also what a client hears during a long upload
+_RELAY_SECONDS = 0.2  # for the last replies to pass through one
 _LARGEST_HELLO = 1 << 16
 
 log = logging.getLogger("rastile.server")
@@ -45,10 +48,10 @@ class Server:
         self._probing = self._closing = False
         self.endpoints: list[Endpoint] = []
 
-    def bind(self) -> None:
+    def bind(self, is_private: bool) -> None:
         for address in self._settings.bind:
             self.endpoints.append(
-                Endpoint(address, self._settings, self._on_message, self._on_token)
+                Endpoint(address, self._settings, is_private, self._on_message, self._on_token)
             )
 
     def status(self) -> pb.Status:
@@ -77,38 +80,42 @@ class Server:
                 log.warning("some work is not finished after shutdown_timeout, and is given up")
                 return
             await asyncio.sleep(0.01)
+        if any(endpoint.is_relayed for endpoint in self.endpoints):
+            await asyncio.sleep(_RELAY_SECONDS)
 
     def close(self, linger_ms: int) -> None:
         for endpoint in self.endpoints:
+            endpoint.connections.close()
             endpoint.channel.close(linger_ms)
             endpoint.remove_files()
 
     def _on_message(self, endpoint: Endpoint, frames: list[zmq.Frame]) -> None:
-        identity, request = frames[0].bytes, pb.Request()
-        session, size = self._sessions.get((endpoint, identity)), sum(map(len, frames[1:]))
-        try:
-            if session or len(frames[1]) <= _LARGEST_HELLO:
-                request.ParseFromString(frames[1].buffer)  # type: ignore[arg-type]
-        except DecodeError:
-            request.Clear()
+        identity, buffers = frames[0].bytes, [frame.buffer for frame in frames[1:]]
+        session, size = self._sessions.get((endpoint, identity)), sum(map(len, buffers))
+        request, payload = pb.Request(), list[memoryview]()
+        with contextlib.suppress(DecodeError):
+            if session:
+                request, payload = framing.parse(pb.Request, buffers)
+            elif len(buffers[0]) <= _LARGEST_HELLO:
+                request = pb.Request.FromString(frames[1].bytes)
         if session and request.id:
-            payload = [frame.buffer for frame in frames[2:]]
             session.receive(request, payload, size, self._refusal(request, size))
         elif session:  # there is no telling which request goes unanswered
             session.end(Error("a message was not a rastile.v1.Request with an ID"))
-        elif reply := self._answer_stranger(endpoint, identity, request):
+        elif reply := self._answer_stranger(endpoint, frames, request):
             with contextlib.suppress(zmq.ZMQError):
                 endpoint.channel.send([identity, reply.SerializeToString()])
 
     def _answer_stranger(
-        self, endpoint: Endpoint, identity: bytes, request: pb.Request
+        self, endpoint: Endpoint, frames: list[zmq.Frame], request: pb.Request
     ) -> pb.Reply | None:
+        connection = endpoint.connections.heard_from(frames[1])
         try:
             if self._closing:
                 raise Error("the server is shutting down")
             if request.HasField("get_status"):  # a full server has to pass its health check too
                 return pb.Reply(id=request.id, status=self.status())
-            self._welcome(endpoint, identity, request)
+            self._welcome(endpoint, frames[0].bytes, connection, request)
             return None
         except Error as error:
             return failure(request.id, error)
@@ -120,7 +127,9 @@ class Server:
             return Error("the server is shutting down")
         return None
 
-    def _welcome(self, endpoint: Endpoint, identity: bytes, request: pb.Request) -> None:
+    def _welcome(
+        self, endpoint: Endpoint, identity: bytes, connection: Connection, request: pb.Request
+    ) -> None:
         settings, hello = self._settings, request.hello
         if not (request.HasField("hello") and request.id):
             raise Error("there is no session; a client starts with Hello")
@@ -139,6 +148,7 @@ class Server:
         def on_end(session: Session) -> None:
             del self._sessions[endpoint, identity]
             self._tokens.pop(token, None)
+            endpoint.connections.note_session(connection, -1)
             self._engine.binner.is_shared = len(self._sessions) > 1
             log.debug("client %d left", session.number)
 
@@ -146,13 +156,15 @@ class Server:
         session = Session(
             self._engine, endpoint.channel, identity, number, name, self.status, on_end
         )
+        session.takes_parts = hello.takes_parts
         self._sessions[endpoint, identity] = self._tokens[token] = session
         self._engine.binner.is_shared = len(self._sessions) > 1
+        endpoint.connections.note_session(connection, 1)
         log.debug("client %d (%r) came to %s", number, name, endpoint.address)
         welcome = pb.Welcome(
             protocol_version=PROTOCOL_VERSION, token=token, window=WINDOW,
             max_message_size=settings.max_message_size, max_commands=settings.max_commands,
-            max_client_memory=settings.max_client_memory,
+            max_client_memory=settings.max_client_memory, takes_parts=True,
         )  # fmt: skip
         session.send(pb.Reply(id=request.id, welcome=welcome))
         self._probe_later()

@@ -15,6 +15,7 @@ from rastile_proto.layouts.scene import (
     far_pointer,
     owner_of,
 )
+from rastile_proto.system.fence import barrier
 
 if TYPE_CHECKING:  # the workers are started before these slow imports
     from rastile_tiler.kernels.registry import Kernel
@@ -85,5 +86,6 @@ class SceneJob:
                 "workers died again and again on this submission, so it was given up"
             )
             header.fault = Fault.ABORTED
+        barrier()  # a live worker that starts over has to find the freed tile
         header.next_tile = 0  # tiles that are taken or done are passed over
         return half_written

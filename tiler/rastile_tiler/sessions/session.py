@@ -6,16 +6,17 @@ import asyncio
 import logging
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import zmq
 
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import Error, LimitError
+from rastile_proto.system import framing
 from rastile_tiler.memory.accounts import Charge
 from rastile_tiler.scheduling.engine import Engine
-from rastile_tiler.system.channel import MessageSocket
+from rastile_tiler.system.channel import Frame, MessageSocket
 from rastile_tiler.system.failures import explain, failure
 
 from . import eager
@@ -64,10 +65,11 @@ class Session:
         self.identity, self.number, self.name = identity, number, name
         self.client = Client(engine, number)
         self.unanswered = 0
+        self.takes_parts = False
         self._engine, self._channel, self._status, self._on_end = engine, channel, status, on_end
         self._inbox: deque[_Incoming] = deque()
         self._inbox_bytes = 0
-        self._outbox: deque[list[bytes | zmq.Frame]] = deque()
+        self._outbox: deque[list[Frame]] = deque()
         self._submits = 0  # in the inbox, or being binned
         self._ended = False
         self._task: asyncio.Task[None] | None = None
@@ -110,9 +112,10 @@ class Session:
         if not self._task:
             self._task = (eager.start if is_submit else asyncio.create_task)(self._serve())
 
-    def send(self, reply: pb.Reply, payload: bytes | zmq.Frame | None = None) -> None:
-        frames: list[bytes | zmq.Frame] = [self.identity, reply.SerializeToString()]
-        self._outbox.append(frames if payload is None else [*frames, payload])
+    def send(self, reply: pb.Reply, payload: Sequence[Frame] = ()) -> None:
+        message = reply.SerializeToString()
+        frames = framing.in_parts(pb.Reply, message) if self.takes_parts else [message]
+        self._outbox.append([self.identity, *frames, *payload])
         if len(self._outbox) == 1:
             self._flush(_FIRST_RETRY_SECONDS)
 
@@ -193,13 +196,17 @@ class Session:
             raise Error("the session has begun already")
         elif action and action != "goodbye":
             pixels = await self.client.carry_out(request, payload, reply)
-        if pixels is None or len(pixels) <= _COPIED_BYTES:
-            self._reply(reply, None if pixels is None else bytes(pixels))
+        if pixels is None:
+            self._reply(reply)
+        elif len(pixels) <= _COPIED_BYTES:
+            self._reply(reply, [bytes(part) for part in framing.cut(pixels)] or [b""])
         else:  # they go out from the framebuffer itself, so later requests wait until they have
-            frame = zmq.Frame(pixels, track=True, copy=False)
-            tracker = frame.tracker
-            self._reply(reply, frame)
-            del frame
+            *others, last = framing.cut(pixels)
+            frames = [zmq.Frame(part, copy=False) for part in others]
+            frames.append(zmq.Frame(last, track=True, copy=False))
+            tracker = frames[-1].tracker
+            self._reply(reply, frames)
+            del frames
             await self._wait_while(lambda: not tracker.done)
         if action == "goodbye":
             self.end()
@@ -218,7 +225,7 @@ class Session:
 
         return on_done
 
-    def _reply(self, reply: pb.Reply, payload: bytes | zmq.Frame | None = None) -> None:
+    def _reply(self, reply: pb.Reply, payload: Sequence[Frame] = ()) -> None:
         self.unanswered -= 1
         if reply.id and not self._ended:
             self.send(reply, payload)

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import zmq
 
 _EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
 _DONTWAIT, _MORE = int(zmq.DONTWAIT), int(zmq.SNDMORE)
 _MESSAGES_IN_A_TURN = 32
+
+Frame: TypeAlias = bytes | memoryview | zmq.Frame
 
 
 class MessageSocket:
@@ -24,7 +27,7 @@ class MessageSocket:
         self._loop.add_reader(socket.fileno(), self._drain)
         self._drain_soon()
 
-    def send(self, frames: Sequence[bytes | zmq.Frame]) -> None:
+    def send(self, frames: Sequence[Frame]) -> None:
         """Send without waiting. It raises `zmq.Again` if the peer's queue is full."""
         try:
             for frame in frames[:-1]:
@@ -34,6 +37,11 @@ class MessageSocket:
             # The socket's descriptor signals edges, and sending can use one up.
             if self._readable():
                 self._drain_soon()
+
+    def drain_all(self) -> None:
+        """Hand over, now, every message that has arrived."""
+        while self._readable():
+            self._drain()
 
     def close(self, linger_ms: int = 0) -> None:
         self._loop.remove_reader(self.socket.fileno())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import logging
 import os
 import socket
 from collections import deque
@@ -12,10 +11,10 @@ from collections.abc import Callable
 from rastile_proto.errors import Error
 from rastile_proto.system.processes import TOKEN_BYTES
 
+from .listener import Listener
+
 _MOST_WAITING = 256
 _GREETING_SECONDS = 10
-
-log = logging.getLogger("rastile.sharing")
 
 
 class FdSocket:
@@ -68,26 +67,11 @@ class FdSocket:
 class FdListener:
     """The listening socket. It passes each connection on with the token that it presents."""
 
-    def __init__(self, path: str, on_token: Callable[[bytes, socket.socket], bool]) -> None:
+    def __init__(
+        self, path: str, most_strangers: int, on_token: Callable[[bytes, socket.socket], bool]
+    ) -> None:
         self._on_token, self._loop = on_token, asyncio.get_running_loop()
-        self._socket = socket.socket(socket.AF_UNIX)
-        self._socket.bind(path)
-        self._socket.listen(socket.SOMAXCONN)
-        self._socket.setblocking(False)
-        self._greetings: set[asyncio.Task[None]] = set()
-        self._task = asyncio.create_task(self._accept())
-
-    async def _accept(self) -> None:
-        while True:
-            try:
-                connection, _ = await self._loop.sock_accept(self._socket)
-            except OSError as error:
-                log.warning("cannot accept a connection: %s", error.strerror)
-                await asyncio.sleep(1)
-                continue
-            greeting = asyncio.create_task(self._greet(connection))
-            self._greetings.add(greeting)
-            greeting.add_done_callback(self._greetings.discard)
+        self._listener = Listener(path, most_strangers, self._greet)
 
     async def _greet(self, connection: socket.socket) -> None:
         try:
@@ -99,4 +83,6 @@ class FdListener:
         except OSError:
             if connection.fileno() >= 0:
                 self._loop.remove_reader(connection)
+        finally:
+            self._listener.strangers.leave(connection)
         connection.close()

@@ -44,8 +44,13 @@ def usable_mappings(spare_fds: int) -> int:
 
 
 def fds_for_strangers() -> int:
-    """How many fds may go to connections that have no session."""
+    """How many fds may stay with connections that have no session."""
     return min(_usable_fds() // 4, _MOST_STRANGERS)
+
+
+def has_fds_for_a_burst() -> bool:
+    """Whether there are fds for the thousand connections that ZeroMQ may accept unannounced."""
+    return _usable_fds() >= 4 * _MOST_STRANGERS
 
 
 def raise_fd_limit() -> None:

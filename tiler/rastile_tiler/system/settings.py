@@ -122,7 +122,8 @@ class Settings:
     insecure: bool = _setting(_switch, False, "", "serve tcp:// beyond loopback without keys")
 
     max_clients: int = _setting(_count, 512, "N", "connected at once (default: 512)")
-    max_message_size: int = _setting(_size, 1 << 30, "SIZE", "of one message (default: 1GiB)")
+    max_message_size: int = _setting(
+        _size, 1 << 30, "SIZE", "of one message, up to 2GiB (default: 1GiB)")
     max_commands: int = _setting(
         _count, 4_000_000, "N", "in a command buffer, as it runs (default: 4000000)")
     max_memory: int = _setting(
