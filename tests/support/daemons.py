@@ -93,6 +93,12 @@ def output_of(process):
     return output
 
 
+def prlimit(*limits):
+    if not shutil.which("prlimit"):
+        pytest.skip("prlimit is not installed")
+    return ["prlimit", *limits]
+
+
 def unshare(*flags):
     """A prefix for a command in new namespaces. Where they are not allowed, the test is skipped."""
     prefix = ["unshare", "--user", "--map-root-user", *flags]
@@ -155,10 +161,28 @@ def counter(device, size=64):
     return device.create_framebuffer(size, size, {"color": "r32_sfloat"})
 
 
-def layers(device, fb, count=1, *, clear=False):
+def layers(device, fb, count=1, *, clear=False, position=COVER):
     """Adds `count` to every pixel, so a tile that is drawn twice or not at all shows."""
     cmd = device.create_command_buffer()
     cmd.begin_rendering(fb, clear={"color": 0} if clear else None)
+    cmd.set_color_blend_enable(0, [True])
+    cmd.set_color_blend_equation(0, [ADD])
+    cmd.bind_attributes(position=position)
+    cmd.draw(3, count)
+    cmd.end_rendering()
+    return cmd
+
+
+def shaded(device, fb, vertex="", fragment="o = 1;", count=1):
+    """Like `layers`, with these statements in shaders. A vertex shader has `gl_Position` set."""
+    vertex = f"layout(location = 0) in vec4 p; void main() {{ gl_Position = p; {vertex} }}"
+    fragment = f"layout(location = 0) out float o; void main() {{ {fragment} }}"
+    cmd = device.create_command_buffer()
+    cmd.begin_rendering(fb)
+    cmd.bind_shaders(
+        device.create_shader(f"#version 450\n{vertex}", "vertex"),
+        device.create_shader(f"#version 450\n{fragment}", "fragment"),
+    )
     cmd.set_color_blend_enable(0, [True])
     cmd.set_color_blend_equation(0, [ADD])
     cmd.bind_attributes(position=COVER)

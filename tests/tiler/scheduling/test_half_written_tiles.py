@@ -10,6 +10,7 @@ import signal
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 from support.daemons import counter, daemon, layers, until, values
@@ -81,3 +82,22 @@ def test_a_half_written_tile_is_finished_from_the_dead_workers_memory(
         assert values(fb) == [2]
         assert values(beside) == [3000 * other_scenes]
         assert device.status().workers[0].restarts == 1
+
+
+def test_a_tile_that_a_second_thread_was_writing_is_finished_too(server, tmp_path):
+    with server.connect() as device, server.connect() as other:
+        fb = counter(device, SIDE)
+        cmd = layers(device, fb)
+        device.submit(cmd).result()
+        worker = psutil.Process(device.status().workers[0].pid)
+        threads, busy = worker.num_threads(), worker.cpu_times().user
+        other.submit(layers(other, counter(other), 50_000_000))  # it keeps the first thread
+        until(lambda: worker.cpu_times().user > busy + 0.05)
+        device.submit(cmd).result()
+        assert worker.num_threads() > threads
+
+        set_trap(device, tmp_path, fb.view("color")[FATAL_ROW]).unlink()
+        device.submit(cmd).result(120)
+        assert values(fb) == [3]
+        assert f"ended with status {-signal.SIGSEGV}" in server.log
+        other._connection.close(finish=False)

@@ -3,7 +3,6 @@
 import contextlib
 import fcntl
 import os
-import shutil
 import socket
 
 import numpy as np
@@ -13,6 +12,7 @@ import pytest
 import rastile
 from rastile_proto import rastile_pb2 as pb
 from support.daemons import (
+    COVER,
     FULL,
     RawClient,
     command,
@@ -21,6 +21,7 @@ from support.daemons import (
     endless,
     layers,
     output_of,
+    prlimit,
     recorded,
     renders,
     start_script,
@@ -32,12 +33,6 @@ from support.daemons import (
 
 MIB = 1 << 20
 UNREAD = 10_000 if FULL else 2000
-
-
-def prlimit(*limits):
-    if not shutil.which("prlimit"):
-        pytest.skip("prlimit is not installed")
-    return ["prlimit", *limits]
 
 
 @pytest.fixture(scope="module")
@@ -203,6 +198,12 @@ def test_max_message_size(small, limited):
         client.call(pb.Request(goodbye=pb.Goodbye()))
 
 
+def test_max_message_size_is_cut_to_what_protobuf_can_parse():
+    with daemon("--max-message-size=8GiB") as server, RawClient(server.address) as client:
+        assert client.hello().welcome.max_message_size == 2**31 - 1
+        assert "max_message_size is cut to 2 GiB" in server.log
+
+
 def repeated(device, record, inner, outer):
     secondary, cmd = device.create_command_buffer("secondary"), device.create_command_buffer()
     for _ in range(inner):
@@ -223,6 +224,24 @@ def test_what_small_command_buffers_unfold_into_is_charged(limited):
         for _ in range(20):
             kept.append(repeated(limited, lambda c: c.reset_query_pool(pool, 0, 1), 130, 130))
             limited.submit(kept[-1]).result()
+
+
+@pytest.mark.parametrize("patched", [False, True], ids=["resolved", "from the plan cache"])
+def test_idle_command_buffers_keep_no_old_contents_of_a_buffer(limited, patched):
+    data = np.zeros((MIB, 2), np.float32)
+    buffer, fb, kept = limited.create_buffer(data), counter(limited), []
+    for _ in range(10):
+        buffer.write(data)
+        twins = [layers(limited, fb, position=buffer) for _ in range(2)]
+        for cmd in twins:
+            limited.submit(cmd).result()
+        kept.append(twins[patched])
+    del cmd, twins
+    assert limited.status().memory < 9 * MIB and values(fb) == [0]
+    data[:3] = COVER
+    buffer.write(data)
+    limited.submit(*kept).result()
+    assert values(fb) == [10]
 
 
 def test_one_client_cannot_take_every_descriptor(small, limited):
