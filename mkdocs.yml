@@ -13,6 +13,7 @@ nav:
   - Architecture: architecture.md
   - API reference: api.md
   - Coming from elsewhere: migrating.md
+  - Upgrading: upgrading.md
 
 theme:
   name: readthedocs

@@ -162,7 +162,7 @@ class _Run:
 
         try:
             async with asyncio.TaskGroup() as group:
-                for _ in range(2 * len(os.sched_getaffinity(0))):
+                for _ in range(2 * _usable_cpus()):
                     group.create_task(start_some())
         except ExceptionGroup as failures:
             raise failures.exceptions[0] from None
@@ -211,3 +211,7 @@ class _Run:
                     f"{counts['errors']:,} errors, {counts['wrong_frames']:,} wrong"
                 )
             await asyncio.sleep(step - (time.monotonic() - start) % step)
+
+
+def _usable_cpus() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

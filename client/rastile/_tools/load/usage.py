@@ -6,7 +6,7 @@ import contextlib
 import statistics
 import time
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -73,11 +73,16 @@ class ServerProcesses:
             own = self._dispatcher.memory_full_info()
         except psutil.Error:
             return None
-        total = own.pss
+        total = _share(own)
         for child in processes[1:]:
             with contextlib.suppress(psutil.Error):
-                total += child.memory_full_info().pss
+                total += _share(child.memory_full_info())
         return ServerUsage(self._cpu.cores(processes), total / MEBIBYTE, own.rss / MEBIBYTE)
+
+
+def _share(memory: Any) -> int:
+    """A process's proportional set size, which only Linux has, or else its private memory."""
+    return int(getattr(memory, "pss", memory.uss))
 
 
 def _is_worker(process: psutil.Process) -> bool:
