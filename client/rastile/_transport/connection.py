@@ -251,6 +251,10 @@ class Connection:
             self._pending_bytes + size > 2 * self.welcome.max_message_size and bool(self._pending)
         )
 
+    def _is_closed(self) -> bool:
+        """Whether the user ended the connection, rather than a fault."""
+        return bool(self.error and self.error.args == (_CLOSED,))
+
     def _is_receiver(self) -> bool:
         return threading.get_ident() == self._thread.ident
 
@@ -280,7 +284,8 @@ class Connection:
             self._fail(Error("the device's thread failed"))
             self._fail_pending()
             self._tear_down()
-            self.uncollected.warn_of_all()
+            if self._is_closed():
+                self.uncollected.warn_of_all()
 
     def _receive_some(self, timeout: float | None = None) -> None:
         if self.error:
@@ -342,8 +347,9 @@ class Connection:
         lost = [pending for pending in self._pending.values() if pending.is_submission]
         for pending in lost:
             pending.error_number = LOST
-        if any(not pending.done() for pending in lost) and self.error.args != (_CLOSED,):
+        if any(not pending.done() for pending in lost) and not self._is_closed():
             self.uncollected.note(LOST, self.error, ())
+            weakref.finalize(self, self.uncollected.warn_of_all)  # at the latest, at exit
         while self._pending:  # one by one, since a callback may wait for the next
             pending = self._pending.pop(next(iter(self._pending)))
             pending.fail(type(self.error)(*self.error.args))

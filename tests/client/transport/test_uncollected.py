@@ -103,3 +103,13 @@ def test_work_that_a_lost_server_took_with_it_is_one_warning():
         futures = list(map(device.submit, [endless(device)] * 3))
         server.process.kill()
         until(futures[-1].done)
+
+
+def test_a_lost_servers_error_can_still_be_collected():
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        with daemon("--workers", 1) as server, server.connect() as device:
+            future = device.submit(endless(device))
+            server.process.kill()
+            device._connection._thread.join(30)
+            assert "was lost" in str(future.exception())
+    assert not caught

@@ -56,3 +56,4 @@ def test_stuck_compilers_keep_no_other_client_from_one():
         waiting = [threads.submit(check_shader, device) for device in others]
         until(suspend_new)
         assert check_shader(small) and not any(future.done() for future in waiting)
+        server.process.kill()

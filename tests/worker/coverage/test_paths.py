@@ -88,7 +88,7 @@ def test_single_pixels(device, forced):
     [
         (TRIANGLES, 1.7, 1),
         (TRIANGLES | OVER, 1, 1),
-        (TRIANGLES | UNDER, 1.7, 1),
+        (TRIANGLES | UNDER, 1.99, 1),
         (LINES, 1.2, 1),
         (LINES | DASHED, 1.2, 1),
         (LINES | BRESENHAM, 0.5, 1),
