@@ -40,7 +40,11 @@ class Pending(Future[Any]):
 
     def result(self, timeout: float | None = None) -> Any:
         try:
-            self.exception(timeout)
+            timeout = self._connection.prepare_to_wait(self, timeout)
+            if self.has_succeeded:
+                return super().result(timeout)
+            if super().exception(timeout):
+                self._connection.uncollected.collect(self.error_number)
             return super().result(0)
         finally:
             del self  # or else its exception would hold it, and with it the caller's resources

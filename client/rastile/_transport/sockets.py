@@ -96,7 +96,7 @@ class Transport:
     ) -> None:
         if fd is not None and self._fd_socket:
             socket.send_fds(self._fd_socket, [b"\0"], [fd])
-        frames = framing.in_parts(pb.Request, message) if self.is_cut(message) else [message]
+        frames = framing.in_parts(pb.Request, message) if self.sends_parts else [message]
         for data in payload:
             frames += framing.cut(data)
         try:

@@ -15,6 +15,7 @@ SIZE = 4
 _FUTEX = {"x86_64": 202, "aarch64": 98}.get(os.uname().machine, 0)
 IS_SUPPORTED = sys.platform == "linux" and sys.maxsize > (1 << 32) and bool(_FUTEX)
 
+_MAY_REORDER = os.uname().machine != "x86_64"
 _WAIT, _WAKE, _EVERYONE = 0, 1, (1 << 31) - 1
 LONGEST_SLEEP = 0.25  # seconds; it bounds the cost of a wake-up that is lost
 _TIMEOUT = (ctypes.c_long * 2)(0, int(LONGEST_SLEEP * 1e9))
@@ -24,14 +25,15 @@ if IS_SUPPORTED:
 
 
 def barrier() -> None:
-    """Keep this thread's loads and stores from passing this point, as Arm would let them.
+    """Keep loads in order with loads, and stores with stores, as x86 does and Arm does not.
 
     Python has no fence, but releasing a lock and then taking one is ordered as one is.
     """
-    lock = threading.Lock()
-    lock.acquire()
-    lock.release()
-    lock.acquire()
+    if _MAY_REORDER:
+        lock = threading.Lock()
+        lock.acquire()
+        lock.release()
+        lock.acquire()
 
 
 class Fence:

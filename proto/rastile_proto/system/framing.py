@@ -6,7 +6,6 @@ takes longer than its timeout.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TypeVar
 
 from rastile_proto import rastile_pb2 as pb
@@ -28,10 +27,10 @@ def in_parts(kind: type[Message], message: bytes) -> list[bytes | memoryview]:
     return [kind(parts=len(frames)).SerializeToString(), *frames]
 
 
-def parse(kind: type[Message], frames: Sequence[memoryview]) -> tuple[Message, list[memoryview]]:
+def parse(kind: type[Message], frames: list[memoryview]) -> tuple[Message, list[memoryview]]:
     """The request or reply that the frames begin with, and its payload. It raises `DecodeError`."""
     message = kind.FromString(frames[0])  # type: ignore[arg-type]
     end = 1 + message.parts
-    if message.parts:
+    if end > 1:
         message = kind.FromString(b"".join(frames[1:end]))
-    return message, list(frames[end:])
+    return message, frames[end:]

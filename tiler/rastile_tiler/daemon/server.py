@@ -32,6 +32,7 @@ from .endpoints import Endpoint
 _PROBE_SECONDS = 0.5  # probes are also what a client hears during a long upload
 _RELAY_SECONDS = 0.2  # for the last replies to pass through one
 _LARGEST_HELLO = 1 << 16
+_EMPTY = [memoryview(b"")]
 
 log = logging.getLogger("rastile.server")
 
@@ -92,12 +93,11 @@ class Server:
     def _on_message(self, endpoint: Endpoint, frames: list[zmq.Frame]) -> None:
         identity, buffers = frames[0].bytes, [frame.buffer for frame in frames[1:]]
         session, size = self._sessions.get((endpoint, identity)), sum(map(len, buffers))
-        request, payload = pb.Request(), list[memoryview]()
-        with contextlib.suppress(DecodeError):
-            if session:
-                request, payload = framing.parse(pb.Request, buffers)
-            elif len(buffers[0]) <= _LARGEST_HELLO:
-                request = pb.Request.FromString(frames[1].bytes)
+        try:
+            is_read = session or size <= _LARGEST_HELLO
+            request, payload = framing.parse(pb.Request, buffers if is_read else _EMPTY)
+        except DecodeError:
+            request, payload = pb.Request(), []
         if session and request.id:
             session.receive(request, payload, size, self._refusal(request, size))
         elif session:  # there is no telling which request goes unanswered

@@ -49,16 +49,26 @@ class Planner:
         self.cache = PlanCache(heap)
         self._charges: WeakKeyDictionary[Plan, Charge] = WeakKeyDictionary()
         self._readers: WeakKeyDictionary[Buffer, WeakSet[CommandBuffer]] = WeakKeyDictionary()
+        self._newly_planned: set[CommandBuffer] = set()
         self._is_abandoned = False
 
     def abandon(self) -> None:
         """Make the planning that is under way fail at its next pause."""
         self._is_abandoned = True
+        self._newly_planned.clear()
         self.cache.clear()
+
+    def forget(self, resource: object) -> None:
+        """Let go of a resource that is destroyed."""
+        if isinstance(resource, CommandBuffer):
+            self._newly_planned.discard(resource)
+        else:
+            self.cache.clear()
 
     def forget_contents(self, buffer: Buffer) -> None:
         """Drop the plans that read a buffer. In an idle command buffer, one would pin its bytes."""
         self.cache.clear()
+        self._note_readers()
         for reader in self._readers.pop(buffer, ()):
             reader.plan = None
 
@@ -102,7 +112,7 @@ class Planner:
         key = None if definition.secondary else self.cache.key_of(message)
         if buffer := self.cache.patched(key, message):
             self._resources.add(definition.command_buffer, buffer, size)
-            self._note_reader(buffer)
+            self._newly_planned.add(buffer)
             return
         if size >= LARGE and len(message.opcodes) <= 2 * limit:
             self._heap.account.check(size + _CHECKING_FACTOR * len(message.operands))
@@ -127,17 +137,17 @@ class Planner:
         if len(plan.steps) > _UNCHARGED_STEPS:
             self._charges[plan] = Charge(account, _STEP_BYTES * len(plan.steps))
         buffer.plan = plan
-        self._note_reader(buffer)
+        self._newly_planned.add(buffer)
         if buffer.cache_key:
             self.cache.remember(buffer)
         return plan
 
-    def _note_reader(self, reader: CommandBuffer) -> None:
-        assert reader.plan
-        for buffer in reader.plan.buffers:
-            if (readers := self._readers.get(buffer)) is None:
-                readers = self._readers[buffer] = WeakSet()
-            readers.add(reader)
+    def _note_readers(self) -> None:
+        """File the new plans under their buffers. Most are gone before any buffer is written."""
+        while self._newly_planned:
+            reader = self._newly_planned.pop()
+            for buffer in reader.plan.buffers if reader.plan else ():
+                self._readers.setdefault(buffer, WeakSet()).add(reader)
 
     async def _pause(self, start_ns: int) -> None:
         """Let others run in the long preparation of a submission, and end it if need be."""
@@ -149,4 +159,5 @@ class Planner:
 
     def _check_wanted(self) -> None:
         if self._is_abandoned:
+            self._newly_planned.clear()
             raise Error("the session has ended")

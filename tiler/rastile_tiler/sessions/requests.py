@@ -16,7 +16,6 @@ from rastile_proto.limits import MAX_SHADER_BYTES
 from rastile_proto.system import fence
 from rastile_tiler.memory.accounts import Account
 from rastile_tiler.memory.storage import Heap, Storage, out_of_memory
-from rastile_tiler.planning.command_buffers import CommandBuffer
 from rastile_tiler.planning.command_lists import CommandList
 from rastile_tiler.planning.pipelines import Pipeline
 from rastile_tiler.planning.planner import Planner
@@ -67,8 +66,7 @@ class Client:
             fd_socket.close()
 
     def destroy(self, number: int) -> None:
-        if not isinstance(self.resources.find(number), CommandBuffer):
-            self._planner.cache.clear()
+        self._planner.forget(self.resources.find(number))
         self.resources.remove(number)
 
     async def submit(
