@@ -32,7 +32,6 @@ from .endpoints import Endpoint
 _PROBE_SECONDS = 0.5  # probes are also what a client hears during a long upload
 _RELAY_SECONDS = 0.2  # for the last replies to pass through one
 _LARGEST_HELLO = 1 << 16
-_EMPTY = [memoryview(b"")]
 
 log = logging.getLogger("rastile.server")
 
@@ -93,9 +92,10 @@ class Server:
     def _on_message(self, endpoint: Endpoint, frames: list[zmq.Frame]) -> None:
         identity, buffers = frames[0].bytes, [frame.buffer for frame in frames[1:]]
         session, size = self._sessions.get((endpoint, identity)), sum(map(len, buffers))
+        if not session:  # of a stranger's message, only a short first frame is read
+            buffers = [buffers[0] if len(buffers[0]) <= _LARGEST_HELLO else memoryview(b"")]
         try:
-            is_read = session or size <= _LARGEST_HELLO
-            request, payload = framing.parse(pb.Request, buffers if is_read else _EMPTY)
+            request, payload = framing.parse(pb.Request, buffers)
         except DecodeError:
             request, payload = pb.Request(), []
         if session and request.id:

@@ -43,8 +43,7 @@ class Engine:
 
         process = Process.allocate()
         # Clients' memory must never take the fds that a new worker or client needs.
-        spare = 8 * len(workers) + 2 * (settings.max_clients + host.fds_for_strangers()) + 128
-        most = host.usable_mappings(spare)
+        most = host.usable_mappings(8 * len(workers) + 2 * settings.max_clients + 128)
         segment_ids = IdPool(
             "framebuffers and large arrays", min(most, MAX_SEGMENTS), workers.forget_segment
         )
