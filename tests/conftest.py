@@ -19,6 +19,8 @@ def own_environment(request, tmp_path_factory):
             if name != "RASTILE_CPU":
                 patch.delenv(name)
         patch.setenv("RASTILE_CACHE_DIR", str(folder))
+        # Or else each of some thousand processes would compile the source anew.
+        patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
         yield
 
 

@@ -26,6 +26,8 @@ FULL = os.environ.get("FULL_TESTS") == "1"
 
 RASTILE = [sys.executable, "-P", "-m", "rastile"]
 COVER = np.float32([[-1, -1], [3, -1], [-1, 3]])
+SPIN = "float x = {}; for (int k = 0; k < {}; k++) x = sin(x) + 0.1;"
+"""GLSL that takes long: give it a first value and a count."""
 ADD = ("one", "one", "add") * 2
 
 

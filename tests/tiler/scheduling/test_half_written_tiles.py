@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 import pytest
 
-from support.daemons import counter, daemon, layers, until, values
+from support.daemons import SPIN, counter, daemon, layers, shaded, until, values
 
 TILE = 64
 SIDE = 1024  # so that a row of texels fills a page of 4 KiB
@@ -91,7 +91,8 @@ def test_a_tile_that_a_second_thread_was_writing_is_finished_too(server, tmp_pat
         device.submit(cmd).result()
         worker = psutil.Process(device.status().workers[0].pid)
         threads, busy = worker.num_threads(), worker.cpu_times().user
-        other.submit(layers(other, counter(other), 50_000_000))  # it keeps the first thread
+        spin = SPIN.format("gl_FragCoord.x", 1_000_000) + "o = x;"
+        other.submit(shaded(other, counter(other), fragment=spin, count=1000))  # on thread one
         until(lambda: worker.cpu_times().user > busy + 0.05)
         device.submit(cmd).result()
         assert worker.num_threads() > threads

@@ -5,12 +5,11 @@ import contextlib
 import psutil
 import pytest
 
-from support.daemons import counter, daemon, layers, renders, shaded, until, values
+from support.daemons import SPIN, counter, daemon, renders, shaded, until, values
 
-SPIN = "float x = {}; for (int k = 0; k < 1000000; k++) x = sin(x) + 0.1;"
 HOURS = {
-    "fragment shader": {"fragment": SPIN.format("gl_FragCoord.x") + "o = x;", "count": 1000},
-    "vertex shader": {"vertex": SPIN.format("p.x") + "gl_Position.z = x;", "count": 100_000},
+    "fragment shader": {"fragment": SPIN.format("gl_FragCoord.x", 10**6) + "o = x;", "count": 1000},
+    "vertex shader": {"vertex": SPIN.format("p.x", 10**6) + "gl_Position.z = x;", "count": 100_000},
 }
 
 
@@ -56,11 +55,15 @@ def test_slow_shaders_of_eight_clients_keep_no_triangle_waiting(server, slow):
 def test_scenes_that_are_finished_on_the_side_are_exact(server, killed):
     with server.connect() as small, clients(server, 2) as others:
         assert renders(small)
-        before, targets = threads_of(small), [counter(device, 128) for device in others]
-        futures = [d.submit(layers(d, fb, 30_000)) for d, fb in zip(others, targets, strict=True)]
+        before, targets = threads_of(small), [counter(device) for device in others]
+        spin = SPIN.format("gl_FragCoord.x", 5000) + "o = x < 9 ? 1 : 2;"
+        work = {
+            d: shaded(d, fb, fragment=spin, count=8) for d, fb in zip(others, targets, strict=True)
+        }
+        futures = [device.submit(cmd) for device, cmd in work.items()]
         until(lambda: threads_of(small) > before)
         if killed:
             psutil.Process(small.status().workers[0].pid).kill()
         assert renders(small)
         assert [future.exception(120) for future in futures] == [None, None]
-        assert [values(fb) for fb in targets] == [[30_000]] * 2
+        assert [values(fb) for fb in targets] == [[8]] * 2
