@@ -66,3 +66,8 @@ def socket_folder() -> str:
     """A new folder that only its owner can enter, with a path short enough for sockets."""
     short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_SOCKET_FOLDER
     return tempfile.mkdtemp(prefix="rastile-", dir=None if short else "/tmp")
+
+
+def allowed_cpus() -> int:
+    """The CPUs in this process's affinity mask, or all of them on a system without one."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

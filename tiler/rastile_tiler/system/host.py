@@ -10,6 +10,8 @@ import resource
 from collections.abc import Iterator
 from pathlib import Path
 
+from rastile_proto.system.processes import allowed_cpus
+
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _MOST_STRANGERS = 1024
 _MACOS_FD_LIMITS = (1 << 16, 10240)  # its hard limit is none, which it refuses as a soft one
@@ -20,7 +22,7 @@ _MAP_COUNT = Path("/proc/sys/vm/max_map_count")
 
 def usable_cpus(root: Path = _CGROUPS, membership: Path = _MEMBERSHIP) -> int:
     """The CPUs in the affinity mask, or fewer if a cgroup's quota allows fewer."""
-    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cpus = allowed_cpus()
     for group in _groups(root, membership, "cpu"):
         version_1 = _numbers(group / "cpu.cfs_quota_us") + _numbers(group / "cpu.cfs_period_us")
         match _numbers(group / "cpu.max") or version_1:

@@ -6,7 +6,6 @@ import asyncio
 import contextlib
 import functools
 import itertools
-import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from rastile._connect import connect
 from rastile._device import Device
 from rastile._transport.private_server import PrivateServer
 from rastile_proto.errors import Error
+from rastile_proto.system.processes import allowed_cpus
 
 from .chaos import Chaos, Event
 from .client import ClientJob, Schedule
@@ -162,7 +162,7 @@ class _Run:
 
         try:
             async with asyncio.TaskGroup() as group:
-                for _ in range(2 * _usable_cpus()):
+                for _ in range(2 * allowed_cpus()):
                     group.create_task(start_some())
         except ExceptionGroup as failures:
             raise failures.exceptions[0] from None
@@ -211,7 +211,3 @@ class _Run:
                     f"{counts['errors']:,} errors, {counts['wrong_frames']:,} wrong"
                 )
             await asyncio.sleep(step - (time.monotonic() - start) % step)
-
-
-def _usable_cpus() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
