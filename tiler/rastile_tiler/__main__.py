@@ -73,7 +73,9 @@ async def serve(settings: Settings, private: bool) -> None:
         async def announce() -> None:
             if private:
                 print("ready", flush=True)
-            await engine.kernels.prepare(engine.core_kernels, asyncio.Semaphore(2))
+                engine.expect_first_frame()
+            else:
+                await engine.warm_up()
             await workers.all_started.wait()
             addresses = ", ".join(endpoint.address for endpoint in server.endpoints)
             log.info("serving %s with %d workers", addresses, len(workers))

@@ -1,21 +1,21 @@
-"""Khronos's own GLSL compiler and SPIR-V assembler, which the extra `rastile[glsl]` installs."""
+"""SPIR-V from text, by Khronos's own GLSL compiler and assembler. It is kept on disk."""
 
 from __future__ import annotations
 
 import functools
 import os
 import re
-import shutil
 import subprocess
-import sys
-import sysconfig
 import tempfile
 from pathlib import Path
 from typing import Any
 
 from rastile_proto.errors import ShaderError
+from rastile_proto.system.cache import DiskCache, default_folder
 
-_SECONDS = 60
+from . import executables
+
+_CACHE_BYTES = 16 << 20
 _STAGES = {"vertex": "vert", "fragment": "frag"}
 
 
@@ -40,37 +40,42 @@ def assemble(text: str, target: str = "spv1.0") -> bytes:
     return _run(("spirv-as",), ["--target-env", target], text, "SPIR-V assembly")
 
 
-def _find(names: tuple[str, ...], what: str) -> str:
-    """The path of a tool that has one of these names.
-
-    It looks beside the interpreter first, since its environment need not be activated.
-    """
-    schemes = sysconfig.get_default_scheme(), sysconfig.get_preferred_scheme("user")
-    folders = [
-        os.path.dirname(sys.executable),
-        *(sysconfig.get_path("scripts", s) for s in schemes),
-    ]
-    for path in (os.pathsep.join(folders), None):
-        for name in names:
-            if found := shutil.which(name, path=path):
-                return found
-    raise MissingTool(f"{what} needs {names[0]}: install the extra rastile[glsl], or give SPIR-V")
-
-
 def _run(names: tuple[str, ...], options: list[str], text: str, what: str) -> bytes:
-    tool = _find(names, what)
+    """A tool's SPIR-V for the text, from the disk cache if it is there."""
+    tool = executables.find(names)
+    if not tool:
+        advice = "install the extra rastile[glsl], or give SPIR-V"
+        raise MissingTool(f"{what} needs {names[0]}: {advice}")
+    source = text.removeprefix("\ufeff").encode(errors="replace")
+    try:
+        version = tool.version()
+        if not version or _may_read_files(source):
+            return _translate(tool, options, source, what)
+        cache, key = _cache(os.environ.get("RASTILE_CACHE_DIR")), repr((version, options, source))
+        if not (code := cache.get(key)):
+            cache.put(key, code := _translate(tool, options, source, what))
+        return code
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise ShaderError(f"{names[0]} did not compile the {what}: {error}") from None
+
+
+def _translate(tool: executables.Executable, options: list[str], source: bytes, what: str) -> bytes:
     with tempfile.TemporaryDirectory(prefix="rastile-") as folder:
-        Path(folder, "source").write_text(text.removeprefix("\ufeff"), "utf-8", "replace")
-        try:
-            done = subprocess.run(
-                [tool, *options, "-o", "out.spv", "source"], cwd=folder, timeout=_SECONDS,
-                stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
-            )  # fmt: skip
-        except (OSError, subprocess.TimeoutExpired) as error:
-            raise ShaderError(f"{names[0]} did not compile the {what}: {error}") from None
+        Path(folder, "source").write_bytes(source)
+        done = tool.run(*options, "-o", "out.spv", "source", folder=folder)
         if done.returncode or not Path(folder, "out.spv").exists():
             raise ShaderError(f"the {what} does not compile: {_complaints(done.stdout)}")
         return Path(folder, "out.spv").read_bytes()
+
+
+def _may_read_files(source: bytes) -> bool:
+    """Whether it names an extension for `#include`, even across continued lines."""
+    return b"_include" in source.translate(None, b"\\\r\n")
+
+
+@functools.lru_cache(maxsize=1)  # a new one would trim the folder again
+def _cache(folder: str | None) -> DiskCache:
+    return DiskCache(Path(folder or default_folder(), "spirv"), "", _CACHE_BYTES)
 
 
 def _complaints(output: bytes) -> str:

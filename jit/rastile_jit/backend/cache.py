@@ -1,83 +1,17 @@
-"""The disposable cache of compiled kernels. Whatever goes wrong with it costs only time."""
+"""The cache of compiled kernels on disk."""
 
 from __future__ import annotations
 
-import contextlib
-import hashlib
-import logging
-import os
-import stat
-import tempfile
 from pathlib import Path
 
-MAX_BYTES = 256 << 20
-_DIGEST_SIZE = 32
-_WRITES_BETWEEN_TRIMS = 256
+from rastile_proto.system.cache import DiskCache
+from rastile_proto.system.cache import default_folder as default_folder
 
-log = logging.getLogger("rastile.cache")
+from .machine import target
 
-
-def default_folder() -> Path:
-    base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return Path(base, "rastile")
+_MAX_BYTES = 256 << 20
 
 
-class DiskCache:
-    """Files named by a hash of their key, each starting with a hash of its name and contents.
-
-    `context` is all else that a value depends on: the source that built it, and the CPU.
-    """
-
-    def __init__(self, folder: Path, context: str, max_bytes: int = MAX_BYTES) -> None:
-        self._folder, self._max_bytes = folder / "kernels", max_bytes
-        self._context = context.encode()
-        self._writes = 0
-
-    def get(self, key: str) -> bytes | None:
-        path = self._path(key)
-        try:
-            with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
-                status = os.fstat(file.fileno())
-                # It will run as our code, so nobody else may have written it.
-                if status.st_uid not in (0, os.geteuid()) or not stat.S_ISREG(status.st_mode):
-                    return None
-                stored = file.read(min(status.st_size, self._max_bytes))
-        except OSError:
-            return None
-        if stored[:_DIGEST_SIZE] != _checksum(path, stored[_DIGEST_SIZE:]):
-            return None
-        with contextlib.suppress(OSError):
-            os.utime(path)
-        return stored[_DIGEST_SIZE:]
-
-    def put(self, key: str, value: bytes) -> None:
-        path, temporary = self._path(key), None
-        try:
-            self._folder.mkdir(0o700, parents=True, exist_ok=True)
-            descriptor, temporary = tempfile.mkstemp(dir=self._folder)
-            with open(descriptor, "wb") as file:
-                file.write(_checksum(path, value) + value)
-            os.replace(temporary, path)
-            if self._writes % _WRITES_BETWEEN_TRIMS == 0:
-                self.trim()
-            self._writes += 1
-        except OSError as error:
-            log.debug("a kernel was not cached: %s", error)
-            with contextlib.suppress(OSError):
-                os.unlink(temporary or "")
-
-    def trim(self) -> None:
-        """Remove the least recently used files until the rest fit."""
-        files = [(entry.stat(), entry.path) for entry in os.scandir(self._folder)]
-        total = 0
-        for status, path in sorted(files, key=lambda file: -file[0].st_mtime_ns):
-            total += status.st_size
-            if total > self._max_bytes:
-                os.unlink(path)
-
-    def _path(self, key: str) -> Path:
-        return self._folder / hashlib.sha256(self._context + key.encode()).hexdigest()
-
-
-def _checksum(path: Path, value: bytes) -> bytes:
-    return hashlib.sha256(path.name.encode() + value).digest()
+def kernel_cache(folder: Path, source_digest: str) -> DiskCache:
+    """The kernels that this source and this LLVM have built for this CPU."""
+    return DiskCache(folder / "kernels", source_digest + repr(target()), _MAX_BYTES)

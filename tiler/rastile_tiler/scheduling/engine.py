@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import asyncio
 import os
 from collections.abc import Callable
 from pathlib import Path
 
-from rastile_jit.backend import machine
-from rastile_jit.backend.cache import DiskCache
-from rastile_jit.keys import TileKey
+from rastile_jit.backend.cache import kernel_cache
+from rastile_jit.keys import BinKey, ChunkKey, TileKey, TransferKey
 from rastile_proto.layouts.scene import MAX_KERNELS, MAX_SEGMENTS, Process
 from rastile_tiler.kernels.compilers import Compilers
+from rastile_tiler.kernels.forecast import for_triangles
 from rastile_tiler.kernels.registry import KernelRegistry
 from rastile_tiler.memory.accounts import Account
 from rastile_tiler.memory.ids import IdPool
@@ -28,6 +29,7 @@ from .workers import WorkerPool
 _SPARE_SCENES, _SCENES_FOR_NEWCOMERS = 6, 2
 _RESERVE_SCENES, _PATIENCE_SECONDS = 32, 0.5
 _MOST_COMPILERS_FOR_A_CLIENT = 4
+_USUAL_KEYS = (*for_triangles(1), TransferKey("r8g8b8a8_unorm", 1), TransferKey("d32_sfloat", 1))
 
 
 class Engine:
@@ -50,9 +52,10 @@ class Engine:
         self.segments = SegmentTable(process, segment_ids)
         self.compilers_for_a_client = min(max(len(workers), 2), _MOST_COMPILERS_FOR_A_CLIENT)
         self.compilers = Compilers(self.compilers_for_a_client + 2, settings, installation)
-        cache = DiskCache(Path(settings.cache_dir), installation.digest + repr(machine.target()))
+        cache = kernel_cache(Path(settings.cache_dir), installation.digest)
         kernel_ids = IdPool("kernels", MAX_KERNELS, workers.forget_kernel)
-        self.kernels = KernelRegistry(process, kernel_ids, self.compilers, cache, tracer)
+        spare = self.compilers_for_a_client - 1  # a core is left to the client that is loading
+        self.kernels = KernelRegistry(process, kernel_ids, self.compilers, cache, tracer, spare)
         self.variants = VariantCache(self.kernels, forced_coverage_path(os.environ))
 
         self._usual_scenes = scenes = len(workers) + _SPARE_SCENES
@@ -62,6 +65,15 @@ class Engine:
         self._scene_turns = Turns(scenes, _RESERVE_SCENES, _PATIENCE_SECONDS)
         self._taken: dict[SceneMemory, Turn] = {}
         self._free_scenes: list[SceneMemory] = []
+
+    def expect_first_frame(self) -> None:
+        """If the cache is cold, start on the kernels that most programs draw with."""
+        self.kernels.expect(BinKey(), TileKey(), ChunkKey(), *_USUAL_KEYS)
+
+    async def warm_up(self) -> None:
+        """Get the kernels that every frame needs, and then start on those that most do."""
+        await self.kernels.prepare(self.core_kernels, asyncio.Semaphore(2))
+        self.kernels.expect(*_USUAL_KEYS)
 
     @property
     def scenes_taken(self) -> int:
