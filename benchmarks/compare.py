@@ -1,11 +1,16 @@
-"""Time Rastile and this machine's Mesa, lavapipe and llvmpipe, on the same twelve scenes.
+"""Time Rastile and this machine's Mesa, lavapipe and llvmpipe, on the same scenes.
+
+The built-in program draws the twelve of the group `built_in`. The six of `shaded` bring their own
+shaders and textures. Each group has its own geometric mean.
 
 Each lives in its own process and may use every CPU. They take turns in short bursts, so compare
-within one run only. A frame runs from submission until its pixels can be read, and in `draws` and
-`views` includes recording. CPU time and memory are those of the whole process tree. The last
-frames are compared with Mesa's: a wrong picture scores 0, and makes the exit status 1.
+within one run only. A frame runs from submission until its pixels can be read. In `draws`, `views`
+and `objects` it includes recording, and in `objects` and `deforming` writing a buffer. CPU time and
+memory are those of the whole process tree. The last frames are compared with Mesa's: a wrong
+picture scores 0, and makes the exit status 1.
 
     python benchmarks/compare.py --json times.json --chart speed.svg
+    python benchmarks/compare.py --group shaded
     python benchmarks/compare.py --redraw times.json --chart speed.svg
 """
 
@@ -22,7 +27,7 @@ from harness import program
 from harness.check import check
 from harness.measure import FULL, QUICK, Result, measure
 from harness.remote import Remote, installed
-from harness.scenes import SCENES
+from harness.scenes import GROUPS, SCENES
 from harness.workload import Options
 
 Results = dict[str, dict[str, Result]]  # by scene, then by device
@@ -37,7 +42,7 @@ DETAILS: dict[str, Callable[[Result], str]] = {
 
 
 def run_scenes(remotes: dict[str, Remote], arguments: argparse.Namespace) -> Results:
-    chosen = set(arguments.scene or SCENES)
+    chosen = {*(arguments.scene or ()), *GROUPS.get(arguments.group, ())} or set(SCENES)
     baselines = {SCENES[name].baseline for name in chosen}
     results: Results = {}
     for name in (name for name in SCENES if name in chosen | baselines):
@@ -67,6 +72,13 @@ def geometric_mean(results: Results) -> float | None:
     return statistics.geometric_mean(ratios) if all(ratios) else 0.0
 
 
+def geometric_means(results: Results) -> dict[str, float | None]:
+    return {
+        group: geometric_mean({name: results[name] for name in names if name in results})
+        for group, names in GROUPS.items()
+    }
+
+
 def print_results(results: Results, names: list[str]) -> None:
     for title, cell in DETAILS.items():
         rows = [
@@ -83,8 +95,9 @@ def print_results(results: Results, names: list[str]) -> None:
         for name, result in row.items():
             if result.status != "ok":
                 print(f"{scene} on {name}: {result.status}: {result.note.strip()}")
-    if (mean := geometric_mean(results)) is not None:
-        print(f"geometric mean of best peer / rastile: {mean:.2f}")
+    for group, mean in geometric_means(results).items():
+        if mean is not None:
+            print(f"geometric mean of best peer / rastile, {group}: {mean:.2f}")
 
 
 def time_cell(result: Result) -> str:
@@ -108,9 +121,14 @@ def compare(arguments: argparse.Namespace) -> dict[str, Any]:
         results = run_scenes(remotes, arguments)
     print_results(results, list(remotes))
     document["drivers"] = {name: remote.driver for name, remote in remotes.items()}
-    document["geometric_mean"] = geometric_mean(results)
+    document["geometric_means"] = geometric_means(results)
+    groups = {scene: group for group, scenes in GROUPS.items() for scene in scenes}
     document["scenes"] = {
-        scene: {"ratio": ratio(row), "results": {name: r.as_json() for name, r in row.items()}}
+        scene: {
+            "group": groups[scene],
+            "ratio": ratio(row),
+            "results": {name: r.as_json() for name, r in row.items()},
+        }
         for scene, row in results.items()
     }
     program.save(arguments, document)
@@ -130,6 +148,7 @@ def saved_document(path: str) -> dict[str, Any]:
 def main() -> int:
     parser = program.parser(__doc__, scenes=True)
     add = parser.add_argument
+    add("--group", choices=GROUPS, help="its scenes, besides any of --scene (default: all)")
     add("--chart", type=program.output_path, metavar="FILE.svg", help="draw the ratios here")
     add("--redraw", type=saved_document, metavar="FILE", help="chart this earlier --json file")
     arguments = parser.parse_args()

@@ -2,8 +2,12 @@
 
 Each time is the median over new processes. A cold run has an empty kernel cache, in a temporary
 RASTILE_CACHE_DIR; yours is left alone. Python's bytecode and the system's file cache stay warm.
+
+A shaded scene's first frame runs from its arrays and GLSL to its pixels, on a device that has just
+been opened. lavapipe has a shader cache that is cold or warm likewise, and is handed its SPIR-V.
 """
 
+import functools
 import os
 import statistics
 import subprocess
@@ -17,8 +21,9 @@ import numpy as np
 from harness import program
 from harness.geometry import TriangleMesh
 from harness.processes import ProcessTree
-from harness.scenes import Fill
-from harness.workload import Options
+from harness.remote import Refusal, Remote
+from harness.scenes import GROUPS, SCENES, Fill
+from harness.workload import Options, Scene
 
 import rastile
 
@@ -60,10 +65,33 @@ def seconds_to_render(mesh: Path) -> float:
         return time.monotonic() - start
 
 
+def seconds_to_first_frame(device: str, scene: Scene) -> float:
+    remote = Remote(device)
+    try:
+        return float(remote.call("time_first_frame", scene))
+    finally:
+        remote.stop()
+
+
+def first_frames(scene: Scene, count: int, folder: str) -> dict[str, dict[str, float]]:
+    """The cold and warm times, by device."""
+    times = {}
+    for device in ("rastile", "lavapipe"):
+        try:
+            run = functools.partial(seconds_to_first_frame, device, scene)
+            times[device] = cold_and_warm(run, count, folder)
+        except Refusal as refusal:
+            if refusal.status != "absent":
+                sys.exit(f"{scene.name} on {device}: {refusal}")
+            print(f"{device} is left out: {refusal}")
+    return times
+
+
 def cold_and_warm(run: Callable[[], float], count: int, folder: str) -> dict[str, float]:
     cold = []
     for _ in range(count):
-        os.environ["RASTILE_CACHE_DIR"] = tempfile.mkdtemp(dir=folder)
+        cache = tempfile.mkdtemp(dir=folder)
+        os.environ.update(RASTILE_CACHE_DIR=cache, MESA_SHADER_CACHE_DIR=cache)
         cold.append(run())
     warm = [run() for _ in range(count)]
     return {"cold": statistics.median(cold), "warm": statistics.median(warm)}
@@ -88,19 +116,26 @@ def idle_cpu_seconds(seconds: float) -> float:
 
 
 def main() -> None:
-    arguments = program.parser(__doc__).parse_args()
+    parser = program.parser(__doc__)
+    parser.add_argument(
+        "--scene", choices=GROUPS["shaded"], default="pbr", help="of the first frame (default: pbr)"
+    )
+    arguments = parser.parse_args()
     document = program.begin(arguments)
     count, idle = (1, 0.2) if arguments.quick else (5, 10.0)
-    mesh = Options(arguments.seed, arguments.mesh).mesh_of(70_000)
+    options = Options(arguments.seed, arguments.mesh)
+    mesh = options.mesh_of(70_000)
     with tempfile.TemporaryDirectory() as folder:
         obj = Path(folder, "mesh.obj")
         write_obj(mesh, obj)
+        shaded = first_frames(SCENES[arguments.scene](options), count, folder)
         triangle = cold_and_warm(seconds_to_triangle, count, folder)
         render = cold_and_warm(lambda: seconds_to_render(obj), count, folder)
         spent = idle_cpu_seconds(idle)
     titles = {
         "from starting Python to a triangle's pixels": triangle,
         f"rastile render, an OBJ file of {len(mesh.triangles):,} triangles": render,
+        **{f"the first frame of {arguments.scene} on {name}": s for name, s in shaded.items()},
     }
     rows = [[title, *(f"{s:.2f}" for s in row.values())] for title, row in titles.items()]
     program.print_table("seconds", ["", "cold cache", "warm cache"], rows)
@@ -108,6 +143,7 @@ def main() -> None:
     document |= {
         "triangle_seconds": triangle,
         "render_seconds": render,
+        "first_frame": {"scene": arguments.scene, "seconds": shaded},
         "idle": {"seconds": idle, "cpu_seconds": spent},
     }
     program.save(arguments, document)

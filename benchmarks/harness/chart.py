@@ -8,23 +8,43 @@ from matplotlib.figure import Figure
 
 _INK, _BAR, _MEAN = "#7a828c", "#3b82d6", "#d9772b"
 _TIMES = "\N{MULTIPLICATION SIGN}"
+_GROUP_TITLES = {"built_in": "built-in", "shaded": "shaded"}
+_GAP = 0.8  # between groups, in rows
+
+
+def _bars(document: dict[str, Any]) -> list[tuple[float, str, float, str]]:
+    """The row, name, ratio and colour of each bar: a group's scenes, and then their mean."""
+    # A file from before the groups has the built-in one alone.
+    means = document.get("geometric_means") or {"built_in": document.get("geometric_mean")}
+    bars, row = [], 0.0
+    for group, mean in means.items():
+        if mean is None:
+            continue
+        scenes = [
+            (name, scene["ratio"], _BAR)
+            for name, scene in document["scenes"].items()
+            if scene["ratio"] is not None and scene.get("group", "built_in") == group
+        ]
+        scenes.sort(key=lambda bar: -bar[1])
+        for bar in (*scenes, (f"{_GROUP_TITLES[group]}: geometric mean", mean, _MEAN)):
+            bars.append((row, *bar))
+            row += 1
+        row += _GAP
+    return bars
 
 
 def draw_chart(document: dict[str, Any], path: Path) -> None:
     """`document` is what `compare.py --json` writes."""
-    scenes = document["scenes"]
-    bars = [(name, s["ratio"]) for name, s in scenes.items() if s["ratio"] is not None]
+    bars = _bars(document)
     if not bars:
         raise ValueError("no scene was drawn by both Rastile and a peer")
-    bars.sort(key=lambda bar: -bar[1])
-    names, ratios = zip(*bars, ("geometric mean", document["geometric_mean"]), strict=True)
-    rows = [*range(len(bars)), len(bars) + 0.4]
+    rows, names, ratios, colors = zip(*bars, strict=True)
 
     style: Any = {"font.size": 11, "text.parse_math": False, "svg.hashsalt": "rastile"}
     with matplotlib.rc_context(style):
         figure = Figure(figsize=(7.5, 1.3 + 0.3 * len(rows)), layout="constrained")
         axes = figure.subplots()
-        axes.barh(rows, ratios, height=0.68, color=[_BAR] * len(bars) + [_MEAN])
+        axes.barh(rows, ratios, height=0.68, color=colors)
         for row, ratio in zip(rows, ratios, strict=True):
             label = f" {ratio:.1f}{_TIMES}" if ratio else " failed"
             axes.text(max(ratio, 1), row, label, va="center", color=_INK, weight="bold")

@@ -38,6 +38,15 @@ class Contestant:
         self._renderer.render(0)
         heap.release_freed_memory()
 
+    def time_first_frame(self, scene: Any) -> float:
+        """Seconds from a shaded scene's arrays to its pixels. lavapipe is handed its SPIR-V."""
+        if hasattr(self._device, "compile_glsl"):
+            for shader in scene.shaders.values():
+                self._device.compile_glsl(*shader)
+        start = time.monotonic_ns()
+        self._renderer = scene.load(self._device)
+        return int(self._renderer.render(0).finished - start) / 1e9
+
     def burst(self, seconds: float) -> list[float]:
         """Draw frames for about so long, one at least, and return their times."""
         assert self._renderer

@@ -47,13 +47,17 @@ def _sphere(side: int) -> tuple[np.ndarray, np.ndarray]:
     return points / np.linalg.norm(points, axis=1, keepdims=True), renumbered[triangles]
 
 
-def normal_colors(mesh: TriangleMesh) -> np.ndarray:
-    """An opaque colour per vertex, from its normal."""
+def vertex_normals(mesh: TriangleMesh) -> np.ndarray:
     a, b, c = mesh.positions[mesh.triangles.T]
     normals = np.zeros(mesh.positions.shape)
     np.add.at(normals, mesh.triangles, np.cross(b - a, c - a)[:, None])
     normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-30)
-    return opaque(normals / 2 + 0.5)
+    return normals
+
+
+def normal_colors(mesh: TriangleMesh) -> np.ndarray:
+    """An opaque colour per vertex, from its normal."""
+    return opaque(vertex_normals(mesh) / 2 + 0.5)
 
 
 def opaque(rgb: np.ndarray) -> np.ndarray:

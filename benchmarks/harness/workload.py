@@ -39,7 +39,7 @@ class Frame(NamedTuple):
     """Times are `time.monotonic_ns`, the clock of Rastile's traces."""
 
     started: int
-    recorded: int
+    recorded: int  # and its buffers written
     finished: int
     picture: Picture  # valid until the next frame
 
@@ -60,6 +60,7 @@ class Workload:
     name: str
     # The share of drawn pixels that may differ from the reference: see check.py.
     tolerance = 0.002
+    color_levels = 4  # a channel that is off by no more than this does not differ
     # The scene to hold this one against, where no peer can draw it.
     baseline: str | None = None
 
@@ -79,9 +80,10 @@ class Scene(Workload):
     times_recording = False
 
     def __init__(self, options: Options) -> None:
-        # "position", and perhaps "color" and "index". They become buffers before any timing.
+        # They become buffers before any timing. The built-in program takes "position", and perhaps
+        # "color" and "index".
         self.arrays = self.build(np.random.default_rng(options.seed), options)
-        self.count = len(self.arrays.get("index", self.arrays["position"]))
+        self.count = len(self.arrays["index" if "index" in self.arrays else "position"])
 
     def build(self, rng: np.random.Generator, options: Options) -> dict[str, np.ndarray]:
         raise NotImplementedError
@@ -92,43 +94,52 @@ class Scene(Workload):
     def load(self, device: Any) -> Renderer:
         return _SceneRenderer(device, self)
 
+    def create_resources(self, device: Any) -> dict[str, Any]:
+        return {name: device.create_buffer(array) for name, array in self.arrays.items()}
+
+    def forget_arrays(self) -> None:
+        self.arrays.clear()
+
+    def update(self, resources: dict[str, Any], frame: int) -> None:
+        """Write the buffers that change with each frame. This is on the clock."""
+
+    def record(self, cmd: Any, fb: Any, resources: dict[str, Any], frame: int) -> None:
+        names = [self.attachment[0], "depth"] if self.depth else [self.attachment[0]]
+        cmd.begin_rendering(fb, clear={name: BACKGROUND[name] for name in names})
+        cmd.bind_attributes(**{name: b for name, b in resources.items() if name != "index"})
+        if "index" in resources:
+            cmd.bind_index_buffer(resources["index"])
+        cmd.set_depth_test_enable(self.depth is not None)
+        self.draw(cmd, frame)
+        cmd.end_rendering()
+        cmd.end()
+
 
 class _SceneRenderer:
     def __init__(self, device: Any, scene: Scene) -> None:
         self._device, self._scene = device, scene
-        self._buffers = {name: device.create_buffer(a) for name, a in scene.arrays.items()}
-        scene.arrays.clear()  # or they would count in the device's memory
+        self._resources = scene.create_resources(device)
+        scene.forget_arrays()  # or they would count in the device's memory
         self._fb = device.create_framebuffer(
             *scene.size, dict([scene.attachment]), depth=scene.depth, samples=scene.samples
         )
         self._commands = [device.create_command_buffer() for _ in range(2)]
         for frame, cmd in enumerate(self._commands):
-            self._record(cmd, frame)
+            scene.record(cmd, self._fb, self._resources, frame)
 
     def render(self, frame: int) -> Frame:
         scene = self._scene
         cmd = self._commands[0 if scene.times_recording else frame % 2]
-        started = recorded = time.monotonic_ns()
+        started = time.monotonic_ns()
+        scene.update(self._resources, frame)
         if scene.times_recording:
             cmd.reset()
-            self._record(cmd, frame)
-            recorded = time.monotonic_ns()
+            scene.record(cmd, self._fb, self._resources, frame)
+        recorded = time.monotonic_ns()
         self._device.submit(cmd).result()
         picture = {name: self._fb.view(name) for name in scene.outputs}
         return Frame(started, recorded, time.monotonic_ns(), picture)
 
     def destroy(self) -> None:
-        for resource in (*self._commands, *self._buffers.values(), self._fb):
+        for resource in (*self._commands, *self._resources.values(), self._fb):
             resource.destroy()
-
-    def _record(self, cmd: Any, frame: int) -> None:
-        scene, buffers = self._scene, self._buffers
-        names = [scene.attachment[0], "depth"] if scene.depth else [scene.attachment[0]]
-        cmd.begin_rendering(self._fb, clear={name: BACKGROUND[name] for name in names})
-        cmd.bind_attributes(**{name: b for name, b in buffers.items() if name != "index"})
-        if "index" in buffers:
-            cmd.bind_index_buffer(buffers["index"])
-        cmd.set_depth_test_enable(scene.depth is not None)
-        scene.draw(cmd, frame)
-        cmd.end_rendering()
-        cmd.end()

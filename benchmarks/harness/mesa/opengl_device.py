@@ -1,11 +1,11 @@
 """llvmpipe. A command buffer is a list of bare OpenGL calls, which a submission replays."""
 
-import ctypes
 import functools
+import re
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from ctypes import byref, c_float, c_int, c_uint, c_void_p
+from ctypes import byref, c_float, c_int, c_ssize_t, c_void_p
 from typing import Any
 
 import moderngl
@@ -13,19 +13,23 @@ import numpy as np
 
 from ..workload import Unsupported
 from .opengl_context import describe, open_context
-from .recording import DONE, TEXELS, Program, Recorder
+from .opengl_resources import Buffer, Framebuffer, Sampler, Texture, VertexArray, gl
+from .recording import DONE, PUSH_CONSTANT_BYTES, Program, Recorder, Shader
 
 Call = tuple[Callable[..., Any], tuple[Any, ...]]  # a function and its arguments
 
-gl = ctypes.CDLL("libGL.so.1")
-
 _BLEND, _CULL_FACE, _DEPTH_TEST, _RESTART, _POINT_SIZE = 0x0BE2, 0x0B44, 0x0B71, 0x8D69, 0x8642
-_COLOR, _DEPTH, _COLOR_ATTACHMENT, _DEPTH_ATTACHMENT = 0x1800, 0x1801, 0x8CE0, 0x8D00
-_READ_FRAMEBUFFER, _DRAW_FRAMEBUFFER, _RENDERBUFFER = 0x8CA8, 0x8CA9, 0x8D41
-_COLOR_BUFFER_BIT, _NEAREST = 0x4000, 0x2600
+_DEPTH_BIAS, _FRAMEBUFFER_SRGB = 0x8037, 0x8DB9
+_COLOR, _DEPTH, _DRAW_FRAMEBUFFER, _UNIFORM_BUFFER = 0x1800, 0x1801, 0x8CA9, 0x8A11
 _LOWER_LEFT, _ZERO_TO_ONE, _CLOCKWISE, _FIRST_VERTEX = 0x8CA1, 0x935F, 0x0900, 0x8E4D
 _INDEX_TYPES = {2: 0x1403, 4: 0x1405}
-_SWITCHES = {"restart": _RESTART, "depth_test": _DEPTH_TEST, "blend_enable": _BLEND}
+_SWITCHES = {
+    "restart": _RESTART,
+    "depth_test": _DEPTH_TEST,
+    "blend_enable": _BLEND,
+    "depth_bias_enable": _DEPTH_BIAS,
+}
+_OF_PROGRAMS = {"tint", "transform", "shaders", "descriptors", "push_constants"}
 _CULL_FACES = {"front": 0x0404, "back": 0x0405}
 _BLEND_FACTORS = {"zero": 0, "one": 1, "src_alpha": 0x0302, "one_minus_src_alpha": 0x0303}
 _BLEND_OPS = {"add": 0x8006}
@@ -37,13 +41,14 @@ _TOPOLOGIES = {
     "triangle_strip": moderngl.TRIANGLE_STRIP,
     "triangle_fan": moderngl.TRIANGLE_FAN,
 }
-# Format: the internal format, pixel format and pixel type.
-_FORMATS = {
-    "r8g8b8a8_unorm": (0x8058, 0x1908, 0x1401),
-    "r32_sint": (0x8235, 0x8D94, 0x1404),
-    "d32_sfloat": (0x8CAC, 0x1902, 0x1406),
-}
 _VEC4 = struct.Struct("4f")
+_PUSH_BINDING, _PUSHED_SIZE = 15, c_ssize_t(PUSH_CONSTANT_BYTES)
+# From Vulkan's GLSL to OpenGL's, in which push constants are a uniform block.
+_REWRITES = {
+    r"\bpush_constant\b": f"binding = {_PUSH_BINDING}",
+    r"\bset = 0,": "",
+    r"#version.*\n": r"\g<0>layout(std140) uniform;\n",
+}
 
 
 class Device:
@@ -51,18 +56,31 @@ class Device:
         self.context = open_context()
         self.description = describe(self.context)
         self.program = functools.cache(self._link)
+        self.linked_shaders = functools.cache(self._link_shaders)
         # Clip y = -1 lands in row 0, as in Vulkan, so only the winding is left to be reversed.
         gl.glClipControl(_LOWER_LEFT, _ZERO_TO_ONE)
         gl.glFrontFace(_CLOCKWISE)
         gl.glProvokingVertex(_FIRST_VERTEX)
         gl.glEnable(_POINT_SIZE)
+        gl.glEnable(_FRAMEBUFFER_SRGB)
 
-    def create_buffer(self, array: np.ndarray) -> "Buffer":
+    def create_buffer(self, array: np.ndarray) -> Buffer:
         return Buffer(self.context, array)
+
+    def create_image(self, levels: Sequence[np.ndarray], format: str) -> Texture:
+        return Texture(levels[0].shape[1::-1], format, levels)
+
+    def create_sampler(self, **fields: Any) -> Sampler:
+        return Sampler(fields)
+
+    def create_shader(self, text: str, stage: str) -> Shader:
+        for pattern, replacement in _REWRITES.items():
+            text = re.sub(pattern, replacement, text)
+        return Shader(text, stage)
 
     def create_framebuffer(
         self, width: int, height: int, color: dict[str, str], *, depth: str | None, samples: int
-    ) -> "Framebuffer":
+    ) -> Framebuffer:
         return Framebuffer((width, height), color | ({"depth": depth} if depth else {}), samples)
 
     def create_command_buffer(self) -> "CommandBuffer":
@@ -79,63 +97,16 @@ class Device:
     def _link(self, program: Program) -> moderngl.Program:
         return self.context.program(*program.sources(vulkan=False))
 
-
-class Buffer:
-    def __init__(self, context: moderngl.Context, array: np.ndarray) -> None:
-        self.object = context.buffer(np.ascontiguousarray(array).data)
-        self.itemsize, self.components = array.itemsize, array.shape[-1]
-
-    def destroy(self) -> None:
-        self.object.release()
-
-
-class Framebuffer:
-    """It is read into arrays that are allocated once."""
-
-    def __init__(self, size: tuple[int, int], formats: dict[str, str], samples: int) -> None:
-        self.size, self.formats = size, formats
-        self._deletions: list[Call] = []
-        self.handle = self._create(samples if samples > 1 else 0)
-        self._resolved = self._create(0) if samples > 1 else self.handle
-        self._pixels = {
-            name: np.empty(size[::-1] + TEXELS[format][1], TEXELS[format][0])
-            for name, format in formats.items()
-        }
-
-    def view(self, name: str) -> np.ndarray:
-        area, pixels = (0, 0, *self.size), self._pixels[name]
-        if self._resolved is not self.handle:
-            gl.glBlitNamedFramebuffer(
-                self.handle, self._resolved, *area, *area, _COLOR_BUFFER_BIT, _NEAREST
-            )
-        gl.glBindFramebuffer(_READ_FRAMEBUFFER, self._resolved)
-        gl.glReadPixels(*area, *_FORMATS[self.formats[name]][1:], c_void_p(pixels.ctypes.data))
-        return pixels
-
-    def destroy(self) -> None:
-        for function, arguments in self._deletions:
-            function(*arguments)
-
-    def _create(self, samples: int) -> c_uint:
-        handle = self._own(gl.glCreateFramebuffers, gl.glDeleteFramebuffers)
-        for name, format in self.formats.items():
-            storage = self._own(gl.glCreateRenderbuffers, gl.glDeleteRenderbuffers)
-            internal = _FORMATS[format][0]
-            gl.glNamedRenderbufferStorageMultisample(storage, samples, internal, *self.size)
-            point = _DEPTH_ATTACHMENT if name == "depth" else _COLOR_ATTACHMENT
-            gl.glNamedFramebufferRenderbuffer(handle, point, _RENDERBUFFER, storage)
-        return handle
-
-    def _own(self, create: Callable[..., Any], delete: Callable[..., Any]) -> c_uint:
-        handle = c_uint()
-        create(1, byref(handle))
-        self._deletions.append((delete, (1, byref(handle))))
-        return handle
+    def _link_shaders(self, shaders: tuple[Shader, ...]) -> moderngl.Program:
+        return self.context.program(*(shader.text for shader in shaders))
 
 
 class CommandBuffer(Recorder):
     def __init__(self, device: Device) -> None:
         self._device = device
+        self._interleaved: dict[Any, VertexArray] = {}
+        # All the push constants of a recording, of which each draw binds its part.
+        self._constants = device.context.buffer(reserve=PUSH_CONSTANT_BYTES, dynamic=True)
         self.reset()
 
     def reset(self) -> None:
@@ -144,9 +115,12 @@ class CommandBuffer(Recorder):
         self._indices: Any = None
         self._vertex_arrays: list[moderngl.VertexArray] = []
         self._points: bool | None = None
+        self._pushed: list[bytes] = []
 
     def destroy(self) -> None:
         self.reset()
+        for vertex_array in self._interleaved.values():
+            vertex_array.destroy()
 
     def begin_rendering(self, fb: Framebuffer, clear: dict[str, Any]) -> None:
         self._fb = fb
@@ -164,10 +138,15 @@ class CommandBuffer(Recorder):
         """OpenGL has no passes."""
 
     def end(self) -> None:
-        """A list needs no closing."""
+        if self._pushed:
+            self._constants.orphan(len(self._pushed) * PUSH_CONSTANT_BYTES)
+            self._constants.write(b"".join(self._pushed))
 
     def bind_attributes(self, **buffers: Buffer) -> None:
         self._attributes = buffers
+
+    def bind_vertex_buffers(self, first_binding: int, buffers: Sequence[Buffer]) -> None:
+        (self._vertices,) = buffers
 
     def bind_index_buffer(self, buffer: Buffer) -> None:
         self._indices = buffer
@@ -191,7 +170,9 @@ class CommandBuffer(Recorder):
             state["line_mode"] != "bresenham" or state["stipple_enable"]
         ):
             raise Unsupported("a core profile has only Bresenham lines, without stipple")
-        if (points := topology == "point_list") != self._points:
+        if state["shaders"]:
+            self._prepare_shaders()
+        elif (points := topology == "point_list") != self._points:
             self._points = points
             self._bind_program(points)
         for key in self._dirty:
@@ -204,6 +185,24 @@ class CommandBuffer(Recorder):
         self._dirty.clear()
         return _TOPOLOGIES[topology]
 
+    def _prepare_shaders(self) -> None:
+        dirty, state, calls = self._dirty, self._state, self.calls
+        if "shaders" in dirty:
+            inputs = state["vertex_input"], self._vertices, self._indices
+            if inputs not in self._interleaved:
+                self._interleaved[inputs] = VertexArray(*inputs)
+            calls.append((gl.glUseProgram, (self._device.linked_shaders(state["shaders"]).glo,)))
+            calls.append((gl.glBindVertexArray, (self._interleaved[inputs].handle,)))
+        if "descriptors" in dirty:
+            for binding, descriptor in state["descriptors"].items():
+                calls += _descriptor_calls(binding, descriptor)
+        if "push_constants" in dirty:
+            part = c_ssize_t(len(self._pushed) * PUSH_CONSTANT_BYTES), _PUSHED_SIZE
+            self._pushed.append(state["push_constants"].ljust(PUSH_CONSTANT_BYTES, b"\0"))
+            arguments = (_UNIFORM_BUFFER, _PUSH_BINDING, self._constants.glo, *part)
+            calls.append((gl.glBindBufferRange, arguments))
+        dirty -= _OF_PROGRAMS
+
     def _bind_program(self, points: bool) -> None:
         variant = Program(next(iter(self._fb.formats)), "color" in self._attributes, points)
         program = self._device.program(variant)
@@ -214,7 +213,18 @@ class CommandBuffer(Recorder):
         self.calls.append((gl.glBindVertexArray, (self._vertex_arrays[-1].glo,)))
         self._tint = gl.glGetUniformLocation(program.glo, b"tint")
         self._transform = gl.glGetUniformLocation(program.glo, b"transform")
+        self._dirty -= _OF_PROGRAMS
         self._dirty.update(("tint", "transform"))
+
+
+def _descriptor_calls(binding: int, descriptor: Any) -> list[Call]:
+    if isinstance(descriptor, Buffer):
+        return [(gl.glBindBufferBase, (_UNIFORM_BUFFER, binding, descriptor.object.glo))]
+    texture, sampler = descriptor
+    return [
+        (gl.glBindTextureUnit, (binding, texture.handle)),
+        (gl.glBindSampler, (binding, sampler.handle)),
+    ]
 
 
 @functools.cache
@@ -230,9 +240,11 @@ def _state_calls(key: str, value: Any) -> list[Call]:
             return [(gl.glViewport, value)]
         case "line_width":
             return [(gl.glLineWidth, (c_float(value),))]
+        case "depth_bias":
+            return [(gl.glPolygonOffset, (c_float(value[2]), c_float(value[0])))]
         case "blend_equation":
             return [
                 (gl.glBlendFuncSeparate, tuple(_BLEND_FACTORS[value[i]] for i in (0, 1, 3, 4))),
                 (gl.glBlendEquationSeparate, tuple(_BLEND_OPS[value[i]] for i in (2, 5))),
             ]
-    return []  # the topology and the kind of line, which the draw itself sees to
+    return []  # the topology, the kind of line and the layouts, which the draw itself sees to

@@ -20,16 +20,44 @@ DEFAULTS: dict[str, Any] = {
     "depth_test": False,
     "blend_enable": False,
     "blend_equation": ("one", "zero", "add") * 2,
+    "depth_bias_enable": False,
+    "depth_bias": (0.0, 0.0, 0.0),
+    "shaders": None,  # the built-in program
+    "vertex_input": None,
+    "bindings": (),
+    "descriptors": {},  # binding: a buffer, or an image and a sampler
+    "push_constants": b"",
     "viewport": None,  # the whole framebuffer
     "transform": np.eye(4, dtype=np.float32).tobytes(),  # column-major
     "tint": (1.0, 1.0, 1.0, 1.0),
 }
 # Format: the NumPy type of a channel, and the shape of a pixel.
-TEXELS = {"r8g8b8a8_unorm": ("u1", (4,)), "r32_sint": ("i4", ()), "d32_sfloat": ("f4", ())}
+TEXELS = {
+    "r8g8b8a8_unorm": ("u1", (4,)),
+    "r8g8b8a8_srgb": ("u1", (4,)),
+    "r32_sint": ("i4", ()),
+    "d32_sfloat": ("f4", ()),
+}
+PUSH_CONSTANT_BYTES = 128
+
+Bindings = tuple[tuple[int, bool], ...]  # each one's number, and whether it is an image
 
 # A peer's `submit` returns when the work is done.
 DONE: Future[None] = Future()
 DONE.set_result(None)
+
+
+class Shader(NamedTuple):
+    text: str  # Vulkan's GLSL
+    stage: str
+
+    def destroy(self) -> None:
+        """A device keeps what it has compiled."""
+
+
+class VertexInput(NamedTuple):
+    bindings: tuple[tuple[int, int], ...]  # number and stride
+    attributes: tuple[tuple[int, int, str, int], ...]  # location, binding, format and offset
 
 
 class Program(NamedTuple):
@@ -103,6 +131,27 @@ class Recorder:
 
     def set_color_blend_equation(self, first_attachment: int, equations: Sequence[Any]) -> None:
         self._set("blend_equation", equations[0])
+
+    def set_depth_bias_enable(self, enable: bool) -> None:
+        self._set("depth_bias_enable", enable)
+
+    def set_depth_bias(self, constant: float, clamp: float, slope: float) -> None:
+        self._set("depth_bias", (constant, clamp, slope))
+
+    def set_vertex_input(self, bindings: Sequence[Any], attributes: Sequence[Any]) -> None:
+        strides = tuple((number, stride) for number, stride, _ in bindings)
+        self._set("vertex_input", VertexInput(strides, tuple(attributes)))
+
+    def bind_shaders(self, vertex: Shader, fragment: Shader | None = None) -> None:
+        self._set("shaders", (vertex, fragment) if fragment else (vertex,))
+
+    def push_descriptor_set(self, number: int, descriptors: dict[int, Any]) -> None:
+        bound = self._state["descriptors"] | descriptors
+        self._set("descriptors", bound)
+        self._set("bindings", tuple((k, isinstance(d, tuple)) for k, d in bound.items()))
+
+    def push_constants(self, values: np.ndarray) -> None:
+        self._set("push_constants", values.tobytes())
 
     def set_viewport(self, x: int, y: int, width: int, height: int) -> None:
         self._set("viewport", (x, y, width, height))

@@ -15,14 +15,16 @@ import vulkan as vk
 from vulkan import ffi
 
 from ..workload import Unavailable
-from .recording import DEFAULTS, Program
+from .recording import DEFAULTS, Program, VertexInput
 from .vulkan_context import Context, constant
+from .vulkan_descriptors import ShaderLayout
 
 PUSH_CONSTANTS = struct.Struct("64s4f")
 PUSHED = frozenset({"transform", "tint"})
-STATIC = frozenset(DEFAULTS) - PUSHED - {"viewport"}
+STATIC = frozenset(DEFAULTS) - PUSHED - {"viewport", "descriptors", "push_constants"}
 
-Layout = tuple[tuple[str, str], str | None, int]  # attachment and format, depth format, samples
+# The colour attachment with its format, the depth format, and the samples.
+Layout = tuple[tuple[str, str] | None, str | None, int]
 
 _static_values = operator.itemgetter(*STATIC)
 
@@ -31,38 +33,41 @@ class Pipelines:
     def __init__(self, context: Context) -> None:
         self._device, self._glslang = context.device, _find_glslang()
         self._pipelines: dict[Any, Any] = {}
-        self._module = functools.cache(self._compile)
+        self.module = functools.cache(self._compile)
+        self.shader_layout = functools.cache(functools.partial(ShaderLayout, context))
         pushed = vk.VkPushConstantRange(vk.VK_SHADER_STAGE_VERTEX_BIT, 0, PUSH_CONSTANTS.size)
         info = vk.VkPipelineLayoutCreateInfo(pPushConstantRanges=[pushed])
         self.layout = vk.vkCreatePipelineLayout(self._device, info, None)
 
     def get(self, state: dict[str, Any], components: tuple[int, ...], target: Layout) -> Any:
-        """`components` counts the floats of the position, and of the colour if there is one."""
+        """`components` counts the floats of each attribute of the built-in program."""
         key = (_static_values(state), components, target)
         if (pipeline := self._pipelines.get(key)) is None:
             pipeline = self._pipelines[key] = self._build(state, components, target)
         return pipeline
 
     def _build(self, state: dict[str, Any], components: tuple[int, ...], target: Layout) -> Any:
-        (attachment, format), depth, samples = target
-        program = Program(attachment, len(components) > 1, state["topology"] == "point_list")
+        color, depth, samples = target
+        if shaders := state["shaders"]:
+            layout = self.shader_layout(state["bindings"]).pipeline
+        else:
+            assert color
+            program = Program(color[0], len(components) > 1, state["topology"] == "point_list")
+            shaders = zip(program.sources(vulkan=True), ("vertex", "fragment"), strict=True)
+            layout = self.layout
         stages = [
             vk.VkPipelineShaderStageCreateInfo(
-                stage=constant("SHADER_STAGE", stage),
-                module=self._module(text, stage),
-                pName="main",
+                stage=constant("SHADER_STAGE", stage), module=self.module(text, stage), pName="main"
             )
-            for text, stage in zip(
-                program.sources(vulkan=True), ("vertex", "fragment"), strict=True
-            )
+            for text, stage in shaders
         ]
         info = vk.VkGraphicsPipelineCreateInfo(
             pNext=vk.VkPipelineRenderingCreateInfo(
-                pColorAttachmentFormats=[constant("FORMAT", format)],
+                pColorAttachmentFormats=[constant("FORMAT", color[1])] if color else None,
                 depthAttachmentFormat=constant("FORMAT", depth or "undefined"),
             ),
             pStages=stages,
-            pVertexInputState=_vertex_input(components),
+            pVertexInputState=_vertex_input(state["vertex_input"] or _side_by_side(components)),
             pInputAssemblyState=vk.VkPipelineInputAssemblyStateCreateInfo(
                 topology=constant("PRIMITIVE_TOPOLOGY", state["topology"]),
                 primitiveRestartEnable=state["restart"],
@@ -75,11 +80,11 @@ class Pipelines:
                 depthWriteEnable=True,
                 depthCompareOp=vk.VK_COMPARE_OP_LESS,
             ),
-            pColorBlendState=_blend(state),
+            pColorBlendState=_blend(state) if color else None,
             pDynamicState=vk.VkPipelineDynamicStateCreateInfo(
                 pDynamicStates=[vk.VK_DYNAMIC_STATE_VIEWPORT, vk.VK_DYNAMIC_STATE_SCISSOR]
             ),
-            layout=self.layout,
+            layout=layout,
         )
         return vk.vkCreateGraphicsPipelines(self._device, ffi.NULL, 1, [info], None)[0]
 
@@ -102,14 +107,23 @@ def _find_glslang() -> str:
     raise Unavailable("glslang was not found")
 
 
-def _vertex_input(components: tuple[int, ...]) -> Any:
-    formats = {3: vk.VK_FORMAT_R32G32B32_SFLOAT, 4: vk.VK_FORMAT_R32G32B32A32_SFLOAT}
+def _side_by_side(components: tuple[int, ...]) -> VertexInput:
+    """A binding for each attribute, of so many floats."""
+    formats = {3: "r32g32b32_sfloat", 4: "r32g32b32a32_sfloat"}
+    return VertexInput(
+        tuple((i, 4 * n) for i, n in enumerate(components)),
+        tuple((i, i, formats[n], 0) for i, n in enumerate(components)),
+    )
+
+
+def _vertex_input(layout: VertexInput) -> Any:
     return vk.VkPipelineVertexInputStateCreateInfo(
         pVertexBindingDescriptions=[
-            vk.VkVertexInputBindingDescription(i, 4 * n) for i, n in enumerate(components)
+            vk.VkVertexInputBindingDescription(*b) for b in layout.bindings
         ],
         pVertexAttributeDescriptions=[
-            vk.VkVertexInputAttributeDescription(i, i, formats[n]) for i, n in enumerate(components)
+            vk.VkVertexInputAttributeDescription(location, binding, constant("FORMAT", format), at)
+            for location, binding, format, at in layout.attributes
         ],
     )
 
@@ -127,6 +141,9 @@ def _rasterization(state: dict[str, Any]) -> Any:
         pNext=lines,
         cullMode=constant("CULL_MODE", state["cull_mode"]),
         frontFace=vk.VK_FRONT_FACE_COUNTER_CLOCKWISE,
+        depthBiasEnable=state["depth_bias_enable"],
+        depthBiasConstantFactor=state["depth_bias"][0],
+        depthBiasSlopeFactor=state["depth_bias"][2],
         lineWidth=state["line_width"],
     )
 

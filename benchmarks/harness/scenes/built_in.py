@@ -1,13 +1,10 @@
-"""The scenes. Each holds its arrays, and records a frame through the client API alone.
-
-Consecutive frames never show the same picture, so that a stale one cannot pass the check.
-"""
+"""The scenes that the built-in program draws."""
 
 from typing import Any
 
 import numpy as np
 
-from .geometry import (
+from ..geometry import (
     from_pixels,
     normal_colors,
     opaque,
@@ -16,7 +13,7 @@ from .geometry import (
     translation,
     with_restarts,
 )
-from .workload import Options, Scene
+from ..workload import Options, Scene
 
 WIDTH, HEIGHT = Scene.size
 
@@ -318,10 +315,7 @@ class Conservative(Mesh):
         super().draw(cmd, frame)
 
 
-SCENES: dict[str, type[Scene]] = {
-    scene.name: scene
-    for scene in (
-        *(Mesh, Dense, Strips, Fill, Blend, Stipple),
-        *(WideLines, Points, Draws, Msaa, Views, Conservative),
-    )
-}
+BUILT_IN = (
+    *(Mesh, Dense, Strips, Fill, Blend, Stipple),
+    *(WideLines, Points, Draws, Msaa, Views, Conservative),
+)
