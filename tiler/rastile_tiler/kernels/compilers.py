@@ -1,8 +1,9 @@
-"""The compiler processes. They start when there is work, and end soon after it."""
+"""The compiler processes. They start when work is at hand, and end soon after it."""
 
 from __future__ import annotations
 
 import asyncio
+import contextlib
 import logging
 import os
 import socket
@@ -97,6 +98,14 @@ class Compilers:
             raise ShaderError(body.decode())
         log.error("a kernel did not compile: %s", body.decode())
         raise Error(f"a kernel did not compile: {body.decode().strip().splitlines()[-1]}")
+
+    def stand_by(self, count: int) -> None:
+        """Have so many processes, for work that is about to come. One takes 0.3 s to start."""
+        with contextlib.suppress(OSError):  # that work will meet the shortage, and report it
+            for _ in range(count - len(self._all)):
+                compiler = _Compiler(self._installation.origin())
+                self._all.add(compiler)
+                self._rest(compiler)
 
     def stop(self) -> None:
         for compiler in list(self._all):

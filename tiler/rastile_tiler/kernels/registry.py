@@ -110,6 +110,8 @@ class KernelRegistry:
         early = self._forecast.claim(key)
         result = None if early or machine.dump_folder() else self._cache.get(repr(key))
         if result is None:
+            if isinstance(key, ShaderKey):  # a new shader's draw will compile both stages at once
+                self._compilers.stand_by(2)
             async with turns:
                 result = (early and await early) or await self._compile(key, name, turns)
             if not isinstance(key, ShaderKey):
