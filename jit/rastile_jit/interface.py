@@ -55,6 +55,7 @@ class Interface(NamedTuple):
     early_tests: bool = False  # the tests come first even if it discards or writes depth
     per_sample: bool = False  # it runs once for each sample
     reads_fully_covered: bool = False
+    needs_blocks: bool = False  # its results depend on which pixels are covered, or run beside them
 
 
 class SamplerKey(NamedTuple):
@@ -76,6 +77,7 @@ class DescriptorKey(NamedTuple):
     format: str = ""  # of an image: a name in `rastile_proto.api.formats.FORMATS`
     mipmapped: bool = False  # the image has more than one level
     sampler: SamplerKey | None = None
+    plain: bool = False  # for tests and analysis: it is sampled with no shortcut
 
 
 class Resources(Protocol):
@@ -93,6 +95,9 @@ class Resources(Protocol):
 
     def memory(self, descriptor: Descriptor) -> Pointer:
         """The first byte of a descriptor's buffer or image."""
+
+    def srgb_pairs(self) -> Pointer | None:
+        """The stage's `shading.srgb_pairs`, if it has them."""
 
     def may_iterate(self) -> Value:
         """Whether loops may go on. Ask at each turn of each; once it is false, all must end."""
@@ -116,9 +121,10 @@ class VertexInputs(Protocol):
 
 
 class FragmentInputs(Protocol):
-    """What a fragment program can read of one primitive's block of 4 by 4 pixels.
+    """What a fragment program can read of 16 pixels: four quads, laid out as in a block of 4 by 4.
 
-    Lane `4 * y + x` is the pixel (x, y). Values are vectors, or scalars if all lanes agree. Lanes
+    Lane `4 * y + x` is the block's pixel (x, y). Unless the program `needs_blocks`, each quad may
+    belong to another place and primitive. Values are vectors, or scalars if all lanes agree. Lanes
     that are not active are helpers: their inputs are extrapolated, so derivatives hold.
     """
 

@@ -6,6 +6,7 @@ import ast
 import zlib
 from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
+from rastile_proto.api.formats import FORMATS
 from rastile_proto.limits import MAX_DISTANCES, MAX_VARYING_LOCATIONS
 
 from .interface import Binding, DescriptorKey, Interface, SamplerKey, ShaderKey
@@ -104,6 +105,12 @@ class OutputKey(NamedTuple):
     write_mask: int
     blend: tuple[str, ...]  # the equation, or () if blending is off
 
+    @property
+    def replaces(self) -> bool:
+        """Whether a new texel owes nothing to the old one."""
+        channels = FORMATS[self.format].channels
+        return not self.blend and all((self.write_mask >> c.component) & 1 for c in channels)
+
 
 class DepthStencilKey(NamedTuple):
     """The depth and stencil tests."""
@@ -128,6 +135,7 @@ class FragmentKey(NamedTuple):
     outputs: tuple[OutputKey, ...]
     tests: DepthStencilKey
     alpha_to_coverage: bool
+    defers: bool = False  # it leaves what passes the tests to a shade kernel, and has no program
 
     @property
     def drops_samples(self) -> bool:
@@ -140,8 +148,30 @@ class FragmentKey(NamedTuple):
         return [k for k in range(MAX_DISTANCES) if CLIP_DISTANCE_SLOT + k in self.slots]
 
 
+class ShadeKey(NamedTuple):
+    """A kernel that shades and blends a list of triangles' quads, whose tests are done."""
+
+    samples: int
+    conservative: bool
+    biased: bool
+    program: ShaderKey
+    descriptors: tuple[DescriptorKey, ...]
+    slots: tuple[int, ...]
+    outputs: tuple[OutputKey, ...]
+
+    @property
+    def shape(self) -> str:
+        return "triangle"
+
+
+class FlushKey(NamedTuple):
+    """A kernel that finds what is visible of a tile's deferred blocks, and has that shaded."""
+
+    samples: int
+
+
 DispatcherKey: TypeAlias = ChunkKey | BinKey | VertexKey | CullKey
-WorkerKey: TypeAlias = TileKey | TransferKey | CoverKey | FragmentKey
+WorkerKey: TypeAlias = TileKey | TransferKey | CoverKey | FragmentKey | FlushKey | ShadeKey
 KernelKey: TypeAlias = DispatcherKey | WorkerKey
 
 _PARTS = (AttributeKey, Binding, BuiltinKey, DepthStencilKey, DescriptorKey, Interface, OutputKey)

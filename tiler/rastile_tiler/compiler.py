@@ -12,6 +12,7 @@ from rastile_jit import compiler, keys
 from rastile_proto.system.processes import die_with_parent
 from rastile_proto.system.stacks import start_thread
 from rastile_worker.coverage import stage as coverage
+from rastile_worker.deferred import flush, shade
 from rastile_worker.fragment import stage as fragment
 from rastile_worker.tile import stage as tile
 from rastile_worker.tile import transfer
@@ -37,6 +38,10 @@ def kernel_ir(key: keys.KernelKey) -> str:
             return coverage.build(key)
         case keys.FragmentKey():
             return fragment.build(key)
+        case keys.FlushKey():
+            return flush.build(key)
+        case keys.ShadeKey():
+            return shade.build(key)
         case _:
             assert_never(key)
 

@@ -14,6 +14,7 @@ from rastile_jit.records import (
     Scene,
 )
 from rastile_jit.simd import (
+    BOOL,
     I32,
     U32,
     U64,
@@ -29,6 +30,8 @@ from rastile_jit.simd import (
 )
 from rastile_proto.layouts import scene as layout
 from rastile_proto.limits import MAX_LOOP_ITERATIONS
+
+_UNWATCHED_ITERATIONS = 16
 
 
 def locate(process: Process, far_pointer: Value) -> Pointer:
@@ -75,6 +78,7 @@ class DrawResources:
         keys: tuple[DescriptorKey, ...],
         descriptors: Value,
         heartbeat: Pointer | None = None,
+        srgb_pairs: Pointer | None = None,
     ) -> None:
         tables = locate(process, scene.tables)
         self.keys = keys
@@ -82,10 +86,11 @@ class DrawResources:
         self.push_constants = draw.pointer if is_builtin else tables + draw.bindings.push_constants
         self._descriptors = records_at(Descriptor, tables + descriptors)
         self._process, self._fault, self._heartbeat = process, scene.fault, heartbeat
-        self._iterations = Var(const(0, I32))
+        self._srgb_pairs = srgb_pairs
+        self._iterations: Var
 
     def start_invocation(self) -> None:
-        self._iterations.value = 0
+        self._iterations = Var(const(0, I32))
 
     def descriptor(self, number: Value | int) -> Descriptor:
         return self._descriptors[number]
@@ -93,10 +98,19 @@ class DrawResources:
     def memory(self, descriptor: Descriptor) -> Pointer:
         return locate(self._process, descriptor.memory)
 
+    def srgb_pairs(self) -> Pointer | None:
+        return self._srgb_pairs
+
     def may_iterate(self) -> Value:
         self._iterations.value += 1
-        with if_(self._iterations.value > MAX_LOOP_ITERATIONS, rarely=True):
-            self._fault.compare_exchange(layout.Fault.NONE, layout.Fault.ENDLESS_LOOP)
+        onwards = Var(const(True, BOOL))
+        with if_(self._iterations.value > _UNWATCHED_ITERATIONS):
+            with if_(self._iterations.value > MAX_LOOP_ITERATIONS, rarely=True):
+                self._fault.compare_exchange(layout.Fault.NONE, layout.Fault.ENDLESS_LOOP)
+            self.count_heartbeat()
+            onwards.value = self._fault.atomic_load() == layout.Fault.NONE
+        return onwards.value
+
+    def count_heartbeat(self) -> None:
         if self._heartbeat:
             self._heartbeat.atomic_store(self._heartbeat[0] + 1)
-        return self._fault.atomic_load() == layout.Fault.NONE

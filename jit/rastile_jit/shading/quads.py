@@ -7,6 +7,9 @@ from rastile_jit.simd import LANES, Value
 X, Y = 1, 4
 """The bit of a lane's number that tells it from its neighbour along an axis."""
 
+FIRST_LANES = (0, 2, 8, 10)
+"""Each quad's top left lane."""
+
 
 def derivative(value: Value, axis: int, *, coarse: bool = False) -> Value:
     """The difference along `X` or `Y`. A coarse one is the same in the whole quad."""
@@ -22,3 +25,17 @@ def whole_quads(mask: Value) -> Value:
     for axis in (X, Y):
         mask |= mask.shuffle([lane ^ axis for lane in range(LANES)])
     return mask
+
+
+def spread(value: Value) -> Value:
+    """A value for each quad, in all that quad's lanes. Any other value stays as it is."""
+    if value.type.lanes != len(FIRST_LANES):
+        return value
+    return value.shuffle([FIRST_LANES.index(lane & ~(X | Y)) for lane in range(LANES)])
+
+
+def derivative_by_quad(value: Value, axis: int) -> Value:
+    """The coarse `derivative`, once for each quad."""
+    if value.type.lanes == 1:
+        return value - value
+    return value.shuffle([lane | axis for lane in FIRST_LANES]) - value.shuffle(FIRST_LANES)

@@ -33,6 +33,7 @@ from rastile_proto.api.formats import Format
 
 from . import texel
 from .comparisons import COMPARE
+from .footprints import PERIODS, Taps, is_on_border
 from .transcendental import log2
 
 Pair: TypeAlias = Sequence[Value]
@@ -41,22 +42,14 @@ MAX_LOD_BIAS = 16.0
 TEXEL_OFFSET_RANGE = (-64, 63)
 
 _GATHER_ORDER = (2, 3, 1, 0)  # (i0, j1), (i1, j1), (i1, j0), (i0, j0), among texels row by row
-_PERIODS = {"repeat": 1.0, "mirrored_repeat": 2.0}
 
 
-class _Level(NamedTuple):
+class Level(NamedTuple):
     """The layout of one mip level, in texels."""
 
     size: Pair
     pitch: Value
     start: Value
-
-
-class _Tap(NamedTuple):
-    """A column or a row of texels that a filter reads, and whether it is on the border."""
-
-    position: Value
-    on_border: Value | None
 
 
 class Image(NamedTuple):
@@ -81,16 +74,16 @@ class Image(NamedTuple):
         x, y = (where(inside, coordinate, 0).splat() for coordinate in position)
         return self.replace(self.read(layout, x, y), ~inside, (0, 0, 0, 0))
 
-    def level(self, number: Value | None) -> _Level:
+    def level(self, number: Value | None) -> Level:
         """The layout of a level that exists. None is level 0."""
         image = self.descriptor
         if number is None:
-            return _Level((image.width, image.height), image.pitch, image.level_start[0])
+            return Level((image.width, image.height), image.pitch, image.level_start[0])
         starts = image.level_start
         start = starts[number] if number.type.lanes == 1 else starts.gather(number)
-        return _Level(self._size(number), maximum(image.pitch >> number, 1), start)
+        return Level(self._size(number), maximum(image.pitch >> number, 1), start)
 
-    def read(self, level: _Level, x: Value, y: Value) -> list[Value]:
+    def read(self, level: Level, x: Value, y: Value) -> list[Value]:
         """Decode the texel at each lane's coordinates, which must lie within the level."""
         index = level.start + y * level.pitch + x
         if self.format.size > 4:  # only such an image can pass 2 GiB
@@ -127,6 +120,7 @@ class SampledImage:
         if reference is not None and image.format.numeric == "unorm":
             reference = clamp(reference, 0.0, 1.0)
         self._image, self._key, self._sampler, self._reference = image, key, descriptor, reference
+        self._compares = reference is not None and bool(key.compare_op) and not image.format.is_integer
 
     def lod_from_gradients(self, along_x: Pair, along_y: Pair) -> Value:
         """The level of detail before bias: log2 of a pixel's longer side in texels."""
@@ -195,71 +189,78 @@ class SampledImage:
             number.value, second.value = ceil(level).to(I32), True
         return [channel.value for channel in color]
 
-    def _nearest(self, level: _Level, uv: Pair, offset: Pair | None) -> list[Value]:
+    def _nearest(self, level: Level, uv: Pair, offset: Pair | None) -> list[Value]:
         """The colour of the texel that holds the coordinates."""
-        column, row = (
-            self._tap(level, axis, floor(self._in_texels(level, axis, uv)), offset)
-            for axis in range(2)
-        )
-        return self._texel(level, column, row)
+        columns, rows = (self._taps(level, axis, uv, offset, None, linear=False) for axis in range(2))
+        return self._texels(level, columns, rows)[0]
 
     def _footprint(
-        self, level: _Level, uv: Pair, offset: Pair | None, nearest: Value | None = None
+        self, level: Level, uv: Pair, offset: Pair | None, nearest: Value | None = None
     ) -> tuple[list[list[Value]], Pair]:
-        """A linear filter's four texels, row by row, and the weights of the second column and row.
+        """A linear filter's four texels, row by row, and the weights of the second column and row."""
+        columns, rows = (self._taps(level, axis, uv, offset, nearest, linear=True) for axis in range(2))
+        return self._texels(level, columns, rows), [*columns.weights, *rows.weights]
 
-        In the lanes of `nearest`, all weight goes to the texel that holds the coordinates.
-        """
-        taps, weights = [], []
-        for axis in range(2):
-            position = self._in_texels(level, axis, uv)
-            corner = position - 0.5
-            if nearest is not None:
-                corner = where(nearest, floor(position), corner)
-            first = floor(corner)
-            weights.append(maximum(corner - first, 0.0))
-            taps.append([self._tap(level, axis, k, offset) for k in (first, first + 1.0)])
-        columns, rows = taps
-        return [self._texel(level, column, row) for row in rows for column in columns], weights
+    def _taps(
+        self, level: Level, axis: int, uv: Pair, offset: Pair | None, nearest: Value | None, *, linear: bool
+    ) -> Taps:
+        """In the lanes of `nearest`, all weight goes to the texel that holds the coordinate."""
+        position = self._in_texels(level, axis, uv)
+        if not linear:
+            return self._wrapped(level, axis, [floor(position)], offset)
+        corner = position - 0.5
+        if nearest is not None:
+            corner = where(nearest, floor(position), corner)
+        first = floor(corner)
+        taps = self._wrapped(level, axis, [first, first + 1.0], offset)
+        return taps._replace(weights=[maximum(corner - first, 0.0)])
 
     def _address_mode(self, axis: int) -> str:
         return (self._key.address_mode_u, self._key.address_mode_v)[axis]
 
-    def _in_texels(self, level: _Level, axis: int, uv: Pair) -> Value:
+    def _in_texels(self, level: Level, axis: int, uv: Pair) -> Value:
         """One coordinate, unnormalized. If it repeats, whole periods are taken off first."""
         coordinate = uv[axis].splat()
         if self._key.unnormalized_coordinates:
             return coordinate
-        if period := _PERIODS.get(self._address_mode(axis)):  # exact; keeps `_modulo` exact
-            coordinate = fma(trunc(coordinate * (1 / period)), -period, coordinate)
+        if period := PERIODS.get(self._address_mode(axis)):  # exact; keeps `_modulo` exact
+            coordinate = fma(trunc(coordinate * (1 / period)), -float(period), coordinate)
         return coordinate * level.size[axis].to(F32)
 
-    def _tap(self, level: _Level, axis: int, position: Value, offset: Pair | None) -> _Tap:
-        """Offset a whole number of texels, and wrap it by the axis's address mode.
+    def _wrapped(self, level: Level, axis: int, positions: list[Value], offset: Pair | None) -> Taps:
+        """Offset whole numbers of texels, and wrap them by the axis's address mode.
 
-        It stays a float until the end, as CPUs divide no integer vectors.
+        They stay floats until the end, as CPUs divide no integer vectors.
         """
-        size, on_border = level.size[axis].to(F32), None
-        if offset is not None:
-            position += clamp(offset[axis], *TEXEL_OFFSET_RANGE).to(F32)
-        match self._address_mode(axis):
-            case "repeat":
-                position = _modulo(position, size)
-            case "mirrored_repeat":
-                position = size - 1.0 - _mirror(_modulo(position, size + size) - size)
-            case "mirror_clamp_to_edge":
-                position = _mirror(position)
-            case "clamp_to_border":
-                on_border = ~((position >= 0.0) & (position < size))
-        return _Tap(clamp(position, 0.0, size - 1.0).to(I32), on_border)
+        size, wrapped, on_border = level.size[axis].to(F32), [], []
+        for position in positions:
+            if offset is not None:
+                position += clamp(offset[axis], *TEXEL_OFFSET_RANGE).to(F32)
+            match self._address_mode(axis):
+                case "repeat":
+                    position = _modulo(position, size)
+                case "mirrored_repeat":
+                    position = size - 1.0 - _mirror(_modulo(position, size + size) - size)
+                case "mirror_clamp_to_edge":
+                    position = _mirror(position)
+                case "clamp_to_border":
+                    on_border.append(~((position >= 0.0) & (position < size)))
+            wrapped.append(clamp(position, 0.0, size - 1.0).to(I32))
+        return Taps(wrapped, on_border=on_border)
 
-    def _texel(self, level: _Level, column: _Tap, row: _Tap) -> list[Value]:
-        """One texel's colour, after border replacement and depth comparison."""
-        color = self._image.read(level, column.position, row.position)
-        if borders := [tap.on_border for tap in (column, row) if tap.on_border is not None]:
-            on_border = borders[0] | borders[-1]
+    def _texels(self, level: Level, columns: Taps, rows: Taps) -> list[list[Value]]:
+        """The colours where the taps cross, row by row."""
+        return [
+            self._as_filtered(self._image.read(level, x, y), is_on_border(columns, i, rows, j))
+            for j, y in enumerate(rows.positions)
+            for i, x in enumerate(columns.positions)
+        ]
+
+    def _as_filtered(self, color: list[Value], on_border: Value | None) -> list[Value]:
+        """A texel's colour after border replacement and depth comparison."""
+        if on_border is not None:
             color = self._image.replace(color, on_border, _border_color(self._key.border_color))
-        if self._reference is not None and self._key.compare_op and color[0].type.is_float:
+        if self._reference is not None and self._compares:
             color[0] = COMPARE[self._key.compare_op](self._reference, color[0]).to(F32)
         return color
 

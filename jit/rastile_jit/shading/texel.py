@@ -10,7 +10,6 @@ from rastile_jit.simd import (
     F16,
     F32,
     I32,
-    U8,
     U16,
     U32,
     Pointer,
@@ -25,11 +24,11 @@ from rastile_jit.simd import (
     minimum,
     round_to_int,
     signed_field,
-    sqrt,
-    table,
     where,
 )
-from rastile_proto.api.formats import Channel, Format, srgb_to_linear
+from rastile_proto.api.formats import Channel, Format
+
+from . import srgb
 
 _ROUNDER = 2.0**23  # adding it leaves a small number's nearest integer in the float's low bits
 _ROUNDER_BITS = 0x4B000000
@@ -138,8 +137,7 @@ def _decode(format: Format, channel: Channel, word: Value) -> Value:
         case "sint":
             return signed
         case "srgb":
-            linear = table([srgb_to_linear(code) for code in range(256)], F32)
-            return linear.gather(unsigned.to(I32))
+            return srgb.decode(unsigned)
         case "sfloat" if bits == 32:
             return word.bitcast(F32)
         case "sfloat":
@@ -165,7 +163,7 @@ def _encode(format: Format, channel: Channel, value: Value) -> Value:
         case "sint":
             code = clamp(value, -max_signed - 1, max_signed)
         case "srgb":
-            code = _srgb_code(clamp(value, 0.0, 1.0))
+            code = srgb.encode(value)
         case "sfloat" if bits == 32:
             code = value.bitcast(U32)
         case "sfloat":
@@ -183,17 +181,3 @@ def _small_float(value: Value, bits: int) -> Value:
     finite = clamp(half + rounding, 0, _HALF_INFINITY - 1)
     special = where(value == value, const(_HALF_INFINITY, U32), _HALF_NAN)
     return where(value < float("inf"), finite, special) >> dropped
-
-
-def _srgb_code(linear: Value) -> Value:
-    """The 8-bit sRGB code that is nearest to a linear value from 0 to 1.
-
-    It is exact: a fit within half a code finds two candidates, and a table picks one.
-    """
-    root2 = sqrt(linear)
-    root4 = sqrt(root2)
-    curve = root2 * 0.662002687 + root4 * 0.684122060 - sqrt(root4) * 0.323583601
-    estimate = where(linear < 0.0031308, linear * 12.92, curve - linear * 0.0225411470)
-    lower = (estimate * 255.0).to(I32).to(U8).to(I32)
-    midpoints = table([srgb_to_linear(code + 0.5) for code in range(256)], F32)
-    return lower + (linear >= midpoints.gather(lower)).to(I32)

@@ -22,6 +22,7 @@ from .bits import (
 )
 from .compactor import Compactor
 from .control import Loop, Var, each_lane, if_, loop, while_
+from .fission import may_split, split, split_loop
 from .functions import (
     ceil,
     clamp,
@@ -45,11 +46,14 @@ from .functions import (
     round_even,
     round_to_int,
     rows_to_columns,
+    short_product,
     sqrt,
     trailing_zeros,
+    transpose_quads,
     trunc,
     where,
 )
+from .gathers import from_scalars, gather_words, look_up
 from .kernel import (
     ENTRY_POINT,
     Argument,
@@ -69,7 +73,7 @@ from .module import KernelTooLarge
 from .permutes import look_up_bytes
 from .structs import Traced, local_record, record_at, records_at, size_of
 from .types import BOOL, F16, F32, F64, I8, I16, I32, I64, LANE_BITS, LANES, U8, U16, U32, U64, Type
-from .value import Operand, Value, const, intrinsic, vector
+from .value import Operand, Value, const, intrinsic, opaque, vector
 
 __all__ = [
     "BOOL",
@@ -118,6 +122,8 @@ __all__ = [
     "floor",
     "fma",
     "from_bitmask",
+    "from_scalars",
+    "gather_words",
     "has_any",
     "has_bit",
     "has_none",
@@ -128,11 +134,14 @@ __all__ = [
     "leading_zeros",
     "local",
     "local_record",
+    "look_up",
     "look_up_bytes",
     "loop",
     "low_bits",
     "maximum",
+    "may_split",
     "minimum",
+    "opaque",
     "parameters_of",
     "popcount",
     "record_at",
@@ -145,15 +154,19 @@ __all__ = [
     "round_even",
     "round_to_int",
     "rows_to_columns",
+    "short_product",
     "sign_mask",
     "signed_field",
     "size_of",
     "spill",
+    "split",
+    "split_loop",
     "sqrt",
     "table",
     "trace",
     "trace_kernel",
     "trailing_zeros",
+    "transpose_quads",
     "trunc",
     "vector",
     "where",

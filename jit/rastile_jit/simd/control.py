@@ -65,7 +65,8 @@ def if_(condition: Value, *, rarely: bool = False) -> Iterator[Branch]:
     assert branch.else_label
     _branch(condition, then, branch.else_label, rarely)
     _begin(then)
-    yield branch
+    with _nested():
+        yield branch
     if branch.else_label:
         branch.otherwise()
     _jump(branch.end_label)
@@ -81,7 +82,8 @@ def while_(condition: Callable[[], Value] | None = None) -> Iterator[Loop]:
     handle = Loop(end)
     if condition:
         handle.break_if(~condition())
-    yield handle
+    with _nested():
+        yield handle
     _jump(head)
     _begin(end)
 
@@ -106,6 +108,14 @@ def each_lane(mask: Value) -> Iterator[Value]:
         bits = remaining.value
         yield trailing_zeros(bits).to(I32)
         remaining.value = bits & (bits - 1)  # without its lowest bit
+
+
+@contextmanager
+def _nested() -> Iterator[None]:
+    module = current()
+    module.depth += 1
+    yield
+    module.depth -= 1
 
 
 def _begin(label: str) -> None:

@@ -6,7 +6,7 @@ import functools
 from collections.abc import Sequence
 
 from .module import current
-from .types import BOOL, F32, I32, LANES, U16, U32, Type
+from .types import BOOL, F32, I16, I32, LANES, U16, U32, Type
 from .value import (
     Operand,
     Signs,
@@ -68,6 +68,16 @@ def cross(a: Value, b: Value, c: Value, d: Value) -> Value:
     """`a * b - c * d` within two ulps, so with the exact sign (Kahan's method)."""
     product = c * d
     return fma(a, b, -product) + fma(-c, d, product)
+
+
+def short_product(a: Value, b: Value) -> Value:
+    """`a * b` of I32 vectors whose lanes are from 0 to 32,767, which x86 has a quicker way for."""
+    a, b = unify(a, b)
+    if not current().instruction_set:
+        return a * b
+    pairs = zip(a.bitcast(I16).halves(), b.bitcast(I16).halves(), strict=True)
+    half = I32.vector(LANES // 2)
+    return concatenate([call_intrinsic("x86.avx2.pmadd.wd", half, x.typed, y.typed) for x, y in pairs])
 
 
 def sqrt(value: Value) -> Value:
@@ -170,16 +180,16 @@ def deinterleave(value: Value, count: int) -> list[Value]:
 
 def rows_to_columns(rows: Sequence[Value]) -> list[Value]:
     """Sixteen rows of four words as four columns. With row loads, it is cheaper than gathers."""
-    return _transpose_quads([concatenate(rows[first::4]) for first in range(4)])
+    return transpose_quads([concatenate(rows[first::4]) for first in range(4)])
 
 
 def columns_to_rows(columns: Sequence[Value]) -> list[Value]:
     """The inverse of `rows_to_columns`."""
-    quads = _transpose_quads(columns)
+    quads = transpose_quads(columns)
     return [quad.shuffle(range(first, first + 4)) for first in range(0, LANES, 4) for quad in quads]
 
 
-def _transpose_quads(vectors: Sequence[Value]) -> list[Value]:
+def transpose_quads(vectors: Sequence[Value]) -> list[Value]:
     """Transpose the 4 by 4 matrix in each 128 bits: no CPU has to move data between those."""
 
     def mix(first: Value, second: Value, picks: tuple[int, ...]) -> Value:

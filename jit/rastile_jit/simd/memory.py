@@ -100,8 +100,9 @@ class Pointer:
     def compare_exchange(self, expected: Operand, new: Operand) -> Value:
         """Store `new` if the element is `expected`, and say whether it was."""
         operands = f"{self._element(expected).typed}, {self._element(new).typed}"
-        pair = current().compute(f"cmpxchg {self.typed}, {operands} seq_cst seq_cst")
-        return instruction(f"extractvalue {{{self.element.ir}, i1}} {pair}, 1", Type("bool", 1))
+        both = f"{{{self.element.ir}, i1}}"
+        pair = current().compute(f"cmpxchg {self.typed}, {operands} seq_cst seq_cst", both)
+        return instruction(f"extractvalue {both} {pair}, 1", Type("bool", 1))
 
     def _element(self, value: Operand) -> Value:
         return unify(value, const(0, self.element))[0]

@@ -7,6 +7,7 @@ import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import NamedTuple
 
 _ATTRIBUTES = 'nounwind "prefer-vector-width"="512" "min-legal-vector-width"="512"'
 _MAX_INSTRUCTIONS = 250_000
@@ -14,6 +15,21 @@ _MAX_INSTRUCTIONS = 250_000
 
 class KernelTooLarge(Exception):
     """Tracing gave more instructions than LLVM would compile in a reasonable time."""
+
+
+class Allocation(NamedTuple):
+    """A piece of a kernel's stack."""
+
+    type_ir: str
+    alignment: int
+
+
+class Definition(NamedTuple):
+    """How a value is computed, and the place of that statement in the body."""
+
+    expression: str
+    type_ir: str
+    place: int
 
 
 class Module:
@@ -25,8 +41,11 @@ class Module:
         self._numbers = itertools.count()
         self._globals: dict[str, str] = {}
         self._constants: dict[str, str] = {}
-        self._allocations: list[str] = []
-        self._body: list[str] = []
+        self._prologue: list[str] = []
+        self.allocations: dict[str, Allocation] = {}
+        self.definitions: dict[str, Definition] = {}
+        self.body: list[str] = []
+        self.depth = 0  # the branches and loops around the next statement
 
     def name(self, prefix: str) -> str:
         number = next(self._numbers)
@@ -35,24 +54,25 @@ class Module:
         return f"{prefix}{number}"
 
     def emit(self, statement: str) -> None:
-        self._body.append(statement)
+        self.body.append(statement)
 
-    def compute(self, expression: str) -> str:
+    def compute(self, expression: str, type_ir: str = "ptr") -> str:
         result = self.name("%v")
-        self._body.append(f"{result} = {expression}")
+        self.definitions[result] = Definition(expression, type_ir, len(self.body))
+        self.body.append(f"{result} = {expression}")
         return result
 
     def allocate(self, type_ir: str, alignment: int) -> str:
         """Stack memory. It goes in the entry block, where LLVM can promote it to registers."""
         result = self.name("%m")
-        self._allocations.append(f"{result} = alloca {type_ir}, align {alignment}")
+        self.allocations[result] = Allocation(type_ir, alignment)
         return result
 
     @functools.cached_property
     def hidden_zero(self) -> str:
         """A float zero that the optimiser cannot see to be one."""
-        self._allocations.append('%zero.bits = call i32 asm "", "=r,0"(i32 0)')
-        self._allocations.append("%zero = bitcast i32 %zero.bits to float")
+        self._prologue.append('%zero.bits = call i32 asm "", "=r,0"(i32 0)')
+        self._prologue.append("%zero = bitcast i32 %zero.bits to float")
         return "%zero"
 
     def declare(self, name: str, returns: str, parameters: list[str]) -> None:
@@ -66,7 +86,11 @@ class Module:
 
     def text(self, name: str, returns: str, parameters: list[str]) -> str:
         head = f"define {returns} @{name}({', '.join(parameters)}) {_ATTRIBUTES} {{"
-        return "\n".join([*self._globals.values(), head, *self._allocations, *self._body, "}"])
+        stack = (
+            f"{name} = alloca {type_ir}, align {alignment}"
+            for name, (type_ir, alignment) in self.allocations.items()
+        )
+        return "\n".join([*self._globals.values(), head, *stack, *self._prologue, *self.body, "}"])
 
 
 _current: ContextVar[Module] = ContextVar("module")

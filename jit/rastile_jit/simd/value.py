@@ -188,7 +188,7 @@ class Value:
     def bitmask(self) -> Value:
         """A vector of conditions as a U32, with lane 0 in bit 0."""
         if Signs.suit(self):
-            low, high = (_opaque((half < 0).bitmask()) for half in Signs.of(self))
+            low, high = (opaque((half < 0).bitmask()) for half in Signs.of(self))
             return low | (high << 8)
         return self.bitcast(Type("uint", self.type.lanes)).to(U32)
 
@@ -222,18 +222,23 @@ class Signs(Value):
             return conditions._halves
         halves = (0 - conditions.to(I32)).halves()
         is_constant = not conditions.ref.startswith("%")
-        return halves if is_constant else [_opaque(half) for half in halves]
+        return halves if is_constant else [opaque(half) for half in halves]
 
 
-def _opaque(value: Value) -> Value:
-    """The same value in an x86 register, with its origin hidden from the optimiser."""
+def opaque(value: Value) -> Value:
+    """The same value in an x86 register, with its origin hidden from the optimiser.
+
+    It keeps LLVM from undoing a good choice of instructions. On other CPUs it does nothing.
+    """
+    if not current().instruction_set:
+        return value
     register = "r" if value.type.lanes == 1 else "x"
     call = f'call {value.type.ir} asm "", "={register},0"({value.typed})'
     return instruction(f"{call} nounwind willreturn memory(none)", value.type)
 
 
 def instruction(expression: str, type: Type) -> Value:
-    return Value(current().compute(expression), type)
+    return Value(current().compute(expression, type.ir), type)
 
 
 def const(number: float, type: Type) -> Value:

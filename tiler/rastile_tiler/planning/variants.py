@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from collections import OrderedDict
 from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import NamedTuple, cast, get_args
 
 from rastile_jit import keys
-from rastile_jit.interface import DescriptorKey, Interface
+from rastile_jit.interface import DescriptorKey, Interface, ShaderKey
 from rastile_jit.programs import builtin
 from rastile_jit.simd import LANES
 from rastile_proto.api import rules
@@ -25,6 +26,8 @@ from .pipelines import needed_by
 _MOST_WEIGHT = 4096  # in variants
 _SHADER_BYTES = 1 << 14  # of code, which weigh as much as one variant
 _PATH_VARIABLE = "RASTILE_COVERAGE_PATH"
+_PLAIN_VARIABLE = "RASTILE_PLAIN_SHADING"
+_UNWRITTEN = keys.OutputKey("r8_unorm", 0, ())
 _DEPTH_ORDERS = {"less": 1, "less_or_equal": 1, "greater": -1, "greater_or_equal": -1}
 _REPLACES = ("one", "zero", "add") * 2
 
@@ -94,6 +97,7 @@ class VariantCache:
 
     def __init__(self, kernels: KernelRegistry, forced_path: keys.CoveragePath | None) -> None:
         self._kernels, self._forced_path = kernels, forced_path
+        self._shades_plainly = bool(os.environ.get(_PLAIN_VARIABLE))
         self._families: OrderedDict[FamilyKey, VariantFamily] = OrderedDict()
         self._weight = 0
 
@@ -115,14 +119,11 @@ class VariantCache:
             if state.rasterizer_discard_enable
             else _kernel_keys(family.key, state, self._forced_path)
         )
+        numbers = _kernel_facts(wanted)
+        wanted = _plainly(wanted) if self._shades_plainly else _deferred(wanted)
         kernels = {role: self._kernels.get(key) for role, key in wanted.items()}
-        numbers = registers.DrawKernels(**{role: kernel.number for role, kernel in kernels.items()})
-        if isinstance(vertex := wanted.get("vertex"), keys.VertexKey):
-            numbers.vertex_rows = vertex.rows
-            if keys.POINT_SIZE_SLOT in vertex.slots:
-                numbers.point_size_word = 4 + vertex.slots.index(keys.POINT_SIZE_SLOT)
-        if isinstance(fragment := wanted.get("fragment"), keys.FragmentKey):
-            numbers.depth_order, numbers.occludes = _depth_order(fragment), _occludes(fragment)
+        for role, kernel in kernels.items():
+            setattr(numbers, role, kernel.number)
         numbers.extended_batch = 1 if _shape(state) == "triangle" else LANES
         variant = Variant(needed_by(state, len(attachments.names)), list(kernels.values()), numbers)
         family.variants[state_bytes] = variant
@@ -218,6 +219,60 @@ def _kernel_keys(
         polygons, pieces = cover._replace(shape="polygon"), cover._replace(pieces=True)
         found["cover_extended"] = polygons if drawn_as == "triangle" else pieces
     return found
+
+
+def _kernel_facts(wanted: Mapping[str, keys.KernelKey]) -> registers.DrawKernels:
+    """What a draw's kernels have to know of each other."""
+    facts = registers.DrawKernels()
+    if isinstance(vertex := wanted.get("vertex"), keys.VertexKey):
+        facts.vertex_rows = vertex.rows
+        if keys.POINT_SIZE_SLOT in vertex.slots:
+            facts.point_size_word = 4 + vertex.slots.index(keys.POINT_SIZE_SLOT)
+    if isinstance(fragment := wanted.get("fragment"), keys.FragmentKey):
+        facts.depth_order, facts.occludes = _depth_order(fragment), _occludes(fragment)
+        facts.replaces_colors = _replaces_colors(fragment)
+    return facts
+
+
+def _deferred(wanted: dict[str, keys.KernelKey]) -> dict[str, keys.KernelKey]:
+    """The same kernels, with the shader taken out of the fragment kernel if it can wait.
+
+    The built-in program costs less than waiting would.
+    """
+    key = wanted.get("fragment")
+    if not (isinstance(key, keys.FragmentKey) and isinstance(key.program, ShaderKey)):
+        return wanted
+    shader = key.interface
+    must_run_now = key.drops_samples or shader.writes_depth or shader.per_sample
+    if must_run_now or shader.needs_blocks or key.shape != "triangle" or not shader.outputs:
+        return wanted
+    shade = keys.ShadeKey(
+        key.samples, key.conservative, key.biased, key.program, key.descriptors, key.slots,
+        key.outputs,
+    )  # fmt: skip
+    tests = key._replace(
+        program=None, interface=Interface(), descriptors=(), defers=True,
+        slots=key.slots if key.clip_planes else (),
+        outputs=(_UNWRITTEN,) * len(key.outputs),
+    )  # fmt: skip
+    return wanted | {"fragment": tests, "flush": keys.FlushKey(key.samples), "shade": shade}
+
+
+def _plainly(wanted: dict[str, keys.KernelKey]) -> dict[str, keys.KernelKey]:
+    """The same kernels, sampling with no shortcut."""
+    return {
+        role: key._replace(descriptors=tuple(d._replace(plain=True) for d in key.descriptors))
+        if isinstance(key, keys.VertexKey | keys.FragmentKey)
+        else key
+        for role, key in wanted.items()
+    }
+
+
+def _replaces_colors(key: keys.FragmentKey) -> bool:
+    return all(
+        location in key.interface.outputs and output.replaces
+        for location, output in enumerate(key.outputs)
+    )
 
 
 def _depth_order(key: keys.FragmentKey) -> int:

@@ -40,7 +40,7 @@ class ColorOutput:
     """One colour attachment of the tile, with its blend equation and write mask."""
 
     def __init__(self, key: OutputKey, plane: TilePlane, draw: Draw) -> None:
-        self._key, self._plane, self.format = key, plane, plane.format
+        self._key, self.plane, self.format, self.replaces = key, plane, plane.format, key.replaces
         self._constants = self._clamped(
             draw.state.blend_constants.pointer.cast(F32)[k] for k in range(4)
         )
@@ -57,15 +57,21 @@ class ColorOutput:
         return [converted(color[k] if k < len(color) else const(k // 3, wanted)) for k in range(4)]
 
     def write(self, block: Value, sample: Value, covered: Value, color: Sequence[Value]) -> None:
-        memory = self._plane.words(block, sample)
+        memory = self.plane.words(block, sample)
         old = [word.load() for word in memory]
+        for word, new, kept in zip(memory, self.texels(color, old), old, strict=True):
+            word.overwrite(where(covered, new, kept))
+
+    def texels(self, color: Sequence[Value], old: Sequence[Value]) -> list[Value]:
+        """The words that a colour leaves in place of `old`. If it `replaces`, it needs none."""
         words = self._blend(color, old) if self._key.blend else texel.encode(self.format, color)
         components = [k for k in range(4) if (self._key.write_mask >> k) & 1]
         written, everything = (texel.channel_bits(self.format, c) for c in (components, range(4)))
         for k, new in enumerate(words):
             if written[k] != everything[k]:
                 new = (new & written[k]) | (old[k] & ~written[k])
-            memory[k].overwrite(where(covered, new, old[k]))
+            words[k] = new
+        return words
 
     def _clamped(self, color: Iterable[Value]) -> list[Value]:
         limits = _RANGES.get(self.format.numeric)

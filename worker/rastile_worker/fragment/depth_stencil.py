@@ -26,7 +26,7 @@ from rastile_jit.simd import (
 from rastile_proto.api.formats import FORMATS
 from rastile_worker.memory.tile_memory import TilePlane
 
-from .interpolation import Fragments
+from .block_inputs import BlockInputs
 
 _STENCIL_BITS = 8
 _FAIL, _PASS, _DEPTH_FAIL, _COMPARE = range(4)  # the operands of `set_stencil_op`
@@ -63,7 +63,7 @@ class DepthStencil:
         self._range = raster.depth_limits(key.conservative)
 
     def run(
-        self, fragments: Fragments, sample: Value, covered: Value, depth: Value | None = None
+        self, fragments: BlockInputs, sample: Value, covered: Value, depth: Value | None = None
     ) -> Value:
         """Test and write one sample of a block, and return the lanes that pass."""
         if not self._stencil:
@@ -93,7 +93,7 @@ class DepthStencil:
         return passed
 
     def _test_depth(
-        self, fragments: Fragments, sample: Value, covered: Value, depth: Value | None
+        self, fragments: BlockInputs, sample: Value, covered: Value, depth: Value | None
     ) -> Value:
         if not self._depth:
             return covered

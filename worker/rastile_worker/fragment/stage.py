@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable
 
-from rastile_jit.interface import FragmentOutputs
+from rastile_jit.interface import FragmentOutputs, ShaderKey
 from rastile_jit.keys import FragmentKey
 from rastile_jit.raster import linkage
 from rastile_jit.raster.state import RasterState
@@ -36,8 +36,10 @@ from rastile_worker.memory.signatures import (
 from rastile_worker.memory.tile_memory import TilePlane
 
 from .blending import ColorOutput
+from .block_inputs import BlockInputs, mask_count, prepare_varyings
+from .deferral import defer
 from .depth_stencil import DepthStencil
-from .interpolation import Fragments, mask_count, prepare_varyings
+from .resources import fragment_resources
 
 
 def build(key: FragmentKey) -> str:
@@ -56,20 +58,11 @@ class _FragmentStage:
     """The body of a fragment kernel: early tests thin the list, and the rest is shaded."""
 
     def __init__(self, key: FragmentKey, arguments: FragmentArguments) -> None:
-        process, scene, draw, batch, worker, _ = arguments
-        self._key, self._scene, self._batch = key, scene, batch
-        raster, descriptors = RasterState(draw, scene.target), draw.bindings.fragment_descriptors
-        self._resources = linkage.DrawResources(
-            process,
-            scene,
-            draw,
-            key.program,
-            key.descriptors,
-            descriptors,
-            worker.heartbeat,
-        )
-        self._fragments: Callable[[Value], Fragments] = functools.partial(
-            Fragments, key, scene, batch, raster, self._resources
+        _, scene, draw, batch, worker, _ = arguments
+        self._key, self._scene, self._draw, self._batch = key, scene, draw, batch
+        raster, self._resources = RasterState(draw, scene.target), fragment_resources(key, arguments)
+        self._fragments: Callable[[Value], BlockInputs] = functools.partial(
+            BlockInputs, key, scene, batch, raster, self._resources
         )
         self._tests = DepthStencil(key, scene.target, draw, worker, raster)
         self._outputs = [
@@ -93,7 +86,10 @@ class _FragmentStage:
             count = block_list.drop_empty(batch, count, key.samples, mask_count(key))
         with if_(counting, rarely=True):
             self._count_for_queries(count)
-        if key.program is not None and (key.interface.outputs or not self._early):
+        if key.defers:
+            with if_(count > 0):
+                defer(batch, self._draw, count, key.samples)
+        elif key.program is not None and (key.interface.outputs or not self._early):
             self._shade_blocks(count)
             batch.samples_passed += self._passed_late.value.to(U64)
 
@@ -131,7 +127,7 @@ class _FragmentStage:
             fragments.prepare_weights(is_affine)
             self._shade_block(fragments)
 
-    def _shade_block(self, fragments: Fragments) -> None:
+    def _shade_block(self, fragments: BlockInputs) -> None:
         key = self._key
         if not key.interface.per_sample:
             each_sample(key.samples, self._shade(fragments))
@@ -140,10 +136,12 @@ class _FragmentStage:
             fragments.current_sample = sample
             self._shade(fragments)(sample)
 
-    def _shade(self, fragments: Fragments) -> Callable[[Value], None]:
+    def _shade(self, fragments: BlockInputs) -> Callable[[Value], None]:
         """Run the program, and return what finishes one sample with its results."""
         assert self._key.program is not None
         self._resources.start_invocation()
+        if isinstance(self._key.program, ShaderKey):
+            self._resources.count_heartbeat()
         results = linkage.fragment_program(self._key.program)(fragments)
         colors = {
             location: output.padded(results.colors[location])
@@ -169,7 +167,7 @@ class _FragmentStage:
         return finish
 
     def _alpha(
-        self, fragments: Fragments, results: FragmentOutputs, colors: dict[int, list[Value]]
+        self, fragments: BlockInputs, results: FragmentOutputs, colors: dict[int, list[Value]]
     ) -> Value | None:
         """Attachment 0's alpha, after a smooth line has faded it; None if it has none."""
         if 0 not in colors:

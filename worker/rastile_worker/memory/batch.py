@@ -11,6 +11,7 @@ from collections.abc import Callable
 from ctypes import c_float, c_int32, c_uint16, c_uint32, c_uint64
 from typing import NamedTuple
 
+from rastile_jit.shading.srgb import SRGB_PAIR_WORDS
 from rastile_jit.simd import (
     F32,
     I32,
@@ -33,9 +34,12 @@ from rastile_proto.layouts.structs import (
     Array,
     Scalar,
     Struct,
+    nested,
     with_fields,
 )
 from rastile_proto.limits import MAX_DISTANCES, MAX_VARYING_LOCATIONS
+
+from .backlog import Backlog
 
 BLOCK_BITS = 2
 BLOCK = 1 << BLOCK_BITS
@@ -84,6 +88,10 @@ class Batch(Struct[Traced]):
     inherited_phase = Scalar(c_uint64)
     samples_passed = Scalar(c_uint64)
     fragments_shaded = Scalar(c_uint64)
+    has_srgb_pairs = Scalar(c_uint64)
+    unused = Array(c_uint64 * 2)  # so that what follows starts a cache line
+    srgb_pairs = Array(c_float * SRGB_PAIR_WORDS)
+    backlog: Backlog = nested(Backlog)
 
 
 class PlaneEquation(NamedTuple):

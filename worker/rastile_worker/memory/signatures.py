@@ -51,6 +51,27 @@ class FragmentArguments(NamedTuple):
     block_count: Int32
 
 
+class FlushArguments(NamedTuple):
+    """Shade what is visible of the batch's backlog, and empty that."""
+
+    process: Process
+    scene: Scene
+    batch: Batch
+    worker: WorkerMemory
+
+
+class ShadeArguments(NamedTuple):
+    """Shade and blend a stretch of the backlog's quads, which all belong to one draw."""
+
+    process: Process
+    scene: Scene
+    draw: Draw
+    batch: Batch
+    worker: WorkerMemory
+    quads: Words
+    quad_count: Int32
+
+
 class TransferArguments(NamedTuple):
     """Load, clear or store one plane of the tile whose first pixel is (x, y)."""
 

@@ -39,12 +39,14 @@ from rastile_jit.simd import (
 from rastile_proto.layouts import scene as layout
 from rastile_proto.layouts.scene import ADDRESS_BITS, EXTENDED, TILE, Fault, TileState
 from rastile_worker.coverage import depth_bounds
+from rastile_worker.memory import backlog
 from rastile_worker.memory.batch import (
     BLOCKS,
     Batch,
 )
 from rastile_worker.memory.signatures import (
     CoverArguments,
+    FlushArguments,
     FragmentArguments,
     Outcome,
     TileArguments,
@@ -162,14 +164,24 @@ class _Tile:
                 covering = CoverArguments(scene, draw, batch, entries, count.to(I32))
                 blocks = linkage.run_kernel(process, cover, covering)
                 with if_(blocks > 0):
+                    fits = (draw.kernels.shade != 0) & backlog.has_room(batch.backlog, blocks.to(U32))
+                    self._flush_if(~fits)
                     shading = FragmentArguments(process, scene, draw, batch, self._worker, blocks)
                     linkage.run_kernel(process, draw.kernels.fragment, shading)
                 spent.value = minimum(spent.value + blocks + _BATCH_COST, _MOST_SPENT)
                 address.value += count
                 self._count_heartbeat()
+        self._flush_if(const(True, BOOL))
         with if_(scene.counting != 0):
             counts = scene.tile_counts + self._number * 2
             counts[0], counts[1] = batch.samples_passed, batch.fragments_shaded
+
+    def _flush_if(self, condition: Value) -> None:
+        """Shade the blocks that wait in the backlog, if there are any."""
+        waiting = self._batch.backlog
+        with if_(condition & (waiting.draw_count != 0)):
+            arguments = FlushArguments(self._process, self._scene, self._batch, self._worker)
+            linkage.run_kernel(self._process, waiting.flush_kernel, arguments)
 
     def _clear_changes(self, plane: Plane) -> Value:
         """Whether the clear changes the plane: not if it still holds only the same value."""

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 from rastile_jit.interface import Binding, FragmentInputs, VertexInputs
 from rastile_jit.shading.quads import whole_quads
 from rastile_jit.simd import BOOL, Value, Var, const
+from rastile_jit.simd.module import current
 
 from .parsing.binary import require
 from .parsing.limits import MAX_STEPS
@@ -19,6 +20,8 @@ RegisterFile: TypeAlias = dict[int, Parts]
 
 RegisterPart: TypeAlias = tuple[int, int]
 """One scalar of a register: the register's ID, and the scalar's number."""
+
+_ROOM_FOR_SHORTCUTS = 40_000  # instructions
 
 GLOBAL = 0
 """The call number of what is declared outside every function."""
@@ -55,6 +58,7 @@ class Facts:
     inputs: set[int] = field(default_factory=set)
     built_ins: set[str] = field(default_factory=set)  # those read
     per_sample: bool = False
+    needs_blocks: bool = False  # it has centroids, or derivatives where lanes have parted
     clip_distances: int = 0  # read by a fragment shader
 
     def widen(self) -> None:
@@ -74,6 +78,7 @@ class Context:
         self.nesting = 0  # held to MAX_NESTING
         self.stack_components = 0  # held to MAX_STACK_COMPONENTS
         self.discards_seen = 0  # instructions that discard, translated so far
+        self.derivatives_seen = 0  # likewise
         self._steps = 0
         self._covered = inputs.active.splat()
         self.active = whole_quads(self._covered) if facts.uses_derivatives else self._covered
@@ -100,6 +105,10 @@ class Context:
             f"the shader is too large: with calls inlined it takes over {MAX_STEPS:,} steps",
         )
 
+    def has_room_for_shortcuts(self) -> bool:
+        """Whether the kernel is still small enough for quick code that is longer than the plain."""
+        return len(current().definitions) < _ROOM_FOR_SHORTCUTS
+
     def running(self, lanes: Value) -> Value:
         """Those of these lanes whose invocations have not ended."""
         return lanes & self._running.value if self.facts.discards else lanes
@@ -111,8 +120,16 @@ class Context:
     def need_derivatives(self) -> None:
         """Note that the shader takes derivatives, so that whole quads run."""
         require(self.stage == "fragment", "only a fragment shader has derivatives")
+        self.derivatives_seen += 1
         if not self.facts.uses_derivatives:
             self.facts.uses_derivatives = self.facts.changed = True
+
+    def note_divergence(self, derivatives_before: int) -> None:
+        """Note that only some lanes ran what was translated since this count of derivatives.
+
+        What the other lanes of a quad hold there depends on which way the other quads go.
+        """
+        self.facts.needs_blocks |= self.derivatives_seen > derivatives_before
 
     def discard(self, *, terminate: bool) -> None:
         """Discard the fragments of the active lanes.

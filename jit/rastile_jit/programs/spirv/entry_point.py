@@ -28,6 +28,7 @@ from .translator import Translation
 _EXECUTION_MODES = Enumeration(grammar.EXECUTION_MODE)
 _PASSES_BEFORE_WIDENING = 6
 _MAX_PASSES = 12
+_COVERAGE = {"SampleMask", "HelperInvocation", "FullyCoveredEXT"}
 
 # These promise something that is of no use here, or ask for what always holds.
 _HARMLESS_MODES = {
@@ -136,6 +137,7 @@ class _EntryPoint:
             early_tests=self._early_tests,
             per_sample=facts.per_sample,
             reads_fully_covered="FullyCoveredEXT" in facts.built_ins,
+            needs_blocks=facts.needs_blocks or bool(facts.built_ins & _COVERAGE),
         )
 
 

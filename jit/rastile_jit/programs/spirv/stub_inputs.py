@@ -37,7 +37,7 @@ class _StubResources:
     """`Resources` in which every descriptor is a mipmapped image with a costly sampler."""
 
     keys = (
-        DescriptorKey("r32g32b32a32_sfloat", mipmapped=True, sampler=_SAMPLER),
+        DescriptorKey("r32g32b32a32_sfloat", mipmapped=True, sampler=_SAMPLER, plain=True),
     ) * MAX_DESCRIPTORS
     push_constants = Pointer("null", U8)
 
@@ -46,6 +46,9 @@ class _StubResources:
 
     def memory(self, descriptor: Descriptor) -> Pointer:
         return Pointer.at(descriptor.memory)
+
+    def srgb_pairs(self) -> None:
+        return None
 
     def may_iterate(self) -> Value:
         return _unknown(BOOL)

@@ -284,6 +284,7 @@ class _InlinedCall:
         inputs, variable = self._context.fragment, _of_class(InputVariable, pointer, "an input")
         if name.endswith("Centroid"):
             x, y = inputs.centroid()
+            self._context.facts.needs_blocks = True
         elif name.endswith("Sample"):
             x, y = inputs.sample(clamp(place[0].scalar(I32), 0, _LAST_SAMPLE))
         else:

@@ -99,7 +99,10 @@ class ControlFlow:
         assert mask is not None, "an edge that has siblings has a mask"
         context.active = outer & mask
         taken = mask if mask.type.lanes == 1 else context.running(context.active).any()
+        derivatives = context.derivatives_seen
         exits = self._run_if(taken, block, edge.registers)
+        if mask.type.lanes > 1:
+            context.note_divergence(derivatives)
         context.active = outer
         return {
             label: FlowEdge(mask if inner is None else mask & inner, registers)
@@ -126,7 +129,7 @@ class ControlFlow:
             for (id, k), varies in context.facts.carried[loop_id].items()
             if id in before
         }
-        looping = Var(outer)
+        looping, derivatives = Var(outer), context.derivatives_seen
         with LiveOuts() as live_outs, while_() as loop:
             context.active = looping.value
             start = _with_parts(before, {key: var.value for key, var in carried.items()})
@@ -142,6 +145,7 @@ class ControlFlow:
                 keep = functools.partial(live_outs.store, lanes=context.active)
                 exits = self._map_changes(exits, before, keep)
                 looping.value = onwards
+                context.note_divergence(derivatives)
             if again is None or diverges or context.facts.discards:
                 again = context.running(onwards).any()
             loop.break_if(~again)

@@ -15,6 +15,7 @@ from rastile_jit.programs.spirv.parsing.types import SpirvType
 from rastile_jit.programs.spirv.parsing.values import Constant, SpirvValue
 from rastile_jit.records import Descriptor
 from rastile_jit.shading import quads
+from rastile_jit.shading.fast_sampling import FastSampledImage
 from rastile_jit.shading.sampling import Image, Pair, SampledImage
 from rastile_jit.simd import F32, I32, Value, maximum
 from rastile_proto.api.formats import FORMATS
@@ -111,6 +112,12 @@ def _number(options: ImageOperands, name: str, element: simd.Type = F32) -> Valu
     return options[name][0].scalar(element) if name in options else None
 
 
+def _gradients(uv: Pair, by_quad: bool) -> list[Pair]:
+    """The coordinates' derivatives along x and along y, for an implicit level of detail."""
+    coarse = quads.derivative_by_quad if by_quad else functools.partial(quads.derivative, coarse=True)
+    return [[coarse(value, axis) for value in uv] for axis in (quads.X, quads.Y)]
+
+
 class _ImageAccess:
     """One instruction's access to an image, through each lane's descriptors."""
 
@@ -150,13 +157,18 @@ class _ImageAccess:
             reference = None if reference is None else reference / coordinate[2]
         explicit_lod, min_lod = _number(options, "Lod"), _number(options, "MinLod")
         gradients: Sequence[Pair] = [gradient.floats for gradient in options.get("Grad", ())]
-        if "Implicit" in name:
-            gradients = self._gradients(uv)
-        require(gradients or explicit_lod is not None, "it has neither a Lod nor a Grad operand")
+        bias, is_implicit = _number(options, "Bias"), "Implicit" in name
+        if is_implicit:
+            self._context.need_derivatives()
+        has_lod = is_implicit or gradients or explicit_lod is not None
+        require(has_lod, "it has neither a Lod nor a Grad operand")
+        varies_in_quads = any(x is not None and x.type.lanes > 1 for x in (bias, min_lod))
 
         def sample(image: SampledImage) -> list[Value]:
-            lod = image.lod_from_gradients(*gradients) if explicit_lod is None else explicit_lod
-            lod = image.biased(lod, _number(options, "Bias"))
+            if (lod := explicit_lod) is None:
+                by_quad = isinstance(image, FastSampledImage) and not varies_in_quads
+                lod = image.lod_from_gradients(*(_gradients(uv, by_quad) if is_implicit else gradients))
+            lod = image.biased(lod, bias)
             lod = lod if min_lod is None else maximum(lod, min_lod)
             color = image.sample(uv, lod, _offset(options))
             return self._typed(color if reference is None else color[:1])
@@ -183,7 +195,8 @@ class _ImageAccess:
 
     def query_lod(self, uv: Pair) -> Sequence[Value]:
         """OpImageQueryLod: the level that would be read, and the level of detail unclamped."""
-        gradients = self._gradients(uv)
+        self._context.need_derivatives()
+        gradients = _gradients(uv, by_quad=False)
 
         def query(image: SampledImage) -> list[Value]:
             lod = image.biased(image.lod_from_gradients(*gradients))
@@ -194,12 +207,6 @@ class _ImageAccess:
     def _image(self, key: DescriptorKey, descriptor: Descriptor) -> Image:
         memory = self._context.inputs.resources.memory(descriptor)
         return Image(FORMATS[key.format], key.mipmapped, descriptor, memory)
-
-    def _gradients(self, uv: Pair) -> list[Pair]:
-        """The coordinates' derivatives along x and along y, for an implicit level of detail."""
-        self._context.need_derivatives()
-        axes = (quads.X, quads.Y)
-        return [[quads.derivative(value, axis, coarse=True) for value in uv] for axis in axes]
 
     def _typed(self, values: Sequence[Value]) -> list[Value]:
         """A texel's values as vectors of the type that the shader declares.
@@ -219,7 +226,10 @@ class _ImageAccess:
 
         def sampled(image: Image, key: DescriptorKey, descriptor: Descriptor) -> Sequence[Value]:
             assert key.sampler, "the dispatcher checks each descriptor against its binding"
-            return function(SampledImage(image, key.sampler, descriptor, reference))
+            if key.plain or not self._context.has_room_for_shortcuts():
+                return function(SampledImage(image, key.sampler, descriptor, reference))
+            pairs = self._context.inputs.resources.srgb_pairs()
+            return function(FastSampledImage(image, key.sampler, descriptor, reference, pairs))
 
         def combined(key: DescriptorKey, descriptor: Descriptor) -> Sequence[Value]:
             return sampled(self._image(key, descriptor), key, descriptor)
