@@ -77,6 +77,7 @@ class DescriptorKey(NamedTuple):
     format: str = ""  # of an image: a name in `rastile_proto.api.formats.FORMATS`
     mipmapped: bool = False  # the image has more than one level
     sampler: SamplerKey | None = None
+    is_atlas: bool = False  # see `rastile_proto.layouts.descriptors`
     plain: bool = False  # for tests and analysis: it is sampled with no shortcut
 
 

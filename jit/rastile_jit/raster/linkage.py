@@ -36,7 +36,7 @@ _UNWATCHED_ITERATIONS = 16
 
 def locate(process: Process, far_pointer: Value) -> Pointer:
     """The address in this process of a far pointer."""
-    base = process.segments[far_pointer >> layout.OFFSET_BITS]
+    base = process.segments.constant()[far_pointer >> layout.OFFSET_BITS]
     return Pointer.at(base + low_bits(far_pointer, layout.OFFSET_BITS))
 
 
@@ -84,7 +84,7 @@ class DrawResources:
         self.keys = keys
         is_builtin = isinstance(program, BuiltinKey)
         self.push_constants = draw.pointer if is_builtin else tables + draw.bindings.push_constants
-        self._descriptors = records_at(Descriptor, tables + descriptors)
+        self._descriptors = records_at(Descriptor, tables.constant() + descriptors)
         self._process, self._fault, self._heartbeat = process, scene.fault, heartbeat
         self._srgb_pairs = srgb_pairs
         self._iterations: Var

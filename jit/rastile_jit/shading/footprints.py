@@ -5,10 +5,24 @@ It gives the texels and weights of `sampling`, or others that are sure to give t
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rastile_jit.simd import F32, I32, U32, Value, clamp, const, floor, fma, minimum, trunc, where
+from rastile_jit.simd import (
+    F32,
+    I32,
+    U32,
+    Operand,
+    Value,
+    clamp,
+    const,
+    floor,
+    fma,
+    minimum,
+    trunc,
+    where,
+)
 
 PERIODS = {"repeat": 1, "mirrored_repeat": 2}
 """After how many sides of the image the coordinates repeat, by address mode."""
@@ -28,58 +42,82 @@ def is_on_border(columns: Taps, i: int, rows: Taps, j: int) -> Value | None:
     return borders[0] | borders[-1] if borders else None
 
 
-class RepeatingAxis:
-    """A coordinate that repeats. What all levels share of it is worked out once."""
+class Axis(ABC):
+    """One coordinate of a sample. What all levels share of it is worked out once.
 
-    def __init__(self, coordinate: Value, address_mode: str) -> None:
-        self._sides = period = PERIODS[address_mode]
-        reduced = fma(trunc(coordinate * (1 / period)), -float(period), coordinate)
-        # What is not a number takes texel 0 alone.
+    `nearest` has the lanes of a linear filter that take only the texel that holds the coordinate.
+    """
+
+    def __init__(self, coordinate: Value, half: Operand, nearest: Value | None) -> None:
+        self._coordinate, self._half, self._nearest = coordinate, half, nearest
+
+    @abstractmethod
+    def corner(self, size: Value) -> tuple[Value, Value]:
+        """A linear filter's first texel, from -1 up, and the second's weight. All are floats."""
+
+    @abstractmethod
+    def nearest(self, size: Value) -> Taps: ...
+
+    @abstractmethod
+    def linear(self, size: Value) -> Taps: ...
+
+    def _before_centre(self, position: Value) -> Value:
+        corner = position - self._half
+        return corner if self._nearest is None else where(self._nearest, floor(position), corner)
+
+
+class RepeatingAxis(Axis):
+    """A coordinate that repeats, mirrored or not. What is not a number takes texel 0 alone."""
+
+    def __init__(self, coordinate: Value, address_mode: str, nearest: Value | None) -> None:
+        self._sides = sides = PERIODS[address_mode]
+        reduced = fma(trunc(coordinate * (1 / sides)), -float(sides), coordinate)
         is_number = reduced == reduced
-        self._coordinate, self._half = where(is_number, reduced, 0.0), where(is_number, const(0.5, F32), 0.0)
-        self._is_negative = 0 - (reduced < 0.0).to(I32)
+        super().__init__(where(is_number, reduced, 0.0), where(is_number, const(0.5, F32), 0.0), nearest)
+        self._sides_behind = where(reduced < 0.0, const(sides, F32), 0.0)
+
+    def corner(self, size: Value) -> tuple[Value, Value]:
+        corner = self._before_centre(self._coordinate * size)
+        first = floor(corner)
+        return fma(self._sides_behind, size, first), corner - first
 
     def nearest(self, size: Value) -> Taps:
-        position = floor(self._coordinate * size.to(F32))
-        return Taps(self._wrapped(position, size)[:1])
+        first = fma(self._sides_behind, size, floor(self._coordinate * size))
+        return Taps(self._wrapped(first, size)[:1])
 
-    def linear(self, size: Value, nearest: Value | None) -> Taps:
-        position = self._coordinate * size.to(F32)
-        corner = position - self._half
-        if nearest is not None:
-            corner = where(nearest, floor(position), corner)
-        first = floor(corner)
-        return Taps(self._wrapped(first, size), [corner - first])
+    def linear(self, size: Value) -> Taps:
+        first, weight = self.corner(size)
+        return Taps(self._wrapped(first, size), [weight])
 
     def _wrapped(self, first: Value, size: Value) -> list[Value]:
         """A texel and the next. As unsigned numbers, those that leave the period are great."""
-        period = size * self._sides
-        last = (period - 1).to(U32)
-        number = (first.to(I32) + (period & self._is_negative)).to(U32)  # from -1 to `last`
+        number, last = (x.to(I32).to(U32) for x in (first, fma(size, float(self._sides), -1.0)))
         pair = [minimum(number, last), minimum(number + 1, number - last)]
         return [(k if self._sides == 1 else minimum(k, last - k)).to(I32) for k in pair]
 
 
-class ClampedAxis:
+class ClampedAxis(Axis):
     """A coordinate that is clamped to the edge, for texels that are finite.
 
     Beyond the edge the second texel has no weight, which is as good as being the first again.
     """
 
-    def __init__(self, coordinate: Value, *, is_normalized: bool) -> None:
-        self._coordinate, self._is_normalized = coordinate, is_normalized
+    def __init__(self, coordinate: Value, nearest: Value | None, *, is_normalized: bool) -> None:
+        super().__init__(coordinate, 0.5, nearest)
+        self._is_normalized = is_normalized
+
+    def corner(self, size: Value) -> tuple[Value, Value]:
+        corner = clamp(self._before_centre(self._position(size)), 0.0, size - 1.0)
+        first = floor(corner)
+        return first, corner - first
 
     def nearest(self, size: Value) -> Taps:
-        return Taps([clamp(self._position(size), 0.0, size.to(F32) - 1.0).to(I32)])
+        return Taps([clamp(self._position(size), 0.0, size - 1.0).to(I32)])
 
-    def linear(self, size: Value, nearest: Value | None) -> Taps:
-        position = self._position(size)
-        corner = position - 0.5
-        if nearest is not None:
-            corner = where(nearest, floor(position), corner)
-        corner = clamp(corner, 0.0, size.to(F32) - 1.0)
+    def linear(self, size: Value) -> Taps:
+        corner = clamp(self._before_centre(self._position(size)), 0.0, size - 1.0)
         first = corner.to(I32)
-        return Taps([first, minimum(first + 1, size - 1)], [corner - first.to(F32)])
+        return Taps([first, minimum(first + 1, (size - 1.0).to(I32))], [corner - first.to(F32)])
 
     def _position(self, size: Value) -> Value:
-        return self._coordinate * size.to(F32) if self._is_normalized else self._coordinate
+        return self._coordinate * size if self._is_normalized else self._coordinate

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from rastile_jit.simd import LANES, Value
+from rastile_jit.simd import LANES, Pointer, Value, concatenate, opaque
 
 X, Y = 1, 4
 """The bit of a lane's number that tells it from its neighbour along an axis."""
@@ -32,6 +32,18 @@ def spread(value: Value) -> Value:
     if value.type.lanes != len(FIRST_LANES):
         return value
     return value.shuffle([FIRST_LANES.index(lane & ~(X | Y)) for lane in range(LANES)])
+
+
+def load_row(words: Pointer) -> Value:
+    """Four words, twice over: a load can do that, and a shuffle then stays within 128 bits."""
+    return opaque(concatenate([words.load(0, 4)] * 2))
+
+
+def load_spread(words: Pointer) -> Value:
+    """`spread` of four words in memory."""
+    row = load_row(words)
+    halves = ([first + k // 2 + 4 * side for side in range(2) for k in range(4)] for first in (0, 2))
+    return concatenate([opaque(row.shuffle(picks)) for picks in halves])
 
 
 def derivative_by_quad(value: Value, axis: int) -> Value:

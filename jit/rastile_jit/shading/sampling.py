@@ -24,12 +24,15 @@ from rastile_jit.simd import (
     const,
     floor,
     fma,
+    look_up,
     maximum,
     trunc,
     where,
     while_,
 )
+from rastile_proto.alignment import divide_up
 from rastile_proto.api.formats import Format
+from rastile_proto.layouts.descriptors import DECODED_TEXEL_BYTES, is_decoded
 
 from . import texel
 from .comparisons import COMPARE
@@ -59,6 +62,15 @@ class Image(NamedTuple):
     mipmapped: bool
     descriptor: Descriptor
     memory: Pointer
+    is_atlas: bool = False
+
+    @property
+    def is_decoded(self) -> bool:
+        return self.is_atlas and is_decoded(self.format)
+
+    @property
+    def texel_bytes(self) -> int:
+        return DECODED_TEXEL_BYTES if self.is_decoded else self.format.size
 
     def size(self, level: Value) -> list[Value]:
         """A level's width and height, or zeros if there is no such level."""
@@ -80,16 +92,30 @@ class Image(NamedTuple):
         if number is None:
             return Level((image.width, image.height), image.pitch, image.level_start[0])
         starts = image.level_start
-        start = starts[number] if number.type.lanes == 1 else starts.gather(number)
-        return Level(self._size(number), maximum(image.pitch >> number, 1), start)
+        start = starts[number] if number.type.lanes == 1 else look_up(starts, number)
+        size = self._size(number)
+        return Level(size, image.pitch if self.is_atlas else size[0], start)
 
     def read(self, level: Level, x: Value, y: Value) -> list[Value]:
         """Decode the texel at each lane's coordinates, which must lie within the level."""
         index = level.start + y * level.pitch + x
         if self.format.size > 4:  # only such an image can pass 2 GiB
             index = index.to(I64)
-        words = texel.gather_words(self.format, self.memory, index * self.format.size)
+        offsets = index * self.texel_bytes
+        count = divide_up(self.texel_bytes, 4)  # so up to three bytes past, which `decode` ignores
+        return self.decode([self.memory.cast(U32).gather_bytes(offsets + 4 * k) for k in range(count)])
+
+    def decode(self, words: Sequence[Value]) -> list[Value]:
+        if self.is_decoded:
+            return self.by_component([word.bitcast(F32) for word in words])
         return texel.decode(self.format, words)
+
+    def by_component(self, by_byte: Sequence[Value]) -> list[Value]:
+        """The colour of an sRGB texel from its decoded bytes."""
+        color = [const(1.0, F32.vector())] * 4
+        for channel in self.format.channels:
+            color[channel.component] = by_byte[channel.offset // 8]
+        return color
 
     def replace(self, color: list[Value], mask: Value, other: Sequence[int]) -> list[Value]:
         """Put `other` in the masked lanes, but only in channels that the format has."""

@@ -8,10 +8,10 @@ import struct
 
 from rastile_jit.simd import (
     F32,
+    F64,
     I32,
     LANES,
     U32,
-    U64,
     Pointer,
     Value,
     clamp,
@@ -22,7 +22,7 @@ from rastile_jit.simd import (
     low_bits,
     table,
 )
-from rastile_proto.api.formats import Format, srgb_to_linear
+from rastile_proto.api.formats import srgb_to_linear
 
 _CODES = 256
 _PAIRS = _CODES * _CODES
@@ -68,10 +68,6 @@ def _steps() -> list[int]:
     return found
 
 
-def decodes_by_pairs(format: Format) -> bool:
-    return format.numeric == "srgb" and len(format.channels) >= 3
-
-
 def fill_pairs(pairs: Pointer) -> None:
     """Fill `SRGB_PAIR_WORDS` floats. They are too many to be a kernel's constants."""
     linear = _linear_values()
@@ -84,5 +80,5 @@ def fill_pairs(pairs: Pointer) -> None:
 
 def decode_by_pairs(pairs: Pointer, texel: Pointer) -> Value:
     """The four bytes at an address as four floats, of which the last is taken for alpha."""
-    word, both = texel.cast(U32)[0], pairs.cast(U64)
+    word, both = texel.cast(U32)[0], pairs.cast(F64)
     return from_scalars([both[low_bits(word, 16)], (both + _PAIRS)[word >> 16]]).bitcast(F32)

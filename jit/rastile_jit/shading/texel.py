@@ -12,7 +12,6 @@ from rastile_jit.simd import (
     I32,
     U16,
     U32,
-    Pointer,
     Type,
     Value,
     bit_field,
@@ -40,11 +39,6 @@ _HALF_INFINITY, _HALF_NAN, _HALF_MAX = 0x7C00, 0x7FFF, 65504.0
 def value_type(format: Format) -> Type:
     """The type of a format's decoded values."""
     return {"uint": U32, "sint": I32}.get(format.numeric, F32)
-
-
-def gather_words(format: Format, memory: Pointer, byte_offsets: Value) -> list[Value]:
-    """Each lane's texel as words. It may read up to three bytes past, which `decode` ignores."""
-    return [memory.cast(U32).gather_bytes(byte_offsets + 4 * k) for k in range(format.words)]
 
 
 def decode(format: Format, words: Sequence[Value]) -> list[Value]:

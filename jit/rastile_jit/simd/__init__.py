@@ -22,7 +22,7 @@ from .bits import (
 )
 from .compactor import Compactor
 from .control import Loop, Var, each_lane, if_, loop, while_
-from .fission import may_split, split, split_loop
+from .fission import across_turns, may_split, split, split_loop
 from .functions import (
     ceil,
     clamp,
@@ -33,7 +33,6 @@ from .functions import (
     first_lane,
     floor,
     fma,
-    from_bitmask,
     interleave,
     lane_index,
     leading_zeros,
@@ -68,7 +67,8 @@ from .kernel import (
     trace,
     trace_kernel,
 )
-from .memory import Pointer, fence, local, spill, table
+from .masks import from_bitmask
+from .memory import Pointer, anchored, fence, local, spill, table
 from .module import KernelTooLarge
 from .permutes import look_up_bytes
 from .structs import Traced, local_record, record_at, records_at, size_of
@@ -106,7 +106,9 @@ __all__ = [
     "Value",
     "Var",
     "Words",
+    "across_turns",
     "align_down",
+    "anchored",
     "bit_field",
     "call",
     "ceil",

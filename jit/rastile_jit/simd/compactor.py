@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from .bits import low_bits
-from .functions import from_bitmask, lane_index, popcount
+from .functions import lane_index, popcount
+from .masks import from_bitmask
 from .memory import Pointer, table
 from .module import current
 from .permutes import permute

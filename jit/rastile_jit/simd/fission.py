@@ -15,18 +15,20 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import pairwise
 
 from .control import loop
 from .functions import minimum
+from .memory import Pointer, local
 from .module import current
-from .types import I32
+from .types import I32, LANES
 from .value import Value
 
 _TURNS = int(os.environ.get("X_TURNS", 8))
+_NARROW = 4  # lanes
 _NAME = re.compile(r"%[vm]\d+\b")
 
 
@@ -36,8 +38,13 @@ class _Body:
     def __init__(self) -> None:
         self._module = module = current()
         self.depth, self.splits = module.depth, [len(module.body)]
+        self.steps = [1]  # the turns that each part does at once
         self._older_stack = set(module.allocations)
         self.index = Value(module.name("%v"), I32)
+
+    def begin_part(self, step: int) -> None:
+        self.splits.append(len(self._module.body))
+        self.steps.append(step)
 
     def emit_as_loops(self, first: Value, turns: Value) -> None:
         """Put each part into a loop of its own. What outlives a part is kept for each turn."""
@@ -48,7 +55,7 @@ class _Body:
         del module.body[start:]
         arrays = self._arrays_by_turn(wanted)
         for number, ((begin, end), text) in enumerate(zip(bounds, texts, strict=True)):
-            with loop(0, turns) as turn:
+            with loop(0, turns, self.steps[number]) as turn:
                 own = {self.index.ref: (first + turn).ref}
                 for name in wanted[number]:
                     own[name] = self._bring(name, own, arrays.get(name), turn)
@@ -136,4 +143,25 @@ def may_split() -> bool:
 def split() -> None:
     """End a part of the `split_loop` here if it `may_split`. It changes speed, never a result."""
     if (body := _body.get()) and may_split():
-        body.splits.append(len(current().body))
+        body.begin_part(1)
+
+
+def across_turns(function: Callable[..., Sequence[Value]], *values: Value) -> list[Pointer]:
+    """Apply a function of lanes to vectors of four, and give the addresses of its results.
+
+    If it `may_split`, four turns fill one vector. So whatever else the function uses has to be the
+    same in all turns, and it must be safe for any lanes, as the last turns may not exist.
+    """
+    body = _body.get() if may_split() else None
+    lanes = LANES if body else _NARROW
+    inputs = [local(value.type.scalar, _NARROW) for value in values]
+    for array, value in zip(inputs, values, strict=True):
+        array.store(0, value)
+    if body:
+        body.begin_part(LANES // _NARROW)
+    outputs = []
+    for result in function(*(array.load(0, lanes) for array in inputs)):
+        outputs.append(local(result.type.scalar, _NARROW))
+        outputs[-1].store(0, result.splat(lanes))
+    split()
+    return outputs

@@ -6,10 +6,9 @@ import functools
 from collections.abc import Sequence
 
 from .module import current
-from .types import BOOL, F32, I16, I32, LANES, U16, U32, Type
+from .types import BOOL, F32, I16, I32, LANES, Type
 from .value import (
     Operand,
-    Signs,
     Value,
     call_intrinsic,
     const,
@@ -139,16 +138,6 @@ def _reduce(operation: str, value: Value) -> Value:
 
 def lane_index(element: Type = I32) -> Value:
     return vector(range(LANES), element)
-
-
-def from_bitmask(bits: Value) -> Value:
-    """The inverse of `Value.bitmask`."""
-    if current().has_mask_registers:
-        return bits.to(U16).bitcast(BOOL)
-    if current().instruction_set == "avx2":
-        return Signs((bits.to(U32) << (31 - lane_index(U32))).to(I32).halves())
-    each = vector([1 << lane for lane in range(LANES)], U32)
-    return (bits.to(U32) & each) == each
 
 
 def first_lane(bits: Value) -> Value:

@@ -12,10 +12,14 @@ from .value import Operand, Value, call_intrinsic, const, instruction, unify
 class Pointer:
     """The address of an array of scalars. Indices count elements; any alignment will do."""
 
-    __slots__ = ("element", "ref")
+    __slots__ = ("element", "is_constant", "ref")
 
-    def __init__(self, ref: str, element: Type) -> None:
-        self.ref, self.element = ref, element
+    def __init__(self, ref: str, element: Type, is_constant: bool = False) -> None:
+        self.ref, self.element, self.is_constant = ref, element, is_constant
+
+    def constant(self) -> Pointer:
+        """The same, for memory that nobody changes while the kernel runs: loads can leave loops."""
+        return Pointer(self.ref, self.element, is_constant=True)
 
     @staticmethod
     def at(address: Value, element: Type = U8) -> Pointer:
@@ -30,12 +34,12 @@ class Pointer:
         return instruction(f"ptrtoint {self.typed} to i64", U64)
 
     def cast(self, element: Type) -> Pointer:
-        return Pointer(self.ref, element)
+        return Pointer(self.ref, element, self.is_constant)
 
     def __add__(self, index: Value | int) -> Pointer:
         if isinstance(index, int) and index == 0:
             return self
-        return Pointer(self._offset(index), self.element)
+        return Pointer(self._offset(index), self.element, self.is_constant)
 
     def __getitem__(self, index: Value | int) -> Value:
         return self.load(index, 1)
@@ -45,7 +49,8 @@ class Pointer:
 
     def load(self, index: Value | int = 0, lanes: int = LANES) -> Value:
         type = self.element.vector(lanes)
-        return instruction(f"load {type.ir}, {(self + index).typed}, align 1", type)
+        hint = ", !invariant.load !{}" if self.is_constant else ""
+        return instruction(f"load {type.ir}, {(self + index).typed}, align 1{hint}", type)
 
     def store(self, index: Value | int, value: Value) -> None:
         current().emit(f"store {self._element(value).typed}, {(self + index).typed}, align 1")
@@ -126,6 +131,14 @@ def spill(value: Value) -> Pointer:
     # Volatile, or LLVM would replace each load by an extraction, which costs more.
     current().emit(f"store volatile {value.typed}, {array.typed}, align 64")
     return array
+
+
+def anchored(value: Value) -> Value:
+    """The same value, but what is computed from it stays here.
+
+    LLVM lifts all that it can out of a loop, even from a branch that is seldom taken.
+    """
+    return spill(value).load(0, value.type.lanes)
 
 
 def table(numbers: Sequence[float], element: Type) -> Pointer:

@@ -17,6 +17,10 @@ class IdPool:
         self._free: list[int] = []
         self._highest = 0  # 0 itself means none
 
+    @property
+    def in_use(self) -> int:
+        return self._highest - len(self._free)
+
     def take(self) -> int:
         if self._free:
             return self._free.pop()

@@ -9,7 +9,7 @@ import contextlib
 import os
 import weakref
 from collections import defaultdict, deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from rastile_proto.errors import Error, LimitError
 from rastile_proto.layouts.scene import Process, far_pointer
@@ -23,6 +23,7 @@ from .ids import IdPool
 _SLAB_BYTES = 8 << 20
 _LARGEST_CELL = 2 << 20
 _SMALLEST_CELL = 512
+_SPARE_SHARE = 8  # so a client can still have its three quarters of the segments
 _SLABS_KEPT = 4  # even while nothing in them is in use
 
 _FreeCells = list[tuple["weakref.ref[Segment]", int]]
@@ -72,7 +73,7 @@ class Storage:
     def bytes(self) -> memoryview:
         return self.segment.bytes[self._offset : self._offset + self.size]
 
-    def fill(self, parts: list[memoryview]) -> None:
+    def fill(self, parts: Iterable[memoryview]) -> None:
         offset = self._offset
         for part in parts:
             memory.write(self.segment.fd, part, offset)
@@ -114,6 +115,13 @@ class Heap:
         """A copy of these bytes."""
         return await self._filled(sum(map(len, parts)), lambda storage: storage.fill(parts))
 
+    async def store_spare(self, size: int, parts: Iterable[memoryview]) -> Storage:
+        """These bytes in a segment of their own. The caller has a `SpareCharge` for them."""
+        if self.segments.ids.in_use >= self.segments.ids.limit // _SPARE_SHARE:
+            raise LimitError("segments are too scarce to spare one")
+        storage = Storage(self.segments.create(size + PADDING), 0, size)
+        return await self._fill(storage, lambda storage: storage.fill(parts))
+
     def create(self, size: int) -> Segment:
         """A segment of its own, full of zeros."""
         return self._own(self.segments.create(size, self._charge(size)))
@@ -137,11 +145,13 @@ class Heap:
             raise out_of_memory(size, error) from None
 
     async def _filled(self, size: int, fill: Callable[[Storage], None]) -> Storage:
-        storage = self.allocate(size)
+        return await self._fill(self.allocate(size), fill)
+
+    async def _fill(self, storage: Storage, fill: Callable[[Storage], None]) -> Storage:
         try:
-            await off_loop(size, fill, storage)
+            await off_loop(storage.size, fill, storage)
         except OSError as error:
-            raise out_of_memory(size, error) from None
+            raise out_of_memory(storage.size, error) from None
         return storage
 
     def _carve(self, cell: int) -> tuple[Segment, int]:

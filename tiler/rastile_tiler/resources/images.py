@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import weakref
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from rastile_jit.interface import DescriptorKey, SamplerKey
@@ -9,9 +11,12 @@ from rastile_proto import enums
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.api.formats import Format, format_numbered
 from rastile_proto.api.framebuffers import check_extent
-from rastile_proto.errors import ValidationError
+from rastile_proto.errors import LimitError, ValidationError
 from rastile_proto.layouts.descriptors import Descriptor
-from rastile_tiler.memory.storage import Storage
+from rastile_tiler.memory.accounts import SpareCharge
+from rastile_tiler.memory.storage import Heap, Storage
+
+from .atlases import AtlasLayout
 
 
 class Texels(NamedTuple):
@@ -19,10 +24,11 @@ class Texels(NamedTuple):
 
     format: Format
     descriptor: Descriptor
+    is_atlas: bool = False
 
 
 class Image:
-    """A 2D image with its mip levels."""
+    """A 2D image with its mip levels. `storage` and `texels` are its atlas's while it has one."""
 
     def __init__(self, request: pb.CreateImage, storage: Storage) -> None:
         width, height, levels = request.width, request.height, request.mip_levels
@@ -42,7 +48,30 @@ class Image:
             raise ValidationError(
                 f"the image takes {texels * format.size} bytes, not {storage.size}"
             )
-        self.storage, self.texels = storage, Texels(format, descriptor)
+        self.storage, self.texels = self._original = storage, Texels(format, descriptor)
+        self._charge: SpareCharge | None = None
+
+    async def make_atlas(self, heap: Heap, on_loss: Callable[[Image], None]) -> None:
+        """Give it an atlas if there is memory to spare. `on_loss` is told if that is taken back."""
+        original, (format, descriptor, _) = self._original
+        layout = AtlasLayout(format, descriptor)
+        if not (layout.is_possible and heap.account.can_spare(layout.size)):
+            return
+        image = weakref.ref(self)  # or else the charge would keep its image alive
+
+        def take_back() -> None:
+            if lost := image():
+                lost.storage, lost.texels, lost._charge = *lost._original, None
+                on_loss(lost)
+
+        self._charge = SpareCharge(heap.account, layout.size, take_back)
+        try:
+            atlas = await heap.store_spare(layout.size, layout.contents(original.bytes))
+        except LimitError:
+            self._charge = None
+            return
+        if self._charge:
+            self.storage, self.texels = atlas, Texels(format, layout.descriptor(atlas.far_pointer), True)
 
 
 class Sampler:
@@ -79,7 +108,6 @@ def describe(texels: Texels | None, sampler: Sampler | None) -> tuple[Descriptor
     descriptor = texels.descriptor.copy() if texels else Descriptor()
     if sampler:
         descriptor.mip_lod_bias, descriptor.min_lod, descriptor.max_lod = sampler.lod
-    format = texels.format.name if texels else ""
-    return DescriptorKey(format, descriptor.levels > 1, sampler.key if sampler else None), bytes(
-        descriptor
-    )
+    format, is_atlas = (texels.format.name, texels.is_atlas) if texels else ("", False)
+    key = DescriptorKey(format, descriptor.levels > 1, sampler.key if sampler else None, is_atlas)
+    return key, bytes(descriptor)

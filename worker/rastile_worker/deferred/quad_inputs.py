@@ -7,7 +7,7 @@ import operator
 from collections.abc import Sequence
 from typing import NoReturn
 
-from rastile_jit.interface import Offset, Resources
+from rastile_jit.interface import Interpolation, Offset, Resources
 from rastile_jit.keys import ShadeKey
 from rastile_jit.raster import linkage
 from rastile_jit.records import Scene
@@ -33,6 +33,11 @@ from rastile_worker.memory.backlog import Backlog
 from rastile_worker.memory.batch import DEPTH, INVERSE_W, Batch, PlaneEquation, U, V
 
 _PLANE_ROWS = {INVERSE_W: layout.INVERSE_W_ROW, U: layout.U_ROW, V: layout.V_ROW, DEPTH: layout.DEPTH_ROW}
+import os
+
+from rastile_jit.simd import split
+
+X=os.environ.get("X","")
 _SPARE = 3  # the last word of a plane's row
 _FIELDS = {
     "depth_bias": (layout.DEPTH_ROW, _SPARE, F32),
@@ -80,6 +85,17 @@ class QuadInputs(Interpolator):
         self._scene, self._items = scene, items
         super().__init__(key, batch, resources, *_pixels(items.load(0, 4)))
         self._centre_weights = self._weights("smooth", None)
+        if "w" in X:
+            split()
+        # Here they share their loads. LLVM drops those that the program does not read so.
+        self._smooth = {slot: Interpolator.varying(self, slot, "smooth") for slot in key.slots}
+        if "v" in X:
+            split()
+
+    def varying(self, slot: int, interpolation: Interpolation, at: Offset | None = None) -> Value:
+        if interpolation == "smooth" and at is None:
+            return self._smooth[slot]
+        return super().varying(slot, interpolation, at)
 
     def quads(self) -> list[Quad]:
         return [Quad(self._batch.backlog, self._items[k], self._key.samples) for k in range(4)]
@@ -112,13 +128,13 @@ class QuadInputs(Interpolator):
         raise AssertionError("only triangles are deferred")
 
     def _triangle_rows(self, row: int) -> list[Value]:
-        return [_row(quad.triangle + row * layout.ROW_STRIDE) for quad in self.quads()]
+        return [quads.load_row(quad.triangle.cast(F32) + row * layout.ROW_STRIDE) for quad in self.quads()]
 
     def _vertex_rows(self, corner: int | None, word: int) -> list[Value]:
         """Each quad's row of a vertex that holds a word."""
         address = _PROVOKING if corner is None else corner * layout.ROW_STRIDE + _SPARE
         vertices = (linkage.row(self._scene, quad.triangle[address]) for quad in self.quads())
-        return [_row(vertex + (word - word % 4)) for vertex in vertices]
+        return [quads.load_row(vertex.cast(F32) + (word - word % 4)) for vertex in vertices]
 
 
 def _pixels(items: Value) -> tuple[Value, Value]:
@@ -130,11 +146,6 @@ def _pixels(items: Value) -> tuple[Value, Value]:
         for first, axis in ((x, quads.X), (y, quads.Y))
     )
     return across, down
-
-
-def _row(words: Pointer) -> Value:
-    """Four words, twice over: a load can do that, and `_spread` then stays within 128 bits."""
-    return opaque(concatenate([words.cast(F32).load(0, 4)] * 2))
 
 
 def _spread(rows: Sequence[Value], word: int) -> Value:

@@ -5,21 +5,21 @@ from __future__ import annotations
 import functools
 import itertools
 import operator
+import os
 from collections.abc import Sequence
 
 from rastile_jit.keys import ShadeKey
 from rastile_jit.raster import linkage
 from rastile_jit.simd import (
-    I32,
-    U32,
     Pointer,
     Value,
     concatenate,
+    from_bitmask,
     loop,
     minimum,
+    split,
     split_loop,
     trace_kernel,
-    vector,
     where,
 )
 from rastile_proto.api.formats import FORMATS
@@ -31,6 +31,7 @@ from rastile_worker.memory.tile_memory import TilePlane
 
 from .quad_inputs import Quad, QuadInputs
 
+X=os.environ.get("X","")
 _QUADS, _HALF = 4, 8  # in a vector; lanes of a half block
 
 
@@ -53,6 +54,8 @@ def _shade(key: ShadeKey, arguments: ShadeArguments) -> None:
         resources.count_heartbeat()
         inputs = QuadInputs(key, scene, batch, resources, items + index * _QUADS)
         colors = program(inputs).colors
+        if "o" in X:
+            split()
         for location, output in enumerate(outputs):
             if location in colors:
                 color = output.padded(colors[location])
@@ -65,6 +68,8 @@ def _shade(key: ShadeKey, arguments: ShadeArguments) -> None:
 
 def _replace(output: ColorOutput, color: Sequence[Value], inputs: QuadInputs, samples: int) -> None:
     words = output.texels(color, ())
+    if "e" in X:
+        split()
     quads = inputs.quads()
 
     def write(sample: Value) -> None:
@@ -112,6 +117,6 @@ def _write(memory: Sequence[Pointer], words: Sequence[Value], number: int, cover
     """Write the `covered` pixels of a half block from the vector's quad of this number."""
     first = _HALF * (number // 2) + 2 * (number % 2)
     on_both_sides = [first + row + column for row in (0, 4) for column in (0, 1, 0, 1)]
-    is_new = (covered << vector(range(31, 31 - _HALF, -1), U32)).to(I32) < 0
+    is_new = from_bitmask(covered, _HALF)
     for half_block, word in zip(memory, words, strict=True):
         half_block.overwrite(where(is_new, word.shuffle(on_both_sides), half_block.load(0, _HALF)))

@@ -7,6 +7,7 @@ from rastile_jit.raster.linkage import DrawResources
 from rastile_jit.shading import srgb
 from rastile_jit.simd import if_
 from rastile_proto.api.formats import FORMATS
+from rastile_proto.layouts.descriptors import is_decoded
 from rastile_worker.memory.signatures import FragmentArguments, ShadeArguments
 
 
@@ -15,7 +16,7 @@ def fragment_resources(
 ) -> DrawResources:
     """The draw's resources. A thread fills its sRGB tables when it first meets such an image."""
     batch, draw, pairs = arguments.batch, arguments.draw, None
-    if any(d.format and srgb.decodes_by_pairs(FORMATS[d.format]) for d in key.descriptors):
+    if any(d.format and is_decoded(FORMATS[d.format]) and not d.is_atlas for d in key.descriptors):
         pairs = batch.srgb_pairs
         with if_(batch.has_srgb_pairs == 0, rarely=True):
             srgb.fill_pairs(pairs)

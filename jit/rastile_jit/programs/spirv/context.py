@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 from rastile_jit.interface import Binding, FragmentInputs, VertexInputs
+from rastile_jit.shading.compare_window import CompareWindow
 from rastile_jit.shading.quads import whole_quads
 from rastile_jit.simd import BOOL, Value, Var, const
 from rastile_jit.simd.module import current
@@ -22,6 +23,7 @@ RegisterPart: TypeAlias = tuple[int, int]
 """One scalar of a register: the register's ID, and the scalar's number."""
 
 _ROOM_FOR_SHORTCUTS = 40_000  # instructions
+_SEVERAL_COMPARISONS = 4
 
 GLOBAL = 0
 """The call number of what is declared outside every function."""
@@ -59,6 +61,7 @@ class Facts:
     built_ins: set[str] = field(default_factory=set)  # those read
     per_sample: bool = False
     needs_blocks: bool = False  # it has centroids, or derivatives where lanes have parted
+    compares_often: bool = False  # several of its samples compare depths, or one in a loop does
     clip_distances: int = 0  # read by a fragment shader
 
     def widen(self) -> None:
@@ -79,7 +82,8 @@ class Context:
         self.stack_components = 0  # held to MAX_STACK_COMPONENTS
         self.discards_seen = 0  # instructions that discard, translated so far
         self.derivatives_seen = 0  # likewise
-        self._steps = 0
+        self._steps = self._comparisons = 0
+        self._window = CompareWindow() if facts.compares_often else None
         self._covered = inputs.active.splat()
         self.active = whole_quads(self._covered) if facts.uses_derivatives else self._covered
         """The lanes that have come this way. Others compute too, but nothing of theirs is kept."""
@@ -108,6 +112,12 @@ class Context:
     def has_room_for_shortcuts(self) -> bool:
         """Whether the kernel is still small enough for quick code that is longer than the plain."""
         return len(current().definitions) < _ROOM_FOR_SHORTCUTS
+
+    def note_comparison(self) -> CompareWindow | None:
+        """Count a sample that compares depths. It gets the window if others may be near it."""
+        self._comparisons += _SEVERAL_COMPARISONS if self.loops else 1
+        self.facts.compares_often |= self._comparisons >= _SEVERAL_COMPARISONS
+        return self._window
 
     def running(self, lanes: Value) -> Value:
         """Those of these lanes whose invocations have not ended."""

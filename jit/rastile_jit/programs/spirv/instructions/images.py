@@ -112,10 +112,10 @@ def _number(options: ImageOperands, name: str, element: simd.Type = F32) -> Valu
     return options[name][0].scalar(element) if name in options else None
 
 
-def _gradients(uv: Pair, by_quad: bool) -> list[Pair]:
+def _gradients(uv: Pair) -> list[Pair]:
     """The coordinates' derivatives along x and along y, for an implicit level of detail."""
-    coarse = quads.derivative_by_quad if by_quad else functools.partial(quads.derivative, coarse=True)
-    return [[coarse(value, axis) for value in uv] for axis in (quads.X, quads.Y)]
+    axes = (quads.X, quads.Y)
+    return [[quads.derivative(value, axis, coarse=True) for value in uv] for axis in axes]
 
 
 class _ImageAccess:
@@ -162,16 +162,20 @@ class _ImageAccess:
             self._context.need_derivatives()
         has_lod = is_implicit or gradients or explicit_lod is not None
         require(has_lod, "it has neither a Lod nor a Grad operand")
-        varies_in_quads = any(x is not None and x.type.lanes > 1 for x in (bias, min_lod))
+        is_by_quads = is_implicit and explicit_lod is None and min_lod is None
+        is_by_quads &= bias is None or bias.type.lanes == 1
 
-        def sample(image: SampledImage) -> list[Value]:
+        def color(image: SampledImage) -> list[Value]:
+            if is_by_quads and isinstance(image, FastSampledImage):
+                return image.sample_by_quads(uv, bias, _offset(options))
             if (lod := explicit_lod) is None:
-                by_quad = isinstance(image, FastSampledImage) and not varies_in_quads
-                lod = image.lod_from_gradients(*(_gradients(uv, by_quad) if is_implicit else gradients))
+                lod = image.lod_from_gradients(*(_gradients(uv) if is_implicit else gradients))
             lod = image.biased(lod, bias)
             lod = lod if min_lod is None else maximum(lod, min_lod)
-            color = image.sample(uv, lod, _offset(options))
-            return self._typed(color if reference is None else color[:1])
+            return image.sample(uv, lod, _offset(options))
+
+        def sample(image: SampledImage) -> list[Value]:
+            return self._typed(color(image)[: 4 if reference is None else 1])
 
         return self._with_sampler(sample, reference)
 
@@ -196,7 +200,7 @@ class _ImageAccess:
     def query_lod(self, uv: Pair) -> Sequence[Value]:
         """OpImageQueryLod: the level that would be read, and the level of detail unclamped."""
         self._context.need_derivatives()
-        gradients = _gradients(uv, by_quad=False)
+        gradients = _gradients(uv)
 
         def query(image: SampledImage) -> list[Value]:
             lod = image.biased(image.lod_from_gradients(*gradients))
@@ -206,7 +210,7 @@ class _ImageAccess:
 
     def _image(self, key: DescriptorKey, descriptor: Descriptor) -> Image:
         memory = self._context.inputs.resources.memory(descriptor)
-        return Image(FORMATS[key.format], key.mipmapped, descriptor, memory)
+        return Image(FORMATS[key.format], key.mipmapped, descriptor, memory, key.is_atlas)
 
     def _typed(self, values: Sequence[Value]) -> list[Value]:
         """A texel's values as vectors of the type that the shader declares.
@@ -224,12 +228,14 @@ class _ImageAccess:
         if not samplers:
             raise Invalid("its image has no sampler")
 
+        window = None if reference is None else self._context.note_comparison()
+
         def sampled(image: Image, key: DescriptorKey, descriptor: Descriptor) -> Sequence[Value]:
             assert key.sampler, "the dispatcher checks each descriptor against its binding"
             if key.plain or not self._context.has_room_for_shortcuts():
                 return function(SampledImage(image, key.sampler, descriptor, reference))
             pairs = self._context.inputs.resources.srgb_pairs()
-            return function(FastSampledImage(image, key.sampler, descriptor, reference, pairs))
+            return function(FastSampledImage(image, key.sampler, descriptor, reference, pairs, window))
 
         def combined(key: DescriptorKey, descriptor: Descriptor) -> Sequence[Value]:
             return sampled(self._image(key, descriptor), key, descriptor)
