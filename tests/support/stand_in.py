@@ -111,6 +111,9 @@ class Resources:
     def memory(self, descriptor):
         return Pointer.at(descriptor.memory, U8)
 
+    def srgb_pairs(self):
+        return None
+
     def may_iterate(self):
         turns = _pointer(self.turns)
         turns[0] = turns[0] + 1

@@ -34,7 +34,7 @@ from rastile_jit.simd import (
     spill,
 )
 
-from .sampling import Image, Pair
+from .image import Image, Pair
 
 _SIDE = 4
 _WORTHWHILE = 4  # taps that a window has to serve before another is made
@@ -78,7 +78,9 @@ class CompareWindow:
             result.value = otherwise()
         return result.value
 
-    def _fill(self, image: Image, left: Value, top: Value, compare: Callable[[Value], Value]) -> None:
+    def _fill(
+        self, image: Image, left: Value, top: Value, compare: Callable[[Value], Value]
+    ) -> None:
         self._left.store(0, left)
         self._top.store(0, top)
         size, pitch = image.texel_bytes, image.descriptor.pitch
@@ -90,7 +92,9 @@ class CompareWindow:
             for column, texel in enumerate(texels):
                 self._results.store((row * _SIDE + column) * LANES, compare(texel))
 
-    def _serve(self, reference: Value, corner: Pair, offset: Pair, result: Var, is_served: Var) -> None:
+    def _serve(
+        self, reference: Value, corner: Pair, offset: Pair, result: Var, is_served: Var
+    ) -> None:
         """Filter in the window, if all lanes are as far into it as the first one is."""
         steps, weights = [], []
         for value, shift, first in zip(corner, offset, (self._left, self._top), strict=True):
@@ -112,7 +116,10 @@ def _fits(first: Value, side: Value) -> Value:
 
 def _filtered(results: Pointer, across: Value, down: Value) -> Value:
     """The mix of two by two results of a window."""
-    top, bottom = (_mix(*(results.load((row + k) * LANES) for k in range(2)), across) for row in (0, _SIDE))
+    top, bottom = (
+        _mix(results.load(row * LANES), results.load((row + 1) * LANES), across)
+        for row in (0, _SIDE)
+    )
     return _mix(top, bottom, down)
 
 

@@ -22,7 +22,7 @@ class LevelChoice:
     """What follows from a level of detail. Each word is a value, or the address of four quads'."""
 
     def __init__(self, words: Sequence[Value] | Sequence[Pointer]) -> None:
-        self._magnified, self._fraction, *self._levels = words
+        self._magnified, self._fraction, self._levels = words[0], words[1], words[2:]
 
     @staticmethod
     def words(magnified: Value, fraction: Value, levels: Sequence[ChosenLevel]) -> list[Value]:

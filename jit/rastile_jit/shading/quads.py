@@ -42,7 +42,9 @@ def load_row(words: Pointer) -> Value:
 def load_spread(words: Pointer) -> Value:
     """`spread` of four words in memory."""
     row = load_row(words)
-    halves = ([first + k // 2 + 4 * side for side in range(2) for k in range(4)] for first in (0, 2))
+    halves = (
+        [first + k // 2 + 4 * side for side in range(2) for k in range(4)] for first in (0, 2)
+    )
     return concatenate([opaque(row.shuffle(picks)) for picks in halves])
 
 

@@ -1,12 +1,11 @@
-"""Reading and filtering 2D images, 16 lanes at a time (spec: textures).
+"""Filtering 2D images the plain way, 16 lanes at a time (spec: textures). It defines the bits.
 
 Whatever the coordinates, even NaN, every texel that is read lies within the image.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable
 
 from rastile_jit.interface import SamplerKey
 from rastile_jit.records import Descriptor
@@ -14,9 +13,6 @@ from rastile_jit.simd import (
     BOOL,
     F32,
     I32,
-    I64,
-    U32,
-    Pointer,
     Value,
     Var,
     ceil,
@@ -24,112 +20,21 @@ from rastile_jit.simd import (
     const,
     floor,
     fma,
-    look_up,
     maximum,
     trunc,
     where,
     while_,
 )
-from rastile_proto.alignment import divide_up
-from rastile_proto.api.formats import Format
-from rastile_proto.layouts.descriptors import DECODED_TEXEL_BYTES, is_decoded
 
-from . import texel
+from .axes import PERIODS, Taps, is_on_border
 from .comparisons import COMPARE
-from .footprints import PERIODS, Taps, is_on_border
+from .image import Image, Level, Pair
 from .transcendental import log2
-
-Pair: TypeAlias = Sequence[Value]
 
 MAX_LOD_BIAS = 16.0
 TEXEL_OFFSET_RANGE = (-64, 63)
 
 _GATHER_ORDER = (2, 3, 1, 0)  # (i0, j1), (i1, j1), (i1, j0), (i0, j0), among texels row by row
-
-
-class Level(NamedTuple):
-    """The layout of one mip level, in texels."""
-
-    size: Pair
-    pitch: Value
-    start: Value
-
-
-class Image(NamedTuple):
-    """A 2D image in memory, as its descriptor describes it."""
-
-    format: Format
-    mipmapped: bool
-    descriptor: Descriptor
-    memory: Pointer
-    is_atlas: bool = False
-
-    @property
-    def is_decoded(self) -> bool:
-        return self.is_atlas and is_decoded(self.format)
-
-    @property
-    def texel_bytes(self) -> int:
-        return DECODED_TEXEL_BYTES if self.is_decoded else self.format.size
-
-    def size(self, level: Value) -> list[Value]:
-        """A level's width and height, or zeros if there is no such level."""
-        exists = self._has(level)
-        return [where(exists, side, 0) for side in self._size(where(exists, level, 0))]
-
-    def fetch(self, position: Pair, level: Value) -> list[Value]:
-        """The texel at integer coordinates. Outside the image, its channels are zero."""
-        inside = self._has(level)
-        layout = self.level(where(inside, level, 0) if self.mipmapped else None)
-        for coordinate, side in zip(position, layout.size, strict=True):
-            inside &= coordinate.to(U32) < side.to(U32)
-        x, y = (where(inside, coordinate, 0).splat() for coordinate in position)
-        return self.replace(self.read(layout, x, y), ~inside, (0, 0, 0, 0))
-
-    def level(self, number: Value | None) -> Level:
-        """The layout of a level that exists. None is level 0."""
-        image = self.descriptor
-        if number is None:
-            return Level((image.width, image.height), image.pitch, image.level_start[0])
-        starts = image.level_start
-        start = starts[number] if number.type.lanes == 1 else look_up(starts, number)
-        size = self._size(number)
-        return Level(size, image.pitch if self.is_atlas else size[0], start)
-
-    def read(self, level: Level, x: Value, y: Value) -> list[Value]:
-        """Decode the texel at each lane's coordinates, which must lie within the level."""
-        index = level.start + y * level.pitch + x
-        if self.format.size > 4:  # only such an image can pass 2 GiB
-            index = index.to(I64)
-        offsets = index * self.texel_bytes
-        count = divide_up(self.texel_bytes, 4)  # so up to three bytes past, which `decode` ignores
-        return self.decode([self.memory.cast(U32).gather_bytes(offsets + 4 * k) for k in range(count)])
-
-    def decode(self, words: Sequence[Value]) -> list[Value]:
-        if self.is_decoded:
-            return self.by_component([word.bitcast(F32) for word in words])
-        return texel.decode(self.format, words)
-
-    def by_component(self, by_byte: Sequence[Value]) -> list[Value]:
-        """The colour of an sRGB texel from its decoded bytes."""
-        color = [const(1.0, F32.vector())] * 4
-        for channel in self.format.channels:
-            color[channel.component] = by_byte[channel.offset // 8]
-        return color
-
-    def replace(self, color: list[Value], mask: Value, other: Sequence[int]) -> list[Value]:
-        """Put `other` in the masked lanes, but only in channels that the format has."""
-        stored = {channel.component for channel in self.format.channels}
-        return [where(mask, other[k], v) if k in stored else v for k, v in enumerate(color)]
-
-    def _has(self, level: Value) -> Value:
-        """Whether the image has a level of this number."""
-        levels = self.descriptor.levels
-        return level.to(U32) < levels.to(U32)
-
-    def _size(self, level: Value) -> list[Value]:
-        sides = (self.descriptor.width, self.descriptor.height)
-        return [maximum(side >> level, 1) for side in sides]
 
 
 class SampledImage:
@@ -146,7 +51,9 @@ class SampledImage:
         if reference is not None and image.format.numeric == "unorm":
             reference = clamp(reference, 0.0, 1.0)
         self._image, self._key, self._sampler, self._reference = image, key, descriptor, reference
-        self._compares = reference is not None and bool(key.compare_op) and not image.format.is_integer
+        self._compares = (
+            reference is not None and bool(key.compare_op) and not image.format.is_integer
+        )
 
     def lod_from_gradients(self, along_x: Pair, along_y: Pair) -> Value:
         """The level of detail before bias: log2 of a pixel's longer side in texels."""
@@ -217,18 +124,29 @@ class SampledImage:
 
     def _nearest(self, level: Level, uv: Pair, offset: Pair | None) -> list[Value]:
         """The colour of the texel that holds the coordinates."""
-        columns, rows = (self._taps(level, axis, uv, offset, None, linear=False) for axis in range(2))
+        columns, rows = (
+            self._taps(level, axis, uv, offset, None, linear=False) for axis in range(2)
+        )
         return self._texels(level, columns, rows)[0]
 
     def _footprint(
         self, level: Level, uv: Pair, offset: Pair | None, nearest: Value | None = None
     ) -> tuple[list[list[Value]], Pair]:
-        """A linear filter's four texels, row by row, and the weights of the second column and row."""
-        columns, rows = (self._taps(level, axis, uv, offset, nearest, linear=True) for axis in range(2))
+        """A linear filter's four texels, row by row, and the second column's and row's weights."""
+        columns, rows = (
+            self._taps(level, axis, uv, offset, nearest, linear=True) for axis in range(2)
+        )
         return self._texels(level, columns, rows), [*columns.weights, *rows.weights]
 
     def _taps(
-        self, level: Level, axis: int, uv: Pair, offset: Pair | None, nearest: Value | None, *, linear: bool
+        self,
+        level: Level,
+        axis: int,
+        uv: Pair,
+        offset: Pair | None,
+        nearest: Value | None,
+        *,
+        linear: bool,
     ) -> Taps:
         """In the lanes of `nearest`, all weight goes to the texel that holds the coordinate."""
         position = self._in_texels(level, axis, uv)
@@ -253,7 +171,9 @@ class SampledImage:
             coordinate = fma(trunc(coordinate * (1 / period)), -float(period), coordinate)
         return coordinate * level.size[axis].to(F32)
 
-    def _wrapped(self, level: Level, axis: int, positions: list[Value], offset: Pair | None) -> Taps:
+    def _wrapped(
+        self, level: Level, axis: int, positions: list[Value], offset: Pair | None
+    ) -> Taps:
         """Offset whole numbers of texels, and wrap them by the axis's address mode.
 
         They stay floats until the end, as CPUs divide no integer vectors.

@@ -76,7 +76,9 @@ def short_product(a: Value, b: Value) -> Value:
         return a * b
     pairs = zip(a.bitcast(I16).halves(), b.bitcast(I16).halves(), strict=True)
     half = I32.vector(LANES // 2)
-    return concatenate([call_intrinsic("x86.avx2.pmadd.wd", half, x.typed, y.typed) for x, y in pairs])
+    return concatenate(
+        [call_intrinsic("x86.avx2.pmadd.wd", half, x.typed, y.typed) for x, y in pairs]
+    )
 
 
 def sqrt(value: Value) -> Value:

@@ -22,11 +22,21 @@ def gather_words(memory: Pointer, indices: Pointer, count: int) -> list[Value]:
         return [memory.cast(U32).gather_bytes(indices.load().to(I64) * memory.element.size)]
     places = [memory + indices[lane] for lane in range(LANES)]
     if count == 1:
-        return [concatenate([from_scalars([p.cast(U32)[0] for p in places[k : k + 4]]) for k in range(0, LANES, 4)])]
+        return [
+            concatenate(
+                [
+                    from_scalars([p.cast(U32)[0] for p in places[k : k + 4]])
+                    for k in range(0, LANES, 4)
+                ]
+            )
+        ]
     if count > 2:
         return rows_to_columns([place.cast(U32).load(0, 4) for place in places])[:count]
     # Pairs of lanes in the order from which both words can be picked within 128 bits.
-    pairs = [opaque(from_scalars([p.cast(F64)[0] for p in places[k : k + 2]])) for k in range(0, LANES, 2)]
+    pairs = [
+        opaque(from_scalars([p.cast(F64)[0] for p in places[k : k + 2]]))
+        for k in range(0, LANES, 2)
+    ]
     even, odd = (concatenate(pairs[first::2]).bitcast(U32) for first in range(2))
     picks = [quad + k for quad in range(0, LANES, 4) for k in (0, 2, LANES, LANES + 2)]
     return [even.shuffle([pick + word for pick in picks], odd) for word in range(2)]
@@ -43,5 +53,7 @@ def from_scalars(scalars: list[Value]) -> Value:
     """A vector with these lanes."""
     result = Value("poison", scalars[0].type.vector(len(scalars)))
     for lane, scalar in enumerate(scalars):
-        result = instruction(f"insertelement {result.typed}, {scalar.typed}, i32 {lane}", result.type)
+        result = instruction(
+            f"insertelement {result.typed}, {scalar.typed}, i32 {lane}", result.type
+        )
     return result

@@ -21,11 +21,12 @@ def from_bitmask(bits: Value, lanes: int = LANES) -> Value:
     if current().has_mask_registers:
         return bits.to(Type("uint", lanes)).bitcast(BOOL)
     each = vector([1 << lane for lane in range(lanes)], U32)
-    if current().instruction_set != "avx2" or "c" in X:
+    if current().instruction_set != "avx2":
         return (bits.to(U32) & each) == each
-    if "s" in X and lanes == LANES:
-        return Signs((bits.to(U32) << vector(range(31, 15, -1), U32)).to(I32).halves())
     # A table leaves the vector units, which are what limits most kernels, nothing to do.
     signs = table(_SIGNS, I32)
-    parts = [signs.load(bit_field(bits.to(U32), first, _BYTE) * _BYTE, _BYTE) for first in range(0, lanes, _BYTE)]
+    parts = [
+        signs.load(bit_field(bits.to(U32), first, _BYTE) * _BYTE, _BYTE)
+        for first in range(0, lanes, _BYTE)
+    ]
     return Signs(parts) if lanes == LANES else parts[0] < 0

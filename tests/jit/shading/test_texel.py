@@ -5,7 +5,7 @@ import pytest
 
 from rastile_jit import simd
 from rastile_jit.shading import texel
-from rastile_proto.api.formats import FORMATS
+from rastile_proto.api.formats import FORMATS, srgb_to_linear
 from support.kernels import lanewise, run
 
 
@@ -75,3 +75,13 @@ def test_small_floats_have_no_sign_and_keep_infinity():
     name = "b10g11r11_ufloat_pack32"
     values = [-2, 0.5, 1.015625, 1e9, np.inf, -np.inf, 3, 0] * 2
     assert decoded(name, encoded(name, values))[:6].tolist() == [0, 0.5, 1.015625, 65024, np.inf, 0]
+
+
+def test_srgb_changes_code_exactly_at_each_border():
+    borders = np.array([srgb_to_linear(code + 0.5) for code in range(255)], np.float32)
+    near = (borders.view(np.int32)[:, None] + np.arange(-8, 8)).astype(np.int32).view(np.float32)
+    steps = (np.arange(0x3F81, dtype=np.int32)[:, None] << 16) + np.int32([-1, 0] * 8)
+    wild = np.float32([-np.inf, -1, -0.0, 1e-45, 1, 1.5, np.inf, 2**-13] * 2)
+    values = np.concatenate([near.ravel(), steps[1:].ravel().view(np.float32), wild])
+    assert (encoded("r8_srgb", values) == borders.searchsorted(values, "right")).all()
+    assert not encoded("r8_srgb", [np.nan] * 16).any()

@@ -34,7 +34,9 @@ class Account:
                     f"{account._limit:,} (the server's setting {account._setting})"
                 )
         for account in self._and_parents():
-            while account.used + size > account._limit and (oldest := next(iter(account._spares), None)):
+            while account.used + size > account._limit and (
+                oldest := next(iter(account._spares), None)
+            ):
                 oldest.take_back()
 
     def can_spare(self, size: int) -> bool:
@@ -73,7 +75,7 @@ class Charge:
 
 
 class SpareCharge:
-    """A charge for memory that only buys speed. `give_up` is called when that is needed elsewhere."""
+    """A charge for memory that only buys speed. `give_up` is called if others need it."""
 
     def __init__(self, account: Account, size: int, give_up: Callable[[], None]) -> None:
         self._account, self._size, self._give_up = account, size, give_up

@@ -28,14 +28,20 @@ class AtlasLayout:
 
     def __init__(self, format: Format, image: Descriptor) -> None:
         self._format, self._image = format, image
-        self._sizes = [(max(image.width >> k, 1), max(image.height >> k, 1)) for k in range(image.levels)]
+        self._sizes = [
+            (max(image.width >> k, 1), max(image.height >> k, 1)) for k in range(image.levels)
+        ]
         widths, heights = ([size[axis] + 2 * _RIM for size in self._sizes] for axis in range(2))
         lefts = list(itertools.accumulate(widths[1:], initial=0))
         self._corners = [(0, 0), *((left, heights[0]) for left in lefts[:-1])]
         self._pitch = (divide_up(max(widths[0], lefts[-1]), _PITCH_STEP) | 1) * _PITCH_STEP
         self._rows = sum(heights[:2])
-        self.size = self._rows * self._pitch * (DECODED_TEXEL_BYTES if is_decoded(format) else format.size)
-        self.is_possible = not format.is_integer and (image.height + 4) * self._pitch <= MOST_ATLAS_AREA
+        self.size = (
+            self._rows * self._pitch * (DECODED_TEXEL_BYTES if is_decoded(format) else format.size)
+        )
+        self.is_possible = (
+            not format.is_integer and (image.height + 4) * self._pitch <= MOST_ATLAS_AREA
+        )
 
     def descriptor(self, far_pointer: int) -> Descriptor:
         atlas = self._image.copy()
@@ -55,14 +61,20 @@ class AtlasLayout:
         for first in range(0, len(pairs), _DECODED_AT_ONCE):
             part = pairs[first : first + _DECODED_AT_ONCE]
             indices = part + with_alpha[: len(part)]
-            yield _linear_pairs().take(indices, out=decoded[: len(part)], mode="clip").data.cast("B")
+            yield (
+                _linear_pairs().take(indices, out=decoded[: len(part)], mode="clip").data.cast("B")
+            )
 
     def _arranged(self, texels: NDArray[np.uint8]) -> NDArray[np.uint8]:
         """The levels in their places, undecoded. Three sRGB bytes get an opaque fourth."""
         stored = texels.shape[1]
-        atlas = np.zeros((self._rows, self._pitch, 4 if is_decoded(self._format) else stored), np.uint8)
+        atlas = np.zeros(
+            (self._rows, self._pitch, 4 if is_decoded(self._format) else stored), np.uint8
+        )
         atlas[..., stored:] = 255
-        for level, ((width, height), (left, top)) in enumerate(zip(self._sizes, self._corners, strict=True)):
+        for level, ((width, height), (left, top)) in enumerate(
+            zip(self._sizes, self._corners, strict=True)
+        ):
             start = self._image.level_start[level]
             place = atlas[top : top + height + 2 * _RIM, left : left + width + 2 * _RIM, :stored]
             place[1:-1, 1:-1] = texels[start : start + width * height].reshape(height, width, -1)

@@ -71,7 +71,10 @@ class Image:
             self._charge = None
             return
         if self._charge:
-            self.storage, self.texels = atlas, Texels(format, layout.descriptor(atlas.far_pointer), True)
+            self.storage, self.texels = (
+                atlas,
+                Texels(format, layout.descriptor(atlas.far_pointer), True),
+            )
 
 
 class Sampler:

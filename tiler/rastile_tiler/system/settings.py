@@ -28,6 +28,7 @@ _OTHER_VARIABLES = (
     "perf_map",
     "dump",
     "coverage_path",
+    "plain_shading",
 )
 _DAEMON_ONLY = ("metrics", "secret_key", "allowed_clients")
 _EXAMPLE = "example:\n  rastile serve --bind ipc://rastile.sock --bind tcp://127.0.0.1:7470"
@@ -130,6 +131,9 @@ class Settings:
         _size, _most_of_memory, "SIZE", "for all clients (default: 3/4 of the usable memory)")
     max_client_memory: int = _setting(
         _size, lambda: host.usable_memory() // 2, "SIZE", "for each client (default: half of it)")
+    max_atlas_memory: int = _setting(
+        _size, 512 << 20, "SIZE",
+        "of that, for copies of images that are quicker to filter (default: 512MiB)")
     max_compiler_memory: int = _setting(
         _size, lambda: min(host.usable_memory() // 2, 4 << 30), "SIZE",
         "for one kernel to compile (default: 4GiB, or half of the usable memory)")

@@ -69,7 +69,10 @@ def _list_visible_quads(backlog: Backlog, samples: int) -> None:
     past = backlog.draws[draws]
     past.first_block, past.first_quad = backlog.block_count, _LIST_END
     with loop(0, draws) as draws_done:
-        deferred, end = backlog.draws[draws - 1 - draws_done], backlog.draws[draws - draws_done].first_block
+        deferred, end = (
+            backlog.draws[draws - 1 - draws_done],
+            backlog.draws[draws - draws_done].first_block,
+        )
         replaces = where(_draw_of(deferred).kernels.replaces_colors != 0, const(-1, U16), 0)
         with loop(0, end - deferred.first_block) as done:
             index = end - 1 - done
@@ -80,7 +83,9 @@ def _list_visible_quads(backlog: Backlog, samples: int) -> None:
             own.store(0, visible)
             later.store(0, gone | (masks & replaces))
             first_quad = (index << layout.PLACE_BITS) | (number * QUADS_IN_A_BLOCK)
-            _prepend(backlog.quads, start, first_quad, visible if samples == 1 else reduce_or(visible))
+            _prepend(
+                backlog.quads, start, first_quad, visible if samples == 1 else reduce_or(visible)
+            )
         deferred.first_quad = start.value
 
 

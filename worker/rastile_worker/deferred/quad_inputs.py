@@ -32,12 +32,12 @@ from rastile_worker.memory import backlog as layout
 from rastile_worker.memory.backlog import Backlog
 from rastile_worker.memory.batch import DEPTH, INVERSE_W, Batch, PlaneEquation, U, V
 
-_PLANE_ROWS = {INVERSE_W: layout.INVERSE_W_ROW, U: layout.U_ROW, V: layout.V_ROW, DEPTH: layout.DEPTH_ROW}
-import os
-
-from rastile_jit.simd import split
-
-X=os.environ.get("X","")
+_PLANE_ROWS = {
+    INVERSE_W: layout.INVERSE_W_ROW,
+    U: layout.U_ROW,
+    V: layout.V_ROW,
+    DEPTH: layout.DEPTH_ROW,
+}
 _SPARE = 3  # the last word of a plane's row
 _FIELDS = {
     "depth_bias": (layout.DEPTH_ROW, _SPARE, F32),
@@ -85,12 +85,8 @@ class QuadInputs(Interpolator):
         self._scene, self._items = scene, items
         super().__init__(key, batch, resources, *_pixels(items.load(0, 4)))
         self._centre_weights = self._weights("smooth", None)
-        if "w" in X:
-            split()
         # Here they share their loads. LLVM drops those that the program does not read so.
         self._smooth = {slot: Interpolator.varying(self, slot, "smooth") for slot in key.slots}
-        if "v" in X:
-            split()
 
     def varying(self, slot: int, interpolation: Interpolation, at: Offset | None = None) -> Value:
         if interpolation == "smooth" and at is None:
@@ -121,14 +117,19 @@ class QuadInputs(Interpolator):
 
     def _terms(self, varying: int) -> list[Value]:
         first, *others = (self._vertex_rows(k, FIRST_VARYING + varying) for k in range(3))
-        differences = ([opaque(b - a) for a, b in zip(first, other, strict=True)] for other in others)
+        differences = (
+            [opaque(b - a) for a, b in zip(first, other, strict=True)] for other in others
+        )
         return [_spread(rows, varying % 4) for rows in (first, *differences)]
 
     def _t(self, at: Offset | None) -> NoReturn:
         raise AssertionError("only triangles are deferred")
 
     def _triangle_rows(self, row: int) -> list[Value]:
-        return [quads.load_row(quad.triangle.cast(F32) + row * layout.ROW_STRIDE) for quad in self.quads()]
+        return [
+            quads.load_row(quad.triangle.cast(F32) + row * layout.ROW_STRIDE)
+            for quad in self.quads()
+        ]
 
     def _vertex_rows(self, corner: int | None, word: int) -> list[Value]:
         """Each quad's row of a vertex that holds a word."""

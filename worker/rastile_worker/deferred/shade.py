@@ -17,7 +17,6 @@ from rastile_jit.simd import (
     from_bitmask,
     loop,
     minimum,
-    split,
     split_loop,
     trace_kernel,
     where,
@@ -31,7 +30,7 @@ from rastile_worker.memory.tile_memory import TilePlane
 
 from .quad_inputs import Quad, QuadInputs
 
-X=os.environ.get("X","")
+X = os.environ.get("X", "")
 _QUADS, _HALF = 4, 8  # in a vector; lanes of a half block
 
 
@@ -43,7 +42,11 @@ def _shade(key: ShadeKey, arguments: ShadeArguments) -> None:
     _, scene, draw, batch, worker, items, count = arguments
     resources, program = fragment_resources(key, arguments), linkage.fragment_program(key.program)
     outputs = [
-        ColorOutput(output, TilePlane(worker, scene.target.planes[k], FORMATS[output.format], key.samples), draw)
+        ColorOutput(
+            output,
+            TilePlane(worker, scene.target.planes[k], FORMATS[output.format], key.samples),
+            draw,
+        )
         for k, output in enumerate(key.outputs)
     ]
     # The last quad fills the last vector. What it stands in for belongs to the next draw.
@@ -54,8 +57,6 @@ def _shade(key: ShadeKey, arguments: ShadeArguments) -> None:
         resources.count_heartbeat()
         inputs = QuadInputs(key, scene, batch, resources, items + index * _QUADS)
         colors = program(inputs).colors
-        if "o" in X:
-            split()
         for location, output in enumerate(outputs):
             if location in colors:
                 color = output.padded(colors[location])
@@ -68,8 +69,6 @@ def _shade(key: ShadeKey, arguments: ShadeArguments) -> None:
 
 def _replace(output: ColorOutput, color: Sequence[Value], inputs: QuadInputs, samples: int) -> None:
     words = output.texels(color, ())
-    if "e" in X:
-        split()
     quads = inputs.quads()
 
     def write(sample: Value) -> None:

@@ -28,7 +28,9 @@ def defer(batch: Batch, draw: Draw, count: Value, samples: int) -> None:
         code = words >> MASK_BITS
         kept = layout.block_word(number, code >> PRIMITIVE_SHIFT, block_number(code))
         backlog.blocks.store(start + first, kept)
-        masks = words.to(U16) if samples == 1 else batch.masks.load(first * samples, LANES * samples)
+        masks = (
+            words.to(U16) if samples == 1 else batch.masks.load(first * samples, LANES * samples)
+        )
         backlog.masks.store((start + first) * samples, masks)
     backlog.batch_count, backlog.block_count = number + 1, (start + count).to(U32)
 

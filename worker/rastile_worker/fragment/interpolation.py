@@ -135,9 +135,7 @@ class Interpolator(ABC):
         if interpolation == "smooth":
             w = 1.0 / self._inverse_w(at)
             return [weight * w for weight in over_w]
-        return [
-            weight / self._vertex_word(k, INVERSE_W_WORD) for k, weight in enumerate(over_w, 1)
-        ]
+        return [weight / self._vertex_word(k, INVERSE_W_WORD) for k, weight in enumerate(over_w, 1)]
 
     def _barycentric(self, at: Offset | None) -> list[Value]:
         others = self._weights("smooth", at)

@@ -60,7 +60,10 @@ class _FragmentStage:
     def __init__(self, key: FragmentKey, arguments: FragmentArguments) -> None:
         _, scene, draw, batch, worker, _ = arguments
         self._key, self._scene, self._draw, self._batch = key, scene, draw, batch
-        raster, self._resources = RasterState(draw, scene.target), fragment_resources(key, arguments)
+        raster, self._resources = (
+            RasterState(draw, scene.target),
+            fragment_resources(key, arguments),
+        )
         self._fragments: Callable[[Value], BlockInputs] = functools.partial(
             BlockInputs, key, scene, batch, raster, self._resources
         )

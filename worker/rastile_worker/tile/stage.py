@@ -164,7 +164,9 @@ class _Tile:
                 covering = CoverArguments(scene, draw, batch, entries, count.to(I32))
                 blocks = linkage.run_kernel(process, cover, covering)
                 with if_(blocks > 0):
-                    fits = (draw.kernels.shade != 0) & backlog.has_room(batch.backlog, blocks.to(U32))
+                    fits = (draw.kernels.shade != 0) & backlog.has_room(
+                        batch.backlog, blocks.to(U32)
+                    )
                     self._flush_if(~fits)
                     shading = FragmentArguments(process, scene, draw, batch, self._worker, blocks)
                     linkage.run_kernel(process, draw.kernels.fragment, shading)

@@ -23,6 +23,7 @@ RegisterPart: TypeAlias = tuple[int, int]
 """One scalar of a register: the register's ID, and the scalar's number."""
 
 _ROOM_FOR_SHORTCUTS = 40_000  # instructions
+_STACK_WITH_SHORTCUTS = 1024  # scalars; a split loop keeps them for several turns
 _SEVERAL_COMPARISONS = 4
 
 GLOBAL = 0
@@ -111,7 +112,8 @@ class Context:
 
     def has_room_for_shortcuts(self) -> bool:
         """Whether the kernel is still small enough for quick code that is longer than the plain."""
-        return len(current().definitions) < _ROOM_FOR_SHORTCUTS
+        has_few_arrays = self.stack_components <= _STACK_WITH_SHORTCUTS
+        return has_few_arrays and len(current().definitions) < _ROOM_FOR_SHORTCUTS
 
     def note_comparison(self) -> CompareWindow | None:
         """Count a sample that compares depths. It gets the window if others may be near it."""

@@ -16,7 +16,8 @@ from rastile_jit.programs.spirv.parsing.values import Constant, SpirvValue
 from rastile_jit.records import Descriptor
 from rastile_jit.shading import quads
 from rastile_jit.shading.fast_sampling import FastSampledImage
-from rastile_jit.shading.sampling import Image, Pair, SampledImage
+from rastile_jit.shading.image import Image, Pair
+from rastile_jit.shading.sampling import SampledImage
 from rastile_jit.simd import F32, I32, Value, maximum
 from rastile_proto.api.formats import FORMATS
 
@@ -235,7 +236,9 @@ class _ImageAccess:
             if key.plain or not self._context.has_room_for_shortcuts():
                 return function(SampledImage(image, key.sampler, descriptor, reference))
             pairs = self._context.inputs.resources.srgb_pairs()
-            return function(FastSampledImage(image, key.sampler, descriptor, reference, pairs, window))
+            return function(
+                FastSampledImage(image, key.sampler, descriptor, reference, pairs, window)
+            )
 
         def combined(key: DescriptorKey, descriptor: Descriptor) -> Sequence[Value]:
             return sampled(self._image(key, descriptor), key, descriptor)

@@ -1,6 +1,6 @@
-"""Where a filter's texels lie, and their weights: the first part of `fast_sampling`.
+"""Quick ways from one coordinate to a filter's texels and weights, for the usual address modes.
 
-It gives the texels and weights of `sampling`, or others that are sure to give the same colour.
+They give those of `sampling`, or others that are sure to give the same colour.
 """
 
 from __future__ import annotations
@@ -73,7 +73,9 @@ class RepeatingAxis(Axis):
         self._sides = sides = PERIODS[address_mode]
         reduced = fma(trunc(coordinate * (1 / sides)), -float(sides), coordinate)
         is_number = reduced == reduced
-        super().__init__(where(is_number, reduced, 0.0), where(is_number, const(0.5, F32), 0.0), nearest)
+        super().__init__(
+            where(is_number, reduced, 0.0), where(is_number, const(0.5, F32), 0.0), nearest
+        )
         self._sides_behind = where(reduced < 0.0, const(sides, F32), 0.0)
 
     def corner(self, size: Value) -> tuple[Value, Value]:
