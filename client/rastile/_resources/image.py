@@ -70,9 +70,7 @@ def create_image(
     image = Image(session)
     fields = {"width": width, "height": height, "format": format.number, "mip_levels": len(levels)}
     request = pb.Request(create_image=pb.CreateImage(image=image._number, **fields))
-    parts = [arrays.raw(level) for level in levels]
-    data = parts[0] if len(parts) == 1 else memoryview(b"".join(parts))
-    session.upload(request, request.create_image.data, data)
+    session.upload(request, request.create_image.data, *map(arrays.raw, levels))
     return image
 
 

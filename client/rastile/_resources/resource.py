@@ -30,27 +30,32 @@ class Session:
         self.known_calls: dict[Hashable, Any] = {}  # see `ApiCall.repeats`
         weakref.finalize(self, connection.abandon).atexit = False
 
-    def upload(self, request: pb.Request, place: pb.Bytes, data: memoryview) -> None:
+    def upload(self, request: pb.Request, place: pb.Bytes, *parts: memoryview) -> None:
         """Send a request with the bytes that its field `place` stands for."""
+        size = sum(map(len, parts))
         connection, limit = self.connection, self.connection.welcome.max_client_memory
-        check_size(len(data))
-        if len(data) > limit:
+        check_size(size)
+        if size > limit:
             raise LimitError(
-                f"{len(data):,} bytes are past the limit of {limit:,} "
+                f"{size:,} bytes are past the limit of {limit:,} "
                 "(the server's setting max_client_memory)"
             )
-        place.size = len(data)
-        if len(data) < LARGE or not connection.can_send_memory():
+        place.size = size
+        if size < LARGE or not connection.can_send_memory():
+            data = parts[0] if len(parts) == 1 else memoryview(b"".join(parts))
             connection.call(request, [data] if data else [])
             return
         place.in_descriptor, fd = True, None
         try:
-            fd = memory.create(len(data) + PADDING, freezable=True)
-            memory.write(fd, data)
+            fd = memory.create(size + PADDING, freezable=True)
+            offset = 0
+            for part in parts:
+                memory.write(fd, part, offset)
+                offset += len(part)
             memory.freeze(fd)
             connection.call(request, fd=fd)
         except OSError as error:
-            raise LimitError(f"the system refused {len(data):,} bytes: {error.strerror}") from None
+            raise LimitError(f"the system refused {size:,} bytes: {error.strerror}") from None
         finally:
             if fd is not None:
                 os.close(fd)

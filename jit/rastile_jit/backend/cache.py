@@ -5,7 +5,6 @@ from __future__ import annotations
 from pathlib import Path
 
 from rastile_proto.system.cache import DiskCache
-from rastile_proto.system.cache import default_folder as default_folder
 
 from .machine import target
 

@@ -9,8 +9,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from rastile_jit.simd import (
     F32,
     F64,
@@ -38,7 +36,7 @@ _EXPONENT_OF_HALF = _BIAS - 1  # as it is stored
 _SMALLEST_NORMAL = 2.0**-126
 _SQRT_HALF_BITS = 0x3F3504F3
 _ROUNDER = 1.5 * 2.0**23  # adding it leaves a small number's nearest integer in the low bits
-_HALF_PI_HIGH = float(np.float32(math.pi / 2))
+_HALF_PI_HIGH = float.fromhex("0x1.921fb6p+0")  # the nearest float32
 
 _EXP2_SERIES = [_LN2**k / math.factorial(k) for k in range(8)]
 _LOG2_SERIES = [2 / _LN2 / k for k in range(1, 11, 2)]

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rastile_jit.backend.cache import default_folder
 from rastile_proto.errors import Error
+from rastile_proto.system.cache import default_folder
 from rastile_proto.system.processes import MAX_WORKERS
 
 from . import host

@@ -5,8 +5,6 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
 from .binary import OPCODES, Instruction, Invalid, require
 from .composites import REARRANGEMENTS, Lookup
 from .types import SpirvType
@@ -73,6 +71,8 @@ def _quotient(a: int, b: int) -> int:
 
 def _quantize(bits: int) -> int:
     """Round a float's bits to a half float's precision, and flush a subnormal one to zero."""
+    import numpy as np  # late: it would add a third to the start of every compiler
+
     with np.errstate(all="ignore"):
         half = np.uint32(bits).view(np.float32).astype(np.float16).astype(np.float32)
     signed_zero = bits & _SIGN_BIT
