@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 
 from .module import current
@@ -143,8 +144,13 @@ def anchored(value: Value) -> Value:
 
 def table(numbers: Sequence[float], element: Type) -> Pointer:
     """A read-only array that is part of the kernel."""
+    return Pointer(current().constant(_initializer(tuple(numbers), element)), element)
+
+
+@functools.lru_cache(64)
+def _initializer(numbers: tuple[float, ...], element: Type) -> str:
     items = ", ".join(f"{element.ir} {element.literal(number)}" for number in numbers)
-    return Pointer(current().constant(f"[{len(numbers)} x {element.ir}] [{items}]"), element)
+    return f"[{len(numbers)} x {element.ir}] [{items}]"
 
 
 def fence() -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import struct
 from typing import Literal, NamedTuple
 
@@ -21,11 +22,11 @@ class Type(NamedTuple):
     lanes: int = 1
 
     def vector(self, lanes: int = LANES) -> Type:
-        return self._replace(lanes=lanes)
+        return Type(self.kind, self.bits, lanes)
 
     @property
     def scalar(self) -> Type:
-        return self._replace(lanes=1)
+        return Type(self.kind, self.bits)
 
     @property
     def is_float(self) -> bool:
@@ -37,8 +38,7 @@ class Type(NamedTuple):
 
     @property
     def ir(self) -> str:
-        element = _FLOAT_NAMES[self.bits] if self.is_float else f"i{self.bits}"
-        return element if self.lanes == 1 else f"<{self.lanes} x {element}>"
+        return _ir(self)
 
     @property
     def suffix(self) -> str:
@@ -63,6 +63,12 @@ class Type(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.kind}{self.bits}" + (f"x{self.lanes}" if self.lanes > 1 else "")
+
+
+@functools.cache
+def _ir(type: Type) -> str:
+    element = _FLOAT_NAMES[type.bits] if type.is_float else f"i{type.bits}"
+    return element if type.lanes == 1 else f"<{type.lanes} x {element}>"
 
 
 BOOL = Type("bool", 1)

@@ -19,7 +19,8 @@ from .compilers import Compilers
 from .forecast import Forecast, for_triangles
 
 _EFFORTS: dict[type, int] = {
-    keys.CoverKey: 5, keys.FragmentKey: 4, keys.CullKey: 3, keys.BinKey: 2, keys.VertexKey: 1
+    keys.ShadeKey: 6, keys.CoverKey: 5, keys.FragmentKey: 4, keys.CullKey: 3, keys.BinKey: 2,
+    keys.VertexKey: 1,
 }  # fmt: skip
 
 
