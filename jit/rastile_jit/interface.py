@@ -78,7 +78,13 @@ class DescriptorKey(NamedTuple):
     mipmapped: bool = False  # the image has more than one level
     sampler: SamplerKey | None = None
     is_atlas: bool = False  # see `rastile_proto.layouts.descriptors`
+    # Atlases with equal layouts have their texels at the same places for the same coordinates.
+    # () is equal to none. A kernel's key has no sizes here, but `TWIN` for one such group.
+    layout: tuple[float, ...] = ()
     plain: bool = False  # for tests and analysis: it is sampled with no shortcut
+
+
+TWIN = (0.0,)
 
 
 class Resources(Protocol):

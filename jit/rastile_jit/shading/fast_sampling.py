@@ -6,6 +6,10 @@ filtering those. In a `split_loop` each is a loop of its own, and texels are pre
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import NamedTuple
+
 from rastile_jit.interface import SamplerKey
 from rastile_jit.records import Descriptor
 from rastile_jit.simd import (
@@ -39,15 +43,30 @@ from .level_choice import ChosenLevel, LevelChoice
 from .sampling import TEXEL_OFFSET_RANGE, SampledImage
 
 
+class Located(NamedTuple):
+    """A sample's levels, and its footprint in each. A magnified image has only the first."""
+
+    choice: LevelChoice
+    footprints: list[Footprint]
+
+
+class Shared(NamedTuple):
+    """What a sample may share with the other samples of its invocation."""
+
+    srgb_pairs: Pointer | None = None
+    window: CompareWindow | None = None
+    twins: dict[object, Located] | None = None  # by operands, of the images that are `TWIN`s
+
+
 class FastSampledImage(SampledImage):
     """A `SampledImage` with shortcuts. With a `reference`, only a colour's first value counts."""
 
     def __init__(
         self, image: Image, key: SamplerKey, descriptor: Descriptor, reference: Value | None,
-        srgb_pairs: Pointer | None, window: CompareWindow | None,
+        shared: Shared,
     ) -> None:  # fmt: skip
         super().__init__(image, key, descriptor, reference)
-        key, format = self._key, image.format
+        key, format, self._shared, (srgb_pairs, window, _) = self._key, image.format, shared, shared
         self._is_linear = "linear" in (key.mag_filter, key.min_filter)
         self._is_finite = not format.numeric.endswith("float") or self._compares
         self._has_levels = image.mipmapped and not key.unnormalized_coordinates
@@ -63,7 +82,9 @@ class FastSampledImage(SampledImage):
 
     def sample(self, uv: Pair, lod: Value, offset: Pair | None = None) -> list[Value]:
         def alone(uv: Pair) -> list[Value]:
-            return self._sample(uv, offset, LevelChoice(self._choose_levels(lod)))
+            return self._filter_levels(
+                self._locate(uv, offset, LevelChoice(self._choose_levels(lod)))
+            )
 
         if not self._window or self._reference is None:
             return alone(uv)
@@ -89,9 +110,18 @@ class FastSampledImage(SampledImage):
                 self.biased(self.lod_from_gradients(steps[:2], steps[2:]), bias)
             )
 
+        # Outside all branches, whatever an earlier sample has worked out is at hand.
+        known = self._shared.twins if self._shared.twins is not None and may_split() else {}
+        operands = (*uv, *(offset or ()), *([] if bias is None else [bias]))
+        name = self._is_finite, *(operand.ref for operand in operands)
+        if twin := known.get(name):
+            return self._filter_levels(
+                self._for_each_level(twin.choice, lambda k: twin.footprints[k].in_twin(self._image))
+            )
         axes = quads.X, quads.Y
         steps = (quads.derivative_by_quad(value.splat(), axis) for axis in axes for value in uv)
-        return self._sample(uv, offset, LevelChoice(across_turns(choose, *steps)))
+        known[name] = self._locate(uv, offset, LevelChoice(across_turns(choose, *steps)))
+        return self._filter_levels(known[name])
 
     def _choose_levels(self, lod: Value) -> list[Value]:
         level = self.level_read(lod)
@@ -103,8 +133,8 @@ class FastSampledImage(SampledImage):
         (width, height), _, start = self._image.level(number)
         return ChosenLevel(width.to(F32), height.to(F32), start)
 
-    def _sample(self, uv: Pair, offset: Pair | None, choice: LevelChoice) -> list[Value]:
-        key, nearest, prefetches = self._key, None, may_split()
+    def _locate(self, uv: Pair, offset: Pair | None, choice: LevelChoice) -> Located:
+        key, nearest = self._key, None
         if key.mag_filter != key.min_filter:
             nearest = choice.magnified() if key.mag_filter == "nearest" else ~choice.magnified()
         across, down = (None if offset else self._axis(k, uv[k].splat(), nearest) for k in range(2))
@@ -121,35 +151,36 @@ class FastSampledImage(SampledImage):
         def locate(number: int) -> Footprint:
             level = choice.level(number) if self._has_levels else self._chosen(None)
             if is_square and across and down:
-                footprint = Footprint.in_atlas(self._image, level, across, down)
-            else:
-                columns, rows = taps(0, across, level), taps(1, down, level)
-                adjoin = isinstance(across, ClampedAxis)
-                footprint = Footprint.of_taps(
-                    self._image, level, columns, rows, columns_adjoin=adjoin
-                )
-            if prefetches:
-                footprint.prefetch()
-            return footprint
+                return Footprint.in_atlas(self._image, level, across, down)
+            columns, rows = taps(0, across, level), taps(1, down, level)
+            adjoin = isinstance(across, ClampedAxis)
+            return Footprint.of_taps(self._image, level, columns, rows, columns_adjoin=adjoin)
 
-        first = locate(0)
-        if self._levels == 1:
-            split()
-            color = self._filter(first)
-        else:  # a magnified image needs only the first
-            with if_(needs_second := choice.has_fraction()):
-                second = locate(1)
-            split()
-            mixed = [Var(channel) for channel in self._filter(first)]
-            with if_(needs_second):
-                both = self._mix(
-                    [channel.value for channel in mixed], self._filter(second), choice.fraction()
-                )
-                for channel, value in zip(mixed, both, strict=True):
-                    channel.value = value
-            color = [channel.value for channel in mixed]
+        return self._for_each_level(choice, locate)
+
+    def _for_each_level(self, choice: LevelChoice, locate: Callable[[int], Footprint]) -> Located:
+        prefetches, footprints = may_split(), []
+        for number in range(self._levels):
+            with if_(choice.has_fraction()) if number else nullcontext():
+                footprints.append(locate(number))
+                if prefetches:
+                    footprints[-1].prefetch()
         split()
-        return color
+        return Located(choice, footprints)
+
+    def _filter_levels(self, located: Located) -> list[Value]:
+        choice, (first, *others) = located
+        color = [Var(channel) for channel in self._filter(first)]
+        for second in others:
+            with if_(choice.has_fraction()):
+                both = self._mix(
+                    [channel.value for channel in color], self._filter(second), choice.fraction()
+                )
+                for channel, value in zip(color, both, strict=True):
+                    channel.value = value
+        mixed = [channel.value for channel in color]
+        split()
+        return mixed
 
     def _axis(self, number: int, coordinate: Value, nearest: Value | None) -> Axis | None:
         """A quick way to an axis's taps, if its address mode has one."""

@@ -29,8 +29,8 @@ from .level_choice import ChosenLevel
 class Footprint:
     """One texel for each lane, or two columns by two rows. `i` is a column and `j` a row."""
 
-    def __init__(self, image: Image, weights: Sequence[Value]) -> None:
-        self._image, self._weights = image, [_listed(weight) for weight in weights]
+    def __init__(self, image: Image, weights: Sequence[Pointer]) -> None:
+        self._image, self._weights = image, weights
         self.side = 2 if weights else 1
         # Indices count the largest unit that an address can be scaled by.
         unit = math.gcd(image.texel_bytes, 8)
@@ -47,7 +47,9 @@ class Footprint:
         image: Image, level: ChosenLevel, columns: Taps, rows: Taps, *, columns_adjoin: bool
     ) -> Footprint:
         """If `columns_adjoin`, the second column is the next texel wherever it has any weight."""
-        footprint = Footprint(image, [*columns.weights, *rows.weights])
+        footprint = Footprint(
+            image, [_listed(weight) for weight in (*columns.weights, *rows.weights)]
+        )
         has_one_pitch = image.is_atlas or not image.mipmapped
         pitch = image.descriptor.pitch if has_one_pitch else level.width.to(I32)
         for j, y in enumerate(rows.positions):
@@ -63,11 +65,20 @@ class Footprint:
     def in_atlas(image: Image, level: ChosenLevel, across: Axis, down: Axis) -> Footprint:
         """There the first texel is enough, and floats find it: see `MOST_ATLAS_AREA`."""
         (x, weight_x), (y, weight_y) = across.corner(level.width), down.corner(level.height)
-        footprint = Footprint(image, [weight_x, weight_y])
+        footprint = Footprint(image, [_listed(weight_x), _listed(weight_y)])
         pitch, middle = image.descriptor.pitch, image.descriptor.height >> 1
         from_middle = fma(y - middle.to(F32), pitch.to(F32), x).to(I32)
         footprint._list_texels(0, 0, from_middle + (level.start + middle * pitch))
         return footprint
+
+    def in_twin(self, image: Image) -> Footprint:
+        """The same places in another atlas of the same layout."""
+        twin = Footprint(image, self._weights)
+        twin._indices, twin._borders = dict(self._indices), self._borders
+        if twin._units != self._units:
+            for (i, j), indices in self._indices.items():
+                twin._list_texels(i, j, indices.load() // self._units)
+        return twin
 
     def weights(self) -> list[Value]:
         """Those of the second column and the second row, if there are two."""

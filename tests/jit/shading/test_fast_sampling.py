@@ -11,7 +11,7 @@ from rastile_jit.backend import machine
 from rastile_jit.interface import SamplerKey
 from rastile_jit.shading import quads, srgb
 from rastile_jit.shading.compare_window import CompareWindow
-from rastile_jit.shading.fast_sampling import FastSampledImage
+from rastile_jit.shading.fast_sampling import FastSampledImage, Shared
 from rastile_jit.shading.image import Image
 from rastile_jit.shading.sampling import SampledImage
 from rastile_jit.simd import F32, I32, LANES, U8, Pointer
@@ -125,7 +125,7 @@ def test_any_sample(seed):
         *uv, lod, reference = rows
         common = image, key, image.descriptor, reference if compares else None
         offset = [(lod * 9.0).to(I32), simd.const(-3, I32)] if has_offset else None
-        sampled = FastSampledImage(*common, pairs, None) if pairs else SampledImage(*common)
+        sampled = FastSampledImage(*common, Shared(pairs)) if pairs else SampledImage(*common)
         if by_quads and pairs:
             color = sampled.sample_by_quads(uv, None, offset)
         else:
@@ -165,7 +165,9 @@ def test_shadow_taps_that_share_a_window(name, mode, side, by_offsets):
             # In some vectors the reference changes from tap to tap.
             common = image, key, image.descriptor, reference + x.to(F32) * simd.floor(spacing - 1.5)
             common = (*common[:3], simd.where(spacing > 2.5, common[3], reference))
-            sampled = FastSampledImage(*common, None, window) if pairs else SampledImage(*common)
+            sampled = (
+                FastSampledImage(*common, Shared(window=window)) if pairs else SampledImage(*common)
+            )
             sides = image.descriptor.width, image.descriptor.height
             uv = [
                 first if by_offsets else first + k.to(F32) * (spacing / size.to(F32))

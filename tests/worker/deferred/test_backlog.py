@@ -41,7 +41,7 @@ layout(location = 1) out vec4 second;
 void main() { vec4 c = paint; BODY first = c * tint; }
 """
 PACKED = [
-    "c *= texture(image, uv);",
+    "c *= texture(image, uv) + texture(images[1], uv).gbra - texture(images[0], uv + 0.1) * 0.2;",
     "c.rg += texture(image, uv * 4 + c.ba, tint.x).gb;",
     "c += textureLod(images[number & 1], uv, c.r * 4) * 0.3;",
     "c.r += fwidth(uv.x * c.g) + dFdyCoarse(level) - dFdxFine(c.b);",
@@ -95,14 +95,14 @@ def triangles(rng, count, reach):
     return positions.astype("f4"), rng.uniform(0, 1, (3 * count, 4)).astype("f4")
 
 
-def bind_images(device, cmd, rng):
-    color, data = (rng.integers(0, 256, (*size, 4), np.uint8) for size in ((23, 50), (16, 16)))
+def bind_images(device, cmd, rng, seed):
+    color, data = (rng.integers(0, 256, (23, width, 4), np.uint8) for width in (50, 50 - seed % 2))
     trilinear = {"mag_filter": "linear", "min_filter": "linear", "mipmap_mode": "linear"}
     sampler = device.create_sampler(
         **trilinear, address_mode_v=str(rng.choice(["repeat", "clamp_to_edge"]))
     )
     image = device.create_image(color, "r8g8b8a8_srgb", mip_levels=None), sampler
-    other = device.create_image(data, "r8g8b8a8_unorm"), sampler
+    other = device.create_image(data, "r8g8b8a8_unorm", mip_levels=None), sampler
     depths = device.create_image(rng.uniform(0, 1, (40, 40)).astype("f4"), "d32_sfloat")
     comparing = device.create_sampler(**trilinear, compare_enable=True, compare_op="less")
     cmd.push_descriptor_set(0, {0: image, 1: [image, other], 2: (depths, comparing)})
@@ -149,7 +149,7 @@ def test_random_shaders_and_state(device, plain, seed):
 
     def record(device, cmd):
         rng = np.random.default_rng(seed)
-        bind_images(device, cmd, rng)
+        bind_images(device, cmd, rng, seed)
         clipping = "gl_ClipDistance[0] = given.w - 0.2;" * (seed % 3 == 2)
         vertex = device.create_shader(VERTEX.replace("CLIPPING", clipping), "vertex")
 
@@ -161,7 +161,7 @@ def test_random_shaders_and_state(device, plain, seed):
         opaque = shader(*own, *rng.choice(PACKED, 1), "second = c.bgra;" * (seed % 8 != 6))
         simple = shader(rng.choice(PACKED))
         others = [shader(rng.choice(ON_BLOCKS + AT_ONCE)), None]
-        blends, mask = [(OVER, 15), (OVER, 7), (None, 5)][seed % 3]
+        blends, mask = [(True, "rgba"), (True, "rgb"), (False, "rb")][seed % 3]
         cmd.set_depth_test_enable(seed % 5 != 4)
         cmd.set_depth_bias_enable(seed % 2 == 1)
         cmd.set_depth_bias(9, 0, 2)
@@ -172,9 +172,9 @@ def test_random_shaders_and_state(device, plain, seed):
         cmd.set_provoking_vertex_mode(str(rng.choice(["first_vertex", "last_vertex"])))
         for fragment in rng.permutation(np.array([opaque] * 5 + [simple] * 3 + others, object)):
             cmd.bind_shaders(*(vertex, fragment) if fragment else (None, None))
-            cmd.set_color_blend_enable(0, [fragment is simple and bool(blends)] * len(formats))
+            cmd.set_color_blend_enable(0, [fragment is simple and blends] * len(formats))
             cmd.set_color_blend_equation(0, [OVER] * len(formats))
-            cmd.set_color_write_mask(0, [mask if fragment is simple else 15] * len(formats))
+            cmd.set_color_write_mask(0, [mask if fragment is simple else "rgba"] * len(formats))
             cmd.push_constants(rng.uniform(0.3, 1, 4).astype("f4"))
             count, reach = [(2, 2.0), (30, 0.4), (300, 0.05)][rng.integers(3)]
             cmd.bind_attributes(*triangles(rng, count, reach))

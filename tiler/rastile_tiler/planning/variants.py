@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import NamedTuple, cast, get_args
 
 from rastile_jit import keys
-from rastile_jit.interface import DescriptorKey, Interface, ShaderKey
+from rastile_jit.interface import TWIN, DescriptorKey, Interface, ShaderKey
 from rastile_jit.programs import builtin
 from rastile_jit.simd import LANES
 from rastile_proto.api import rules
@@ -202,13 +202,15 @@ def _kernel_keys(
         forced_path=forced_path,
     )
     found: dict[str, keys.KernelKey] = {
-        "vertex": keys.VertexKey(programs.vertex, family_key.vertex_descriptors, attributes, slots),
+        "vertex": keys.VertexKey(
+            programs.vertex, _with_twins(family_key.vertex_descriptors), attributes, slots
+        ),
         "cull": keys.CullKey(corners, drawn_as, stipple),
         "fragment": keys.FragmentKey(
             shape, attachments.samples, bool(conservative),
             biased=drawn_as == "triangle" and bool(state.depth_bias_enable),
             program=programs.fragment, interface=fragment,
-            descriptors=family_key.fragment_descriptors, slots=slots,
+            descriptors=_with_twins(family_key.fragment_descriptors), slots=slots,
             outputs=_outputs(attachments, state), tests=_tests(attachments, state),
             alpha_to_coverage=has_alpha and bool(state.alpha_to_coverage_enable),
         ),
@@ -219,6 +221,16 @@ def _kernel_keys(
         polygons, pieces = cover._replace(shape="polygon"), cover._replace(pieces=True)
         found["cover_extended"] = polygons if drawn_as == "triangle" else pieces
     return found
+
+
+def _with_twins(descriptors: tuple[DescriptorKey, ...]) -> tuple[DescriptorKey, ...]:
+    """The keys without their sizes. The largest group of one layout and sampler is marked."""
+    groups = Counter((key.layout, key.sampler) for key in descriptors if key.layout)
+    twins = [group for group, count in groups.most_common(1) if count > 1]
+    return tuple(
+        key._replace(layout=TWIN if (key.layout, key.sampler) in twins else ())
+        for key in descriptors
+    )
 
 
 def _kernel_facts(wanted: Mapping[str, keys.KernelKey]) -> registers.DrawKernels:

@@ -113,4 +113,8 @@ def describe(texels: Texels | None, sampler: Sampler | None) -> tuple[Descriptor
         descriptor.mip_lod_bias, descriptor.min_lod, descriptor.max_lod = sampler.lod
     format, is_atlas = (texels.format.name, texels.is_atlas) if texels else ("", False)
     key = DescriptorKey(format, descriptor.levels > 1, sampler.key if sampler else None, is_atlas)
+    if is_atlas and sampler and key.mipmapped:
+        key = key._replace(
+            layout=(descriptor.width, descriptor.height, descriptor.levels, *sampler.lod)
+        )
     return key, bytes(descriptor)

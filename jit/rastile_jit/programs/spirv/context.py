@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 from rastile_jit.interface import Binding, FragmentInputs, VertexInputs
 from rastile_jit.shading.compare_window import CompareWindow
+from rastile_jit.shading.fast_sampling import Located
 from rastile_jit.shading.quads import whole_quads
 from rastile_jit.simd import BOOL, Value, Var, const
 from rastile_jit.simd.module import current
@@ -84,6 +85,7 @@ class Context:
         self.discards_seen = 0  # instructions that discard, translated so far
         self.derivatives_seen = 0  # likewise
         self._steps = self._comparisons = 0
+        self.twins: dict[object, Located] = {}
         self._window = CompareWindow() if facts.compares_often else None
         self._covered = inputs.active.splat()
         self.active = whole_quads(self._covered) if facts.uses_derivatives else self._covered

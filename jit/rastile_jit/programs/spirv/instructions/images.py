@@ -6,7 +6,7 @@ import functools
 from collections.abc import Callable, Sequence
 
 from rastile_jit import simd
-from rastile_jit.interface import DescriptorKey
+from rastile_jit.interface import TWIN, DescriptorKey
 from rastile_jit.programs.spirv.context import Context
 from rastile_jit.programs.spirv.parsing import grammar_generated as grammar
 from rastile_jit.programs.spirv.parsing.binary import Enumeration, Instruction, Invalid, require
@@ -15,7 +15,7 @@ from rastile_jit.programs.spirv.parsing.types import SpirvType
 from rastile_jit.programs.spirv.parsing.values import Constant, SpirvValue
 from rastile_jit.records import Descriptor
 from rastile_jit.shading import quads
-from rastile_jit.shading.fast_sampling import FastSampledImage
+from rastile_jit.shading.fast_sampling import FastSampledImage, Shared
 from rastile_jit.shading.image import Image, Pair
 from rastile_jit.shading.sampling import SampledImage
 from rastile_jit.simd import F32, I32, Value, maximum
@@ -229,22 +229,23 @@ class _ImageAccess:
         if not samplers:
             raise Invalid("its image has no sampler")
 
+        sampler_index = self._sampler_index
+        is_combined = samplers is self._handles.image and self._image_index is sampler_index
         window = None if reference is None else self._context.note_comparison()
 
         def sampled(image: Image, key: DescriptorKey, descriptor: Descriptor) -> Sequence[Value]:
             assert key.sampler, "the dispatcher checks each descriptor against its binding"
             if key.plain or not self._context.has_room_for_shortcuts():
                 return function(SampledImage(image, key.sampler, descriptor, reference))
-            pairs = self._context.inputs.resources.srgb_pairs()
-            return function(
-                FastSampledImage(image, key.sampler, descriptor, reference, pairs, window)
-            )
+            is_twin = is_combined and key.layout == TWIN
+            twins = self._context.twins if is_twin else None
+            shared = Shared(self._context.inputs.resources.srgb_pairs(), window, twins)
+            return function(FastSampledImage(image, key.sampler, descriptor, reference, shared))
 
         def combined(key: DescriptorKey, descriptor: Descriptor) -> Sequence[Value]:
             return sampled(self._image(key, descriptor), key, descriptor)
 
-        image_index, sampler_index = self._image_index, self._sampler_index
-        if samplers is self._handles.image and image_index is sampler_index:
+        if is_combined:
             return samplers.use(sampler_index, combined)
         return self.with_image(
             lambda image: samplers.use(sampler_index, functools.partial(sampled, image))
