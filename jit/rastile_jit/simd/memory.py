@@ -139,7 +139,8 @@ def anchored(value: Value) -> Value:
 
     LLVM lifts all that it can out of a loop, even from a branch that is seldom taken.
     """
-    return spill(value).load(0, value.type.lanes)
+    hidden = current().compute(f'call ptr asm sideeffect "", "=r,0"({spill(value).typed}) nounwind')
+    return Pointer(hidden, value.type.scalar).load(0, value.type.lanes)
 
 
 def table(numbers: Sequence[float], element: Type) -> Pointer:
