@@ -27,7 +27,7 @@ _MAX_STRIDE = 1 << 16
 
 def _within(vuid: str) -> Rule:
     message = "offset {offset} is not within the buffer of {size} bytes"
-    return Rule(vuid, message, lambda a: a.offset < max(a.size, 1))
+    return Rule(vuid, message, lambda a: (a.offset < a.size) | (a.offset == 0))
 
 
 def _aligned(vuid: str) -> Rule:
@@ -80,12 +80,13 @@ DRAW_INDIRECT = _indirect("draw_indirect", "vkCmdDrawIndirect", DRAW, "00476", "
 DRAW_INDEXED_INDIRECT = _indirect(
     "draw_indexed_indirect", "vkCmdDrawIndexedIndirect", DRAW_INDEXED, "00528", "00539", "00540")
 
+# The rules of those that bind are also put to whole columns of operands, so they use & and |.
 BIND_PIPELINE = Command("bind_pipeline", "vkCmdBindPipeline", Operand("pipeline"))
 BIND_SHADERS = Command("bind_shaders", "vkCmdBindShadersEXT", *plain("vertex fragment"))
 BIND_INDEX_BUFFER = Command(
     "bind_index_buffer", "vkCmdBindIndexBuffer", *_RANGE, Operand("index_size"),
     rules=[Rule("{command}-indexType-parameter", "an index is {index_size} bytes; use 1, 2 or 4",
-                lambda a: a.index_size in (1, 2, 4)),
+                lambda a: (a.index_size == 1) | (a.index_size == 2) | (a.index_size == 4)),
            _within("{command}-offset-08782"),
            Rule("{command}-offset-08783", "offset is {offset}; use a multiple of {index_size}",
                 lambda a: a.offset % a.index_size == 0)])
@@ -114,7 +115,7 @@ PUSH_CONSTANTS = Command(
     rules=[Rule("{command}-offset-00368", "offset is {destination}; use a multiple of 4",
                 lambda a: a.destination % 4 == 0),
            Rule("{command}-size-00369", "the data is {size} bytes; use a multiple of 4",
-                lambda a: a.offset <= a.size and (a.size - a.offset) % 4 == 0),
+                lambda a: (a.offset <= a.size) & ((a.size - a.offset) % 4 == 0)),
            Rule("{command}-size-00371",
                 f"{{size}} bytes at offset {{destination}} end past {MAX_PUSH_CONSTANTS_SIZE}",
                 lambda a: a.destination + a.size - a.offset <= MAX_PUSH_CONSTANTS_SIZE)])

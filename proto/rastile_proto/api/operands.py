@@ -6,7 +6,7 @@ import collections
 import math
 import numbers
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from enum import StrEnum
 from typing import Any, NamedTuple, cast
 
@@ -110,14 +110,21 @@ class Command:
                     return operand.refusal(value)
         return ValidationError(f"it takes {len(self.operands)} numbers, not {len(values)}")
 
+    def arguments(self, values: Iterable[Any]) -> Any:
+        """A value for each operand, under its name."""
+        return tuple.__new__(self._arguments or self._name_arguments(), values)
+
     def check_rules(self, values: Sequence[Any]) -> None:
-        if not self._arguments:  # late, for start-up; a cached property would slow recording down
-            names = [operand.name for operand in self.operands]
-            self._arguments = cast(Any, collections.namedtuple)("Arguments", names)
-        arguments = self._arguments._make(values)
+        arguments = self.arguments(values)
         for rule in self.rules:
             if rule.holds and not rule.holds(arguments):
                 raise rule.error(self, **arguments._asdict())
+
+    def _name_arguments(self) -> Any:
+        """Made late, for start-up. A cached property would slow recording down."""
+        names = [operand.name for operand in self.operands]
+        self._arguments = cast(Any, collections.namedtuple)("Arguments", names)
+        return self._arguments
 
 
 def choice(name: str, enum: type[StrEnum], vuid: str | None = None, **more: Any) -> Operand:

@@ -2,51 +2,25 @@
 
 from __future__ import annotations
 
+from ctypes import sizeof
 from dataclasses import dataclass
-from typing import NamedTuple
 
-from rastile_jit.interface import Binding, DescriptorKey
 from rastile_proto.api import rules
 from rastile_proto.api.operands import Command
 from rastile_proto.layouts import registers
-from rastile_proto.layouts.descriptors import Descriptor
 from rastile_proto.layouts.structs import packer
 from rastile_proto.limits import MAX_PUSH_CONSTANTS_SIZE
-from rastile_tiler.memory.storage import Segment
-from rastile_tiler.resources.framebuffers import Framebuffer
-from rastile_tiler.resources.images import Sampler, Texels, describe
 from rastile_tiler.resources.objects import BufferRange, Shader
 
+from .descriptors import Describer, DescriptorTable, Place, Pushed
 from .pipelines import VERTEX_INPUT_BIT, Pipeline, copy_state
-from .plans import Pass, Plan
+from .plans import Pass
+from .templates import Template
 from .variants import FamilyKey, VariantCache, VariantFamily
 from .vertex_input import VertexInput
 
 _DRAW_BINDINGS = packer(registers.DrawBindings)
-_KINDS = {
-    "buffer": "a buffer",
-    "image": "an image",
-    "sampler": "a sampler",
-    "combined": "an (image, sampler) pair",
-}
-
-
-class PushedDescriptor(NamedTuple):
-    """One element of a descriptor set."""
-
-    segment: Segment | None = None
-    buffer: BufferRange | None = None
-    texels: Texels | None = None
-    sampler: Sampler | None = None
-    framebuffer: Framebuffer | None = None  # if the texels are an attachment
-
-    def serves_as(self, kind: str) -> bool:
-        parts: dict[str, list[object]] = {
-            "buffer": [self.buffer],
-            "image": [self.texels],
-            "sampler": [self.sampler],
-        }
-        return all(parts.get(kind, [self.texels, self.sampler]))
+_NO_DESCRIPTORS = DescriptorTable()
 
 
 @dataclass(slots=True)
@@ -59,7 +33,7 @@ class IndexBuffer:
     largest_index: int
 
 
-_NO_INDICES = IndexBuffer(0, 0, 0, 0)
+NO_INDICES = IndexBuffer(0, 0, -1, 0)
 
 
 @dataclass(slots=True)
@@ -68,16 +42,19 @@ class PreparedBindings:
 
     for_pass: Pass
     family: VariantFamily
+    descriptors: list[DescriptorTable]  # of the vertex and the fragment shader
     record: bytes  # a `DrawBindings`
 
 
 class BoundState:
     """The state and the bindings of a command buffer, at one point in it.
 
-    A change to anything but the registers must clear `prepared`, which the next draw makes anew.
+    All but the registers is changed through its methods, so that the next draw adds only those
+    tables to the template that have changed.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, template: Template, variants: VariantCache) -> None:
+        self.template, self.variants = template, variants
         self.registers = bytearray(registers.DEFAULTS)
         self.key = memoryview(self.registers)[: registers.KEY_END]
         self.draw_state = memoryview(self.registers)[registers.RECORD_START :]
@@ -86,17 +63,21 @@ class BoundState:
         self.shaders: tuple[Shader | None, Shader | None] = (None, None)
         self.vertex_input = VertexInput()
         self.vertex_buffers: dict[int, BufferRange] = {}
-        self.index_buffer: IndexBuffer | None = None
+        self.index_buffer = NO_INDICES
         self.restart_index = 0
         self.push_constants = bytearray(MAX_PUSH_CONSTANTS_SIZE)
-        self.descriptors: dict[tuple[int, int, int], PushedDescriptor] = {}
+        self.descriptors: dict[Place, Pushed] = {}
         self.prepared: PreparedBindings | None = None
+        # The parts of the last `prepared`. Each is None if what it was made from has changed.
+        self._pass: Pass | None = None
+        self._family: VariantFamily | None = None
+        self._descriptor_tables: list[DescriptorTable] | None = None
+        self._attribute_table: int | None = None
+        self._constant_table: int | None = None
 
     def check_indices(self, draw: Command, first: int, count: int) -> None:
         """Refuse an indexed draw that the index buffer or the restart index does not allow."""
         buffer = self.index_buffer
-        if not buffer:
-            raise rules.NO_INDEX_BUFFER.error(draw)
         if first + count > buffer.length:
             raise rules.index_range_error(draw, first, count, buffer.length)
         if self.restart_index > buffer.largest_index:
@@ -116,73 +97,90 @@ class BoundState:
             self.assigned &= ~pipeline.static
             self.shaders = pipeline.shaders
         self.pipeline = pipeline
+        self.prepared = self._pass = None
 
-    def prepare(
-        self, draw: Command, plan: Plan, current: Pass, variants: VariantCache
-    ) -> PreparedBindings:
-        """Check the bindings for a draw, and put them into the plan's tables."""
-        (vertex_keys, vertex_table), (fragment_keys, fragment_table) = (
-            self._descriptor_table(shader, draw, plan, current) for shader in self.shaders
-        )
-        attachments, attributes = current.framebuffer.attachments, self.vertex_input.keys()
-        key = FamilyKey(attachments, *self.shaders, attributes, vertex_keys, fragment_keys)
-        family = variants.family(key, draw)
-        table = plan.add_table(self.vertex_input.table(family.locations, self.vertex_buffers, draw))
-        push_constants = 0
-        if key.vertex_shader:
-            push_constants, current.runs_shaders = plan.add_table(self.push_constants), True
-        indices = self.index_buffer or _NO_INDICES
+    def bind_shaders(self, shaders: tuple[Shader | None, Shader | None]) -> None:
+        self.bind_pipeline(None)
+        self.shaders = shaders
+
+    def set_indices(self, buffer: IndexBuffer, restart_index: int) -> None:
+        self.index_buffer, self.restart_index, self.prepared = buffer, restart_index, None
+
+    def bind_vertex_buffer(self, binding: int, buffer: BufferRange) -> None:
+        self.vertex_buffers[binding] = buffer
+        self.prepared = self._attribute_table = None
+
+    def edit_vertex_input(self) -> VertexInput:
+        """The vertex input, for a change to it."""
+        self.prepared = self._family = self._attribute_table = None
+        return self.vertex_input
+
+    def replace_vertex_input(self, vertex_input: VertexInput) -> None:
+        self.edit_vertex_input()
+        self.vertex_input = vertex_input
+
+    def push(self, destination: int, data: memoryview) -> None:
+        """Set some of the push constants."""
+        self.push_constants[destination : destination + len(data)] = data
+        self.prepared = self._constant_table = None
+
+    def set_descriptor(self, place: Place, pushed: Pushed) -> None:
+        self.descriptors[place] = pushed
+        self.prepared = self._descriptor_tables = None
+
+    def prepare(self, draw: Command, current: Pass) -> PreparedBindings:
+        """Check the bindings for a draw, and put them into the template's tables."""
+        if current is not self._pass:
+            self._family = self._descriptor_tables = self._attribute_table = None
+            self._pass = current
+        vertex, fragment = tables = self._descriptor_tables or self._add_descriptors(draw, current)
+        family = self._family or self._find_family(draw, current, vertex, fragment)
+        if self._attribute_table is None:
+            table = self.vertex_input.table(family.locations, self.vertex_buffers, draw)
+            self._attribute_table = self.template.add_table(table, attribute_pointers(len(table)))
+        if self.shaders[0]:
+            current.runs_shaders = True
+            if self._constant_table is None:
+                self._constant_table = self.template.add_table(self.push_constants)
+        indices = self.index_buffer
         high, low = divmod(indices.far_pointer, 1 << 32)
         record = _DRAW_BINDINGS.pack(
             low,
             high,
             indices.index_size,
             self.restart_index,
-            table,
-            push_constants,
-            vertex_table,
-            fragment_table,
+            self._attribute_table,
+            self._constant_table or 0,
+            vertex.offset,
+            fragment.offset,
         )
-        self.prepared = PreparedBindings(current, family, record)
+        self.prepared = PreparedBindings(current, family, tables, record)
         return self.prepared
 
-    def _descriptor_table(
-        self, shader: Shader | None, draw: Command, plan: Plan, current: Pass
-    ) -> tuple[tuple[DescriptorKey, ...], int]:
-        """Add a shader's descriptors to the plan's tables. Returns their keys, and their offset."""
-        if not shader:
-            return (), 0
-        keys, table = [], b""
-        for wanted in shader.interface.bindings:
-            for element in range(wanted.elements):
-                pushed = self.descriptors.get(
-                    (wanted.set, wanted.binding, element), PushedDescriptor()
-                )
-                if not pushed.serves_as(wanted.kind):
-                    place = {"set": wanted.set, "binding": wanted.binding, "element": element}
-                    kind, stage = _KINDS[wanted.kind], shader.key.stage
-                    raise rules.NO_DESCRIPTOR.error(draw, stage=stage, kind=kind, **place)
-                if pushed.framebuffer and wanted.kind != "sampler":
-                    if pushed.framebuffer is current.framebuffer:
-                        raise rules.FEEDBACK_LOOP.error(draw)
-                    current.sampled.add(pushed.framebuffer)
-                if pushed.segment:
-                    plan.worker_segments.add(pushed.segment)
-                key, descriptor = _describe(pushed, wanted, draw)
-                keys.append(key)
-                table += descriptor
-        return tuple(keys), plan.add_table(table)
+    def _add_descriptors(self, draw: Command, current: Pass) -> list[DescriptorTable]:
+        vertex, fragment = self._descriptor_tables = [
+            Describer(shader, draw, self.template, current).table(self.descriptors)
+            if shader and shader.interface.bindings
+            else _NO_DESCRIPTORS
+            for shader in self.shaders
+        ]
+        key = self._family.key if self._family else None
+        if key and (key.vertex_descriptors, key.fragment_descriptors) != (
+            vertex.keys,
+            fragment.keys,
+        ):
+            self._family = None
+        return self._descriptor_tables
+
+    def _find_family(
+        self, draw: Command, current: Pass, vertex: DescriptorTable, fragment: DescriptorTable
+    ) -> VariantFamily:
+        attachments, attributes = current.framebuffer.attachments, self.vertex_input.keys()
+        key = FamilyKey(attachments, *self.shaders, attributes, vertex.keys, fragment.keys)
+        self._family = self.variants.family(key, draw)
+        return self._family
 
 
-def _describe(
-    pushed: PushedDescriptor, wanted: Binding, draw: Command
-) -> tuple[DescriptorKey, bytes]:
-    if pushed.buffer:
-        return DescriptorKey(), bytes(Descriptor(pushed.buffer.far_pointer, pushed.buffer.size))
-    texels = pushed.texels if wanted.kind != "sampler" else None
-    if texels:
-        numeric = {"sint": "int", "uint": "uint"}.get(texels.format.numeric, "float")
-        if numeric != wanted.numeric:
-            details = {"set": wanted.set, "binding": wanted.binding, "numeric": wanted.numeric}
-            raise rules.WRONG_IMAGE_TYPE.error(draw, format=texels.format.name, **details)
-    return describe(texels, pushed.sampler if wanted.kind != "image" else None)
+def attribute_pointers(size: int) -> range:
+    """The places of the far pointers in a table of attributes of so many bytes."""
+    return range(registers.BoundAttribute.memory.offset, size, sizeof(registers.BoundAttribute))

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from rastile_tiler.memory.storage import Storage
+from rastile_tiler.resources.objects import Buffer
 
 from .command_lists import CommandList
-from .plans import Plan
+from .templates import Template
 
 
-@dataclass(slots=True, weakref_slot=True, eq=False)
+@dataclass(slots=True, eq=False)
 class CommandBuffer:
-    """Checked commands, the data that travelled with them, and their latest plan."""
+    """Checked commands, the data that travelled with them, and what they resolved to."""
 
     commands: CommandList
-    data: Storage | None
+    data: Buffer | None
     secondary: bool
-    plan: Plan | None = None
-    cache_key: object = None  # under which the `PlanCache` may keep its plan
+    template: Template | None = None
+    cache_key: object = None  # under which the `PlanCache` may keep its template

@@ -1,162 +1,120 @@
-"""Resolves a long run of plain setters and direct draws at once, with NumPy.
+"""Resolves a long run of direct draws, and the commands between them, at once with NumPy.
 
-This is the fast path of `resolver`. It blames no command: if any draw may be at fault it declines
-or raises, and the resolver goes through the run one command at a time.
+This is the fast path of `resolver`. It blames no command: if any may be at fault it declines or
+raises, and the resolver goes through the run one command at a time.
+
+The first draw is prepared as ever. Each kind of state that the run changes has a class in `runs/`,
+which works out its values and checks them. Only when all have done so are they applied: to the
+records, the template's tables and the bound state.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from ctypes import sizeof
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rastile_proto.api import commands
-from rastile_proto.api.state import STATES
-from rastile_proto.layouts import registers
-from rastile_tiler.geometry.chunking import INSTANCE_COST
+from rastile_proto.layouts.registers import Draw
 
 from .bound_state import BoundState
-from .command_lists import CommandList
-from .pipelines import BITS
-from .variants import Variant
+from .pipelines import VERTEX_INPUT_BIT
+from .plans import Pass
+from .runs.constants import Constants
+from .runs.descriptors import Descriptors
+from .runs.indices import Indices, check_indices
+from .runs.records import Calls, Records
+from .runs.run import (
+    DESCRIPTOR_COMMANDS,
+    INDEX_COMMANDS,
+    VERTEX_COMMANDS,
+    Array,
+    Declined,
+    Run,
+    distinct,
+)
+from .runs.setters import Setters
+from .runs.vertices import Vertices
+from .variants import Variant, VariantCache, VariantFamily
 
-Array = NDArray[Any]
-
-
-class PlainState(NamedTuple):
-    """A setter that is nothing but a copy of its operands into the registers."""
-
-    target: slice
-    size: int
-    bit: int  # in a set of states
-
-
-PLAIN_STATE = {
-    state.opcode: PlainState(registers.byte_range(state), state.layout.size, BITS[state, 0])
-    for state in STATES.values()
-    if state.elements == 1 and not state.rules
-}
-
-SHORTEST_RUN = 96  # commands; below this, NumPy's fixed costs outweigh the loop's
-_DRAWS = (commands.DRAW, commands.DRAW_INDEXED, commands.DRAW_MULTI_INDEXED)
-_IS_DRAW = np.isin(np.arange(max(commands.COMMANDS) + 1), [draw.opcode for draw in _DRAWS])
-_IS_SIMPLE = _IS_DRAW | np.isin(np.arange(len(_IS_DRAW)), list(PLAIN_STATE))
-
-# Where the parts of a draw record start, in words.
-_KERNELS, _CALL = (registers.Draw.offset_of(field) // 4 for field in ("kernels", "call"))
-# The operands whose field of a `DrawCall` has another name.
-_FIELDS = {
-    "vertex_count": "count",
-    "index_count": "count",
-    "first_vertex": "first",
-    "first_index": "first",
-}
+_MOST_VARIANTS = 1024  # in one run, during which no other client is served
 
 
-def _call_word(name: str) -> int:
-    """The word of a draw record that holds a field of its call, or the operand that gives it."""
-    return _CALL + registers.DrawCall.offset_of(_FIELDS.get(name, name)) // 4
+class _Change(Protocol):
+    """One kind of state that a run changes."""
+
+    def apply(self, records: Records) -> None: ...
 
 
-def stretches(listed: CommandList, longest: int) -> Iterator[tuple[slice, bool]]:
-    """All commands in order, at most `longest` at a time, and whether each stretch is a run."""
-    for first in range(0, len(listed), longest):
-        done, end = first, min(first + longest, len(listed))
-        if end - first >= SHORTEST_RUN:
-            others = np.flatnonzero(~_IS_SIMPLE[listed.opcodes[first:end]]) + first
-            bounds = np.concatenate(([first - 1], others, [end]))
-            for k in np.flatnonzero(np.diff(bounds) > SHORTEST_RUN).tolist():
-                start, stop = int(bounds[k]) + 1, int(bounds[k + 1])
-                yield from ((slice(done, start), False), (slice(start, stop), True))
-                done = stop
-        yield slice(done, end), False
+class _KeyPart(Protocol):
+    """The values that a field of `FamilyKey` takes in a run, and which of them each draw has."""
+
+    @property
+    def keys(self) -> Sequence[Any]: ...
+
+    @property
+    def choices(self) -> Array: ...
 
 
-class ResolvedRun(NamedTuple):
-    """The draw records of a run, with their variants and their geometry's cost."""
+def resolve_run(run: Run, bound: BoundState, current: Pass) -> list[Variant]:
+    """Add a run's draws to the template, move `bound` to its end, and return their variants."""
+    prepared, calls, setters = (
+        bound.prepare(commands.DRAW, current),
+        Calls(run),
+        Setters(run, bound),
+    )
+    changes: list[_Change] = [setters]
+    key_parts: dict[str, _KeyPart] = {}
+    if run.has(*INDEX_COMMANDS):
+        changes.append(Indices(run, bound, calls))
+    else:
+        check_indices(calls, bound)
+    if run.has(commands.PUSH_CONSTANTS):
+        changes.append(Constants(run, bound))
+    if run.has(*DESCRIPTOR_COMMANDS):
+        changes.append(descriptors := Descriptors(run, bound, prepared))
+        key_parts.update(descriptors.stages)
+    if vertices := Vertices(run, bound) if run.has(*VERTEX_COMMANDS) else None:
+        changes.append(vertices)
+        key_parts["attributes"] = vertices
 
-    records: Array  # a row of words for each draw that draws anything
-    variants: list[Variant]
-    positions: int
+    columns = [*setters.key_columns.values(), *(part.choices for part in key_parts.values())]
+    examples, which = distinct(len(run.draws), columns)
+    if len(examples) > _MOST_VARIANTS:
+        raise Declined
+    families = [_family(prepared.family, key_parts, draw, bound.variants) for draw in examples]
+    variants = [
+        family.variants.get(key) or bound.variants.add(family, key, commands.DRAW)
+        for family, key in zip(families, setters.keys(examples), strict=True)
+    ]
+    if vertices:
+        vertices.make_tables({family.key.attributes: family.locations for family in families})
+    assigned = bound.assigned | setters.assigned
+    assigned |= VERTEX_INPUT_BIT if run.has(commands.SET_VERTEX_INPUT) else 0
+    if pipeline := bound.pipeline:
+        may_lack_state = any(pipeline.missing(bound.assigned, v.needed) for v in variants)
+        if may_lack_state or assigned & pipeline.static:
+            raise Declined
+
+    records = Records(len(run.draws), b"".join((bound.draw_state, prepared.record)))
+    kernels = np.frombuffer(b"".join(variant.record for variant in variants), np.uint8)
+    records.write(Draw.offset_of("kernels"), kernels.reshape(len(variants), -1).take(which, axis=0))
+    records.write(Draw.offset_of("call"), calls.words)
+    for change in changes:
+        change.apply(records)
+    bound.assigned = assigned
+    kept = calls.draw_something()
+    bound.template.add_records(records.array if kept.all() else records.array[kept])
+    current.positions += calls.positions()
+    return [variants[k] for k in np.flatnonzero(np.bincount(which[kept])).tolist()]
 
 
-class DrawRun:
-    """A stretch of commands that are all plain setters or direct draws."""
-
-    def __init__(self, listed: CommandList, stretch: slice) -> None:
-        self._words = np.frombuffer(listed.operands, "<u4")
-        opcodes, self._starts = listed.opcodes[stretch], listed.starts[stretch] // 4
-        self._draws = np.flatnonzero(_IS_DRAW[opcodes])
-        self._kinds = opcodes[self._draws]
-        present = np.flatnonzero(np.bincount(opcodes)).tolist()
-        self._setters = {op: np.flatnonzero(opcodes == op) for op in present if op in PLAIN_STATE}
-
-    def resolve(
-        self, bound: BoundState, bindings: bytes, variant_for: Callable[[bytes], Variant]
-    ) -> ResolvedRun | None:
-        """The run's records. Only if it returns them does `bound` get the state that it leaves."""
-        records = np.empty((len(self._draws), sizeof(registers.Draw) // 4), "<u4")
-        records[:, :_KERNELS] = np.frombuffer(bound.draw_state.tobytes() + bindings, "<u4")
-        self._fill_calls(records)
-        count, instances, first, indexed = (
-            records[:, _call_word(field)]
-            for field in ("count", "instance_count", "first", "indexed")
-        )
-        if len(ends := (first.astype(np.int64) + count)[indexed != 0]):
-            bound.check_indices(commands.DRAW_INDEXED, 0, int(ends.max()))
-
-        final = bytearray(bound.registers)
-        keys, which = self._apply_setters(final, records)
-        variants = [variant_for(key) for key in keys]
-        assigned = bound.assigned | sum(PLAIN_STATE[opcode].bit for opcode in self._setters)
-        if pipeline := bound.pipeline:
-            early = [op for op, places in self._setters.items() if (places[0] < self._draws).all()]
-            surely = bound.assigned | sum(PLAIN_STATE[opcode].bit for opcode in early)
-            may_lack_state = any(pipeline.missing(surely, v.needed) for v in variants)
-            if may_lack_state or assigned & pipeline.static:
-                return None
-        kernels = np.frombuffer(b"".join(variant.record for variant in variants), "<u4")
-        records[:, _KERNELS:_CALL] = kernels.reshape(-1, _CALL - _KERNELS)[which]
-
-        bound.registers[:], bound.assigned = final, assigned
-        draws_something = (count != 0) & (instances != 0)
-        positions = ((count + float(INSTANCE_COST)) * instances)[draws_something].sum()
-        kept = records if draws_something.all() else records[draws_something]
-        return ResolvedRun(kept, variants, int(positions))
-
-    def _fill_calls(self, records: Array) -> None:
-        records[:, _CALL:] = 0
-        for draw in _DRAWS:
-            if len(rows := np.flatnonzero(self._kinds == draw.opcode)):
-                starts = self._starts[self._draws[rows]]
-                for word, operand in enumerate(draw.operands):
-                    records[rows, _call_word(operand.name)] = self._words[starts + word]
-        records[:, _call_word("indexed")] = self._kinds != commands.DRAW.opcode
-
-    def _apply_setters(self, state: bytearray, records: Array) -> tuple[list[bytes], Array]:
-        """Give each record the last value set before it, and move `state` to the run's end.
-
-        Returns the distinct keys, and each draw's place among them.
-        """
-        initial_key = np.frombuffer(bytes(state[: registers.KEY_END]), "<u4")
-        key_columns, digest = {}, np.zeros(len(records), np.int64)
-        for opcode, places in self._setters.items():
-            target, size, _ = PLAIN_STATE[opcode]
-            given = self._words[self._starts[places, None] + np.arange(size // 4)]
-            history = np.vstack((np.frombuffer(state[target], "<u4"), given))
-            values = history[places.searchsorted(self._draws)]
-            state[target] = given[-1].tobytes()
-            if target.start >= registers.RECORD_START:
-                word = (target.start - registers.RECORD_START) // 4
-                records[:, word : word + size // 4] = values
-            if target.start < registers.KEY_END:  # such state is one flag or small enumeration
-                key_columns[target.start // 4] = values[:, 0]
-                digest = digest * (int(history.max()) + 1) + values[:, 0]
-        _, examples, which = np.unique(digest, return_index=True, return_inverse=True)
-        keys = np.tile(initial_key, (len(examples), 1))
-        for word, column in key_columns.items():
-            keys[:, word] = column[examples]
-        return [key.tobytes() for key in keys], which
+def _family(
+    first: VariantFamily, parts: Mapping[str, _KeyPart], draw: int, variants: VariantCache
+) -> VariantFamily:
+    """The family of one of a run's draws, given that of its first."""
+    if not parts:
+        return first
+    changed = {field: part.keys[part.choices[draw]] for field, part in parts.items()}
+    return variants.family(first.key._replace(**changed), commands.DRAW)

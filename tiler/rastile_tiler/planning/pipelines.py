@@ -8,6 +8,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterable
 from types import SimpleNamespace
+from typing import NamedTuple
 
 from rastile_proto.api import commands, rules
 from rastile_proto.api.operands import Command
@@ -25,6 +26,21 @@ _ELEMENTS = [(state, element) for state in STATES.values() for element in range(
 BITS = {pair: 1 << place for place, pair in enumerate(_ELEMENTS)}
 VERTEX_INPUT_BIT = 1 << len(_ELEMENTS)
 _PATCH_LIST = list(PrimitiveTopology).index(PrimitiveTopology.PATCH_LIST)
+
+
+class PlainState(NamedTuple):
+    """A setter that is nothing but a copy of its operands into the registers."""
+
+    target: slice
+    size: int
+    bit: int  # in a set of states
+
+
+PLAIN_STATE = {
+    state.opcode: PlainState(registers.byte_range(state), state.layout.size, BITS[state, 0])
+    for state in STATES.values()
+    if state.elements == 1 and not state.rules
+}
 
 
 def bits_of(state: State, elements: Iterable[int] | None = None) -> int:

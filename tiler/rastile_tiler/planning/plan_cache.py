@@ -1,8 +1,8 @@
 """The plan cache: it spares the resolver a recording that differs only in its free values.
 
 A program that draws view after view records the same few commands with another transform or colour.
-Such values have no rules, and only pass into the draw records, so the last plan serves once they
-are patched into a copy of its records. Every frame is still shaded, binned and drawn anew.
+Such values have no rules, and only pass into the draw records, so the last template serves once
+they are patched into a copy of its records. Every frame is still shaded, binned and drawn anew.
 """
 
 from __future__ import annotations
@@ -19,7 +19,8 @@ from rastile_proto.layouts import registers
 from rastile_tiler.memory.storage import Heap
 
 from .command_buffers import CommandBuffer
-from .draw_runs import PLAIN_STATE, SHORTEST_RUN
+from .pipelines import PLAIN_STATE
+from .runs.run import SHORTEST_RUN
 
 _MOST_KEPT = 32
 _MOST_BYTES = 1 << 14
@@ -47,17 +48,17 @@ def _fixed_bits(column: bytes) -> int | None:
 
 
 class _Original:
-    """A resolved command buffer, whose plan later ones are patched from."""
+    """A resolved command buffer, whose template later ones are patched from."""
 
     def __init__(self, buffer: CommandBuffer) -> None:
-        assert buffer.plan
-        self.commands, self.data, self.plan = buffer.commands, buffer.data, buffer.plan
+        assert buffer.template
+        self.commands, self.data, self.template = buffer.commands, buffer.data, buffer.template
 
     @functools.cached_property
     def patches(self) -> list[tuple[slice, slice]]:
         """Which bytes of the records come from which of the operands."""
         found, listed = [], self.commands
-        for number, place in enumerate(self.plan.draw_places):
+        for number, place in enumerate(self.template.draw_places):
             base = number * sizeof(registers.Draw) - registers.RECORD_START
             before = zip(listed.opcodes[:place].tolist(), listed.starts.tolist(), strict=False)
             for opcode, start in {op: at for op, at in before if op in _FREE_VALUES}.items():
@@ -69,7 +70,7 @@ class _Original:
 
 
 class PlanCache:
-    """The plans of one client's recent short command buffers. `clear` it if a resource changes."""
+    """The templates of one client's recent short command buffers. `clear` it if a resource goes."""
 
     def __init__(self, heap: Heap) -> None:
         self._heap = heap
@@ -90,21 +91,22 @@ class PlanCache:
         return column, len(operands), int.from_bytes(operands) & fixed, data, *names
 
     def patched(self, key: object, message: pb.Commands) -> CommandBuffer | None:
-        """A planned command buffer for the message, if there was one like it."""
+        """A resolved command buffer for the message, if there was one like it."""
         original = self._originals.get(key)
         if not original:
             return None
-        storage = self._heap.allocate(original.plan.table_storage.size)
-        memory, operands = storage.bytes, message.operands
-        memory[:] = original.plan.table_storage.bytes
+        template = original.template.copy(self._heap)
+        memory, operands = template.table_storage.bytes, message.operands
         for target, source in original.patches:
             memory[target] = operands[source]
-        listed, plan = original.commands.with_operands(operands), original.plan.moved_to(storage)
-        return CommandBuffer(listed, original.data, secondary=False, plan=plan)
+        return CommandBuffer(
+            original.commands.with_operands(operands), original.data, False, template, key
+        )
 
     def remember(self, buffer: CommandBuffer) -> None:
-        assert buffer.plan
-        if buffer.plan.table_storage.size + sum(map(len, buffer.commands.names)) <= _MOST_BYTES:
+        assert buffer.template
+        if buffer.template.table_storage.size + sum(map(len, buffer.commands.names)) <= _MOST_BYTES:
+            self._originals.pop(buffer.cache_key, None)
             if len(self._originals) == _MOST_KEPT:
                 del self._originals[next(iter(self._originals))]
             self._originals[buffer.cache_key] = _Original(buffer)

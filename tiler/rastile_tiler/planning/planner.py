@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import time
-from weakref import WeakKeyDictionary, WeakSet
 
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import Error
@@ -22,6 +21,7 @@ from .command_lists import CommandList
 from .plan_cache import PlanCache
 from .plans import Plan
 from .resolver import Resolver
+from .templates import Template
 from .variants import VariantCache
 
 _BUFFERS_IN_A_TURN = 64  # before other clients are served
@@ -47,30 +47,25 @@ class Planner:
         self._settings, self._resources, self._heap = settings, resources, heap
         self._variants, self._kernels, self._compiler_turns = variants, kernels, compiler_turns
         self.cache = PlanCache(heap)
-        self._charges: WeakKeyDictionary[Plan, Charge] = WeakKeyDictionary()
-        self._readers: WeakKeyDictionary[Buffer, WeakSet[CommandBuffer]] = WeakKeyDictionary()
-        self._newly_planned: set[CommandBuffer] = set()
+        self._plans: dict[CommandBuffer, Plan] = {}  # those made since a buffer was last written
         self._is_abandoned = False
 
     def abandon(self) -> None:
         """Make the planning that is under way fail at its next pause."""
         self._is_abandoned = True
-        self._newly_planned.clear()
+        self._plans.clear()
         self.cache.clear()
 
     def forget(self, resource: object) -> None:
         """Let go of a resource that is destroyed."""
         if isinstance(resource, CommandBuffer):
-            self._newly_planned.discard(resource)
+            self._plans.pop(resource, None)
         else:
             self.cache.clear()
 
     def forget_contents(self, buffer: Buffer) -> None:
-        """Drop the plans that read a buffer. In an idle command buffer, one would pin its bytes."""
-        self.cache.clear()
-        self._note_readers()
-        for reader in self._readers.pop(buffer, ()):
-            reader.plan = None
+        """Let go of a buffer's contents, which are being replaced. Templates hold none."""
+        self._plans.clear()
 
     async def plan(self, request: pb.Submit, start_ns: int) -> list[Plan]:
         """Take in the submission's new command buffers, and give a plan for each that it runs."""
@@ -81,7 +76,14 @@ class Planner:
                 await self._pause(start_ns)
         plans = []
         for number in request.command_buffers:
-            plans.append(await self._plan_of(self._resources.get(number, CommandBuffer), start_ns))
+            buffer = self._resources.get(number, CommandBuffer)
+            if not (plan := self._plans.get(buffer)):
+                if not (buffer.template and buffer.template.buffers.are_as_assumed()):
+                    buffer.template = None  # its memory may be needed
+                    await self._resolve(buffer, start_ns)
+                assert buffer.template
+                plan = self._plans[buffer] = buffer.template.plan(self._heap)
+            plans.append(plan)
             if len(plans) % _BUFFERS_IN_A_TURN == 0:
                 self._heap.account.check(_PLAN_BYTES * len(plans))
                 await self._pause(start_ns)
@@ -92,8 +94,8 @@ class Planner:
 
         They go a few at a time, so that a client that is gone leaves no long queue of compiles.
         """
-        if new := {plan for plan in plans if not plan.is_compiled}:
-            kernels = core_kernels.union(*(plan.kernels for plan in new))
+        if new := {plan.compilation for plan in plans if not plan.compilation.is_done}:
+            kernels = core_kernels.union(*(compilation.kernels for compilation in new))
             missing = [kernel for kernel in kernels if not kernel.code]
             # Other clients may want the built-in ones too, so those wait for no slow shader.
             missing.sort(key=lambda kernel: kernel.has_shader)
@@ -102,8 +104,8 @@ class Planner:
                     await self._pause(start_ns)
                 some = missing[first : first + _KERNELS_AT_ONCE]
                 await self._kernels.prepare(some, self._compiler_turns)
-            for plan in new:
-                plan.is_compiled = True
+            for compilation in new:
+                compilation.is_done = True
         self._check_wanted()
 
     async def _define(self, definition: pb.Submit.Definition) -> None:
@@ -112,42 +114,30 @@ class Planner:
         key = None if definition.secondary else self.cache.key_of(message)
         if buffer := self.cache.patched(key, message):
             self._resources.add(definition.command_buffer, buffer, size)
-            self._newly_planned.add(buffer)
             return
         if size >= LARGE and len(message.opcodes) <= 2 * limit:
             self._heap.account.check(size + _CHECKING_FACTOR * len(message.operands))
         commands = await off_loop(size, CommandList, message, limit)
-        data = await self._heap.store([memoryview(message.data)]) if message.data else None
+        inline = message.data
+        data = Buffer(await self._heap.store([memoryview(inline)])) if inline else None
         buffer = CommandBuffer(commands, data, definition.secondary, cache_key=key)
         self._resources.add(
             definition.command_buffer, buffer, size + _COMMAND_BYTES * len(commands)
         )
 
-    async def _plan_of(self, buffer: CommandBuffer, start_ns: int) -> Plan:
-        if buffer.plan:
-            return buffer.plan
-        account = self._heap.account
+    async def _resolve(self, buffer: CommandBuffer, start_ns: int) -> None:
+        account, template = self._heap.account, Template()
         resolver = Resolver(
-            self._resources, self._heap, self._variants, self._settings.max_commands
+            template, self._resources, self._heap, self._variants, self._settings.max_commands
         )
-        plan = resolver.plan
         for _ in resolver.resolve(buffer):
-            account.check(_STEP_BYTES * len(plan.steps))
+            account.check(_STEP_BYTES * len(template.steps))
             await self._pause(start_ns)
-        if len(plan.steps) > _UNCHARGED_STEPS:
-            self._charges[plan] = Charge(account, _STEP_BYTES * len(plan.steps))
-        buffer.plan = plan
-        self._newly_planned.add(buffer)
+        if len(template.steps) > _UNCHARGED_STEPS:
+            template.charge = Charge(account, _STEP_BYTES * len(template.steps))
+        buffer.template = template
         if buffer.cache_key:
             self.cache.remember(buffer)
-        return plan
-
-    def _note_readers(self) -> None:
-        """File the new plans under their buffers. Most are gone before any buffer is written."""
-        while self._newly_planned:
-            reader = self._newly_planned.pop()
-            for buffer in reader.plan.buffers if reader.plan else ():
-                self._readers.setdefault(buffer, WeakSet()).add(reader)
 
     async def _pause(self, start_ns: int) -> None:
         """Let others run in the long preparation of a submission, and end it if need be."""
@@ -159,5 +149,5 @@ class Planner:
 
     def _check_wanted(self) -> None:
         if self._is_abandoned:
-            self._newly_planned.clear()
+            self._plans.clear()
             raise Error("the session has ended")

@@ -1,8 +1,7 @@
-"""Runs through a command buffer, checks it, and resolves its state into a `Plan`."""
+"""Runs through a command buffer, checks it, and resolves its state into a `Template`."""
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Iterator
 
 from rastile_proto.api import commands, rules
@@ -14,18 +13,20 @@ from rastile_proto.layouts.structs import packer
 from rastile_tiler.geometry.chunking import INSTANCE_COST
 from rastile_tiler.memory.storage import Heap
 from rastile_tiler.resources.framebuffers import ClearBox, Framebuffer
-from rastile_tiler.resources.images import Image, Sampler
-from rastile_tiler.resources.objects import Buffer, BufferRange, QueryPool
+from rastile_tiler.resources.objects import QueryPool
 from rastile_tiler.resources.table import ResourceTable
 
-from .bound_state import BoundState, IndexBuffer, PreparedBindings, PushedDescriptor
+from .bound_state import BoundState, IndexBuffer
 from .command_buffers import CommandBuffer
 from .command_lists import CommandList
-from .draw_runs import PLAIN_STATE, DrawRun, stretches
+from .draw_runs import resolve_run
 from .passes import PassBuilder
-from .pipelines import VERTEX_INPUT_BIT, Pipeline, find_shaders, set_state
-from .plans import Pass, Plan
-from .variants import Variant, VariantCache, VariantFamily
+from .pipelines import PLAIN_STATE, VERTEX_INPUT_BIT, Pipeline, find_shaders, set_state
+from .plans import Pass
+from .references import References
+from .runs.run import Declined, Run, stretches
+from .templates import Template
+from .variants import Variant, VariantCache
 from .vertex_input import VertexInput
 
 # Commands between two chances for other clients: one by one, and in bulk.
@@ -37,37 +38,43 @@ Pauses = Iterator[None]
 
 
 class Resolver:
-    """Builds the plan of one primary command buffer.
+    """Builds the template of one primary command buffer.
 
     A command that is not state has a method in `_HANDLERS`, whose parameters are its operands.
     """
 
     def __init__(
-        self, resources: ResourceTable, heap: Heap, variants: VariantCache, limit: int
+        self,
+        template: Template,
+        resources: ResourceTable,
+        heap: Heap,
+        variants: VariantCache,
+        limit: int,
     ) -> None:
-        self.plan = Plan()
-        self._resources, self._heap, self._variants, self._limit = resources, heap, variants, limit
-        self._passes = PassBuilder(self.plan)
-        self._bound, self._scope = BoundState(), rules.Scope()
+        self._template, self._resources, self._heap = template, resources, heap
+        self._variants, self._limit = variants, limit
+        self._passes = PassBuilder(template)
+        self._bound, self._scope = BoundState(template, variants), rules.Scope()
         self._used_variants: set[Variant] = set()
         self._in_condition = self._skips_draws = False
         self._commands_run = 0
         self._place = 0  # of the command at hand, in its list
         self._buffer: CommandBuffer
+        self._references: References
 
     def resolve(self, buffer: CommandBuffer) -> Pauses:
         if buffer.secondary:
             raise rules.SECONDARY_SUBMITTED.error()
         yield from self._run(buffer)
-        plan = self.plan
         for variant in self._used_variants:
-            plan.kernels.update(variant.kernels)
-        plan.publish(self._heap.allocate(len(plan.records) + len(plan.tables)))
+            self._template.compilation.kernels.update(variant.kernels)
+        self._template.publish(self._heap)
 
     def _run(self, buffer: CommandBuffer) -> Pauses:
         self._buffer, listed, outer_queries = buffer, buffer.commands, dict(self._passes.queries)
+        self._references = References(buffer, self._resources, self._heap, self._template)
         for stretch, is_run in stretches(listed, _LONGEST_RUN):
-            if is_run and self._run_in_bulk(DrawRun(listed, stretch)):
+            if is_run and self._run_in_bulk(Run(listed, stretch, self._references)):
                 yield from self._count(stretch.stop - stretch.start)
                 continue
             for first in range(stretch.start, stretch.stop, _SLICE):
@@ -99,22 +106,15 @@ class Resolver:
             except ValidationError as error:
                 raise listed.blame(error, place) from None
 
-    def _run_in_bulk(self, run: DrawRun) -> bool:
+    def _run_in_bulk(self, run: Run) -> bool:
         """Resolve a run at once. If that returns False, it has to go one command at a time."""
         current = self._passes.current
         if not current or self._skips_draws:
             return False
         try:
-            prepared = self._prepare(commands.DRAW, current)
-            variant_for = functools.partial(self._variant, prepared.family, commands.DRAW)
-            resolved = run.resolve(self._bound, prepared.record, variant_for)
-        except ValidationError:
+            self._used_variants.update(resolve_run(run, self._bound, current))
+        except (Declined, ValidationError):
             return False
-        if resolved is None:
-            return False
-        self.plan.records += resolved.records.data
-        self._used_variants.update(resolved.variants)
-        current.positions += resolved.positions
         return True
 
     def _count(self, commands: int) -> Pauses:
@@ -123,7 +123,7 @@ class Resolver:
         if self._commands_run > self._limit:
             raise too_many_commands(self._limit)
         if before // _SLICE != self._commands_run // _SLICE:
-            self._heap.account.check(len(self.plan.records) + len(self.plan.tables))
+            self._heap.account.check(self._template.size)
             yield
 
     # Renderings and clears
@@ -133,7 +133,7 @@ class Resolver:
             raise rules.INSIDE_RENDERING.error(commands.BEGIN_RENDERING)
         self._scope.begin_rendering()
         framebuffer = self._resources.get(number, Framebuffer)
-        self.plan.kernels.update(framebuffer.kernels)
+        self._template.compilation.kernels.update(framebuffer.kernels)
         self._passes.begin(framebuffer)
 
     def _end_rendering(self) -> None:
@@ -177,14 +177,15 @@ class Resolver:
     # Secondaries, conditions and queries
 
     def _execute_commands(self, number: int) -> Pauses:
-        primary, scope = self._buffer, self._scope
+        primary, references, scope = self._buffer, self._references, self._scope
         secondary = self._resources.get(number, CommandBuffer)
         if primary.secondary or not secondary.secondary:
             rule = rules.NESTED_SECONDARY if primary.secondary else rules.NOT_SECONDARY
             raise rule.error(commands.EXECUTE_COMMANDS)
-        self._bound, self._scope = BoundState(), rules.Scope()
+        self._bound, self._scope = BoundState(self._template, self._variants), rules.Scope()
         yield from self._run(secondary)
-        self._buffer, self._bound, self._scope = primary, BoundState(), scope
+        self._buffer, self._references, self._scope = primary, references, scope
+        self._bound = BoundState(self._template, self._variants)
 
     def _begin_condition(
         self, buffer: int, start: int, size: int, offset: int, inverted: int
@@ -192,7 +193,7 @@ class Resolver:
         if self._in_condition:
             raise rules.CONDITION_ACTIVE.error(commands.BEGIN_CONDITIONAL_RENDERING)
         self._scope.begin_condition()
-        holds = any(self._range(buffer, start, size, offset).bytes[:4])
+        holds = any(self._references.bytes(buffer, start, size, offset)[:4])
         self._in_condition, self._skips_draws = True, holds if inverted else not holds
 
     def _end_condition(self) -> None:
@@ -243,7 +244,7 @@ class Resolver:
         buffer: int, start: int, size: int, offset: int, draw_count: int, stride: int,
     ) -> Pauses:  # fmt: skip
         """Record the draws in a buffer, where each is laid out as the operands of `direct`."""
-        data = self._range(buffer, start, size, offset).bytes
+        data = self._references.bytes(buffer, start, size, offset)
         record(command, *[0] * len(direct.operands))  # the state is checked even for no draw
         for index in range(0 if self._skips_draws else draw_count):
             yield from self._count(1)
@@ -271,108 +272,75 @@ class Resolver:
         self, draw: Command, current: Pass, call: bytes, count: int, instances: int
     ) -> None:
         """Check a draw's state, and append its record unless it draws nothing."""
-        bound, prepared = self._bound, self._prepare(draw, current)
-        variant = self._variant(prepared.family, draw, bound.key.tobytes())
+        bound = self._bound
+        prepared = bound.prepared
+        if not prepared or prepared.for_pass is not current:
+            prepared = bound.prepare(draw, current)
+        family, key = prepared.family, bound.key.tobytes()
+        variant = family.variants.get(key) or self._variants.add(family, key, draw)
         if bound.pipeline:
             bound.pipeline.check_draw(draw, bound.assigned, variant.needed)
         if count and instances and not self._skips_draws:
-            self.plan.records += b"".join((bound.draw_state, prepared.record, variant.record, call))
+            template = self._template
+            template.records += b"".join((bound.draw_state, prepared.record, variant.record, call))
+            template.draw_places.append(self._place)
             self._used_variants.add(variant)
-            self.plan.draw_places.append(self._place)
             current.positions += (count + INSTANCE_COST) * instances
-
-    def _prepare(self, draw: Command, current: Pass) -> PreparedBindings:
-        prepared = self._bound.prepared
-        if prepared and prepared.for_pass is current:
-            return prepared
-        return self._bound.prepare(draw, self.plan, current, self._variants)
-
-    def _variant(self, family: VariantFamily, draw: Command, key: bytes) -> Variant:
-        return family.variants.get(key) or self._variants.add(family, key, draw)
 
     # Bindings
 
-    def _rebinding(self) -> BoundState:
-        """The bound state, for a change to anything but its registers."""
-        self._bound.prepared = None
-        return self._bound
-
     def _bind_pipeline(self, number: int) -> None:
-        self._rebinding().bind_pipeline(self._resources.get(number, Pipeline) if number else None)
+        self._bound.bind_pipeline(self._resources.get(number, Pipeline) if number else None)
 
     def _bind_shaders(self, vertex: int, fragment: int) -> None:
-        self._rebinding().bind_pipeline(None)
-        self._bound.shaders = find_shaders(self._resources, vertex, fragment)
+        self._bound.bind_shaders(find_shaders(self._resources, vertex, fragment))
 
     def _bind_index_buffer(
         self, buffer: int, start: int, size: int, offset: int, index_size: int
     ) -> None:
-        indices = self._range(buffer, start, size, offset)
+        indices = self._references.range(buffer, start, size, offset)
         length, largest = indices.size // index_size, 256**index_size - 1
-        bound = self._rebinding()
-        bound.index_buffer = IndexBuffer(indices.far_pointer, index_size, length, largest)
-        bound.restart_index = largest
+        self._bound.set_indices(
+            IndexBuffer(indices.far_pointer, index_size, length, largest), restart_index=largest
+        )
 
     def _set_primitive_restart_index(self, index: int) -> None:
-        self._rebinding().restart_index = index
+        self._bound.set_indices(self._bound.index_buffer, index)
 
     def _bind_vertex_buffers(
         self, binding: int, buffer: int, start: int, size: int, offset: int, stride: int
     ) -> None:
-        self._rebinding().vertex_buffers[binding] = self._range(buffer, start, size, offset)
+        bound = self._bound
+        bound.bind_vertex_buffer(binding, self._references.range(buffer, start, size, offset))
         if stride != commands.KEEP_STRIDE:
-            self._bound.vertex_input.set_stride(binding, stride)
+            bound.edit_vertex_input().set_stride(binding, stride)
 
     def _set_vertex_input(self) -> None:
-        self._rebinding().vertex_input = VertexInput()
+        self._bound.replace_vertex_input(VertexInput())
         self._bound.assigned |= VERTEX_INPUT_BIT
 
     def _vertex_binding(self, *operands: int) -> None:
-        self._rebinding().vertex_input.add_binding(*operands)
+        self._bound.edit_vertex_input().add_binding(*operands)
 
     def _vertex_attribute(self, *operands: int) -> None:
-        self._rebinding().vertex_input.add_attribute(*operands)
+        self._bound.edit_vertex_input().add_attribute(*operands)
 
     def _push_constants(
         self, buffer: int, start: int, size: int, offset: int, destination: int
     ) -> None:
-        data = self._range(buffer, start, size, offset).bytes
-        self._rebinding().push_constants[destination : destination + len(data)] = data
+        self._bound.push(destination, self._references.bytes(buffer, start, size, offset))
 
     def _push_buffer_descriptor(
         self, set: int, binding: int, element: int, buffer: int, start: int, size: int, offset: int
     ) -> None:
-        pushed = self._range(buffer, start, size, offset)
-        descriptor = PushedDescriptor(pushed.storage.segment, pushed)
-        self._rebinding().descriptors[set, binding, element] = descriptor
+        pushed = self._references.range(buffer, start, size, offset)
+        self._bound.set_descriptor((set, binding, element), pushed)
 
     def _push_image_descriptor(
         self, set: int, binding: int, element: int, image: int, name: int, sampler: int
     ) -> None:
-        pushed = PushedDescriptor(
-            sampler=self._resources.get(sampler, Sampler) if sampler else None
-        )
-        if isinstance(source := self._resources.find(image), Framebuffer):
-            texels = source.texels(self._buffer.commands.name(name))
-            pushed = pushed._replace(segment=source.segment, texels=texels, framebuffer=source)
-        elif image:
-            source = self._resources.get(image, Image)
-            self.plan.storages.add(source.storage)
-            pushed = pushed._replace(segment=source.storage.segment, texels=source.texels)
-        self._rebinding().descriptors[set, binding, element] = pushed
-
-    def _range(self, number: int, start: int, size: int, offset: int) -> BufferRange:
-        """What follows `offset` in `size` bytes of a buffer from `start`. The plan keeps them."""
-        if number == commands.INLINE_BUFFER:
-            storage = self._buffer.data = self._buffer.data or self._heap.allocate(0)
-            self.plan.storages.add(storage)
-        else:
-            buffer = self._resources.get(number, Buffer)
-            storage = self.plan.buffers[buffer] = buffer.storage
-        if start + size > storage.size:
-            raise ValidationError(f"{size} bytes from {start} leave the buffer of {storage.size}")
-        offset = min(offset, size)
-        return BufferRange(storage, start + offset, size - offset)
+        pushed = self._references.image(image, name, sampler)
+        self._bound.set_descriptor((set, binding, element), pushed)
 
 
 _HANDLERS: dict[Command, Callable[..., Pauses | None]] = {

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from ctypes import sizeof
+from collections.abc import Hashable, Iterable, Mapping
 from typing import NamedTuple
 
 from rastile_jit.keys import AttributeKey
@@ -11,9 +10,12 @@ from rastile_proto.api import rules
 from rastile_proto.api.formats import Format, format_numbered
 from rastile_proto.api.operands import Command
 from rastile_proto.layouts.registers import BoundAttribute
+from rastile_proto.layouts.structs import packer
 from rastile_tiler.resources.objects import BufferRange
 
-_ENDLESS = 0xFFFFFFFF  # elements, of a binding whose stride is 0
+ENDLESS = 0xFFFFFFFF
+"""The count of elements in a binding whose stride is 0."""
+_BOUND_ATTRIBUTE = packer(BoundAttribute)
 
 
 class _BindingDescription(NamedTuple):
@@ -30,6 +32,16 @@ class _AttributeDescription(NamedTuple):
     binding: int
     format: Format
     offset: int
+
+
+class Source(NamedTuple):
+    """Where in the buffer of a binding an attribute's elements lie."""
+
+    binding: int
+    offset: int
+    size: int
+    stride: int
+    divisor: int
 
 
 class VertexInput:
@@ -56,6 +68,10 @@ class VertexInput:
         if binding in self._bindings:
             self._bindings[binding] = self._bindings[binding]._replace(stride=stride)
 
+    def identity(self) -> Hashable:
+        """What is equal for two that describe the same."""
+        return frozenset(self._bindings.items()), frozenset(self._attributes.items())
+
     def keys(self) -> tuple[AttributeKey, ...]:
         found = []
         for location, (binding, format, _) in sorted(self._attributes.items()):
@@ -63,24 +79,28 @@ class VertexInput:
             found.append(AttributeKey(location, format.name, stride == format.size, per_instance))
         return tuple(found)
 
+    def source(self, location: int) -> Source:
+        binding, format, offset = self._attributes[location]
+        stride, _, divisor = self._bindings[binding]
+        return Source(binding, offset, format.size, stride, divisor)
+
     def table(
         self, locations: Iterable[int], buffers: Mapping[int, BufferRange], draw: Command
     ) -> bytes:
         """A `BoundAttribute` for each location, up to the last of these."""
         table = b""
         for location in sorted(locations):
-            binding, format, offset = self._attributes[location]
-            if binding not in buffers:
+            binding, offset, size, stride, divisor = self.source(location)
+            if not (buffer := buffers.get(binding)):
                 raise rules.NO_VERTEX_BUFFER.error(draw, binding=binding, location=location)
-            buffer, (stride, _, divisor) = buffers[binding], self._bindings[binding]
-            count = _elements_within(buffer.size - offset, format.size, stride)
+            count = _elements_within(buffer.size - offset, size, stride)
             start = buffer.far_pointer + min(offset, buffer.size)
-            attribute = BoundAttribute(start, count, stride, divisor)
-            table = table.ljust(location * sizeof(BoundAttribute), b"\0") + bytes(attribute)
+            attribute = _BOUND_ATTRIBUTE.pack(start, count, stride, divisor, 0)
+            table = table.ljust(location * len(attribute), b"\0") + attribute
         return table
 
 
 def _elements_within(available: int, size: int, stride: int) -> int:
     if available < size:
         return 0
-    return (available - size) // stride + 1 if stride else _ENDLESS
+    return (available - size) // stride + 1 if stride else ENDLESS

@@ -26,19 +26,15 @@ class Buffer:
 
 @dataclass(slots=True)
 class BufferRange:
-    """Some bytes of a buffer, as they were when a command named them."""
+    """Some bytes of a buffer."""
 
-    storage: Storage
+    buffer: Buffer
     start: int
     size: int
 
     @property
     def far_pointer(self) -> int:
-        return self.storage.far_pointer + self.start
-
-    @property
-    def bytes(self) -> memoryview:
-        return self.storage.bytes[self.start : self.start + self.size]
+        return self.buffer.storage.far_pointer + self.start
 
 
 class Shader(NamedTuple):

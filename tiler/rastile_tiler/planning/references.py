@@ -1,0 +1,71 @@
+"""From the numbers in a command's operands to the buffers and images that they name."""
+
+from __future__ import annotations
+
+from rastile_proto.api.commands import INLINE_BUFFER
+from rastile_proto.errors import ValidationError
+from rastile_tiler.memory.storage import Heap
+from rastile_tiler.resources.framebuffers import Framebuffer
+from rastile_tiler.resources.images import Image, Sampler
+from rastile_tiler.resources.objects import Buffer, BufferRange
+from rastile_tiler.resources.table import ResourceTable
+
+from .command_buffers import CommandBuffer
+from .descriptors import PushedImage
+from .templates import Template
+
+_MOST_IMAGES = 4096  # that are remembered: there is no end of pairs with samplers
+
+
+class References:
+    """Finds what one command buffer names, once each. The template keeps all of it alive."""
+
+    def __init__(
+        self, source: CommandBuffer, resources: ResourceTable, heap: Heap, template: Template
+    ) -> None:
+        self._source, self._resources = source, resources
+        self._heap, self._template = heap, template
+        self._buffers: dict[int, Buffer] = {}
+        self._images: dict[tuple[int, int, int], PushedImage] = {}
+
+    def buffer(self, number: int) -> Buffer:
+        if not (buffer := self._buffers.get(number)):
+            if number == INLINE_BUFFER:
+                buffer = self._source.data = self._source.data or Buffer(self._heap.allocate(0))
+            else:
+                buffer = self._resources.get(number, Buffer)
+            self._buffers[number] = buffer
+            self._template.buffers.add(buffer)
+        return buffer
+
+    def range(self, number: int, start: int, size: int, offset: int) -> BufferRange:
+        """What follows `offset` in `size` bytes of a buffer from `start`."""
+        buffer = self.buffer(number)
+        if start + size > (whole := buffer.storage.size):
+            raise ValidationError(f"{size} bytes from {start} leave the buffer of {whole}")
+        offset = min(offset, size)
+        return BufferRange(buffer, start + offset, size - offset)
+
+    def bytes(self, number: int, start: int, size: int, offset: int) -> memoryview:
+        """The bytes of such a range, on which the template then depends."""
+        part = self.range(number, start, size, offset)
+        return self._template.buffers.read(part.buffer)[part.start : part.start + part.size]
+
+    def image(self, image: int, name: int, sampler: int) -> PushedImage:
+        """An image or an attachment, a sampler, or both."""
+        if not (pushed := self._images.get((image, name, sampler))):
+            if len(self._images) == _MOST_IMAGES:
+                self._images.clear()
+            pushed = self._images[image, name, sampler] = self._find_image(image, name, sampler)
+        return pushed
+
+    def _find_image(self, image: int, name: int, number: int) -> PushedImage:
+        sampler = self._resources.get(number, Sampler) if number else None
+        if isinstance(source := self._resources.find(image), Framebuffer):
+            texels = source.texels(self._source.commands.name(name))
+            return PushedImage(sampler, texels, source.segment, source)
+        if not image:
+            return PushedImage(sampler)
+        source = self._resources.get(image, Image)
+        self._template.storages.add(source.storage)
+        return PushedImage(sampler, source.texels, source.storage.segment)
