@@ -15,8 +15,9 @@ from rastile._resources.shader import Shader
 from rastile_proto.api import commands
 from rastile_proto.api.formats import Format, format_named
 from rastile_proto.errors import ValidationError
+from rastile_proto.limits import MAX_PUSH_CONSTANTS_SIZE
 
-from .recording import ApiCall, Data
+from .recording import INLINE_ALIGNMENT, ApiCall, Data
 from .state_commands import StateCommands
 
 Descriptor: TypeAlias = Data | Image | Sampler | tuple[Image, Sampler] | tuple[Data, int, int]
@@ -26,6 +27,11 @@ NO_INDEX_BUFFER = -1
 
 _ATTRIBUTES = ("position", "color", "normal", "uv", "point_size")
 _BUFFER_OR_NONE = {Buffer, type(None)}
+_DESCRIPTORS = Buffer, Image, Sampler, tuple, np.ndarray, bytes
+_PUSH_CONSTANTS, _pack_push = (
+    commands.PUSH_CONSTANTS.packed_opcode,
+    commands.PUSH_CONSTANTS.layout.pack,
+)
 
 
 class BindingCommands(StateCommands):
@@ -97,8 +103,12 @@ class BindingCommands(StateCommands):
         with self._call(commands.BIND_VERTEX_BUFFERS) as call:
             if not isinstance(buffers, list | tuple):
                 raise ValidationError("buffers is not a list, with one buffer for each binding")
-            lists = ((offsets, 0), (sizes, None), (strides, commands.KEEP_STRIDE))
-            columns = [[default] * len(buffers) if x is None else x for x, default in lists]
+            count = len(buffers)
+            columns: list[Sequence[Any]] = [
+                [0] * count if offsets is None else offsets,
+                [None] * count if sizes is None else sizes,
+                [commands.KEEP_STRIDE] * count if strides is None else strides,
+            ]
             for binding, row in enumerate(zip(buffers, *columns, strict=True), first_binding):
                 data, offset, size, stride = row
                 call.add(
@@ -131,6 +141,19 @@ class BindingCommands(StateCommands):
 
     def push_constants(self, data: Data, offset: int = 0) -> None:
         """Set part of the 256 bytes that both shaders see. 64-bit numbers become 32-bit."""
+        recording, raw = self._open, arrays.few_bytes(data, MAX_PUSH_CONSTANTS_SIZE)
+        if recording and raw and type(offset) is int:
+            inline, size = recording.data, len(raw)
+            obeys_rules = 0 <= offset <= MAX_PUSH_CONSTANTS_SIZE - size and not (offset | size) % 4
+            if obeys_rules and (start := len(inline)) + size < self._most_inline:
+                if gap := -start % INLINE_ALIGNMENT:
+                    inline += bytes(gap)
+                inline += raw
+                recording.operands.append(
+                    _pack_push(commands.INLINE_BUFFER, start + gap, size, 0, offset)
+                )
+                recording.opcodes.append(_PUSH_CONSTANTS)
+                return
         with self._call(commands.PUSH_CONSTANTS) as call:
             call.add(commands.PUSH_CONSTANTS, *call.range(data)[0], 0, offset)
 
@@ -162,6 +185,8 @@ def _attribute_format(name: str, contents: arrays.Contents) -> Format:
 def _part(call: ApiCall, data: Data, offset: Any, size: Any) -> tuple[int, int, int, int]:
     """The range operands `buffer, start, size, offset` for `size` bytes of `data` from `offset`."""
     (buffer, start, whole), _ = call.range(data)
+    if size is None and type(offset) is int and not offset:
+        return buffer, start, whole, 0
     offset = whole_number("offset", offset)
     end = whole if size is None else offset + whole_number("size", size, 0, max(whole - offset, 0))
     return buffer, start, min(end, whole), offset
@@ -172,8 +197,7 @@ def _elements(given: object) -> list[object]:
 
     A list of resources is an array of descriptors; a list of numbers is one buffer's data.
     """
-    kinds = Buffer, Image, Sampler, tuple, np.ndarray, bytes
-    if isinstance(given, list) and all(isinstance(item, kinds) for item in given):
+    if isinstance(given, list) and all(isinstance(item, _DESCRIPTORS) for item in given):
         return given
     return [given]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from operator import index
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,7 +12,8 @@ from rastile._resources.framebuffer import Framebuffer
 from rastile._resources.query_pool import QueryPool
 from rastile._resources.resource import Session
 from rastile_proto.api import commands, rules
-from rastile_proto.api.operands import Command
+from rastile_proto.api.commands import DRAW, DRAW_INDEXED
+from rastile_proto.api.operands import UNPACKABLE, Command
 from rastile_proto.errors import ValidationError
 
 from .binding_commands import NO_INDEX_BUFFER, BindingCommands
@@ -19,6 +21,9 @@ from .pipeline import Pipeline
 from .recording import ApiCall, Data, Recording
 
 ClearValues: TypeAlias = Mapping[str, float | Iterable[float]]
+
+_DRAW, _pack_draw = DRAW.packed_opcode, DRAW.pack
+_DRAW_INDEXED, _pack_indexed_draw = DRAW_INDEXED.packed_opcode, DRAW_INDEXED.pack
 
 
 class CommandBuffer(BindingCommands):
@@ -66,10 +71,12 @@ class CommandBuffer(BindingCommands):
 
     def end_rendering(self) -> None:
         """Stop drawing into the framebuffer."""
-        with self._call(commands.END_RENDERING) as call:
-            self._scope.end_rendering()
-            call.add(commands.END_RENDERING)
-            self._framebuffer = None
+        if not self._framebuffer:
+            with self._call(commands.END_RENDERING):
+                raise rules.OUTSIDE_RENDERING.error(commands.END_RENDERING)
+        self._record(commands.END_RENDERING, ())
+        self._scope.end_rendering()
+        self._framebuffer = None
 
     def clear_attachments(
         self, attachments: ClearValues, rects: Iterable[Sequence[int]] | None = None
@@ -106,10 +113,19 @@ class CommandBuffer(BindingCommands):
         first_instance: int = 0,
     ) -> None:
         """Draw consecutive vertices."""
-        if not self._framebuffer:
-            with self._call(commands.DRAW):
-                self._check_rendering(commands.DRAW)
-        self._record(commands.DRAW, (vertex_count, instance_count, first_vertex, first_instance))
+        if (recording := self._open) and self._framebuffer:
+            try:
+                recording.operands.append(
+                    _pack_draw(vertex_count, instance_count, first_vertex, first_instance)
+                )
+            except UNPACKABLE:
+                pass
+            else:
+                recording.opcodes.append(_DRAW)
+                return
+        with self._call(DRAW):
+            self._check_rendering(DRAW)
+        self._record(DRAW, (vertex_count, instance_count, first_vertex, first_instance))
 
     def draw_indexed(
         self,
@@ -120,15 +136,22 @@ class CommandBuffer(BindingCommands):
         first_instance: int = 0,
     ) -> None:
         """Draw the vertices that the index buffer names, each plus `vertex_offset`."""
-        command = commands.DRAW_INDEXED
-        values = index_count, instance_count, first_index, vertex_offset, first_instance
-        plain = type(index_count) is type(first_index) is int
-        if plain and self._framebuffer and first_index + index_count <= self._index_count:
-            self._record(command, values)
-            return
-        with self._call(command) as call:
-            call.add(command, *values)
-            self._check_indexed(command, first_index, index_count)
+        if (recording := self._open) and self._framebuffer:
+            try:
+                operands = _pack_indexed_draw(
+                    index_count, instance_count, first_index, vertex_offset, first_instance
+                )
+            except UNPACKABLE:
+                pass
+            else:  # the sum of two of NumPy's integers could wrap
+                if index(first_index) + index(index_count) <= self._index_count:
+                    recording.operands.append(operands)
+                    recording.opcodes.append(_DRAW_INDEXED)
+                    return
+        with self._call(DRAW_INDEXED) as call:
+            values = index_count, instance_count, first_index, vertex_offset, first_instance
+            call.add(DRAW_INDEXED, *values)
+            self._check_indexed(DRAW_INDEXED, first_index, index_count)
 
     def draw_multi_indexed(
         self, draws: Iterable[Sequence[int]], instance_count: int = 1, first_instance: int = 0
@@ -137,8 +160,8 @@ class CommandBuffer(BindingCommands):
         command = commands.DRAW_MULTI_INDEXED
         with self._call(command) as call:
             self._check_indexed(command, 0, 0)
-            for index, (first, count, offset) in enumerate(draws):
-                call.add(command, count, instance_count, first, offset, first_instance, index)
+            for number, (first, count, offset) in enumerate(draws):
+                call.add(command, count, instance_count, first, offset, first_instance, number)
                 self._check_indexed(command, first, count)
 
     def draw_indirect(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
-from typing import Any, Self, TypeAlias
+import functools
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, Self, TypeAlias, TypeVar, cast
 
 from numpy.typing import ArrayLike
 
@@ -20,7 +21,9 @@ from rastile_proto.errors import ValidationError
 
 Data: TypeAlias = Buffer | ArrayLike
 _MOST_INLINE_BYTES = 64 << 20
-_MOST_KNOWN_CALLS = 256
+_MOST_KNOWN_CALLS = 4096
+INLINE_ALIGNMENT = 16
+_Method = TypeVar("_Method", bound=Callable[..., None])
 
 
 class Recording:
@@ -61,11 +64,12 @@ class ApiCall:
     It is a context manager, and records the call whole or not at all.
     """
 
+    __slots__ = "_command", "_first", "_key", "_recorder", "_recording", "_session"
+
     def __init__(self, recorder: Recorder, recording: Recording, command: Command) -> None:
         self._recorder, self._session = recorder, recorder._session
         self._recording, self._command = recording, command
         self._first = len(recording.opcodes)
-        self._continuation_bit = 0  # set in the opcode of each command after the first
         self._key: Hashable = None
 
     def __enter__(self) -> Self:
@@ -96,7 +100,7 @@ class ApiCall:
         opcodes, operands, names = known
         recording.opcodes += opcodes
         recording.operands += operands
-        recording.names.update(names)
+        recording.names |= names
         return True
 
     def identity(self, buffer: Buffer) -> Hashable:
@@ -111,18 +115,21 @@ class ApiCall:
         known[self._key] = *commands, dict(recording.names)
 
     def add(self, command: Command, *values: Any) -> None:
+        recording = self._recording
         try:
-            self._recording.operands.append(command.pack(*values))
+            recording.operands.append(command.pack(*values))
         except UNPACKABLE:
             raise command.refusal(values) from None
-        self._recording.opcodes.append(
-            (command.opcode | self._continuation_bit).to_bytes(2, "little")
-        )
-        self._continuation_bit = CONTINUES
+        continues = len(recording.opcodes) > self._first
+        recording.opcodes.append(command.continuing_opcode if continues else command.packed_opcode)
 
     def number(self, resource: object, kind: type[Resource]) -> int:
         """The number of a resource, which now lives as long as the recording."""
-        handle = kind._of(self._session, resource)._live_handle()
+        handle = None
+        if isinstance(resource, kind) and resource._session is self._session:
+            handle = resource._handle
+        if not handle:
+            handle = kind._of(self._session, resource)._live_handle()  # which says what is wrong
         self._recording.handles.add(handle)
         return handle.number
 
@@ -137,9 +144,8 @@ class ApiCall:
         inline = self._recording.data
         if not isinstance(data, Buffer):
             data = arrays.stored(arrays.as_array(data))
-            most = min(_MOST_INLINE_BYTES, self._session.connection.welcome.max_message_size // 2)
-            if data.nbytes < LARGE and len(inline) + data.nbytes < most:
-                inline += bytes(-len(inline) % 16)
+            if data.nbytes < LARGE and len(inline) + data.nbytes < self._recorder._most_inline:
+                inline += bytes(-len(inline) % INLINE_ALIGNMENT)
                 start = len(inline)
                 inline += arrays.raw(data)
                 return (INLINE_BUFFER, start, data.nbytes), arrays.contents_of(data)
@@ -148,11 +154,17 @@ class ApiCall:
 
 
 class Recorder:
-    """The base of `CommandBuffer`: it appends commands to the open recording."""
+    """The base of `CommandBuffer`: it appends commands to the open recording.
+
+    A call in Python costs as much as recording does. So the commands that programs give for every
+    draw append by themselves, and come here only for what is unusual or wrong.
+    """
 
     def __init__(self, session: Session, secondary: bool) -> None:
         self._session: Session = session
         self._secondary = secondary
+        half_a_message = session.connection.welcome.max_message_size // 2
+        self._most_inline = min(_MOST_INLINE_BYTES, half_a_message)  # bytes of arrays
         self._recording: Recording | None = Recording(session, secondary)
         self._open: Recording | None = self._recording  # None once it has ended
 
@@ -161,20 +173,15 @@ class Recorder:
         try:
             recording.operands.append(command.pack(*values))
         except UNPACKABLE:
-            given = list(values) if isinstance(values, Iterable) else [values]
-            raise self._locate(command.refusal(given), command) from None
+            raise self._refusal(command, values) from None
         except ValidationError as error:
             raise self._locate(error, command) from None
         recording.opcodes.append(command.packed_opcode)
 
-    def _choose(self, command: Command, value: object) -> None:
-        """Record a command that takes one enumeration or flag, from its table of packed values."""
-        recording = self._open or self._refuse(command)
-        try:
-            recording.operands.append(command.choices[value])
-        except (KeyError, TypeError):
-            raise self._locate(command.operands[0].refusal(value), command) from None
-        recording.opcodes.append(command.packed_opcode)
+    def _refusal(self, command: Command, values: Any) -> ValidationError:
+        """The error for values that cannot be packed."""
+        given = list(values) if isinstance(values, Iterable) else [values]
+        return self._locate(command.refusal(given), command)
 
     def _call(self, command: Command) -> ApiCall:
         return ApiCall(self, self._open or self._refuse(command), command)
@@ -186,3 +193,26 @@ class Recorder:
     def _locate(self, error: ValidationError, command: Command) -> ValidationError:
         """The error, with the number and the name of the call that caused it."""
         return in_command(error, self._recording.calls() if self._recording else 0, command)
+
+
+def chooses(command: Command) -> Callable[[_Method], _Method]:
+    """Give a method its body: to record a command whose operand is one enumeration or flag."""
+    choices, opcode = command.choices, command.packed_opcode
+
+    def decorate(declared: _Method) -> _Method:
+        def choose(self: Recorder, value: object) -> None:
+            recording = self._open or self._refuse(command)
+            try:
+                recording.operands.append(choices[value])
+            except (KeyError, TypeError):
+                raise self._locate(command.operands[0].refusal(value), command) from None
+            recording.opcodes.append(opcode)
+
+        # Callers may name the parameter, and tracebacks should name the method.
+        code, name = choose.__code__, declared.__code__.co_varnames[1]
+        choose.__code__ = code.replace(
+            co_varnames=("self", name, *code.co_varnames[2:]), co_name=declared.__name__
+        )
+        return cast(_Method, functools.update_wrapper(choose, declared))
+
+    return decorate

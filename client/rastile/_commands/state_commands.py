@@ -9,15 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rastile_proto.api.commands import SET_PRIMITIVE_RESTART_INDEX
-from rastile_proto.api.operands import choice
+from rastile_proto.api.operands import UNPACKABLE, choice
 from rastile_proto.api.state import STATES, State
 from rastile_proto.enums import StencilFace
 from rastile_proto.errors import ValidationError
 
-from .recording import ApiCall, Recorder
+from .recording import ApiCall, Recorder, chooses
 
 _FRONT, _BACK = 0, 1
 _FACES = ((_FRONT,), (_BACK,), (_FRONT, _BACK))  # by the number of a `StencilFace`
+_COLOR, _TRANSFORM = STATES["color"], STATES["transform"]
 
 
 class StateCommands(Recorder):
@@ -26,21 +27,21 @@ class StateCommands(Recorder):
     State lasts to the end of its command buffer, across renderings.
     """
 
+    @chooses(STATES["primitive_topology"])
     def set_primitive_topology(self, topology: str) -> None:
         """How vertices form primitives: a `PrimitiveTopology`. Default: `"triangle_list"`."""
-        self._choose(STATES["primitive_topology"], topology)
 
+    @chooses(STATES["primitive_restart_enable"])
     def set_primitive_restart_enable(self, enable: bool) -> None:
         """Whether the restart index ends a strip, fan or list in indexed draws. Default: off."""
-        self._choose(STATES["primitive_restart_enable"], enable)
 
     def set_primitive_restart_index(self, index: int) -> None:
         """The index, as stored, that restarts. Each `bind_index_buffer` sets it to all ones."""
         self._record(SET_PRIMITIVE_RESTART_INDEX, (index,))
 
+    @chooses(STATES["provoking_vertex_mode"])
     def set_provoking_vertex_mode(self, mode: str) -> None:
         """Which vertex gives flat values: `"first_vertex"` (default) or `"last_vertex"`."""
-        self._choose(STATES["provoking_vertex_mode"], mode)
 
     def set_viewport(
         self,
@@ -58,41 +59,41 @@ class StateCommands(Recorder):
         """The only pixels that draws may change. Default: the whole framebuffer."""
         self._record(STATES["scissor"], (x, y, width, height))
 
+    @chooses(STATES["rasterizer_discard_enable"])
     def set_rasterizer_discard_enable(self, enable: bool) -> None:
         """Whether to drop all primitives. Default: off."""
-        self._choose(STATES["rasterizer_discard_enable"], enable)
 
+    @chooses(STATES["cull_mode"])
     def set_cull_mode(self, mode: str) -> None:
         """Drop `"none"` (default), `"front"`, `"back"` or `"front_and_back"` triangles."""
-        self._choose(STATES["cull_mode"], mode)
 
+    @chooses(STATES["front_face"])
     def set_front_face(self, face: str) -> None:
         """Front faces are `"counter_clockwise"` (default) or `"clockwise"` on the screen."""
-        self._choose(STATES["front_face"], face)
 
+    @chooses(STATES["polygon_mode"])
     def set_polygon_mode(self, mode: str) -> None:
         """Draw triangles as `"fill"` (default), `"line"` or `"point"`."""
-        self._choose(STATES["polygon_mode"], mode)
 
     def set_line_width(self, width: float) -> None:
         """The width of lines in pixels, clamped to 1 to 256. Default: 1."""
         self._record(STATES["line_width"], (width,))
 
+    @chooses(STATES["line_rasterization_mode"])
     def set_line_rasterization_mode(self, mode: str) -> None:
         """`"rectangular"` (which is `"default"`), `"bresenham"` or `"rectangular_smooth"`."""
-        self._choose(STATES["line_rasterization_mode"], mode)
 
+    @chooses(STATES["line_stipple_enable"])
     def set_line_stipple_enable(self, enable: bool) -> None:
         """Whether lines are dashed by `set_line_stipple`. Default: off."""
-        self._choose(STATES["line_stipple_enable"], enable)
 
     def set_line_stipple(self, factor: int, pattern: int) -> None:
         """Each of the pattern's 16 bits, from the lowest, lasts `factor` (1 to 256) pixels."""
         self._record(STATES["line_stipple"], (factor, pattern))
 
+    @chooses(STATES["conservative_rasterization_mode"])
     def set_conservative_rasterization_mode(self, mode: str) -> None:
         """`"disabled"` (default), `"overestimate"` or `"underestimate"`."""
-        self._choose(STATES["conservative_rasterization_mode"], mode)
 
     def set_extra_primitive_overestimation_size(self, size: float) -> None:
         """How many pixels further an overestimate grows: 0 (default) to 64, in steps of 1/256."""
@@ -102,41 +103,41 @@ class StateCommands(Recorder):
         """Sample `k` is drawn only if bit `k` of `mask` is set. Default: all."""
         self._record(STATES["sample_mask"], (samples, mask))
 
+    @chooses(STATES["alpha_to_coverage_enable"])
     def set_alpha_to_coverage_enable(self, enable: bool) -> None:
         """Whether attachment 0's alpha sets how many samples are covered. Default: off."""
-        self._choose(STATES["alpha_to_coverage_enable"], enable)
 
+    @chooses(STATES["depth_test_enable"])
     def set_depth_test_enable(self, enable: bool) -> None:
         """Whether to test depth. Default: off, and then depth is not written either."""
-        self._choose(STATES["depth_test_enable"], enable)
 
+    @chooses(STATES["depth_write_enable"])
     def set_depth_write_enable(self, enable: bool) -> None:
         """Whether samples that pass the depth test write their depth. Default: on."""
-        self._choose(STATES["depth_write_enable"], enable)
 
+    @chooses(STATES["depth_compare_op"])
     def set_depth_compare_op(self, op: str) -> None:
         """A `CompareOp` of the new depth with the stored one. Default: `"less"`."""
-        self._choose(STATES["depth_compare_op"], op)
 
+    @chooses(STATES["depth_bias_enable"])
     def set_depth_bias_enable(self, enable: bool) -> None:
         """Whether `set_depth_bias` applies to triangles. Default: off."""
-        self._choose(STATES["depth_bias_enable"], enable)
 
     def set_depth_bias(self, constant_factor: float, clamp: float, slope_factor: float) -> None:
         """The offset of triangles' depth. A `clamp` of 0 sets no bound. Default: zeros."""
         self._record(STATES["depth_bias"], (constant_factor, clamp, slope_factor))
 
+    @chooses(STATES["depth_clamp_enable"])
     def set_depth_clamp_enable(self, enable: bool) -> None:
         """Clamp depth to the viewport's range instead of clipping to it. Default: off."""
-        self._choose(STATES["depth_clamp_enable"], enable)
 
+    @chooses(STATES["depth_clip_negative_one_to_one"])
     def set_depth_clip_negative_one_to_one(self, enable: bool) -> None:
         """Whether clip `z` runs from `-w`, as in OpenGL, and not from 0. Default: off."""
-        self._choose(STATES["depth_clip_negative_one_to_one"], enable)
 
+    @chooses(STATES["stencil_test_enable"])
     def set_stencil_test_enable(self, enable: bool) -> None:
         """Whether to test the stencil. Default: off, and then it is not written either."""
-        self._choose(STATES["stencil_test_enable"], enable)
 
     def set_stencil_op(
         self, face_mask: str, fail_op: str, pass_op: str, depth_fail_op: str, compare_op: str
@@ -180,7 +181,7 @@ class StateCommands(Recorder):
 
     def set_transform(self, matrix: ArrayLike) -> None:
         """The built-in program's 4 by 4 matrix: `clip = matrix @ position`. Default: identity."""
-        state = STATES["transform"]
+        state = _TRANSFORM
         try:
             rows = np.asarray(matrix, np.float64)
         except (TypeError, ValueError) as error:
@@ -191,15 +192,20 @@ class StateCommands(Recorder):
 
     def set_color(self, color: Iterable[float]) -> None:
         """`(r, g, b, a)`, by which the built-in program multiplies colour. Default: white."""
-        self._record(STATES["color"], color)
+        recording = self._open or self._refuse(_COLOR)
+        try:
+            recording.operands.append(_COLOR.pack(*color))
+        except UNPACKABLE:
+            raise self._refusal(_COLOR, color) from None
+        recording.opcodes.append(_COLOR.packed_opcode)
 
     def set_object_id(self, n: int) -> None:
         """What the built-in program writes to `object_id`, plus the instance index. Default: 0."""
         self._record(STATES["object_id"], (n,))
 
+    @chooses(STATES["shade_model"])
     def set_shade_model(self, model: str) -> None:
         """The built-in program's colour is `"smooth"` (default), or `"flat"`."""
-        self._choose(STATES["shade_model"], model)
 
     def set_point_size(self, size: float) -> None:
         """The size in pixels, 1 (default) to 256, of points that have none of their own."""

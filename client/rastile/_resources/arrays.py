@@ -13,6 +13,8 @@ from rastile_proto.errors import ValidationError
 
 Array: TypeAlias = NDArray[Any]
 
+_UNCONVERTED = frozenset(map(np.dtype, ("u1", "i1", "<u2", "<i2", "<f2", "<u4", "<i4", "<f4")))
+
 
 class Contents(NamedTuple):
     """What a command needs to know of stored data."""
@@ -38,6 +40,8 @@ def as_array(data: ArrayLike) -> Array:
 def stored(array: Array) -> Array:
     """The array as the server stores it: contiguous, little-endian, and at most 32 bits wide."""
     dtype = array.dtype
+    if dtype in _UNCONVERTED:
+        return np.asarray(array, order="C")
     if dtype.kind == "f" and dtype.itemsize > 4:
         dtype = np.dtype(np.float32)
     elif dtype.kind in "iu" and dtype.itemsize > 4:
@@ -47,6 +51,13 @@ def stored(array: Array) -> Array:
         dtype = np.dtype(np.int32 if dtype.kind == "i" and high < 2**31 else np.uint32)
     with np.errstate(over="ignore"):
         return np.asarray(array, dtype.newbyteorder("<"), order="C")
+
+
+def few_bytes(data: object, most: int) -> bytes | None:
+    """The bytes that the server stores, if there is nothing to convert and they are so few."""
+    if type(data) is np.ndarray and data.dtype in _UNCONVERTED and data.nbytes <= most:
+        return data.tobytes()
+    return data if type(data) is bytes and len(data) <= most else None
 
 
 def contents_of(array: Array) -> Contents:

@@ -37,17 +37,10 @@ class Buffer(Resource):
 
     def write(self, array: ArrayLike) -> None:
         """Replace the contents, for later submissions only. The shape stays the same."""
-        given, dtype = arrays.as_array(array), self._dtype
+        given = arrays.as_array(array)
         if given.shape != self._shape:
             raise ValidationError(f"the shape is {given.shape}, but the buffer's is {self._shape}")
-        integers = given.dtype.kind in "iu" and dtype.kind in "iu"
-        if not (integers or np.can_cast(given.dtype, dtype, "same_kind")):
-            raise ValidationError(f"the dtype is {given.dtype}, but the buffer's is {dtype}")
-        with np.errstate(over="ignore"):
-            converted = given.astype(dtype, copy=False)
-        if integers and given.dtype != dtype and (converted != given).any():
-            raise ValidationError(f"some of the values do not fit the buffer's dtype, {dtype}")
-        self._store(converted)
+        self._store(given if given.dtype == self._dtype else _converted(given, self._dtype))
 
     def destroy(self) -> None:
         """Free it. Command buffers that have bound it, and submissions under way, go on working."""
@@ -70,3 +63,15 @@ class Buffer(Resource):
             return self
         self._widened = self._widened or Buffer(self._session, self._narrow.astype(np.int32))
         return self._widened
+
+
+def _converted(given: arrays.Array, dtype: np.dtype[Any]) -> arrays.Array:
+    """An array in a buffer's dtype, which is not its own."""
+    integers = given.dtype.kind in "iu" and dtype.kind in "iu"
+    if not (integers or np.can_cast(given.dtype, dtype, "same_kind")):
+        raise ValidationError(f"the dtype is {given.dtype}, but the buffer's is {dtype}")
+    with np.errstate(over="ignore"):
+        converted = given.astype(dtype)
+    if integers and (converted != given).any():
+        raise ValidationError(f"some of the values do not fit the buffer's dtype, {dtype}")
+    return converted

@@ -86,6 +86,7 @@ class Command:
         # The operands as they go on the wire. It raises `ValidationError` or one of `UNPACKABLE`.
         self.pack = self._pack_checked if self._ranges or rules else self.layout.pack
         self.packed_opcode = self.opcode.to_bytes(2, "little")
+        self.continuing_opcode = (self.opcode | CONTINUES).to_bytes(2, "little")
         # Every encoding of a command whose one operand is an enumeration or a flag.
         names = (operands[0].enum or (False, True)) if self.layout.format == "<I" else ()
         self.choices: dict[object, bytes] = {

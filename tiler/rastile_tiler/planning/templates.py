@@ -86,6 +86,7 @@ class Template:
 
     def publish(self, heap: Heap) -> None:
         """Move the records and the tables into shared memory. Nothing is added after that."""
+        self.records += bytes(-(self._earlier_size + len(self.records)) % _TABLE_ALIGNMENT)
         self.table_storage = heap.allocate(self.size)
         self._tables_offset = self._earlier_size + len(self.records)
         self._pointers_offset = self._tables_offset + len(self._tables)

@@ -15,7 +15,7 @@ from rastile_tiler.planning.descriptors import Describer, DescriptorTable, Place
 
 from .ranges import Ranges
 from .records import Records
-from .run import DESCRIPTOR_COMMANDS, Array, Declined, Run, distinct
+from .run import DESCRIPTOR_COMMANDS, Array, Declined, Run, distinct, write_field
 
 _FIELDS = ("vertex_descriptors", "fragment_descriptors")
 _MOST_PLACES, _MOST_IMAGES = 512, 4096
@@ -126,12 +126,8 @@ class StageTables:
         owners = np.flatnonzero(np.bincount(ranges.owners[numbers])).tolist()
         self._describer.template.buffers.in_workers.update(ranges.buffers[k] for k in owners)
         rows = np.zeros((len(numbers), sizeof(Descriptor)), np.uint8)
-        np.ndarray(len(rows), "<u8", rows, Descriptor.memory.offset, rows.strides[:1])[:] = (
-            ranges.far_pointers[numbers]
-        )
-        np.ndarray(len(rows), "<u4", rows, Descriptor.size.offset, rows.strides[:1])[:] = (
-            ranges.sizes[numbers]
-        )
+        write_field(rows, Descriptor.memory.offset, ranges.far_pointers[numbers])
+        write_field(rows, Descriptor.size.offset, ranges.sizes[numbers].astype("<u4"))
         return rows
 
     def _images(

@@ -10,7 +10,7 @@ from rastile_proto.api import commands
 from rastile_proto.layouts.registers import Draw, DrawBindings, DrawCall
 from rastile_tiler.geometry.chunking import INSTANCE_COST
 
-from .run import DRAWS, Array, Run
+from .run import DRAWS, Array, Run, write_field
 
 # The operands whose field of a `DrawCall` has another name.
 _FIELDS = {
@@ -57,9 +57,7 @@ class Records:
 
     def write(self, offset: int, rows: Array) -> None:
         """Give each record its row of the array, at this byte."""
-        whole = f"V{rows[0].nbytes}"  # moving a row as one item is several times as quick
-        field = np.ndarray(len(self.array), whole, self.array, offset, self.array.strides)
-        field[:] = rows.reshape(-1).view(whole)
+        write_field(self.array, offset, rows)
 
     def bind(self, field: str, values: Array) -> None:
         """Give each record its value for a field of its `DrawBindings`."""

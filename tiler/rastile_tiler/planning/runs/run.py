@@ -126,6 +126,14 @@ def rows_at(data: bytes | memoryview, starts: Array, size: int) -> Array:
     return rows
 
 
+def write_field(structs: Array, offset: int, rows: Array) -> None:
+    """Put each of the rows into its item of a contiguous array, at this byte."""
+    if structs.size:
+        whole = f"V{rows.nbytes // len(rows)}"  # moving a row as one item is several times as quick
+        field = np.ndarray(len(structs), whole, structs, offset, structs.strides[:1])
+        field[:] = rows.reshape(-1).view(whole)
+
+
 def distinct(count: int, columns: Iterable[Array]) -> tuple[Array, Array]:
     """One example of each distinct row of some columns, and each row's place among the examples.
 

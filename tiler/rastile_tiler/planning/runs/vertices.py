@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import struct
 from collections.abc import Iterable, Mapping
+from ctypes import sizeof
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from rastile_tiler.planning.vertex_input import ENDLESS, Source, VertexInput
 
 from .ranges import Ranges
 from .records import Records
-from .run import VERTEX_COMMANDS, Array, Declined, Run
+from .run import VERTEX_COMMANDS, Array, Declined, Run, write_field
 
 _STEP = struct.Struct("<5I")  # an opcode, and what its operands say of the vertex input
 _UNUSED = Source(binding=MAX_VERTEX_ATTRIBUTES, offset=0, size=1, stride=0, divisor=0)
@@ -62,11 +63,15 @@ class Vertices:
             raise Declined
         spare = available - offsets - sizes
         counts = np.where(strides, spare // np.maximum(strides, 1) + 1, ENDLESS)
-        tables = np.zeros(bindings.shape, np.dtype(BoundAttribute))
-        tables["memory"] = far_pointers + np.minimum(offsets, available)
-        tables["count"] = np.where(spare < 0, 0, counts)
-        tables["stride"], tables["divisor"] = strides, divisors
-        self._tables = np.frombuffer(tables.tobytes(), np.uint8).reshape(len(tables), -1)
+        entries = np.zeros((bindings.size, sizeof(BoundAttribute)), np.uint8)
+        for field, values in (
+            (BoundAttribute.memory, far_pointers + np.minimum(offsets, available)),
+            (BoundAttribute.count, np.where(spare < 0, 0, counts).astype("<u4")),
+            (BoundAttribute.stride, strides.astype("<u4")),
+            (BoundAttribute.divisor, divisors.astype("<u4")),
+        ):
+            write_field(entries, field.offset, values.ravel())
+        self._tables = entries.reshape(len(bindings), -1)
 
     def apply(self, records: Records) -> None:
         bound, tables = self._bound, self._tables
