@@ -74,13 +74,14 @@ class _Kernels(dict):
 class Bench:
     """One client's resources and planner. It needs a running event loop."""
 
-    def __init__(self):
-        account, kernels = Account(1 << 30, "max_client_memory"), _Kernels()
+    def __init__(self, max_client_memory=1 << 30):
+        settings = Settings(max_client_memory=max_client_memory)
+        account, kernels = Account(max_client_memory, "max_client_memory"), _Kernels()
         ids = IdPool("segments", 1000, lambda number: None)
         self.heap = Heap(SegmentTable(Process.allocate(), ids), account)
         self.resources, self._last = ResourceTable(account), 100
         variants, add = VariantCache(kernels, None), self.resources.add
-        self.planner = Planner(Settings(), self.resources, self.heap, variants, kernels, None)
+        self.planner = Planner(settings, self.resources, self.heap, variants, kernels, None)
         rgba = FORMATS["r8g8b8a8_unorm"].number
         for number in (TARGET, SAMPLED):
             request = pb.CreateFramebuffer(width=8, height=8, samples=1)
@@ -164,8 +165,9 @@ def meaning(plan, inline):
 class RandomCommands:
     """Draws, with some kinds of command between them, and perhaps one that is at fault."""
 
-    def __init__(self, seed, *, reads_buffers=True):
+    def __init__(self, seed, *, reads_buffers=True, pipelines=True):
         self._random, self._reads_buffers = random.Random(seed), reads_buffers
+        self._pipelines = pipelines
 
     def recording(self, length, *, faulty=False):
         r, listed = self._random, [(c.BEGIN_RENDERING, TARGET)]
@@ -181,7 +183,7 @@ class RandomCommands:
         for _ in range(3):  # what one run leaves is the next one's start
             shader = r.choice([0, 0, *INTERFACES, 42, 44])
             listed.append((c.BIND_SHADERS, shader, shader and shader + 1))
-            if not shader and r.random() < 0.5:
+            if self._pipelines and not shader and r.random() < 0.5:
                 listed += [(c.BIND_PIPELINE, PIPELINE), (STATES["line_width"], 2)]
             chosen, end = r.sample(kinds, r.randint(1, len(kinds))), len(listed) + length // 3
             each = r.choice([0.2, 0.6, 1])

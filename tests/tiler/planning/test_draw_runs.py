@@ -28,6 +28,7 @@ def both_ways(recordings):
                 patch.setattr(Resolver, "_run_in_bulk", lambda resolver, run: False)
                 outcomes.append(await bench.outcome(recorded))
                 patch.setattr(Resolver, "_run_in_bulk", counted)
+                bench.planner.cache.clear()
                 assert await bench.outcome(recorded) == outcomes[-1], number
         return outcomes
 

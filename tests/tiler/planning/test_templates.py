@@ -57,6 +57,7 @@ def test_old_contents_last_as_long_as_the_plans_that_are_under_way():
         listed = [
             (commands.BEGIN_RENDERING, TARGET),
             (commands.PUSH_CONSTANTS, BUFFERS[0], 0, 16, 0, 0),
+            (commands.BIND_INDEX_BUFFER, BUFFERS[0], 0, 16, 0, 4),
             (commands.END_RENDERING,),
         ]
         plan = await bench.plan(message(listed))

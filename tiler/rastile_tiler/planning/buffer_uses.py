@@ -17,18 +17,26 @@ class BufferUses:
     """The buffers of a template. It holds none of their contents, so a write frees the old ones."""
 
     def __init__(self) -> None:
-        self.sizes: dict[Buffer, int] = {}  # which the checks have relied on
+        self.sizes: dict[Buffer, int] = {}  # of those that it points to, as the checks saw them
         self.in_workers: set[Buffer] = set()
         self._read: dict[Buffer, weakref.ref[Storage]] = {}
 
-    def add(self, buffer: Buffer) -> None:
+    def point_to(self, buffer: Buffer) -> None:
         self.sizes[buffer] = buffer.storage.size
 
-    def read(self, buffer: Buffer) -> memoryview:
-        """A buffer's bytes. The template then serves only until the buffer is written."""
-        if buffer not in self._read:
-            self._read[buffer] = weakref.ref(buffer.storage)
-        return buffer.storage.bytes
+    def read(self, buffer: Buffer) -> None:
+        """Note that the template serves only until this buffer is written."""
+        self._read[buffer] = weakref.ref(buffer.storage)
+
+    def replacing(self, old: Buffer, new: Buffer) -> BufferUses:
+        """The same uses, with pointers to another buffer of the same size in the place of one."""
+        if old not in self.sizes:
+            return self
+        other = BufferUses()
+        other.sizes = {new if buffer is old else buffer: n for buffer, n in self.sizes.items()}
+        other.in_workers = {new if buffer is old else buffer for buffer in self.in_workers}
+        other._read = self._read
+        return other
 
     def are_as_assumed(self) -> bool:
         """Whether resolving again would give the same but for where the contents lie."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 from rastile_tiler.resources.objects import Buffer
@@ -18,4 +19,4 @@ class CommandBuffer:
     data: Buffer | None
     secondary: bool
     template: Template | None = None
-    cache_key: object = None  # under which the `PlanCache` may keep its template
+    cache_key: Hashable = None  # under which the `PlanCache` may keep its template

@@ -105,9 +105,10 @@ def resolve_run(run: Run, bound: BoundState, current: Pass) -> list[Variant]:
         change.apply(records)
     bound.assigned = assigned
     kept = calls.draw_something()
-    bound.template.add_records(records.array if kept.all() else records.array[kept])
+    rows = slice(None) if kept.all() else kept
+    bound.template.add_records(records.array[rows], run.start + run.draws[rows])
     current.positions += calls.positions()
-    return [variants[k] for k in np.flatnonzero(np.bincount(which[kept])).tolist()]
+    return [variants[k] for k in np.flatnonzero(np.bincount(which[rows])).tolist()]
 
 
 def _family(

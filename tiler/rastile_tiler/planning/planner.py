@@ -46,7 +46,7 @@ class Planner:
     ) -> None:
         self._settings, self._resources, self._heap = settings, resources, heap
         self._variants, self._kernels, self._compiler_turns = variants, kernels, compiler_turns
-        self.cache = PlanCache(heap)
+        self.cache = PlanCache(heap, settings.max_client_memory)
         self._plans: dict[CommandBuffer, Plan] = {}  # those made since a buffer was last written
         self._is_abandoned = False
 
@@ -111,19 +111,16 @@ class Planner:
     async def _define(self, definition: pb.Submit.Definition) -> None:
         message, limit = definition.commands, self._settings.max_commands
         size = message.ByteSize() + _NAME_BYTES * len(message.names)
-        key = None if definition.secondary else self.cache.key_of(message)
-        if buffer := self.cache.patched(key, message):
-            self._resources.add(definition.command_buffer, buffer, size)
-            return
-        if size >= LARGE and len(message.opcodes) <= 2 * limit:
-            self._heap.account.check(size + _CHECKING_FACTOR * len(message.operands))
-        commands = await off_loop(size, CommandList, message, limit)
-        inline = message.data
-        data = Buffer(await self._heap.store([memoryview(inline)])) if inline else None
-        buffer = CommandBuffer(commands, data, definition.secondary, cache_key=key)
-        self._resources.add(
-            definition.command_buffer, buffer, size + _COMMAND_BYTES * len(commands)
-        )
+        key = None if definition.secondary else self.cache.key_of(message, size)
+        if not (buffer := self.cache.patched(key, message)):
+            if size >= LARGE and len(message.opcodes) <= 2 * limit:
+                self._heap.account.check(size + _CHECKING_FACTOR * len(message.operands))
+            commands, inline = await off_loop(size, CommandList, message, limit), message.data
+            data = Buffer(await self._heap.store([memoryview(inline)])) if inline else None
+            buffer = CommandBuffer(commands, data, definition.secondary, cache_key=key)
+        size += _COMMAND_BYTES * len(buffer.commands)
+        copies = 2 if key else 1  # a key holds most of the message again
+        self._resources.add(definition.command_buffer, buffer, copies * size)
 
     async def _resolve(self, buffer: CommandBuffer, start_ns: int) -> None:
         account, template = self._heap.account, Template()

@@ -18,38 +18,42 @@ _MOST_IMAGES = 4096  # that are remembered: there is no end of pairs with sample
 
 
 class References:
-    """Finds what one command buffer names, once each. The template keeps all of it alive."""
+    """Finds what one command buffer names, and notes in the template what that depends on."""
 
     def __init__(
         self, source: CommandBuffer, resources: ResourceTable, heap: Heap, template: Template
     ) -> None:
         self._source, self._resources = source, resources
         self._heap, self._template = heap, template
-        self._buffers: dict[int, Buffer] = {}
+        self._pointed_to: dict[int, Buffer] = {}
         self._images: dict[tuple[int, int, int], PushedImage] = {}
 
-    def buffer(self, number: int) -> Buffer:
-        if not (buffer := self._buffers.get(number)):
-            if number == INLINE_BUFFER:
-                buffer = self._source.data = self._source.data or Buffer(self._heap.allocate(0))
-            else:
-                buffer = self._resources.get(number, Buffer)
-            self._buffers[number] = buffer
-            self._template.buffers.add(buffer)
+    def to_point_to(self, number: int) -> Buffer:
+        """A buffer that kernels will read."""
+        if not (buffer := self._pointed_to.get(number)):
+            buffer = self._pointed_to[number] = self._buffer(number)
+            self._template.buffers.point_to(buffer)
+        return buffer
+
+    def to_read(self, number: int) -> Buffer:
+        """A buffer whose bytes the resolver reads."""
+        buffer = self._buffer(number)
+        if number != INLINE_BUFFER:  # which is never written
+            self._template.buffers.read(buffer)
         return buffer
 
     def range(self, number: int, start: int, size: int, offset: int) -> BufferRange:
-        """What follows `offset` in `size` bytes of a buffer from `start`."""
-        buffer = self.buffer(number)
-        if start + size > (whole := buffer.storage.size):
-            raise ValidationError(f"{size} bytes from {start} leave the buffer of {whole}")
+        """What follows `offset` in `size` bytes of a buffer from `start`, for kernels."""
+        buffer = self.to_point_to(number)
+        _check_range(buffer, start, size)
         offset = min(offset, size)
         return BufferRange(buffer, start + offset, size - offset)
 
     def bytes(self, number: int, start: int, size: int, offset: int) -> memoryview:
-        """The bytes of such a range, on which the template then depends."""
-        part = self.range(number, start, size, offset)
-        return self._template.buffers.read(part.buffer)[part.start : part.start + part.size]
+        """The bytes of such a range."""
+        buffer = self.to_read(number)
+        _check_range(buffer, start, size)
+        return buffer.storage.bytes[start + offset : start + size]
 
     def image(self, image: int, name: int, sampler: int) -> PushedImage:
         """An image or an attachment, a sampler, or both."""
@@ -58,6 +62,12 @@ class References:
                 self._images.clear()
             pushed = self._images[image, name, sampler] = self._find_image(image, name, sampler)
         return pushed
+
+    def _buffer(self, number: int) -> Buffer:
+        if number != INLINE_BUFFER:
+            return self._resources.get(number, Buffer)
+        self._source.data = self._source.data or Buffer(self._heap.allocate(0))
+        return self._source.data
 
     def _find_image(self, image: int, name: int, number: int) -> PushedImage:
         sampler = self._resources.get(number, Sampler) if number else None
@@ -69,3 +79,8 @@ class References:
         source = self._resources.get(image, Image)
         self._template.storages.add(source.storage)
         return PushedImage(sampler, source.texels, source.storage.segment)
+
+
+def _check_range(buffer: Buffer, start: int, size: int) -> None:
+    if start + size > (whole := buffer.storage.size):
+        raise ValidationError(f"{size} bytes from {start} leave the buffer of {whole}")

@@ -34,7 +34,7 @@ class Template:
         self.compilation, self.buffers = Compilation(), BufferUses()
         self.storages: set[Storage] = set()  # of images
         self.worker_segments: set[Segment] = set()  # of images and attachments
-        self.draw_places: list[int] = []  # the command that made each record, outside long runs
+        self.draw_places = array("I")  # the command that made each record
         self.charge: Charge | None = None
         self.records = bytearray()  # the latest ones
         self._earlier_records: list[bytearray | memoryview] = []
@@ -43,9 +43,10 @@ class Template:
         self._pointers = array("I")  # where in the tables there is a far pointer into a buffer
         # Set once all that is in shared memory, in this order: records, tables, pointers.
         self.table_storage: Storage
-        self._tables_offset = self._pointers_offset = 0
+        self.tables_offset = self._pointers_offset = 0
         self._addresses: list[int] = []  # where those pointers expect each buffer's contents
         self._worker_kernels: list[Kernel] = []
+        self._has_plans = False  # which read `table_storage`, so that it must not change
 
     @property
     def draw_count(self) -> int:
@@ -57,8 +58,9 @@ class Template:
         pointers = self._pointers.itemsize * len(self._pointers)
         return self._earlier_size + len(self.records) + len(self._tables) + pointers
 
-    def add_records(self, records: NDArray[Any]) -> None:
-        """Append many draw records, without a copy."""
+    def add_records(self, records: NDArray[Any], places: NDArray[Any]) -> None:
+        """Append many draw records, without a copy, and the places of their commands."""
+        self.draw_places.frombytes(places.astype(np.uint32).tobytes())
         self._earlier_records += self.records, records.reshape(-1).view(np.uint8).data
         self._earlier_size += len(self.records) + records.nbytes
         self.records = bytearray()
@@ -88,8 +90,8 @@ class Template:
         """Move the records and the tables into shared memory. Nothing is added after that."""
         self.records += bytes(-(self._earlier_size + len(self.records)) % _TABLE_ALIGNMENT)
         self.table_storage = heap.allocate(self.size)
-        self._tables_offset = self._earlier_size + len(self.records)
-        self._pointers_offset = self._tables_offset + len(self._tables)
+        self.tables_offset = self._earlier_size + len(self.records)
+        self._pointers_offset = self.tables_offset + len(self._tables)
         memory, start = self.table_storage.bytes, 0
         for part in (*self._earlier_records, self.records, self._tables, self._pointers.tobytes()):
             memory[start : start + len(part)] = part
@@ -101,7 +103,7 @@ class Template:
     def copy(self, heap: Heap) -> Template:
         """The same over a copy of its records and tables, which the caller may change."""
         other = object.__new__(Template)
-        vars(other).update(vars(self), table_storage=self._copy_of_storage(heap))
+        vars(other).update(vars(self), table_storage=self._copy_of_storage(heap), _has_plans=False)
         return other
 
     def plan(self, heap: Heap) -> Plan:
@@ -109,12 +111,15 @@ class Template:
         contents = [buffer.storage for buffer in self.buffers.sizes]
         addresses = [storage.far_pointer for storage in contents]
         if addresses != self._addresses:
-            self._relocate(self._copy_of_storage(heap), addresses)
+            if self._has_plans:
+                self.table_storage = self._copy_of_storage(heap)
+            self._relocate(addresses)
+        self._has_plans = True
         segments = self.worker_segments
         if in_workers := self.buffers.in_workers:
             segments = segments | {buffer.storage.segment for buffer in in_workers}
         return Plan(
-            self.steps, self.table_storage, self._tables_offset, self.compilation,
+            self.steps, self.table_storage, self.tables_offset, self.compilation,
             self._worker_kernels, segments, kept=(contents, self.storages, self.charge),
         )  # fmt: skip
 
@@ -123,14 +128,14 @@ class Template:
         storage.bytes[:] = self.table_storage.bytes
         return storage
 
-    def _relocate(self, storage: Storage, addresses: list[int]) -> None:
-        """Go over to a copy of the records and tables, with the buffers at these addresses."""
-        memory = storage.bytes
-        in_records = np.arange(_INDICES, self._tables_offset, sizeof(Draw))
+    def _relocate(self, addresses: list[int]) -> None:
+        """Make the records and tables point to the buffers at these addresses."""
+        memory = self.table_storage.bytes
+        in_records = np.arange(_INDICES, self.tables_offset, sizeof(Draw))
         in_tables = np.frombuffer(memory[self._pointers_offset :], np.uint32).astype(np.int64)
-        places = np.concatenate((in_records, self._tables_offset + in_tables))
+        places = np.concatenate((in_records, self.tables_offset + in_tables))
         if len(places):
             at_each_byte = np.ndarray(len(memory) - 7, "<i8", memory, strides=(1,))
             moved = self.buffers.relocated(at_each_byte[places], self._addresses, addresses)
             at_each_byte[places] = moved
-        self.table_storage, self._addresses = storage, addresses
+        self._addresses = addresses

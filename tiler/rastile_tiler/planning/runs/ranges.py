@@ -14,9 +14,10 @@ from .run import Declined, Run, distinct
 class Ranges:
     """What `References.range` gives, for the columns `buffer`, `start`, `size` and `offset`."""
 
-    def __init__(self, run: Run, given: Any) -> None:
+    def __init__(self, run: Run, given: Any, *, are_read: bool = False) -> None:
         examples, self.owners = distinct(len(given.buffer), [given.buffer])
-        self.buffers = list(map(run.references.buffer, given.buffer[examples].tolist()))
+        find = run.references.to_read if are_read else run.references.to_point_to
+        self.buffers = list(map(find, given.buffer[examples].tolist()))
         addresses = np.array([buffer.storage.far_pointer for buffer in self.buffers], np.int64)
         sizes = np.array([buffer.storage.size for buffer in self.buffers], np.int64)
         if (given.start + given.size > sizes[self.owners]).any():

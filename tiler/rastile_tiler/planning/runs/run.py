@@ -72,7 +72,7 @@ class Run:
     """
 
     def __init__(self, listed: CommandList, stretch: slice, references: References) -> None:
-        self.references = references
+        self.references, self.start = references, stretch.start
         self.opcodes, self._starts = listed.opcodes[stretch], listed.starts[stretch]
         self._operands = listed.operands
         self.present: list[int] = np.flatnonzero(np.bincount(self.opcodes)).tolist()  # opcodes
@@ -117,12 +117,16 @@ class Run:
         return Epochs(self.draws[begins], begins.cumsum() - 1)
 
 
+def at_each_byte(data: bytes | memoryview, size: int) -> Array:
+    """A view of the data with an item of `size` bytes at every byte."""
+    return np.ndarray(len(data) - size + 1, f"V{size}", data, strides=(1,))
+
+
 def rows_at(data: bytes | memoryview, starts: Array, size: int) -> Array:
     """`size` bytes of the data from each start."""
     if not (size and len(starts)):
         return np.empty((len(starts), size), np.uint8)
-    at_each_byte = np.ndarray(len(data) - size + 1, f"V{size}", data, strides=(1,))
-    rows: Array = at_each_byte[starts].view(np.uint8).reshape(-1, size)
+    rows: Array = at_each_byte(data, size)[starts].view(np.uint8).reshape(-1, size)
     return rows
 
 
