@@ -43,21 +43,23 @@ def stored(array: Array) -> Array:
     if dtype in _UNCONVERTED:
         return np.asarray(array, order="C")
     if dtype.kind == "f" and dtype.itemsize > 4:
-        dtype = np.dtype(np.float32)
-    elif dtype.kind in "iu" and dtype.itemsize > 4:
+        with np.errstate(over="ignore"):
+            return array.astype("<f4", order="C")
+    if dtype.kind in "iu" and dtype.itemsize > 4:
         low, high = (int(array.min()), int(array.max())) if array.size else (0, 0)
         if low < -(2**31) or high >= (2**31 if low < -1 else 2**32):
             raise ValidationError(f"the integers run from {low} to {high}, and do not fit 32 bits")
         dtype = np.dtype(np.int32 if dtype.kind == "i" and high < 2**31 else np.uint32)
-    with np.errstate(over="ignore"):
-        return np.asarray(array, dtype.newbyteorder("<"), order="C")
+    return np.asarray(array, dtype.newbyteorder("<"), order="C")
 
 
 def few_bytes(data: object, most: int) -> bytes | None:
-    """The bytes that the server stores, if there is nothing to convert and they are so few."""
-    if type(data) is np.ndarray and data.dtype in _UNCONVERTED and data.nbytes <= most:
-        return data.tobytes()
-    return data if type(data) is bytes and len(data) <= most else None
+    """What the server stores of bytes or of a plain array, if that is no more than so many."""
+    if type(data) is not np.ndarray:
+        return data if type(data) is bytes and len(data) <= most else None
+    if data.dtype in _UNCONVERTED:
+        return data.tobytes() if data.nbytes <= most else None
+    return stored(data).tobytes() if data.dtype == np.float64 and data.nbytes <= 2 * most else None
 
 
 def contents_of(array: Array) -> Contents:

@@ -67,7 +67,7 @@ class Rule(NamedTuple):
 
     vuid: str | None
     message: str
-    holds: Callable[[Any], bool] | None = None  # over a command's operands, where they decide it
+    holds: Callable[[Any], Any] | None = None  # over a command's operands, where they decide it
 
     def error(self, command: Command | str = "", /, **values: object) -> ValidationError:
         name = command if isinstance(command, str) else command.vulkan

@@ -13,9 +13,9 @@ from rastile_proto.limits import MAX_PUSH_CONSTANTS_SIZE
 from rastile_tiler.resources.objects import BufferRange, Shader
 
 from .descriptors import Describer, DescriptorTable, Place, Pushed
+from .drafts import Draft
 from .pipelines import VERTEX_INPUT_BIT, Pipeline, copy_state
 from .plans import Pass
-from .templates import Template
 from .variants import FamilyKey, VariantCache, VariantFamily
 from .vertex_input import VertexInput
 
@@ -50,11 +50,11 @@ class BoundState:
     """The state and the bindings of a command buffer, at one point in it.
 
     All but the registers is changed through its methods, so that the next draw adds only those
-    tables to the template that have changed.
+    tables to the draft that have changed.
     """
 
-    def __init__(self, template: Template, variants: VariantCache) -> None:
-        self.template, self.variants = template, variants
+    def __init__(self, draft: Draft, variants: VariantCache) -> None:
+        self.draft, self.variants = draft, variants
         self.registers = bytearray(registers.DEFAULTS)
         self.key = memoryview(self.registers)[: registers.KEY_END]
         self.draw_state = memoryview(self.registers)[registers.RECORD_START :]
@@ -129,7 +129,7 @@ class BoundState:
         self.prepared = self._descriptor_tables = None
 
     def prepare(self, draw: Command, current: Pass) -> PreparedBindings:
-        """Check the bindings for a draw, and put them into the template's tables."""
+        """Check the bindings for a draw, and put them into the draft's tables."""
         if current is not self._pass:
             self._family = self._descriptor_tables = self._attribute_table = None
             self._pass = current
@@ -137,11 +137,11 @@ class BoundState:
         family = self._family or self._find_family(draw, current, vertex, fragment)
         if self._attribute_table is None:
             table = self.vertex_input.table(family.locations, self.vertex_buffers, draw)
-            self._attribute_table = self.template.add_table(table, attribute_pointers(len(table)))
+            self._attribute_table = self.draft.add_table(table, attribute_pointers(len(table)))
         if self.shaders[0]:
             current.runs_shaders = True
             if self._constant_table is None:
-                self._constant_table = self.template.add_table(self.push_constants)
+                self._constant_table = self.draft.add_table(self.push_constants)
         indices = self.index_buffer
         high, low = divmod(indices.far_pointer, 1 << 32)
         record = _DRAW_BINDINGS.pack(
@@ -159,7 +159,7 @@ class BoundState:
 
     def _add_descriptors(self, draw: Command, current: Pass) -> list[DescriptorTable]:
         vertex, fragment = self._descriptor_tables = [
-            Describer(shader, draw, self.template, current).table(self.descriptors)
+            Describer(shader, draw, self.draft, current).table(self.descriptors)
             if shader and shader.interface.bindings
             else _NO_DESCRIPTORS
             for shader in self.shaders

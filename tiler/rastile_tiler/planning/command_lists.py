@@ -96,6 +96,8 @@ class CommandList:
     The rules between operands are the caller's to check.
     """
 
+    __slots__ = "_flagged", "names", "opcodes", "operands", "starts"
+
     def __init__(self, message: pb.Commands, max_commands: int) -> None:
         column, self.operands, self.names = message.opcodes, message.operands, list(message.names)
         if len(column) > 2 * max_commands:
@@ -120,7 +122,8 @@ class CommandList:
     def with_operands(self, operands: bytes) -> CommandList:
         """A copy with other operands, which may differ only where there is nothing to check."""
         other = object.__new__(CommandList)
-        vars(other).update(vars(self), operands=operands)
+        other.opcodes, other.starts, other._flagged = self.opcodes, self.starts, self._flagged
+        other.operands, other.names = operands, self.names
         return other
 
     def name(self, index: int) -> str:

@@ -16,8 +16,8 @@ from rastile_tiler.resources.framebuffers import Framebuffer
 from rastile_tiler.resources.images import Sampler, Texels, describe
 from rastile_tiler.resources.objects import BufferRange, Shader
 
+from .drafts import Draft
 from .plans import Pass
-from .templates import Template
 
 Place: TypeAlias = tuple[int, int, int]
 """A set, a binding and an element."""
@@ -52,7 +52,7 @@ Pushed: TypeAlias = BufferRange | PushedImage
 
 
 class DescriptorTable(NamedTuple):
-    """A shader's descriptors, as they lie in a template's tables."""
+    """A shader's descriptors, as they lie in a draft's tables."""
 
     keys: tuple[DescriptorKey, ...] = ()
     offset: int = 0
@@ -65,7 +65,7 @@ class Describer(NamedTuple):
 
     shader: Shader
     draw: Command
-    template: Template
+    draft: Draft
     current: Pass
 
     def elements(self) -> Iterator[tuple[Binding, Place]]:
@@ -75,7 +75,7 @@ class Describer(NamedTuple):
                 yield wanted, (wanted.set, wanted.binding, element)
 
     def table(self, pushed: Mapping[Place, Pushed]) -> DescriptorTable:
-        """Add the shader's table to the template."""
+        """Add the shader's table to the draft."""
         keys: list[DescriptorKey] = []
         data, pointers = bytearray(), []
         for wanted, place in self.elements():
@@ -84,13 +84,13 @@ class Describer(NamedTuple):
                 pointers.append(len(data) + Descriptor.memory.offset)
             keys.append(key)
             data += descriptor
-        offset = self.template.add_table(data, pointers)
+        offset = self.draft.add_table(data, pointers)
         return DescriptorTable(tuple(keys), offset, bytes(data), tuple(pointers))
 
     def describe(self, pushed: Pushed | None, wanted: Binding, place: Place) -> Described:
         kind = wanted.kind
         if isinstance(pushed, BufferRange) and kind == "buffer":
-            self.template.buffers.in_workers.add(pushed.buffer)
+            self.draft.buffers.in_workers.add(pushed.buffer)
             return _BUFFER_KEY, bytes(Descriptor(pushed.far_pointer, pushed.size))
         if not (isinstance(pushed, PushedImage) and pushed.serves_as(kind)):
             raise self._lacks(kind, place)
@@ -106,7 +106,7 @@ class Describer(NamedTuple):
         if kind not in pushed.described:
             pushed.described[kind] = describe(texels, pushed.sampler if kind != "image" else None)
             if pushed.segment:
-                self.template.worker_segments.add(pushed.segment)
+                self.draft.worker_segments.add(pushed.segment)
         return pushed.described[kind]
 
     def _lacks(self, kind: str, place: Place) -> ValidationError:

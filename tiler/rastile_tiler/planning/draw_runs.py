@@ -5,7 +5,7 @@ raises, and the resolver goes through the run one command at a time.
 
 The first draw is prepared as ever. Each kind of state that the run changes has a class in `runs/`,
 which works out its values and checks them. Only when all have done so are they applied: to the
-records, the template's tables and the bound state.
+records, the draft's tables and the bound state.
 """
 
 from __future__ import annotations
@@ -58,7 +58,7 @@ class _KeyPart(Protocol):
 
 
 def resolve_run(run: Run, bound: BoundState, current: Pass) -> list[Variant]:
-    """Add a run's draws to the template, move `bound` to its end, and return their variants."""
+    """Add a run's draws to the draft, move `bound` to its end, and return their variants."""
     prepared, calls, setters = (
         bound.prepare(commands.DRAW, current),
         Calls(run),
@@ -106,9 +106,9 @@ def resolve_run(run: Run, bound: BoundState, current: Pass) -> list[Variant]:
     bound.assigned = assigned
     kept = calls.draw_something()
     rows = slice(None) if kept.all() else kept
-    bound.template.add_records(records.array[rows], run.start + run.draws[rows])
+    bound.draft.add_records(records.array[rows], run.start + run.draws[rows])
     current.positions += calls.positions()
-    return [variants[k] for k in np.flatnonzero(np.bincount(which[rows])).tolist()]
+    return [variants[k] for k in np.bincount(which[rows]).nonzero()[0].tolist()]
 
 
 def _family(

@@ -6,27 +6,27 @@ from rastile_proto.api import commands, rules
 from rastile_tiler.resources.framebuffers import ClearBox, Framebuffer
 from rastile_tiler.resources.objects import QueryPool
 
+from .drafts import Draft
 from .plans import ActiveQuery, Pass, QueryReset
-from .templates import Template
 
 
 class PassBuilder:
-    """Appends passes and query resets to a template. `current` is None outside a rendering."""
+    """Appends passes and query resets to a draft. `current` is None outside a rendering."""
 
-    def __init__(self, template: Template) -> None:
-        self._template = template
+    def __init__(self, draft: Draft) -> None:
+        self._draft = draft
         self.current: Pass | None = None
         self.queries: dict[str, ActiveQuery] = {}  # by their type
 
     def begin(self, framebuffer: Framebuffer) -> None:
-        self.current = Pass(framebuffer, self._template.draw_count, tuple(self.queries.values()))
+        self.current = Pass(framebuffer, self._draft.draw_count, tuple(self.queries.values()))
 
     def end(self) -> None:
         assert self.current
         ended, self.current = self.current, None
-        ended.end_draw = self._template.draw_count
+        ended.end_draw = self._draft.draw_count
         if ended.clears or ended.positions:
-            self._template.steps.append(ended)
+            self._draft.steps.append(ended)
 
     def clear(self, plane: int, words: tuple[int, ...], box: ClearBox) -> None:
         """A pass clears one box, before its draws. Any other clear starts a new pass."""
@@ -48,7 +48,7 @@ class PassBuilder:
 
     def reset_queries(self, pool: QueryPool, first: int, count: int) -> None:
         self._split()
-        self._template.steps.append(QueryReset(pool, slice(first, first + count)))
+        self._draft.steps.append(QueryReset(pool, slice(first, first + count)))
 
     def _split(self) -> None:
         if self.current:

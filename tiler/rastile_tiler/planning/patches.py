@@ -55,7 +55,7 @@ class Patch:
 
 def state_patches(listed: CommandList, template: Template) -> Iterator[Patch]:
     """From the operands of the setters of free state, to the draw records."""
-    draws = np.array(template.draw_places, np.int64)
+    draws = np.array(template.draft.draw_places, np.int64)
     for opcode in FREE_STATE.intersection(np.unique(listed.opcodes).tolist()):
         field, size, _ = PLAIN_STATE[opcode]
         places = np.flatnonzero(listed.opcodes == opcode)
@@ -67,12 +67,12 @@ def state_patches(listed: CommandList, template: Template) -> Iterator[Patch]:
 
 def constant_patches(listed: CommandList, template: Template) -> Iterator[Patch]:
     """From the data that travelled with the commands, to the tables of push constants."""
-    draws = np.array(template.draw_places, np.int64)
+    draws = np.array(template.draft.draw_places, np.int64)
     binds, (vertex_shaders, _) = _operands(listed, commands.BIND_SHADERS)
     shaded = np.flatnonzero(np.append(0, vertex_shaders)[binds.searchsorted(draws)])
     offsets = rows_at(template.table_storage.bytes, shaded * sizeof(Draw) + _CONSTANTS, 4)
     tables, examples = np.unique(offsets.view("<u4").ravel(), return_index=True)
-    tables = template.tables_offset + tables.astype(np.int64)
+    tables = template.draft.tables_offset + tables.astype(np.int64)
 
     places, (buffers, starts, sizes, skips, begins) = _operands(listed, commands.PUSH_CONSTANTS)
     times = draws[shaded[examples]]

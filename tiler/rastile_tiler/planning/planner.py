@@ -18,6 +18,7 @@ from rastile_tiler.system.settings import Settings
 
 from .command_buffers import CommandBuffer
 from .command_lists import CommandList
+from .drafts import Draft
 from .plan_cache import PlanCache
 from .plans import Plan
 from .resolver import Resolver
@@ -123,16 +124,16 @@ class Planner:
         self._resources.add(definition.command_buffer, buffer, copies * size)
 
     async def _resolve(self, buffer: CommandBuffer, start_ns: int) -> None:
-        account, template = self._heap.account, Template()
+        account, draft = self._heap.account, Draft()
         resolver = Resolver(
-            template, self._resources, self._heap, self._variants, self._settings.max_commands
+            draft, self._resources, self._heap, self._variants, self._settings.max_commands
         )
         for _ in resolver.resolve(buffer):
-            account.check(_STEP_BYTES * len(template.steps))
+            account.check(_STEP_BYTES * len(draft.steps))
             await self._pause(start_ns)
-        if len(template.steps) > _UNCHARGED_STEPS:
-            template.charge = Charge(account, _STEP_BYTES * len(template.steps))
-        buffer.template = template
+        if len(draft.steps) > _UNCHARGED_STEPS:
+            draft.charge = Charge(account, _STEP_BYTES * len(draft.steps))
+        buffer.template = Template.of(draft, self._heap)
         if buffer.cache_key:
             self.cache.remember(buffer)
 

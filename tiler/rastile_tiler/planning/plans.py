@@ -61,4 +61,4 @@ class Plan:
     compilation: Compilation
     worker_kernels: list[Kernel]
     worker_segments: set[Segment]
-    kept: object
+    kept: object  # whatever else has to live as long

@@ -12,19 +12,19 @@ from rastile_tiler.resources.table import ResourceTable
 
 from .command_buffers import CommandBuffer
 from .descriptors import PushedImage
-from .templates import Template
+from .drafts import Draft
 
 _MOST_IMAGES = 4096  # that are remembered: there is no end of pairs with samplers
 
 
 class References:
-    """Finds what one command buffer names, and notes in the template what that depends on."""
+    """Finds what one command buffer names, and notes in the draft what that depends on."""
 
     def __init__(
-        self, source: CommandBuffer, resources: ResourceTable, heap: Heap, template: Template
+        self, source: CommandBuffer, resources: ResourceTable, heap: Heap, draft: Draft
     ) -> None:
         self._source, self._resources = source, resources
-        self._heap, self._template = heap, template
+        self._heap, self._draft = heap, draft
         self._pointed_to: dict[int, Buffer] = {}
         self._images: dict[tuple[int, int, int], PushedImage] = {}
 
@@ -32,14 +32,14 @@ class References:
         """A buffer that kernels will read."""
         if not (buffer := self._pointed_to.get(number)):
             buffer = self._pointed_to[number] = self._buffer(number)
-            self._template.buffers.point_to(buffer)
+            self._draft.buffers.point_to(buffer)
         return buffer
 
     def to_read(self, number: int) -> Buffer:
         """A buffer whose bytes the resolver reads."""
         buffer = self._buffer(number)
         if number != INLINE_BUFFER:  # which is never written
-            self._template.buffers.read(buffer)
+            self._draft.buffers.read(buffer)
         return buffer
 
     def range(self, number: int, start: int, size: int, offset: int) -> BufferRange:
@@ -77,7 +77,7 @@ class References:
         if not image:
             return PushedImage(sampler)
         source = self._resources.get(image, Image)
-        self._template.storages.add(source.storage)
+        self._draft.storages.add(source.storage)
         return PushedImage(sampler, source.texels, source.storage.segment)
 
 

@@ -1,4 +1,4 @@
-"""Runs through a command buffer, checks it, and resolves its state into a `Template`."""
+"""Runs through a command buffer, checks it, and resolves its state into a `Draft`."""
 
 from __future__ import annotations
 
@@ -19,13 +19,13 @@ from rastile_tiler.resources.table import ResourceTable
 from .bound_state import BoundState, IndexBuffer
 from .command_buffers import CommandBuffer
 from .command_lists import CommandList
+from .drafts import Draft
 from .draw_runs import resolve_run
 from .passes import PassBuilder
 from .pipelines import PLAIN_STATE, VERTEX_INPUT_BIT, Pipeline, find_shaders, set_state
 from .plans import Pass
 from .references import References
 from .runs.run import Declined, Run, stretches
-from .templates import Template
 from .variants import Variant, VariantCache
 from .vertex_input import VertexInput
 
@@ -38,23 +38,23 @@ Pauses = Iterator[None]
 
 
 class Resolver:
-    """Builds the template of one primary command buffer.
+    """Builds the draft of one primary command buffer.
 
     A command that is not state has a method in `_HANDLERS`, whose parameters are its operands.
     """
 
     def __init__(
         self,
-        template: Template,
+        draft: Draft,
         resources: ResourceTable,
         heap: Heap,
         variants: VariantCache,
         limit: int,
     ) -> None:
-        self._template, self._resources, self._heap = template, resources, heap
+        self._draft, self._resources, self._heap = draft, resources, heap
         self._variants, self._limit = variants, limit
-        self._passes = PassBuilder(template)
-        self._bound, self._scope = BoundState(template, variants), rules.Scope()
+        self._passes = PassBuilder(draft)
+        self._bound, self._scope = BoundState(draft, variants), rules.Scope()
         self._used_variants: set[Variant] = set()
         self._in_condition = self._skips_draws = False
         self._commands_run = 0
@@ -67,12 +67,11 @@ class Resolver:
             raise rules.SECONDARY_SUBMITTED.error()
         yield from self._run(buffer)
         for variant in self._used_variants:
-            self._template.compilation.kernels.update(variant.kernels)
-        self._template.publish(self._heap)
+            self._draft.compilation.kernels.update(variant.kernels)
 
     def _run(self, buffer: CommandBuffer) -> Pauses:
         self._buffer, listed, outer_queries = buffer, buffer.commands, dict(self._passes.queries)
-        self._references = References(buffer, self._resources, self._heap, self._template)
+        self._references = References(buffer, self._resources, self._heap, self._draft)
         for stretch, is_run in stretches(listed, _LONGEST_RUN):
             if is_run and self._run_in_bulk(Run(listed, stretch, self._references)):
                 yield from self._count(stretch.stop - stretch.start)
@@ -123,7 +122,7 @@ class Resolver:
         if self._commands_run > self._limit:
             raise too_many_commands(self._limit)
         if before // _SLICE != self._commands_run // _SLICE:
-            self._heap.account.check(self._template.size)
+            self._heap.account.check(self._draft.size)
             yield
 
     # Renderings and clears
@@ -133,7 +132,7 @@ class Resolver:
             raise rules.INSIDE_RENDERING.error(commands.BEGIN_RENDERING)
         self._scope.begin_rendering()
         framebuffer = self._resources.get(number, Framebuffer)
-        self._template.compilation.kernels.update(framebuffer.kernels)
+        self._draft.compilation.kernels.update(framebuffer.kernels)
         self._passes.begin(framebuffer)
 
     def _end_rendering(self) -> None:
@@ -182,10 +181,10 @@ class Resolver:
         if primary.secondary or not secondary.secondary:
             rule = rules.NESTED_SECONDARY if primary.secondary else rules.NOT_SECONDARY
             raise rule.error(commands.EXECUTE_COMMANDS)
-        self._bound, self._scope = BoundState(self._template, self._variants), rules.Scope()
+        self._bound, self._scope = BoundState(self._draft, self._variants), rules.Scope()
         yield from self._run(secondary)
         self._buffer, self._references, self._scope = primary, references, scope
-        self._bound = BoundState(self._template, self._variants)
+        self._bound = BoundState(self._draft, self._variants)
 
     def _begin_condition(
         self, buffer: int, start: int, size: int, offset: int, inverted: int
@@ -281,9 +280,9 @@ class Resolver:
         if bound.pipeline:
             bound.pipeline.check_draw(draw, bound.assigned, variant.needed)
         if count and instances and not self._skips_draws:
-            template = self._template
-            template.records += b"".join((bound.draw_state, prepared.record, variant.record, call))
-            template.draw_places.append(self._place)
+            draft = self._draft
+            draft.records += b"".join((bound.draw_state, prepared.record, variant.record, call))
+            draft.draw_places.append(self._place)
             self._used_variants.add(variant)
             current.positions += (count + INSTANCE_COST) * instances
 

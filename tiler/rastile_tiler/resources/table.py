@@ -9,6 +9,7 @@ from rastile_tiler.memory.accounts import Account, Charge
 
 T = TypeVar("T")
 _OVERHEAD = 4096  # what the smallest resource is charged, which bounds their number
+_NOTHING = None, None
 
 
 class ResourceTable:
@@ -30,13 +31,13 @@ class ResourceTable:
         self._owned[number] = resource, Charge(self._account, size + _OVERHEAD)
 
     def get(self, number: int, kind: type[T]) -> T:
-        resource = self.find(number)
+        resource, _ = self._owned.get(number, _NOTHING)
         if not isinstance(resource, kind):
             raise ValidationError(f"resource {number} is no {kind.__name__} of this device")
         return resource
 
     def find(self, number: int) -> object:
-        return self._owned[number][0] if number in self._owned else None
+        return self._owned.get(number, _NOTHING)[0]
 
     def remove(self, number: int) -> None:
         self._owned.pop(number, None)

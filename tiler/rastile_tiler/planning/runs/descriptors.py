@@ -60,7 +60,7 @@ class Descriptors:
         self.stages: dict[str, StageTables] = {}  # by their field in `DrawBindings` and `FamilyKey`
         for field, shader, first in zip(_FIELDS, bound.shaders, prepared.descriptors, strict=True):
             if shader:
-                describer = Describer(shader, DRAW, bound.template, prepared.for_pass)
+                describer = Describer(shader, DRAW, bound.draft, prepared.for_pass)
                 if any(place in self.pushes for _, place in describer.elements()):
                     self.stages[field] = StageTables(run, self, describer, first)
 
@@ -115,16 +115,16 @@ class StageTables:
         self.choices: Array = choices[self._epochs.of_draws]
 
     def add_tables(self) -> Array:
-        """Add them to the template, and give the offset of each draw's."""
-        offsets = self._describer.template.add_tables(self._tables, self._first.pointers)
+        """Add them to the draft, and give the offset of each draw's."""
+        offsets = self._describer.draft.add_tables(self._tables, self._first.pointers)
         of_draws: Array = offsets[self._epochs.of_draws]
         return of_draws
 
     def _buffers(self, numbers: Array) -> Array:
         """The descriptors of some ranges, as rows of bytes."""
         ranges = self._pushed.ranges
-        owners = np.flatnonzero(np.bincount(ranges.owners[numbers])).tolist()
-        self._describer.template.buffers.in_workers.update(ranges.buffers[k] for k in owners)
+        owners = np.bincount(ranges.owners[numbers]).nonzero()[0].tolist()
+        self._describer.draft.buffers.in_workers.update(ranges.buffers[k] for k in owners)
         rows = np.zeros((len(numbers), sizeof(Descriptor)), np.uint8)
         write_field(rows, Descriptor.memory.offset, ranges.far_pointers[numbers])
         write_field(rows, Descriptor.size.offset, ranges.sizes[numbers].astype("<u4"))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import operator
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, TypeAlias
 
@@ -27,6 +29,7 @@ VERTEX_COMMANDS = (
     commands.BIND_VERTEX_BUFFERS,
 )
 _BINDINGS = (commands.PUSH_CONSTANTS, *INDEX_COMMANDS, *DESCRIPTOR_COMMANDS, *VERTEX_COMMANDS)
+_NOWHERE = np.empty(0, np.intp)
 
 
 def _among(opcodes: Iterable[int]) -> Array:
@@ -75,7 +78,7 @@ class Run:
         self.references, self.start = references, stretch.start
         self.opcodes, self._starts = listed.opcodes[stretch], listed.starts[stretch]
         self._operands = listed.operands
-        self.present: list[int] = np.flatnonzero(np.bincount(self.opcodes)).tolist()  # opcodes
+        self.present: list[int] = np.bincount(self.opcodes).nonzero()[0].tolist()  # opcodes
         self.draws = self.places(*DRAWS)
 
     def has(self, *kinds: Command) -> bool:
@@ -84,7 +87,7 @@ class Run:
     def places(self, *kinds: Command) -> Array:
         """Where the commands of these kinds are."""
         masks = [self.opcodes == kind.opcode for kind in kinds if kind.opcode in self.present]
-        return np.flatnonzero(masks[0] if len(masks) == 1 else np.any(masks, axis=0))
+        return functools.reduce(operator.or_, masks).nonzero()[0] if masks else _NOWHERE
 
     def words(self, places: Array, count: int) -> Array:
         """The first words of the operands of each of these commands."""
@@ -98,7 +101,7 @@ class Run:
             if operand.type == "i":
                 columns[k] = words[:, k].view("<i4")
         arguments = command.arguments(columns)
-        if not all(np.all(rule.holds(arguments)) for rule in command.rules if rule.holds):
+        if not all(rule.holds(arguments).all() for rule in command.rules if rule.holds):
             raise Declined
         return arguments
 

@@ -75,7 +75,7 @@ class Vertices:
 
     def apply(self, records: Records) -> None:
         bound, tables = self._bound, self._tables
-        offsets = bound.template.add_tables(tables, attribute_pointers(tables.shape[1]))
+        offsets = bound.draft.add_tables(tables, attribute_pointers(tables.shape[1]))
         records.bind("attributes", offsets[self._epochs.of_draws])
         bound.replace_vertex_input(self._inputs[self._input_of_epoch[-1]])
         for binding, k in {b: k for k, b in enumerate(self._binds.binding.tolist())}.items():
