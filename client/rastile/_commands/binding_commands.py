@@ -10,9 +10,10 @@ import numpy as np
 from rastile._resources import arrays
 from rastile._resources.buffer import Buffer
 from rastile._resources.image import Image, Sampler
-from rastile._resources.resource import whole_number
+from rastile._resources.resource import Session, whole_number
 from rastile._resources.shader import Shader
 from rastile_proto.api import commands
+from rastile_proto.api.commands import INLINE_BUFFER
 from rastile_proto.api.formats import Format, format_named
 from rastile_proto.errors import ValidationError
 from rastile_proto.limits import MAX_PUSH_CONSTANTS_SIZE
@@ -26,12 +27,16 @@ NO_INDEX_BUFFER = -1
 """An index count that every draw exceeds, even an empty one."""
 
 _ATTRIBUTES = ("position", "color", "normal", "uv", "point_size")
-_BUFFER_OR_NONE = {Buffer, type(None)}
 _DESCRIPTORS = Buffer, Image, Sampler, tuple, np.ndarray, bytes
 _PUSH_CONSTANTS, _pack_push = (
     commands.PUSH_CONSTANTS.packed_opcode,
     commands.PUSH_CONSTANTS.layout.pack,
 )
+# The offsets that the rules allow, by the size of the data.
+_PUSH_OFFSETS = [
+    range(0, 0 if size % 4 else MAX_PUSH_CONSTANTS_SIZE - size + 1, 4)
+    for size in range(MAX_PUSH_CONSTANTS_SIZE + 1)
+]
 
 
 class BindingCommands(StateCommands):
@@ -40,7 +45,9 @@ class BindingCommands(StateCommands):
     Wherever a buffer is taken, an array will do: it is copied at the call.
     """
 
-    _index_count = NO_INDEX_BUFFER  # in the index buffer, from its offset on
+    def __init__(self, session: Session, secondary: bool) -> None:
+        super().__init__(session, secondary)
+        self._index_count = NO_INDEX_BUFFER  # in the index buffer, from its offset on
 
     def bind_attributes(
         self,
@@ -57,10 +64,8 @@ class BindingCommands(StateCommands):
         """
         given = position, color, normal, uv, point_size
         with self._call(commands.SET_VERTEX_INPUT) as call:
-            if {*map(type, given)} <= _BUFFER_OR_NONE:
-                identities = [call.identity(b) if isinstance(b, Buffer) else None for b in given]
-                if call.repeats(*identities):
-                    return
+            if call.repeats(*given):
+                return
             call.add(commands.SET_VERTEX_INPUT)
             for location, (name, data) in enumerate(zip(_ATTRIBUTES, given, strict=True)):
                 if data is not None:
@@ -103,6 +108,8 @@ class BindingCommands(StateCommands):
         with self._call(commands.BIND_VERTEX_BUFFERS) as call:
             if not isinstance(buffers, list | tuple):
                 raise ValidationError("buffers is not a list, with one buffer for each binding")
+            if offsets is sizes is strides is None and call.repeats(first_binding, *buffers):
+                return
             count = len(buffers)
             columns: list[Sequence[Any]] = [
                 [0] * count if offsets is None else offsets,
@@ -125,11 +132,13 @@ class BindingCommands(StateCommands):
                 buffer = buffer._for_indices()
             elif arrays.is_narrow_signed((buffer := arrays.as_array(buffer)).dtype):
                 buffer = buffer.astype(np.int32)
-            where, (dtype, _, size, holds_indices) = call.range(buffer)
-            if not holds_indices and size:
-                cause = "some are below -1" if dtype.kind == "i" else f"the dtype is {dtype}"
-                raise ValidationError(f"indices are unsigned integers, but {cause}")
-            if type(offset) is not int or not call.repeats(where, offset, dtype):
+            if isinstance(buffer, Buffer) and call.repeats(buffer, offset):
+                dtype, _, size, _ = buffer._contents
+            else:
+                where, (dtype, _, size, holds_indices) = call.range(buffer)
+                if not holds_indices and size:
+                    cause = "some are below -1" if dtype.kind == "i" else f"the dtype is {dtype}"
+                    raise ValidationError(f"indices are unsigned integers, but {cause}")
                 call.add(commands.BIND_INDEX_BUFFER, *where, offset, dtype.itemsize)
             self._index_count = (size - int(offset)) // dtype.itemsize
 
@@ -142,16 +151,14 @@ class BindingCommands(StateCommands):
     def push_constants(self, data: Data, offset: int = 0) -> None:
         """Set part of the 256 bytes that both shaders see. 64-bit numbers become 32-bit."""
         recording, raw = self._open, arrays.few_bytes(data, MAX_PUSH_CONSTANTS_SIZE)
-        if recording and raw and type(offset) is int:
-            inline, size = recording.data, len(raw)
-            obeys_rules = 0 <= offset <= MAX_PUSH_CONSTANTS_SIZE - size and not (offset | size) % 4
-            if obeys_rules and (start := len(inline)) + size < self._most_inline:
-                if gap := -start % INLINE_ALIGNMENT:
-                    inline += bytes(gap)
+        if recording and raw and type(offset) is int and offset in _PUSH_OFFSETS[size := len(raw)]:
+            inline = recording.data
+            if (start := len(inline)) + size < self._most_inline:
+                if start % INLINE_ALIGNMENT:
+                    inline += bytes(-start % INLINE_ALIGNMENT)
+                    start = len(inline)
                 inline += raw
-                recording.operands.append(
-                    _pack_push(commands.INLINE_BUFFER, start + gap, size, 0, offset)
-                )
+                recording.operands.append(_pack_push(INLINE_BUFFER, start, size, 0, offset))
                 recording.opcodes.append(_PUSH_CONSTANTS)
                 return
         with self._call(commands.PUSH_CONSTANTS) as call:
@@ -166,6 +173,8 @@ class BindingCommands(StateCommands):
         A list of them is an array of descriptors.
         """
         with self._call(commands.PUSH_BUFFER_DESCRIPTOR) as call:
+            if type(resources) is dict and call.repeats(set, *_flattened(resources)):
+                return
             for binding, given in resources.items():
                 for element, resource in enumerate(_elements(given)):
                     _push(call, (set, binding, element), resource)
@@ -190,6 +199,14 @@ def _part(call: ApiCall, data: Data, offset: Any, size: Any) -> tuple[int, int, 
     offset = whole_number("offset", offset)
     end = whole if size is None else offset + whole_number("size", size, 0, max(whole - offset, 0))
     return buffer, start, min(end, whole), offset
+
+
+def _flattened(resources: Mapping[int, object]) -> list[object]:
+    """Each binding, followed by its resource or by the count and the parts of its tuple."""
+    flat: list[object] = []
+    for binding, given in resources.items():
+        flat += (binding, len(given), *given) if type(given) is tuple else (binding, None, given)
+    return flat
 
 
 def _elements(given: object) -> list[object]:

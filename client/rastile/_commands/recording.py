@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from rastile._resources import arrays
 from rastile._resources.buffer import Buffer
 from rastile._resources.framebuffer import Framebuffer
+from rastile._resources.image import Image, Sampler
 from rastile._resources.resource import LARGE, Handle, Resource, Session
 from rastile._transport.pending import Pending
 from rastile_proto import rastile_pb2 as pb
@@ -23,6 +24,9 @@ Data: TypeAlias = Buffer | ArrayLike
 _MOST_INLINE_BYTES = 64 << 20
 _MOST_KNOWN_CALLS = 4096
 INLINE_ALIGNMENT = 16
+_PLAIN = {int, str, type(None)}
+# What else than its number commands depend on, of each kind of resource.
+_DETAILS = {Buffer: "_contents", Image: "_attachment", Sampler: ""}
 _Method = TypeVar("_Method", bound=Callable[..., None])
 
 
@@ -87,25 +91,30 @@ class ApiCall:
             malformed = ValidationError(f"an argument has the wrong form: {error}")
             raise self._recorder._locate(malformed, self._command) from error
 
-    def repeats(self, *arguments: Hashable) -> bool:
+    def repeats(self, *arguments: Any) -> bool:
         """If the device has seen a call with these very arguments, record its commands again.
 
-        Frames mostly begin and bind alike, and a look-up costs far less than the checks.
+        Frames mostly begin and bind alike, and a look-up costs far less than the checks. Only
+        resources, whole numbers, strings and None are known again.
         """
-        recording = self._recording
-        key = self._command, arguments, *recording.names
-        if not (known := self._session.known_calls.get(key)):
-            self._key = key
+        recording, key = self._recording, [self._command, *arguments]
+        for place, given in enumerate(arguments, 1):
+            if (kind := type(given)) in _PLAIN:
+                continue
+            if kind not in _DETAILS or given._session is not self._session or not given._handle:
+                return False
+            recording.handles.add(given._handle)
+            detail = _DETAILS[kind]
+            key[place] = kind, given._handle.number, detail and getattr(given, detail)
+        self._key = tuple(key), *recording.names
+        if not (known := self._session.known_calls.get(self._key)):
             return False
         opcodes, operands, names = known
         recording.opcodes += opcodes
         recording.operands += operands
         recording.names |= names
+        self._key = None
         return True
-
-    def identity(self, buffer: Buffer) -> Hashable:
-        """All that a command depends on of a buffer, which now lives as long as the recording."""
-        return self.number(buffer, Buffer), buffer._contents
 
     def _memorize(self) -> None:
         recording, known = self._recording, self._session.known_calls
@@ -143,7 +152,7 @@ class ApiCall:
         """The buffer, start and size of a `Buffer`, or of a copy of an array."""
         inline = self._recording.data
         if not isinstance(data, Buffer):
-            data = arrays.stored(arrays.as_array(data))
+            data, self._key = arrays.stored(arrays.as_array(data)), None  # a copy never repeats
             if data.nbytes < LARGE and len(inline) + data.nbytes < self._recorder._most_inline:
                 inline += bytes(-len(inline) % INLINE_ALIGNMENT)
                 start = len(inline)

@@ -18,7 +18,7 @@ from .recording import ApiCall, Recorder, chooses
 
 _FRONT, _BACK = 0, 1
 _FACES = ((_FRONT,), (_BACK,), (_FRONT, _BACK))  # by the number of a `StencilFace`
-_COLOR, _TRANSFORM = STATES["color"], STATES["transform"]
+_COLOR = STATES["color"]
 
 
 class StateCommands(Recorder):
@@ -181,7 +181,7 @@ class StateCommands(Recorder):
 
     def set_transform(self, matrix: ArrayLike) -> None:
         """The built-in program's 4 by 4 matrix: `clip = matrix @ position`. Default: identity."""
-        state = _TRANSFORM
+        state = STATES["transform"]
         try:
             rows = np.asarray(matrix, np.float64)
         except (TypeError, ValueError) as error:
