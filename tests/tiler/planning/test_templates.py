@@ -40,6 +40,18 @@ def test_plans_after_random_writes(length, reads_buffers):
         asyncio.run(check(seed))
 
 
+def test_tables_are_not_copied_when_no_plan_is_under_way():
+    async def check():
+        bench, recorded = Bench(), RandomCommands(0, reads_buffers=False).recording(400)
+        tables = (await bench.plan(recorded, KEPT)).table_storage
+        for number in BUFFERS:
+            bench.write(number, bytes(SIZE))
+        assert (await bench.plan(number=KEPT)).table_storage is tables
+        assert await bench.outcome(number=KEPT) == await bench.outcome(recorded)
+
+    asyncio.run(check())
+
+
 def test_a_buffer_of_another_size_is_checked_again():
     async def check():
         bench, bind = Bench(), (commands.BIND_INDEX_BUFFER, BUFFERS[0], 0, SIZE, 0, 4)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from ctypes import sizeof
 from dataclasses import dataclass
 from typing import Self
@@ -18,19 +19,23 @@ from .plans import Plan
 _INDICES = Draw.offset_of("bindings") + DrawBindings.offset_of("indices_low")
 
 
+class _Lease:
+    """All plans over one copy of the records and tables hold it, so that the copy is left alone."""
+
+
 @dataclass(slots=True, eq=False)
 class Template:
     """A published draft, from which plans are made.
 
-    It outlasts the writes to its buffers: the next plan gets a copy of the records and tables whose
-    pointers lead to the new contents, and plans that are under way keep theirs.
+    It outlasts the writes to its buffers: for the next plan, the pointers in the records and tables
+    are moved to the new contents. If an earlier plan is still under way, that is done in a copy.
     """
 
     draft: Draft
     buffers: BufferUses
     table_storage: Storage
     _addresses: list[int]  # where its pointers expect each buffer's contents
-    _has_plans: bool = False  # which read `table_storage`, so that it must not change
+    _lease: weakref.ref[_Lease] | None = None
 
     @classmethod
     def of(cls, draft: Draft, heap: Heap) -> Self:
@@ -47,16 +52,18 @@ class Template:
         for buffer in self.buffers.sizes:
             contents.append(buffer.storage)
             addresses.append(buffer.storage.far_pointer)
+        lease = self._lease() if self._lease else None
         if addresses != self._addresses:
-            if self._has_plans:
-                self.table_storage = self._copy_of_storage(heap)
+            if lease:
+                self.table_storage, lease = self._copy_of_storage(heap), None
             self._relocate(addresses)
-        self._has_plans, segments = True, draft.worker_segments
+        lease = lease or _Lease()
+        self._lease, segments = weakref.ref(lease), draft.worker_segments
         if in_workers := self.buffers.in_workers:
             segments = segments | {buffer.storage.segment for buffer in in_workers}
         return Plan(
             draft.steps, self.table_storage, draft.tables_offset, draft.compilation,
-            draft.worker_kernels, segments, (draft, contents),
+            draft.worker_kernels, segments, (draft, contents, lease),
         )  # fmt: skip
 
     def _copy_of_storage(self, heap: Heap) -> Storage:
