@@ -6,6 +6,7 @@ import collections
 import math
 import numbers
 import struct
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from enum import StrEnum
 from typing import Any, NamedTuple, cast
@@ -88,7 +89,10 @@ class Command:
         self.packed_opcode = self.opcode.to_bytes(2, "little")
         self.continuing_opcode = (self.opcode | CONTINUES).to_bytes(2, "little")
         # Every encoding of a command whose one operand is an enumeration or a flag.
-        names = (operands[0].enum or (False, True)) if self.layout.format == "<I" else ()
+        # The keys are plain strings, as callers' mostly are, which makes for the quickest look-up.
+        names: Sequence[object] = ()
+        if self.layout.format == "<I":
+            names = [sys.intern(member.value) for member in operands[0].enum or ()] or (False, True)
         self.choices: dict[object, bytes] = {
             name: self.layout.pack(number) for number, name in enumerate(names)
         }

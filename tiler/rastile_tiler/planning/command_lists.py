@@ -67,22 +67,25 @@ class _OperandLayout:
             raise ValidationError("the column of opcodes has an odd number of bytes")
         self.flagged = np.frombuffer(column, "<u2")
         self.opcodes = np.minimum(self.flagged & OPCODE_MASK, _OPCODES - 1)
-        self.words = _WORDS.take(self.opcodes)
-        if len(self.words) and self.words.min() < 0:
-            place = int(self.words.argmin())
+        opcodes = self.opcodes.astype(np.intp)
+        words = _WORDS.take(opcodes)
+        if len(words) and words.min() < 0:
+            place = int(words.argmin())
             opcode = self.flagged[place] & OPCODE_MASK
             raise ValidationError(
                 f"command {_call_number(self.flagged, place)} has the unknown opcode {opcode}"
             )
-        first_words = self.words.cumsum() - self.words
-        self.starts, self.size = first_words * 4, 4 * int(self.words.sum())
+        first_words = words.cumsum() - words
+        self.starts, self.size = first_words * 4, 4 * int(words.sum())
 
-        # Only some commands have an operand with a range.
-        ranged = np.flatnonzero(_HAS_RANGE.take(self.opcodes))
-        counts = self.words[ranged]
-        within = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
-        self.checked = np.repeat(first_words[ranged], counts) + within
-        rows = np.repeat(_FIRST_ROW.take(self.opcodes[ranged]), counts) + within
+        # Only some commands have an operand with a range, and most of those have no other.
+        ranged = _HAS_RANGE.take(opcodes).nonzero()[0]
+        self.checked, rows = first_words.take(ranged), _FIRST_ROW.take(opcodes.take(ranged))
+        if len(longer := (words.take(ranged) > 1).nonzero()[0]):
+            counts = words[ranged[longer]] - 1
+            within = np.arange(1, counts.sum() + 1) - (counts.cumsum() - counts).repeat(counts)
+            self.checked = np.append(self.checked, self.checked[longer].repeat(counts) + within)
+            rows = np.append(rows, rows[longer].repeat(counts) + within)
         self.flip, self.low, self.high = (table.take(rows) for table in (_FLIP, _LOW, _HIGH))
 
 
@@ -111,7 +114,7 @@ class CommandList:
         values = _ordered(words, layout.flip)
         valid = (values >= layout.low) & (values <= layout.high)
         if not valid.all():
-            place = int(self.starts.searchsorted(4 * layout.checked[valid.argmin()], "right")) - 1
+            place = int(self.starts.searchsorted(4 * layout.checked[~valid].min(), "right")) - 1
             command = COMMANDS[self.opcodes[place]]
             operands = command.layout.unpack_from(self.operands, self.starts[place])
             raise self.blame(command.refusal(operands), place)

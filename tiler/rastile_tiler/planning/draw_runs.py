@@ -97,9 +97,8 @@ def resolve_run(run: Run, bound: BoundState, current: Pass) -> list[Variant]:
         if may_lack_state or assigned & pipeline.static:
             raise Declined
 
-    records = Records(len(run.draws), b"".join((bound.draw_state, prepared.record)))
-    kernels = np.frombuffer(b"".join(variant.record for variant in variants), np.uint8)
-    records.write(Draw.offset_of("kernels"), kernels.reshape(len(variants), -1).take(which, axis=0))
+    head = b"".join((bound.draw_state, prepared.record))
+    records = Records([head + variant.record for variant in variants], which)
     records.write(Draw.offset_of("call"), calls.words)
     for change in changes:
         change.apply(records)

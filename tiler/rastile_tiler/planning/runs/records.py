@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from ctypes import sizeof
 
 import numpy as np
@@ -49,11 +50,11 @@ class Calls:
 
 
 class Records:
-    """A draw record for each draw of a run. All begin as a copy of the first."""
+    """A draw record for each draw of a run. Each begins as the one of `heads` that it chooses."""
 
-    def __init__(self, count: int, head: bytes) -> None:
-        first = np.frombuffer(head.ljust(sizeof(Draw), b"\0"), f"V{sizeof(Draw)}")
-        self.array = first.repeat(count)
+    def __init__(self, heads: Iterable[bytes], choices: Array) -> None:
+        padded = b"".join(head.ljust(sizeof(Draw), b"\0") for head in heads)
+        self.array = np.frombuffer(padded, f"V{sizeof(Draw)}").take(choices)
 
     def write(self, offset: int, rows: Array) -> None:
         """Give each record its row of the array, at this byte."""

@@ -91,7 +91,11 @@ class Run:
 
     def words(self, places: Array, count: int) -> Array:
         """The first words of the operands of each of these commands."""
-        return rows_at(self._operands, self._starts[places], 4 * count).view("<u4")
+        starts = self._starts.take(places)
+        if count == 1:
+            first: Array = np.frombuffer(self._operands, "<u4").take(starts >> 2)
+            return first[:, None]
+        return rows_at(self._operands, starts, 4 * count).view("<u4")
 
     def arguments(self, command: Command) -> Any:
         """The operands of all commands of one kind, as named columns. They obey its rules."""
@@ -136,7 +140,8 @@ def rows_at(data: bytes | memoryview, starts: Array, size: int) -> Array:
 def write_field(structs: Array, offset: int, rows: Array) -> None:
     """Put each of the rows into its item of a contiguous array, at this byte."""
     if structs.size:
-        whole = f"V{rows.nbytes // len(rows)}"  # moving a row as one item is several times as quick
+        size = rows.nbytes // len(rows)
+        whole = "u4" if size == 4 else f"V{size}"  # a row moves far sooner as one item
         field = np.ndarray(len(structs), whole, structs, offset, structs.strides[:1])
         field[:] = rows.reshape(-1).view(whole)
 
