@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 from rastile_proto.api import commands
+from rastile_tiler.memory.storage import Heap
 from rastile_tiler.resources.objects import Buffer
 from support.checks import ADDING
 from support.daemons import COVER, counter, values
-from support.planning import BUFFERS, SIZE, TARGET, Bench, RandomCommands, meaning, message
+from support.planning import BUFFERS, IMAGES, SIZE, TARGET, Bench, RandomCommands, meaning, message
 
 KEPT = 99  # the number of a command buffer
 
@@ -59,6 +60,34 @@ def test_a_buffer_of_another_size_is_checked_again():
         bench.write(BUFFERS[0], bytes(8))
         for again in (bench.outcome(number=KEPT), bench.outcome(message([bind]))):
             assert "leave the buffer of 8" in await again
+
+    asyncio.run(check())
+
+
+@pytest.mark.parametrize("midway", [False, True], ids=["when idle", "while planning"])
+def test_an_images_former_storage_is_let_go(midway, monkeypatch):
+    async def check():
+        bench, allocate = Bench(), Heap.allocate
+        image = bench.resources.find(IMAGES[0])
+        image.storage = bench.heap.allocate(16)
+        old, new = weakref.ref(image.storage), bench.heap.allocate(16)
+
+        def move():
+            image.storage = new
+            bench.planner.forget_texels(image)
+
+        if midway:
+            monkeypatch.setattr(Heap, "allocate", lambda *given: move() or allocate(*given))
+        await bench.plan(
+            message([(commands.PUSH_IMAGE_DESCRIPTOR, 0, 0, 0, IMAGES[0], 0, 0)]), KEPT
+        )
+        monkeypatch.undo()
+        if not midway:
+            assert old()
+            move()
+        assert not old()
+        await bench.plan(number=KEPT)
+        assert bench.resources.find(KEPT).template.draft.images == {(image, new)}
 
     asyncio.run(check())
 

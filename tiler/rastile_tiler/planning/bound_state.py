@@ -164,12 +164,10 @@ class BoundState:
             else _NO_DESCRIPTORS
             for shader in self.shaders
         ]
-        key = self._family.key if self._family else None
-        if key and (key.vertex_descriptors, key.fragment_descriptors) != (
-            vertex.keys,
-            fragment.keys,
-        ):
-            self._family = None
+        if self._family:
+            key = self._family.key
+            if key.vertex_descriptors != vertex.keys or key.fragment_descriptors != fragment.keys:
+                self._family = None
         return self._descriptor_tables
 
     def _find_family(

@@ -14,6 +14,7 @@ from rastile_proto.layouts.registers import Draw
 from rastile_tiler.kernels.registry import Kernel
 from rastile_tiler.memory.accounts import Charge
 from rastile_tiler.memory.storage import Heap, Segment, Storage
+from rastile_tiler.resources.images import Image
 
 from .buffer_uses import BufferUses
 from .plans import Compilation, Pass, QueryReset
@@ -27,7 +28,7 @@ class Draft:
     def __init__(self) -> None:
         self.steps: list[Pass | QueryReset] = []
         self.compilation, self.buffers = Compilation(), BufferUses()
-        self.storages: set[Storage] = set()  # of images
+        self.images: set[tuple[Image, Storage]] = set()  # with the texels that it samples
         self.worker_segments: set[Segment] = set()  # of images and attachments
         self.draw_places = array("I")  # the command that made each record
         self.charge: Charge | None = None
@@ -48,6 +49,10 @@ class Draft:
         """The bytes of shared memory that it will take."""
         pointers = self._pointers.itemsize * len(self._pointers)
         return self.draw_count * sizeof(Draw) + len(self._tables) + pointers
+
+    def has_old_texels(self) -> bool:
+        """Whether an image that it samples has since moved to another storage."""
+        return any(image.storage is not storage for image, storage in self.images)
 
     def add_records(self, records: NDArray[Any], places: NDArray[Any]) -> None:
         """Append many draw records, without a copy, and the places of their commands."""

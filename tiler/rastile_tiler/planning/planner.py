@@ -10,6 +10,7 @@ from rastile_proto.errors import Error
 from rastile_tiler.kernels.registry import Kernel, KernelRegistry
 from rastile_tiler.memory.accounts import Charge
 from rastile_tiler.memory.storage import Heap
+from rastile_tiler.resources.images import Image
 from rastile_tiler.resources.objects import Buffer
 from rastile_tiler.resources.table import ResourceTable
 from rastile_tiler.system.failures import took_too_long
@@ -49,7 +50,7 @@ class Planner:
         self._variants, self._kernels, self._compiler_turns = variants, kernels, compiler_turns
         self.cache = PlanCache(heap, settings.max_client_memory)
         self._plans: dict[CommandBuffer, Plan] = {}  # those made since a buffer was last written
-        self._is_abandoned = False
+        self._is_abandoned = self._has_lost_texels = False
 
     def abandon(self) -> None:
         """Make the planning that is under way fail at its next pause."""
@@ -68,27 +69,34 @@ class Planner:
         """Let go of a buffer's contents, which are being replaced. Templates hold none."""
         self._plans.clear()
 
+    def forget_texels(self, image: Image) -> None:
+        """Let go of an image's former storage. It may be called in the midst of any allocation."""
+        self._has_lost_texels = True
+        self._drop_old_texels()
+
     async def plan(self, request: pb.Submit, start_ns: int) -> list[Plan]:
         """Take in the submission's new command buffers, and give a plan for each that it runs."""
-        for count, definition in enumerate(request.define, 1):
-            if definition.command_buffer not in self._resources:
-                await self._define(definition)
-            if count % _BUFFERS_IN_A_TURN == 0:
-                await self._pause(start_ns)
-        plans = []
-        for number in request.command_buffers:
-            buffer = self._resources.get(number, CommandBuffer)
-            if not (plan := self._plans.get(buffer)):
-                if not (buffer.template and buffer.template.buffers.are_as_assumed()):
-                    buffer.template = None  # its memory may be needed
-                    await self._resolve(buffer, start_ns)
-                assert buffer.template
-                plan = self._plans[buffer] = buffer.template.plan(self._heap)
-            plans.append(plan)
-            if len(plans) % _BUFFERS_IN_A_TURN == 0:
-                self._heap.account.check(_PLAN_BYTES * len(plans))
-                await self._pause(start_ns)
-        return plans
+        try:
+            for count, definition in enumerate(request.define, 1):
+                if definition.command_buffer not in self._resources:
+                    await self._define(definition)
+                if count % _BUFFERS_IN_A_TURN == 0:
+                    await self._pause(start_ns)
+            plans = []
+            for number in request.command_buffers:
+                buffer = self._resources.get(number, CommandBuffer)
+                if not (plan := self._plans.get(buffer)):
+                    template = _current(buffer) or await self._resolve(buffer, start_ns)
+                    plan = self._plans[buffer] = template.plan(self._heap)
+                plans.append(plan)
+                if len(plans) % _BUFFERS_IN_A_TURN == 0:
+                    self._heap.account.check(_PLAN_BYTES * len(plans))
+                    await self._pause(start_ns)
+            return plans
+        finally:
+            if self._has_lost_texels:  # what was being made just then has escaped
+                self._has_lost_texels = False
+                self._drop_old_texels()
 
     async def compile(self, plans: list[Plan], core_kernels: set[Kernel], start_ns: int) -> None:
         """Give code to the plans' kernels, and to those that every plan needs.
@@ -123,7 +131,7 @@ class Planner:
         copies = 2 if key else 1  # a key holds most of the message again
         self._resources.add(definition.command_buffer, buffer, copies * size)
 
-    async def _resolve(self, buffer: CommandBuffer, start_ns: int) -> None:
+    async def _resolve(self, buffer: CommandBuffer, start_ns: int) -> Template:
         account, draft = self._heap.account, Draft()
         resolver = Resolver(
             draft, self._resources, self._heap, self._variants, self._settings.max_commands
@@ -133,9 +141,17 @@ class Planner:
             await self._pause(start_ns)
         if len(draft.steps) > _UNCHARGED_STEPS:
             draft.charge = Charge(account, _STEP_BYTES * len(draft.steps))
-        buffer.template = Template.of(draft, self._heap)
+        template = buffer.template = Template.of(draft, self._heap)
         if buffer.cache_key:
             self.cache.remember(buffer)
+        return template
+
+    def _drop_old_texels(self) -> None:
+        self._plans.clear()
+        self.cache.clear()
+        for buffer in self._resources.all_of(CommandBuffer):
+            if buffer.template and buffer.template.draft.has_old_texels():
+                buffer.template = None
 
     async def _pause(self, start_ns: int) -> None:
         """Let others run in the long preparation of a submission, and end it if need be."""
@@ -149,3 +165,10 @@ class Planner:
         if self._is_abandoned:
             self._plans.clear()
             raise Error("the session has ended")
+
+
+def _current(buffer: CommandBuffer) -> Template | None:
+    """A command buffer's template. If it no longer serves, it is freed to make room."""
+    if buffer.template and not buffer.template.buffers.are_as_assumed():
+        buffer.template = None
+    return buffer.template

@@ -77,7 +77,7 @@ class References:
         if not image:
             return PushedImage(sampler)
         source = self._resources.get(image, Image)
-        self._draft.storages.add(source.storage)
+        self._draft.images.add((source, source.storage))
         return PushedImage(sampler, source.texels, source.storage.segment)
 
 

@@ -39,6 +39,9 @@ class ResourceTable:
     def find(self, number: int) -> object:
         return self._owned.get(number, _NOTHING)[0]
 
+    def all_of(self, kind: type[T]) -> list[T]:
+        return [resource for resource, _ in self._owned.values() if isinstance(resource, kind)]
+
     def remove(self, number: int) -> None:
         self._owned.pop(number, None)
 
