@@ -6,7 +6,8 @@ import collections
 import math
 import numbers
 import struct
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Sequence
 from enum import StrEnum
 from typing import Any, NamedTuple, cast
 
@@ -67,7 +68,7 @@ class Rule(NamedTuple):
 
     vuid: str | None
     message: str
-    holds: Callable[[Any], bool] | None = None  # over a command's operands, where they decide it
+    holds: Callable[[Any], Any] | None = None  # over a command's operands, where they decide it
 
     def error(self, command: Command | str = "", /, **values: object) -> ValidationError:
         name = command if isinstance(command, str) else command.vulkan
@@ -86,8 +87,12 @@ class Command:
         # The operands as they go on the wire. It raises `ValidationError` or one of `UNPACKABLE`.
         self.pack = self._pack_checked if self._ranges or rules else self.layout.pack
         self.packed_opcode = self.opcode.to_bytes(2, "little")
+        self.continuing_opcode = (self.opcode | CONTINUES).to_bytes(2, "little")
         # Every encoding of a command whose one operand is an enumeration or a flag.
-        names = (operands[0].enum or (False, True)) if self.layout.format == "<I" else ()
+        # The keys are plain strings, as callers' mostly are, which makes for the quickest look-up.
+        names: Sequence[object] = ()
+        if self.layout.format == "<I":
+            names = [sys.intern(member.value) for member in operands[0].enum or ()] or (False, True)
         self.choices: dict[object, bytes] = {
             name: self.layout.pack(number) for number, name in enumerate(names)
         }
@@ -110,14 +115,21 @@ class Command:
                     return operand.refusal(value)
         return ValidationError(f"it takes {len(self.operands)} numbers, not {len(values)}")
 
+    def arguments(self, values: Iterable[Any]) -> Any:
+        """A value for each operand, under its name."""
+        return tuple.__new__(self._arguments or self._name_arguments(), values)
+
     def check_rules(self, values: Sequence[Any]) -> None:
-        if not self._arguments:  # late, for start-up; a cached property would slow recording down
-            names = [operand.name for operand in self.operands]
-            self._arguments = cast(Any, collections.namedtuple)("Arguments", names)
-        arguments = self._arguments._make(values)
+        arguments = self.arguments(values)
         for rule in self.rules:
             if rule.holds and not rule.holds(arguments):
                 raise rule.error(self, **arguments._asdict())
+
+    def _name_arguments(self) -> Any:
+        """Made late, for start-up. A cached property would slow recording down."""
+        names = [operand.name for operand in self.operands]
+        self._arguments = cast(Any, collections.namedtuple)("Arguments", names)
+        return self._arguments
 
 
 def choice(name: str, enum: type[StrEnum], vuid: str | None = None, **more: Any) -> Operand:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import asyncio
 import time
-from weakref import WeakKeyDictionary, WeakSet
 
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import Error
 from rastile_tiler.kernels.registry import Kernel, KernelRegistry
 from rastile_tiler.memory.accounts import Charge
 from rastile_tiler.memory.storage import Heap
+from rastile_tiler.resources.images import Image
 from rastile_tiler.resources.objects import Buffer
 from rastile_tiler.resources.table import ResourceTable
 from rastile_tiler.system.failures import took_too_long
@@ -19,9 +19,11 @@ from rastile_tiler.system.settings import Settings
 
 from .command_buffers import CommandBuffer
 from .command_lists import CommandList
+from .drafts import Draft
 from .plan_cache import PlanCache
 from .plans import Plan
 from .resolver import Resolver
+from .templates import Template
 from .variants import VariantCache
 
 _BUFFERS_IN_A_TURN = 64  # before other clients are served
@@ -46,54 +48,63 @@ class Planner:
     ) -> None:
         self._settings, self._resources, self._heap = settings, resources, heap
         self._variants, self._kernels, self._compiler_turns = variants, kernels, compiler_turns
-        self.cache = PlanCache(heap)
-        self._charges: WeakKeyDictionary[Plan, Charge] = WeakKeyDictionary()
-        self._readers: WeakKeyDictionary[Buffer, WeakSet[CommandBuffer]] = WeakKeyDictionary()
-        self._newly_planned: set[CommandBuffer] = set()
-        self._is_abandoned = False
+        self.cache = PlanCache(heap, settings.max_client_memory)
+        self._plans: dict[CommandBuffer, Plan] = {}  # those made since a buffer was last written
+        self._is_abandoned = self._has_lost_texels = False
 
     def abandon(self) -> None:
         """Make the planning that is under way fail at its next pause."""
         self._is_abandoned = True
-        self._newly_planned.clear()
+        self._plans.clear()
         self.cache.clear()
 
     def forget(self, resource: object) -> None:
         """Let go of a resource that is destroyed."""
         if isinstance(resource, CommandBuffer):
-            self._newly_planned.discard(resource)
+            self._plans.pop(resource, None)
         else:
             self.cache.clear()
 
     def forget_contents(self, buffer: Buffer) -> None:
-        """Drop the plans that read a buffer. In an idle command buffer, one would pin its bytes."""
-        self.cache.clear()
-        self._note_readers()
-        for reader in self._readers.pop(buffer, ()):
-            reader.plan = None
+        """Let go of a buffer's contents, which are being replaced. Templates hold none."""
+        self._plans.clear()
+
+    def forget_texels(self, image: Image) -> None:
+        """Let go of an image's former storage. It may be called in the midst of any allocation."""
+        self._has_lost_texels = True
+        self._drop_old_texels()
 
     async def plan(self, request: pb.Submit, start_ns: int) -> list[Plan]:
         """Take in the submission's new command buffers, and give a plan for each that it runs."""
-        for count, definition in enumerate(request.define, 1):
-            if definition.command_buffer not in self._resources:
-                await self._define(definition)
-            if count % _BUFFERS_IN_A_TURN == 0:
-                await self._pause(start_ns)
-        plans = []
-        for number in request.command_buffers:
-            plans.append(await self._plan_of(self._resources.get(number, CommandBuffer), start_ns))
-            if len(plans) % _BUFFERS_IN_A_TURN == 0:
-                self._heap.account.check(_PLAN_BYTES * len(plans))
-                await self._pause(start_ns)
-        return plans
+        try:
+            for count, definition in enumerate(request.define, 1):
+                if definition.command_buffer not in self._resources:
+                    await self._define(definition)
+                if count % _BUFFERS_IN_A_TURN == 0:
+                    await self._pause(start_ns)
+            plans = []
+            for number in request.command_buffers:
+                buffer = self._resources.get(number, CommandBuffer)
+                if not (plan := self._plans.get(buffer)):
+                    template = _current(buffer) or await self._resolve(buffer, start_ns)
+                    plan = self._plans[buffer] = template.plan(self._heap)
+                plans.append(plan)
+                if len(plans) % _BUFFERS_IN_A_TURN == 0:
+                    self._heap.account.check(_PLAN_BYTES * len(plans))
+                    await self._pause(start_ns)
+            return plans
+        finally:
+            if self._has_lost_texels:  # what was being made just then has escaped
+                self._has_lost_texels = False
+                self._drop_old_texels()
 
     async def compile(self, plans: list[Plan], core_kernels: set[Kernel], start_ns: int) -> None:
         """Give code to the plans' kernels, and to those that every plan needs.
 
         They go a few at a time, so that a client that is gone leaves no long queue of compiles.
         """
-        if new := {plan for plan in plans if not plan.is_compiled}:
-            kernels = core_kernels.union(*(plan.kernels for plan in new))
+        if new := {plan.compilation for plan in plans if not plan.compilation.is_done}:
+            kernels = core_kernels.union(*(compilation.kernels for compilation in new))
             missing = [kernel for kernel in kernels if not kernel.code]
             # Other clients may want the built-in ones too, so those wait for no slow shader.
             missing.sort(key=lambda kernel: kernel.has_shader)
@@ -102,52 +113,45 @@ class Planner:
                     await self._pause(start_ns)
                 some = missing[first : first + _KERNELS_AT_ONCE]
                 await self._kernels.prepare(some, self._compiler_turns)
-            for plan in new:
-                plan.is_compiled = True
+            for compilation in new:
+                compilation.is_done = True
         self._check_wanted()
 
     async def _define(self, definition: pb.Submit.Definition) -> None:
         message, limit = definition.commands, self._settings.max_commands
         size = message.ByteSize() + _NAME_BYTES * len(message.names)
-        key = None if definition.secondary else self.cache.key_of(message)
-        if buffer := self.cache.patched(key, message):
-            self._resources.add(definition.command_buffer, buffer, size)
-            self._newly_planned.add(buffer)
-            return
-        if size >= LARGE and len(message.opcodes) <= 2 * limit:
-            self._heap.account.check(size + _CHECKING_FACTOR * len(message.operands))
-        commands = await off_loop(size, CommandList, message, limit)
-        data = await self._heap.store([memoryview(message.data)]) if message.data else None
-        buffer = CommandBuffer(commands, data, definition.secondary, cache_key=key)
-        self._resources.add(
-            definition.command_buffer, buffer, size + _COMMAND_BYTES * len(commands)
-        )
+        key = None if definition.secondary else self.cache.key_of(message, size)
+        if not (buffer := self.cache.patched(key, message)):
+            if size >= LARGE and len(message.opcodes) <= 2 * limit:
+                self._heap.account.check(size + _CHECKING_FACTOR * len(message.operands))
+            commands, inline = await off_loop(size, CommandList, message, limit), message.data
+            data = Buffer(await self._heap.store([memoryview(inline)])) if inline else None
+            buffer = CommandBuffer(commands, data, definition.secondary, cache_key=key)
+        size += _COMMAND_BYTES * len(buffer.commands)
+        copies = 2 if key else 1  # a key holds most of the message again
+        self._resources.add(definition.command_buffer, buffer, copies * size)
 
-    async def _plan_of(self, buffer: CommandBuffer, start_ns: int) -> Plan:
-        if buffer.plan:
-            return buffer.plan
-        account = self._heap.account
+    async def _resolve(self, buffer: CommandBuffer, start_ns: int) -> Template:
+        account, draft = self._heap.account, Draft()
         resolver = Resolver(
-            self._resources, self._heap, self._variants, self._settings.max_commands
+            draft, self._resources, self._heap, self._variants, self._settings.max_commands
         )
-        plan = resolver.plan
         for _ in resolver.resolve(buffer):
-            account.check(_STEP_BYTES * len(plan.steps))
+            account.check(_STEP_BYTES * len(draft.steps))
             await self._pause(start_ns)
-        if len(plan.steps) > _UNCHARGED_STEPS:
-            self._charges[plan] = Charge(account, _STEP_BYTES * len(plan.steps))
-        buffer.plan = plan
-        self._newly_planned.add(buffer)
+        if len(draft.steps) > _UNCHARGED_STEPS:
+            draft.charge = Charge(account, _STEP_BYTES * len(draft.steps))
+        template = buffer.template = Template.of(draft, self._heap)
         if buffer.cache_key:
             self.cache.remember(buffer)
-        return plan
+        return template
 
-    def _note_readers(self) -> None:
-        """File the new plans under their buffers. Most are gone before any buffer is written."""
-        while self._newly_planned:
-            reader = self._newly_planned.pop()
-            for buffer in reader.plan.buffers if reader.plan else ():
-                self._readers.setdefault(buffer, WeakSet()).add(reader)
+    def _drop_old_texels(self) -> None:
+        self._plans.clear()
+        self.cache.clear()
+        for buffer in self._resources.all_of(CommandBuffer):
+            if buffer.template and buffer.template.draft.has_old_texels():
+                buffer.template = None
 
     async def _pause(self, start_ns: int) -> None:
         """Let others run in the long preparation of a submission, and end it if need be."""
@@ -159,5 +163,12 @@ class Planner:
 
     def _check_wanted(self) -> None:
         if self._is_abandoned:
-            self._newly_planned.clear()
+            self._plans.clear()
             raise Error("the session has ended")
+
+
+def _current(buffer: CommandBuffer) -> Template | None:
+    """A command buffer's template. If it no longer serves, it is freed to make room."""
+    if buffer.template and not buffer.template.buffers.are_as_assumed():
+        buffer.template = None
+    return buffer.template
