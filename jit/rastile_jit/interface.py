@@ -7,6 +7,7 @@ the stage for only those inputs that it reads.
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 from .records import (
@@ -41,6 +42,17 @@ class Binding(NamedTuple):
     numeric: str = ""  # what an image is read as: "float", "int" or "uint"
 
 
+class Reach(IntEnum):
+    """The pixels that a fragment's results depend on, and that therefore must share its vector."""
+
+    PIXEL = 0
+    QUAD = 1
+    # Where lanes have parted, what a quad's idle lanes hold depends on the ways of the other quads.
+    BLOCK = 2
+
+    __repr__ = int.__repr__  # keys are parsed from their text
+
+
 class Interface(NamedTuple):
     """What the dispatcher must know of a program without compiling it."""
 
@@ -55,7 +67,15 @@ class Interface(NamedTuple):
     early_tests: bool = False  # the tests come first even if it discards or writes depth
     per_sample: bool = False  # it runs once for each sample
     reads_fully_covered: bool = False
-    needs_blocks: bool = False  # its results depend on which pixels are covered, or run beside them
+    reads_coverage: bool = False  # its sample mask, its centroid or whether it is a helper
+    derivatives: Reach = Reach.PIXEL  # of those that it takes itself
+    implicit_lods: Reach = Reach.PIXEL  # of those that choose a level of detail
+
+    def reach(self, descriptors: tuple[DescriptorKey, ...]) -> Reach:
+        """What a fragment program's results depend on, with these images and samplers."""
+        lods = self.implicit_lods if any(key.heeds_lod for key in descriptors) else Reach.PIXEL
+        sees_block = self.reads_coverage or self.reads_fully_covered
+        return Reach.BLOCK if sees_block else max(self.derivatives, lods)
 
 
 class SamplerKey(NamedTuple):
@@ -82,6 +102,13 @@ class DescriptorKey(NamedTuple):
     # () is equal to none. A kernel's key has no sizes here, but `TWIN` for one such group.
     layout: tuple[float, ...] = ()
     plain: bool = False  # for tests and analysis: it is sampled with no shortcut
+
+    @property
+    def heeds_lod(self) -> bool:
+        """Whether the level of detail can change a colour."""
+        return self.mipmapped or bool(
+            self.sampler and self.sampler.mag_filter != self.sampler.min_filter
+        )
 
 
 TWIN = (0.0,)
@@ -128,11 +155,12 @@ class VertexInputs(Protocol):
 
 
 class FragmentInputs(Protocol):
-    """What a fragment program can read of 16 pixels: four quads, laid out as in a block of 4 by 4.
+    """What a fragment program can read of 16 pixels.
 
-    Lane `4 * y + x` is the block's pixel (x, y). Unless the program `needs_blocks`, each quad may
-    belong to another place and primitive. Values are vectors, or scalars if all lanes agree. Lanes
-    that are not active are helpers: their inputs are extrapolated, so derivatives hold.
+    Lane `4 * y + x` is a block's pixel (x, y), as far as the program's `Reach` goes: beyond that,
+    quads or pixels may belong to any place and primitive. Values are vectors, or scalars if all
+    lanes agree. Lanes that are not active are helpers: their inputs are extrapolated, so
+    derivatives hold.
     """
 
     @property

@@ -158,6 +158,7 @@ class ShadeKey(NamedTuple):
     descriptors: tuple[DescriptorKey, ...]
     slots: tuple[int, ...]
     outputs: tuple[OutputKey, ...]
+    packs_pixels: bool  # besides whole quads, it takes a list of single pixels
 
     @property
     def shape(self) -> str:

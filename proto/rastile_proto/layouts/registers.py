@@ -92,6 +92,7 @@ class DrawKernels(Struct[Side]):
     fragment = Scalar(c_uint32)
     shade = Scalar(c_uint32)  # 0 unless the fragment kernel defers its blocks to this one
     flush = Scalar(c_uint32)
+    packs_pixels = Scalar(c_uint32)  # as in that kernel's key
     replaces_colors = Scalar(c_uint32)  # no earlier colour shows where it is drawn
     depth_order = Scalar(c_int32)  # 1 if only lesser depths can pass, -1 if only greater, else 0
     occludes = Scalar(c_uint32)  # every sample that it covers ends up at its depth, or nearer

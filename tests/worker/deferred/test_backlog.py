@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import rastile
+from rastile_jit.interface import DescriptorKey, Reach
 from rastile_jit.programs import spirv
 from support.stand_in import glsl, key_of
 
@@ -79,12 +80,22 @@ def plain(own_environment):
         yield device
 
 
-@pytest.mark.parametrize("body", [*PACKED, *ON_BLOCKS])
-def test_which_shaders_need_blocks(body):
-    interface = spirv.reflect(
-        key_of(glsl(FRAGMENT.replace("BODY", body)))._replace(stage="fragment")
-    )
-    assert interface.needs_blocks == (body in ON_BLOCKS)
+@pytest.mark.parametrize(
+    ("body", "with_levels", "without"),
+    [
+        (PACKED[0], Reach.QUAD, Reach.PIXEL),
+        (PACKED[2], Reach.PIXEL, Reach.PIXEL),
+        (PACKED[3], Reach.QUAD, Reach.QUAD),
+        (PACKED[7], Reach.QUAD, Reach.PIXEL),
+        (ON_BLOCKS[1], Reach.BLOCK, Reach.PIXEL),
+        *((body, Reach.BLOCK, Reach.BLOCK) for body in ON_BLOCKS if "texture" not in body),
+    ],
+)
+def test_the_pixels_that_a_shader_needs(body, with_levels, without):
+    code = glsl(FRAGMENT.replace("BODY", body))
+    interface = spirv.reflect(key_of(code)._replace(stage="fragment"))
+    assert interface.reach((DescriptorKey(mipmapped=True),)) == with_levels
+    assert interface.reach((DescriptorKey(),)) == without
 
 
 def triangles(rng, count, reach):
@@ -160,7 +171,10 @@ def test_random_shaders_and_state(device, plain, seed):
         own = [PACKED[(2 * seed + k) % len(PACKED)] for k in range(2)]
         opaque = shader(*own, *rng.choice(PACKED, 1), "second = c.bgra;" * (seed % 8 != 6))
         simple = shader(rng.choice(PACKED))
-        others = [shader(rng.choice(ON_BLOCKS + AT_ONCE)), None]
+        by_pixel = shader(
+            *rng.choice([k for k in PACKED if "texture(image" not in k][2:], 2), "second = c;"
+        )
+        others = [by_pixel] * 3 + [shader(rng.choice(ON_BLOCKS + AT_ONCE)), None]
         blends, mask = [(True, "rgba"), (True, "rgb"), (False, "rb")][seed % 3]
         cmd.set_depth_test_enable(seed % 5 != 4)
         cmd.set_depth_bias_enable(seed % 2 == 1)

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 from typing import NamedTuple, cast, get_args
 
 from rastile_jit import keys
-from rastile_jit.interface import TWIN, DescriptorKey, Interface, ShaderKey
+from rastile_jit.interface import TWIN, DescriptorKey, Interface, Reach, ShaderKey
 from rastile_jit.programs import builtin
 from rastile_jit.simd import LANES
 from rastile_proto.api import rules
@@ -121,6 +121,8 @@ class VariantCache:
         )
         numbers = _kernel_facts(wanted)
         wanted = _plainly(wanted) if self._shades_plainly else _deferred(wanted)
+        if isinstance(shade := wanted.get("shade"), keys.ShadeKey):
+            numbers.packs_pixels = shade.packs_pixels
         kernels = {role: self._kernels.get(key) for role, key in wanted.items()}
         for role, kernel in kernels.items():
             setattr(numbers, role, kernel.number)
@@ -256,11 +258,14 @@ def _deferred(wanted: dict[str, keys.KernelKey]) -> dict[str, keys.KernelKey]:
         return wanted
     shader = key.interface
     must_run_now = key.drops_samples or shader.writes_depth or shader.per_sample
-    if must_run_now or shader.needs_blocks or key.shape != "triangle" or not shader.outputs:
+    reach = shader.reach(key.descriptors)
+    if must_run_now or reach == Reach.BLOCK or key.shape != "triangle" or not shader.outputs:
         return wanted
+    # With several samples, writing pixels one by one costs all that packing them saves.
+    packs_pixels = reach == Reach.PIXEL and _replaces_colors(key) and key.samples == 1
     shade = keys.ShadeKey(
         key.samples, key.conservative, key.biased, key.program, key.descriptors, key.slots,
-        key.outputs,
+        key.outputs, packs_pixels,
     )  # fmt: skip
     tests = key._replace(
         program=None, interface=Interface(), descriptors=(), defers=True,

@@ -1,17 +1,21 @@
-"""Flushing a tile's backlog: finding the quads that still show, and having them shaded."""
+"""Flushing a tile's backlog: finding the pixels that still show, and having them shaded."""
 
 from __future__ import annotations
 
 import functools
+import operator
+from collections.abc import Callable
 
 from rastile_jit.keys import FlushKey
 from rastile_jit.raster import linkage
 from rastile_jit.records import Draw
 from rastile_jit.simd import (
     I32,
+    LANE_BITS,
     LANES,
     U16,
     U32,
+    Compactor,
     Pointer,
     Value,
     Var,
@@ -35,6 +39,7 @@ from rastile_worker.memory.signatures import FlushArguments, ShadeArguments
 
 _LIST_END = QUADS_IN_A_BLOCK * layout.MOST_BLOCKS
 _FIRST_PIXELS = 0x0505  # of a block's four quads
+_FIRST_QUAD = 0x33
 _SETS_OF_QUADS = range(1 << QUADS_IN_A_BLOCK)
 
 
@@ -45,13 +50,14 @@ def build(key: FlushKey) -> str:
 def _flush(samples: int, arguments: FlushArguments) -> None:
     process, scene, batch, worker = arguments
     backlog = batch.backlog
-    _list_visible_quads(backlog, samples)
+    _Listing(backlog, samples).run()
     with loop(0, backlog.draw_count) as number:
         deferred = backlog.draws[number]
         count = (backlog.draws[number + 1].first_quad - deferred.first_quad).to(I32)
-        with if_((count > 0) & (scene.fault.atomic_load() == Fault.NONE)):
-            draw, quads = _draw_of(deferred), backlog.quads + deferred.first_quad
-            shading = ShadeArguments(process, scene, draw, batch, worker, quads, count)
+        is_visible = (count > 0) | (deferred.pixel_vectors != 0)
+        with if_(is_visible & (scene.fault.atomic_load() == Fault.NONE)):
+            draw = _draw_of(deferred)
+            shading = ShadeArguments(process, scene, draw, batch, worker, deferred, count)
             linkage.run_kernel(process, draw.kernels.shade, shading)
     layout.empty(backlog)
 
@@ -60,44 +66,73 @@ def _draw_of(deferred: DeferredDraw) -> Draw:
     return record_at(Draw, Pointer.at(deferred.record))
 
 
-def _list_visible_quads(backlog: Backlog, samples: int) -> None:
-    """Take from each block what a later one replaces. The list grows backwards from its end."""
-    replaced = local(U16, BLOCKS * samples)
-    with loop(0, BLOCKS * samples, LANES) as first:
-        replaced.store(first, const(0, U16.vector()))
-    start, draws = Var(const(_LIST_END, U32)), backlog.draw_count
-    past = backlog.draws[draws]
-    past.first_block, past.first_quad = backlog.block_count, _LIST_END
-    with loop(0, draws) as draws_done:
-        deferred, end = (
-            backlog.draws[draws - 1 - draws_done],
-            backlog.draws[draws - draws_done].first_block,
-        )
-        replaces = where(_draw_of(deferred).kernels.replaces_colors != 0, const(-1, U16), 0)
-        with loop(0, end - deferred.first_block) as done:
-            index = end - 1 - done
-            number = low_bits(backlog.blocks[index], layout.BLOCK_NUMBER_BITS)
-            own, later = backlog.masks + index * samples, replaced + number * samples
-            masks, gone = own.load(0, samples), later.load(0, samples)
-            visible = masks & ~gone
-            own.store(0, visible)
-            later.store(0, gone | (masks & replaces))
-            first_quad = (index << layout.PLACE_BITS) | (number * QUADS_IN_A_BLOCK)
-            _prepend(
-                backlog.quads, start, first_quad, visible if samples == 1 else reduce_or(visible)
-            )
-        deferred.first_quad = start.value
+class _Listing:
+    """Goes through the backlog from its end, taking from each block what a later one replaces."""
+
+    def __init__(self, backlog: Backlog, samples: int) -> None:
+        self._backlog, self._samples = backlog, samples
+        self._replaced = local(U16, BLOCKS * samples)
+        with loop(0, BLOCKS * samples, LANES) as first:
+            self._replaced.store(first, const(0, U16.vector()))
+        # The list of quads keeps their order, so it grows backwards. Pixels need no order.
+        self._first_quad, self._pixel_count = Var(const(_LIST_END, U32)), Var(const(0, U32))
+
+    def run(self) -> None:
+        draws, count = self._backlog.draws, self._backlog.draw_count
+        past = draws[count]
+        past.first_block, past.first_quad = self._backlog.block_count, _LIST_END
+        with loop(0, count) as done:
+            deferred, end = draws[count - 1 - done], draws[count - done].first_block
+            kernels, deferred.first_pixel = _draw_of(deferred).kernels, self._pixel_count.value
+            replaces = where(kernels.replaces_colors != 0, const(-1, U16), 0)
+            packs_pixels = kernels.packs_pixels != 0
+            with loop(0, end - deferred.first_block) as blocks_done:
+                self._list_block(end - 1 - blocks_done, replaces, packs_pixels)
+            deferred.first_quad = self._first_quad.value
+            self._fill_last_vector(deferred)
+
+    def _list_block(self, index: Value, replaces: Value, packs_pixels: Value) -> None:
+        backlog, samples = self._backlog, self._samples
+        word = backlog.blocks[index]
+        number = low_bits(word, layout.BLOCK_NUMBER_BITS)
+        own, later = backlog.masks + index * samples, self._replaced + number * samples
+        masks, gone = own.load(0, samples), later.load(0, samples)
+        visible = masks & ~gone
+        own.store(0, visible)
+        later.store(0, gone | (masks & replaces))
+        pixels = (visible if samples == 1 else reduce_or(visible)).to(U32)
+        quads = Var(_over_quads(operator.or_, pixels))
+        with if_(packs_pixels):
+            quads.value = _over_quads(operator.and_, pixels)
+            self._list_pixels(word, pixels & ~(quads.value * _FIRST_QUAD))
+        self._list_quads((index << layout.PLACE_BITS) | (number * QUADS_IN_A_BLOCK), quads.value)
+
+    def _list_quads(self, first_item: Value, first_pixels: Value) -> None:
+        """Put some of a block's quads before the list, with no branch."""
+        chosen = low_bits(first_pixels | (first_pixels >> 7), QUADS_IN_A_BLOCK)  # 0, 2, 1 and 3
+        lists = table([quad for found in _SETS_OF_QUADS for quad in _listed(found)], U32)
+        items = lists.load(chosen * QUADS_IN_A_BLOCK, QUADS_IN_A_BLOCK) + first_item
+        self._backlog.quads.store(self._first_quad.value - QUADS_IN_A_BLOCK, items)
+        self._first_quad.value -= popcount(chosen)
+
+    def _list_pixels(self, word: Value, loose: Value) -> None:
+        compactor = Compactor(loose)
+        compactor.store_lanes(self._backlog.pixels + self._pixel_count.value, word << LANE_BITS)
+        self._pixel_count.value += compactor.count.to(U32)
+
+    def _fill_last_vector(self, deferred: DeferredDraw) -> None:
+        """Repeat a draw's last loose pixel, which does no harm since it is opaque."""
+        count = self._pixel_count.value
+        deferred.pixel_vectors = (count - deferred.first_pixel + (LANES - 1)) // LANES
+        with if_(deferred.pixel_vectors != 0):
+            self._backlog.pixels.store(count, self._backlog.pixels[count - 1].splat())
+        self._pixel_count.value = deferred.first_pixel + deferred.pixel_vectors * LANES
 
 
-def _prepend(quads: Pointer, start: Var, first_quad: Value, mask: Value) -> None:
-    """Put those of a block's quads that have a pixel before `start`, with no branch."""
-    rows = mask.to(U32) | (mask.to(U32) >> 4)
-    corners = (rows | (rows >> 1)) & _FIRST_PIXELS
-    occupied = low_bits((corners | (corners >> 7)), QUADS_IN_A_BLOCK)  # quads 0, 2, 1 and 3
-    lists = table([quad for found in _SETS_OF_QUADS for quad in _listed(found)], U32)
-    listed = lists.load(occupied * QUADS_IN_A_BLOCK, QUADS_IN_A_BLOCK) + first_quad
-    quads.store(start.value - QUADS_IN_A_BLOCK, listed)
-    start.value -= popcount(occupied)
+def _over_quads(combine: Callable[[Value, Value], Value], pixels: Value) -> Value:
+    """Combine the bits of each quad of a block, into that of its first pixel."""
+    rows = combine(pixels, pixels >> 4)
+    return combine(rows, rows >> 1) & _FIRST_PIXELS
 
 
 def _listed(occupied: int) -> list[int]:

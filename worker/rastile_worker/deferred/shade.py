@@ -1,37 +1,26 @@
-"""The shade kernel: the program and blending, over a draw's stretch of the list of quads."""
+"""The shade kernel: the program and blending, over one draw's quads and loose pixels."""
 
 from __future__ import annotations
 
 import functools
-import itertools
-import operator
-import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NoReturn
 
+from rastile_jit.interface import Interpolation, Offset, Resources
 from rastile_jit.keys import ShadeKey
 from rastile_jit.raster import linkage
-from rastile_jit.simd import (
-    Pointer,
-    Value,
-    concatenate,
-    from_bitmask,
-    loop,
-    minimum,
-    split_loop,
-    trace_kernel,
-    where,
-)
+from rastile_jit.records import Scene
+from rastile_jit.simd import BOOL, I32, LANES, Value, Var, const, if_, split_loop, trace_kernel
 from rastile_proto.api.formats import FORMATS
 from rastile_worker.fragment.blending import ColorOutput
+from rastile_worker.fragment.interpolation import Interpolator, sample_offset
 from rastile_worker.fragment.resources import fragment_resources
-from rastile_worker.memory.batch import each_sample
+from rastile_worker.memory.backlog import QUADS_IN_A_BLOCK
 from rastile_worker.memory.signatures import ShadeArguments
 from rastile_worker.memory.tile_memory import TilePlane
 
-from .quad_inputs import Quad, QuadInputs
-
-X = os.environ.get("X", "")
-_QUADS, _HALF = 4, 8  # in a vector; lanes of a half block
+from .pixels import PixelVector
+from .quads import QuadVector
 
 
 def build(key: ShadeKey) -> str:
@@ -39,7 +28,7 @@ def build(key: ShadeKey) -> str:
 
 
 def _shade(key: ShadeKey, arguments: ShadeArguments) -> None:
-    _, scene, draw, batch, worker, items, count = arguments
+    _, scene, draw, batch, worker, deferred, count = arguments
     resources, program = fragment_resources(key, arguments), linkage.fragment_program(key.program)
     outputs = [
         ColorOutput(
@@ -49,73 +38,82 @@ def _shade(key: ShadeKey, arguments: ShadeArguments) -> None:
         )
         for k, output in enumerate(key.outputs)
     ]
-    # The last quad fills the last vector. What it stands in for belongs to the next draw.
-    following = items.load(count, _QUADS)
-    items.store(count, items[count - 1].splat(_QUADS))
-    with split_loop((count + (_QUADS - 1)) // _QUADS) as index:
+    # Copies of the last quad fill its vector. They stand in the place of the next draw's quads.
+    items, first_pixel = batch.backlog.quads + deferred.first_quad, deferred.first_pixel.to(I32)
+    following = items.load(count, QUADS_IN_A_BLOCK)
+    items.store(count, items[count - 1].splat(QUADS_IN_A_BLOCK))
+    quad_vectors = (count + (QUADS_IN_A_BLOCK - 1)) // QUADS_IN_A_BLOCK
+    with split_loop(quad_vectors + deferred.pixel_vectors.to(I32)) as index:
         resources.start_invocation()
         resources.count_heartbeat()
-        inputs = QuadInputs(key, scene, batch, resources, items + index * _QUADS)
-        colors = program(inputs).colors
-        for location, output in enumerate(outputs):
-            if location in colors:
-                color = output.padded(colors[location])
-                if output.replaces:
-                    _replace(output, color, inputs, key.samples)
-                else:
-                    _blend(output, color, inputs.quads(), key.samples, count - index * _QUADS)
+        done = index * QUADS_IN_A_BLOCK
+        quads = QuadVector(key, batch, items + done, count - done)
+        pixels = PixelVector(key, batch, first_pixel + (index - quad_vectors) * LANES)
+        packed = _Packed(key, scene, resources, quads, pixels, index < quad_vectors)
+        for location, color in program(packed).colors.items():
+            if location < len(outputs):
+                packed.write(outputs[location], outputs[location].padded(color))
     items.store(count, following)
 
 
-def _replace(output: ColorOutput, color: Sequence[Value], inputs: QuadInputs, samples: int) -> None:
-    words = output.texels(color, ())
-    quads = inputs.quads()
+class _Packed:
+    """The `interface.FragmentInputs` of one vector, which `has_quads` or else loose pixels."""
 
-    def write(sample: Value) -> None:
-        for number, quad in enumerate(quads):
-            _write(_memory(output, quad, sample), words, number, quad.covered(sample))
+    def __init__(
+        self, key: ShadeKey, scene: Scene, resources: Resources, quads: QuadVector,
+        pixels: PixelVector, has_quads: Value,
+    ) -> None:  # fmt: skip
+        self._key, self._scene, self.resources = key, scene, resources
+        self._quads, self._pixels, self._has_quads = quads, pixels, has_quads
+        # Here they share their loads. LLVM drops those that the program does not read so.
+        smooth = self._read(lambda inputs: [inputs.varying(slot, "smooth") for slot in key.slots])
+        self._smooth = dict(zip(key.slots, smooth, strict=True))
 
-    each_sample(samples, write)
+    @property
+    def active(self) -> Value:
+        return const(True, BOOL.vector()) if self._key.packs_pixels else self._quads.active()
 
+    def varying(self, slot: int, interpolation: Interpolation, at: Offset | None = None) -> Value:
+        if interpolation == "smooth" and at is None:
+            return self._smooth[slot]
+        return self._read(lambda inputs: [inputs.varying(slot, interpolation, at)])[0]
 
-def _blend(
-    output: ColorOutput, color: Sequence[Value], quads: Sequence[Quad], samples: int, count: Value
-) -> None:
-    """Blend the first `count` quads: all at once, or one by one if two have a pixel in common."""
-    overlaps = (
-        (a.place == b.place) & ((a.covered_at_all() & b.covered_at_all()) != 0)
-        for a, b in itertools.combinations(quads, 2)
-    )
-    one_by_one = functools.reduce(operator.or_, overlaps)  # as do the copies of a last quad
-    with loop(0, where(one_by_one, minimum(count, _QUADS), 1)) as turn:
+    def centroid(self) -> NoReturn:
+        raise AssertionError("a program that has centroids is not deferred")
 
-        def write(sample: Value) -> None:
-            memory = [_memory(output, quad, sample) for quad in quads]
-            words = output.texels(color, [_read(word, quads) for word in zip(*memory, strict=True)])
-            for number, quad in enumerate(quads):
-                covered = where(one_by_one & (turn != number), 0, quad.covered(sample))
-                _write(memory[number], words, number, covered)
+    def sample(self, index: Value | None = None) -> Offset:
+        return sample_offset(self._key.samples, index)
 
-        each_sample(samples, write)
+    def clip_distance(self, index: int) -> Value:
+        return self._read(lambda inputs: [inputs.clip_distance(index)])[0]
 
+    def built_in(self, name: str) -> list[Value]:
+        return self._read(lambda inputs: inputs.built_in(name))
 
-def _memory(output: ColorOutput, quad: Quad, sample: Value) -> list[Pointer]:
-    """Each word of the texels of a quad's half block."""
-    return [word + quad.half * _HALF for word in output.plane.words(quad.block, sample)]
+    def write(self, output: ColorOutput, color: Sequence[Value]) -> None:
+        if not output.replaces:
+            self._quads.blend(output, color)
+            return
+        words = output.texels(color, ())
+        self._either(lambda vector: vector.write(output, words))
 
+    def _read(self, read: Callable[[Interpolator], list[Value]]) -> list[Value]:
+        results: list[Var] = []
 
-def _read(half_blocks: Sequence[Pointer], quads: Sequence[Quad]) -> Value:
-    """One word of the four quads' texels."""
-    firsts = [half + (quad.place & 1) * 2 for half, quad in zip(half_blocks, quads, strict=True)]
-    return concatenate(
-        [first.load(row, 2) for k in (0, 2) for row in (0, 4) for first in firsts[k : k + 2]]
-    )
+        def keep(vector: QuadVector | PixelVector) -> None:
+            values = read(vector.inputs(self._scene, self.resources))
+            results[:] = results or map(Var, values)
+            for result, value in zip(results, values, strict=True):
+                result.value = value
 
+        self._either(keep)
+        return [result.value for result in results]
 
-def _write(memory: Sequence[Pointer], words: Sequence[Value], number: int, covered: Value) -> None:
-    """Write the `covered` pixels of a half block from the vector's quad of this number."""
-    first = _HALF * (number // 2) + 2 * (number % 2)
-    on_both_sides = [first + row + column for row in (0, 4) for column in (0, 1, 0, 1)]
-    is_new = from_bitmask(covered, _HALF)
-    for half_block, word in zip(memory, words, strict=True):
-        half_block.overwrite(where(is_new, word.shuffle(on_both_sides), half_block.load(0, _HALF)))
+    def _either(self, use: Callable[[QuadVector | PixelVector], None]) -> None:
+        if not self._key.packs_pixels:
+            use(self._quads)
+            return
+        with if_(self._has_quads) as branch:
+            use(self._quads)
+            branch.otherwise()
+            use(self._pixels)

@@ -14,6 +14,16 @@ from rastile_worker.memory.batch import DEPTH, INVERSE_W, Batch, PlaneEquation, 
 INVERSE_W_WORD, FIRST_VARYING = 3, 4  # of a vertex
 
 
+def sample_offset(samples: int, index: Value | None) -> Offset:
+    """Where a sample lies in its pixel. None is the centre."""
+    positions = SAMPLE_POSITIONS[samples]
+    if index is None or samples == 1:
+        return const(0, F32), const(0, F32)
+    index = remainder(index.to(I32), samples)
+    x, y = (table([(p[axis] - 8) / 16 for p in positions], F32) for axis in range(2))
+    return (x[index], y[index]) if index.type.lanes == 1 else (x.gather(index), y.gather(index))
+
+
 class Interpolator(ABC):
     """The arithmetic of `interface.FragmentInputs`. A subclass says whose pixels the lanes are."""
 
@@ -49,13 +59,7 @@ class Interpolator(ABC):
         return has_any(self._own("flags"), BACK_FACING)
 
     def sample(self, index: Value | None = None) -> Offset:
-        index = self.current_sample if index is None else index
-        positions = SAMPLE_POSITIONS[self._key.samples]
-        if index is None or len(positions) == 1:
-            return const(0, F32), const(0, F32)
-        index = remainder(index.to(I32), len(positions))
-        x, y = (table([(p[axis] - 8) / 16 for p in positions], F32) for axis in range(2))
-        return (x[index], y[index]) if index.type.lanes == 1 else (x.gather(index), y.gather(index))
+        return sample_offset(self._key.samples, self.current_sample if index is None else index)
 
     def depth(self, sample: Value | None = None) -> Value:
         """The depth at a sample or the centre: biased, but not clamped."""

@@ -1,7 +1,8 @@
 """A tile's *backlog*: the blocks that have passed their tests, and wait to be shaded.
 
 Blocks join it in the order of their draws. When it is *flushed*, what later opaque draws have
-covered is dropped, and the rest is shaded in that order, a *quad* of 2 by 2 pixels at a time.
+covered is dropped, and the rest is shaded in that order, a *quad* of 2 by 2 pixels at a time. If an
+opaque draw has one sample and no derivatives, its partly covered quads become *loose* pixels.
 """
 
 from __future__ import annotations
@@ -15,6 +16,8 @@ from rastile_proto.limits import SAMPLE_POSITIONS
 
 MOST_BLOCKS = 3 * TILE * TILE
 MOST_BATCHES = 512
+# No two loose pixels have one place, and each draw fills its last vector.
+_MOST_PIXELS = TILE * TILE + LANES * (MOST_BATCHES + 1)
 QUADS_IN_A_BLOCK = 4
 BLOCK_NUMBER_BITS = 8
 PLACE_BITS = BLOCK_NUMBER_BITS + 2
@@ -34,7 +37,10 @@ class DeferredDraw(Struct[Traced]):
 
     record = Scalar(c_uint64)  # the address of its draw record
     first_block = Scalar(c_uint32)
-    first_quad = Scalar(c_uint32)  # during a flush
+    # During a flush:
+    first_quad = Scalar(c_uint32)
+    first_pixel = Scalar(c_uint32)
+    pixel_vectors = Scalar(c_uint32)
 
 
 @with_fields
@@ -46,6 +52,8 @@ class Backlog(Struct[Traced]):
     masks = Array(c_uint16 * ((MOST_BLOCKS + LANES) * max(SAMPLE_POSITIONS)))
     # During a flush: each has its block's index in the backlog, and below that its place.
     quads = Array(c_uint32 * (QUADS_IN_A_BLOCK * MOST_BLOCKS + LANES))
+    # During a flush: each has its `block_word`, and below that its lane.
+    pixels = Array(c_uint32 * _MOST_PIXELS)
     draws: Structs[DeferredDraw] = nested(DeferredDraw * (MOST_BATCHES + 1))
     flush_kernel = Scalar(c_uint32)
     draw_count = Scalar(c_uint32)

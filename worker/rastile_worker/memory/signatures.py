@@ -6,6 +6,7 @@ from typing import NamedTuple
 from rastile_jit.records import Draw, Plane, Process, Scene, Target, WorkerMemory
 from rastile_jit.simd import Int32, Words
 
+from .backlog import DeferredDraw
 from .batch import Batch
 
 NO_TILE = -1
@@ -61,14 +62,14 @@ class FlushArguments(NamedTuple):
 
 
 class ShadeArguments(NamedTuple):
-    """Shade and blend a stretch of the backlog's quads, which all belong to one draw."""
+    """Shade and blend one draw's stretch of the backlog's quads, and of its loose pixels."""
 
     process: Process
     scene: Scene
     draw: Draw
     batch: Batch
     worker: WorkerMemory
-    quads: Words
+    deferred: DeferredDraw
     quad_count: Int32
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
-from rastile_jit.interface import Binding, FragmentInputs, VertexInputs
+from rastile_jit.interface import Binding, FragmentInputs, Reach, VertexInputs
 from rastile_jit.shading.compare_window import CompareWindow
 from rastile_jit.shading.fast_sampling import Located
 from rastile_jit.shading.quads import whole_quads
@@ -19,6 +19,9 @@ from .parsing.values import Parts
 
 RegisterFile: TypeAlias = dict[int, Parts]
 """The present contents of variables, by their IDs. `instructions.flow` adds other values."""
+
+DerivativeUse: TypeAlias = Literal["derivatives", "implicit_lods"]
+"""What a derivative is for, by its field in `Interface`."""
 
 RegisterPart: TypeAlias = tuple[int, int]
 """One scalar of a register: the register's ID, and the scalar's number."""
@@ -62,7 +65,8 @@ class Facts:
     inputs: set[int] = field(default_factory=set)
     built_ins: set[str] = field(default_factory=set)  # those read
     per_sample: bool = False
-    needs_blocks: bool = False  # it has centroids, or derivatives where lanes have parted
+    has_centroids: bool = False
+    reaches: dict[DerivativeUse, Reach] = field(default_factory=dict)
     compares_often: bool = False  # several of its samples compare depths, or one in a loop does
     clip_distances: int = 0  # read by a fragment shader
 
@@ -83,7 +87,7 @@ class Context:
         self.nesting = 0  # held to MAX_NESTING
         self.stack_components = 0  # held to MAX_STACK_COMPONENTS
         self.discards_seen = 0  # instructions that discard, translated so far
-        self.derivatives_seen = 0  # likewise
+        self.derivatives_seen: list[DerivativeUse] = []
         self._steps = self._comparisons = 0
         self.twins: dict[object, Located] = {}
         self._window = CompareWindow() if facts.compares_often else None
@@ -131,19 +135,18 @@ class Context:
         """The lanes that are helper invocations: not covered, or discarded."""
         return ~self.fragment.active.splat() | self.discarded.value
 
-    def need_derivatives(self) -> None:
+    def need_derivatives(self, use: DerivativeUse) -> None:
         """Note that the shader takes derivatives, so that whole quads run."""
         require(self.stage == "fragment", "only a fragment shader has derivatives")
-        self.derivatives_seen += 1
+        self.derivatives_seen.append(use)
+        self.facts.reaches.setdefault(use, Reach.QUAD)
         if not self.facts.uses_derivatives:
             self.facts.uses_derivatives = self.facts.changed = True
 
     def note_divergence(self, derivatives_before: int) -> None:
-        """Note that only some lanes ran what was translated since this count of derivatives.
-
-        What the other lanes of a quad hold there depends on which way the other quads go.
-        """
-        self.facts.needs_blocks |= self.derivatives_seen > derivatives_before
+        """Note that only some lanes ran what was translated since this count of derivatives."""
+        for use in set(self.derivatives_seen[derivatives_before:]):
+            self.facts.reaches[use] = Reach.BLOCK
 
     def discard(self, *, terminate: bool) -> None:
         """Discard the fragments of the active lanes.

@@ -9,6 +9,7 @@ from rastile_jit.interface import (
     FragmentOutputs,
     FragmentProgram,
     Interface,
+    Reach,
     ShaderKey,
     VertexInputs,
     VertexOutputs,
@@ -28,7 +29,7 @@ from .translator import Translation
 _EXECUTION_MODES = Enumeration(grammar.EXECUTION_MODE)
 _PASSES_BEFORE_WIDENING = 6
 _MAX_PASSES = 12
-_COVERAGE = {"SampleMask", "HelperInvocation", "FullyCoveredEXT"}
+_COVERAGE = {"SampleMask", "HelperInvocation"}
 
 # These promise something that is of no use here, or ask for what always holds.
 _HARMLESS_MODES = {
@@ -137,7 +138,9 @@ class _EntryPoint:
             early_tests=self._early_tests,
             per_sample=facts.per_sample,
             reads_fully_covered="FullyCoveredEXT" in facts.built_ins,
-            needs_blocks=facts.needs_blocks or bool(facts.built_ins & _COVERAGE),
+            reads_coverage=facts.has_centroids or bool(facts.built_ins & _COVERAGE),
+            derivatives=facts.reaches.get("derivatives", Reach.PIXEL),
+            implicit_lods=facts.reaches.get("implicit_lods", Reach.PIXEL),
         )
 
 

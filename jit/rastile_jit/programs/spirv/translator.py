@@ -274,7 +274,7 @@ class _InlinedCall:
         raise Invalid("this instruction is not supported")
 
     def _derivative(self, name: str, value: Value) -> Value:
-        self._context.need_derivatives()
+        self._context.need_derivatives("derivatives")
         coarse = name.endswith("Coarse")
         changes = [quads.derivative(value, axis, coarse=coarse) for axis in _DERIVATIVES[name]]
         return changes[0] if len(changes) == 1 else abs(changes[0]) + abs(changes[1])
@@ -284,7 +284,7 @@ class _InlinedCall:
         inputs, variable = self._context.fragment, _of_class(InputVariable, pointer, "an input")
         if name.endswith("Centroid"):
             x, y = inputs.centroid()
-            self._context.facts.needs_blocks = True
+            self._context.facts.has_centroids = True
         elif name.endswith("Sample"):
             x, y = inputs.sample(clamp(place[0].scalar(I32), 0, _LAST_SAMPLE))
         else:

@@ -99,7 +99,7 @@ class ControlFlow:
         assert mask is not None, "an edge that has siblings has a mask"
         context.active = outer & mask
         taken = mask if mask.type.lanes == 1 else context.running(context.active).any()
-        derivatives = context.derivatives_seen
+        derivatives = len(context.derivatives_seen)
         exits = self._run_if(taken, block, edge.registers)
         if mask.type.lanes > 1:
             context.note_divergence(derivatives)
@@ -129,7 +129,7 @@ class ControlFlow:
             for (id, k), varies in context.facts.carried[loop_id].items()
             if id in before
         }
-        looping, derivatives = Var(outer), context.derivatives_seen
+        looping, derivatives = Var(outer), len(context.derivatives_seen)
         with LiveOuts() as live_outs, while_() as loop:
             context.active = looping.value
             start = _with_parts(before, {key: var.value for key, var in carried.items()})

@@ -160,7 +160,7 @@ class _ImageAccess:
         gradients: Sequence[Pair] = [gradient.floats for gradient in options.get("Grad", ())]
         bias, is_implicit = _number(options, "Bias"), "Implicit" in name
         if is_implicit:
-            self._context.need_derivatives()
+            self._context.need_derivatives("implicit_lods")
         has_lod = is_implicit or gradients or explicit_lod is not None
         require(has_lod, "it has neither a Lod nor a Grad operand")
         is_by_quads = is_implicit and explicit_lod is None and min_lod is None
@@ -200,7 +200,7 @@ class _ImageAccess:
 
     def query_lod(self, uv: Pair) -> Sequence[Value]:
         """OpImageQueryLod: the level that would be read, and the level of detail unclamped."""
-        self._context.need_derivatives()
+        self._context.need_derivatives("derivatives")
         gradients = _gradients(uv)
 
         def query(image: SampledImage) -> list[Value]:

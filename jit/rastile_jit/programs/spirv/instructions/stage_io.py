@@ -174,7 +174,7 @@ class InputVariable(Variable):
         if at is None and "Sample" in decorations:
             at = once(inputs.sample)
         elif at is None and "Centroid" in decorations:
-            at, facts.needs_blocks = once(inputs.centroid), True
+            at, facts.has_centroids = once(inputs.centroid), True
         mode: Interpolation = "noperspective" if "NoPerspective" in decorations else "smooth"
         return inputs.varying(scalar.number, mode, at)
 

@@ -1,0 +1,68 @@
+"""Sixteen loose pixels in a vector, each of any triangle: their inputs, and writing them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from rastile_jit.interface import Resources
+from rastile_jit.keys import ShadeKey
+from rastile_jit.records import Scene
+from rastile_jit.simd import (
+    F32,
+    I32,
+    LANE_BITS,
+    LANES,
+    U32,
+    Pointer,
+    Value,
+    bit_field,
+    const,
+    low_bits,
+    rows_to_columns,
+    spill,
+)
+from rastile_worker.fragment.blending import ColorOutput
+from rastile_worker.memory.backlog import BLOCK_NUMBER_BITS
+from rastile_worker.memory.batch import Batch
+
+from .triangle_rows import RowInterpolator
+
+
+class PixelVector:
+    """The items of the list of loose pixels from `first` on."""
+
+    def __init__(self, key: ShadeKey, batch: Batch, first: Value) -> None:
+        self._key, self._batch, self._items = key, batch, batch.backlog.pixels + first
+
+    def inputs(self, scene: Scene, resources: Resources) -> RowInterpolator:
+        items = self._items.load()
+        pixel = [
+            (bit_field(items, LANE_BITS + 4 * k, 4) * 4 + bit_field(items, 2 * k, 2))
+            .to(I32)
+            .to(F32)
+            for k in range(2)
+        ]
+        rows = [self._items[lane] >> (LANE_BITS + BLOCK_NUMBER_BITS) for lane in range(LANES)]
+        return _Inputs(self._key, scene, self._batch, resources, rows, pixel)
+
+    def write(self, output: ColorOutput, words: Sequence[Value]) -> None:
+        """Put texels in place of the old ones."""
+        items = self._items.load()
+        blocks, lanes = bit_field(items, LANE_BITS, BLOCK_NUMBER_BITS), low_bits(items, LANE_BITS)
+        offsets = spill(blocks * (len(words) * LANES) + lanes)
+        for memory, word in zip(
+            output.plane.words(const(0, U32), const(0, U32)), words, strict=True
+        ):
+            new = spill(word)
+            for lane in range(LANES):
+                memory[offsets[lane]] = new[lane]
+
+
+class _Inputs(RowInterpolator):
+    """The inputs of 16 pixels."""
+
+    def _load(self, rows: Sequence[Pointer]) -> list[Value]:
+        return rows_to_columns([row.load(0, 4) for row in rows])
+
+    def _column(self, loaded: Sequence[Value], word: int) -> Value:
+        return loaded[word]
