@@ -10,9 +10,11 @@ import sys
 
 import zmq
 
+from rastile_proto.system.memory import Mapping
 from rastile_proto.system.processes import die_with_parent
 
 from .process.holdings import Holdings
+from .process.links import Link, MailboxLink
 from .process.loop import WorkerLoop
 from .process.thread_memories import ThreadMemories
 
@@ -34,11 +36,17 @@ def _connect(address: str, fd_socket: socket.socket) -> zmq.Socket[bytes]:
     return requests
 
 
-def main(parent: str, address: str, socket_fd: str, memory_fd: str) -> None:
+def main(parent: str, address: str, socket_fd: str, memory_fd: str, *mailroom: str) -> None:
+    """`mailroom` is empty, or this worker's number and the fds of mailboxes and receipts."""
     fd_socket = socket.socket(fileno=int(socket_fd))
     requests = _connect(address, fd_socket)
     die_with_parent(int(parent))
-    WorkerLoop(requests, Holdings(fd_socket), ThreadMemories(int(memory_fd))).run()
+    if mailroom:
+        number, mailboxes_fd, receipts_fd = map(int, mailroom)
+        link: Link = MailboxLink(requests, number, Mapping(mailboxes_fd), receipts_fd)
+    else:
+        link = Link(requests)
+    WorkerLoop(link, Holdings(fd_socket), ThreadMemories(int(memory_fd))).run()
 
 
 if __name__ == "__main__":

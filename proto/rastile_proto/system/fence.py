@@ -1,7 +1,7 @@
 """A word of shared memory that one process sets and another sleeps on: a Linux futex.
 
 The worker that finishes a frame wakes the client with it. The reply comes later, as it has to pass
-through seven threads, which is a quarter of a small frame's time.
+through the dispatcher and the client's own thread.
 """
 
 from __future__ import annotations
@@ -21,7 +21,12 @@ LONGEST_SLEEP = 0.25  # seconds; it bounds the cost of a wake-up that is lost
 _TIMEOUT = (ctypes.c_long * 2)(0, int(LONGEST_SLEEP * 1e9))
 
 if IS_SUPPORTED:
-    _syscall = ctypes.CFUNCTYPE(*[ctypes.c_long] * 6)(("syscall", ctypes.CDLL(None)))
+    _syscall = ctypes.CFUNCTYPE(*[ctypes.c_long] * 8)(("syscall", ctypes.CDLL(None)))
+
+
+def futex(address: int, operation: int, value: int, timeout: int = 0, bits: int = 0) -> None:
+    """The system call. Whatever ended a wait, the caller has to look at the word again."""
+    _syscall(_FUTEX, address, operation, value, timeout, 0, bits)
 
 
 def barrier() -> None:
@@ -45,8 +50,8 @@ class Fence:
 
     def signal(self, value: int) -> None:
         self.word.value = value
-        _syscall(_FUTEX, self._address, _WAKE, _EVERYONE, 0)
+        futex(self._address, _WAKE, _EVERYONE)
 
     def sleep_while(self, value: int) -> None:
         """Sleep while the word has this value, until `LONGEST_SLEEP` or a signal like Ctrl-C."""
-        _syscall(_FUTEX, self._address, _WAIT, value, ctypes.addressof(_TIMEOUT))
+        futex(self._address, _WAIT, value, ctypes.addressof(_TIMEOUT))

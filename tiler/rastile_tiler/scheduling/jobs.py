@@ -12,7 +12,6 @@ from rastile_proto.layouts.scene import (
     Fault,
     Scene,
     TileState,
-    far_pointer,
     owner_of,
 )
 from rastile_proto.system.fence import barrier
@@ -44,9 +43,10 @@ class SceneJob:
         tile_kernel: Kernel,
         label: dict[str, object],
     ) -> None:
-        self.memory, self.header, self.label = memory, header, label
-        self.segments, self.kernels, self.tile_kernel = segments, kernels, tile_kernel
-        self.far_pointer = far_pointer(memory.number)
+        self.number, self.header, self.label = memory.number, header, label
+        self.segments = {segment.number: segment for segment in (memory, *segments)}
+        self.kernels = {kernel.number: kernel for kernel in (tile_kernel, *kernels)}
+        self.tile_kernel = tile_kernel
         self.on_done: Callable[[], None] | None = None
         self.error: Error | None = None
         self._workers_left = self._deaths = 0

@@ -23,6 +23,7 @@ from rastile_tiler.system.channel import MessageSocket
 from rastile_tiler.system.installation import Origin
 
 from .jobs import HalfWritten, SceneJob
+from .mailroom import Mailroom
 
 if TYPE_CHECKING:  # the workers are started before this slow import
     from rastile_tiler.memory.storage import Segment
@@ -34,7 +35,9 @@ class WorkerProcess:
     def __init__(
         self,
         origin: Origin,
+        number: int,
         memory_fd: int,
+        mailroom: Mailroom | None,
         on_reply: Callable[[WorkerReply], None],
         on_exit: Callable[[], None],
     ) -> None:
@@ -42,6 +45,7 @@ class WorkerProcess:
         self._segments: set[int] = set()
         self._kernels: set[int] = set()
         self._backlog: list[bytes] = []
+        self._mailroom, self._mailbox = mailroom, mailroom.empty_mailbox(number) if mailroom else None
         self._folder = socket_folder()
         address = f"ipc://{self._folder}/worker"
         requests: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
@@ -53,10 +57,11 @@ class WorkerProcess:
         self._fd_socket, theirs = socket.socketpair()
         self._fd_socket.setblocking(False)
         with theirs:
-            inherited = theirs.fileno(), memory_fd
+            own, shared = (theirs.fileno(), memory_fd), mailroom.fds if mailroom else ()
+            arguments = (*own, number, *shared) if shared else own
             self._process = subprocess.Popen(
-                python_command("rastile_worker", os.getpid(), address, *inherited),
-                stdin=subprocess.DEVNULL, pass_fds=inherited, env=origin.environment(),
+                python_command("rastile_worker", os.getpid(), address, *arguments),
+                stdin=subprocess.DEVNULL, pass_fds=own + shared, env=origin.environment(),
                 process_group=0,  # Ctrl-C is the dispatcher's to answer
             )  # fmt: skip
         self.pid = self._process.pid
@@ -69,17 +74,28 @@ class WorkerProcess:
             self._send_now(message)
         self._backlog.clear()
 
+    def post_scene(self, job: SceneJob) -> int:
+        """Put a scene into the mailbox, if it has all that the scene needs.
+
+        It returns the bit to ring the bell with, or else 0.
+        """
+        mailbox = self._mailbox
+        has_all = job.segments.keys() <= self._segments and job.kernels.keys() <= self._kernels
+        if not (mailbox and has_all and self.has_started):
+            return 0
+        mailbox.post(job.number)
+        return mailbox.bit
+
     def send_scene(self, job: SceneJob, only: HalfWritten | None = None) -> None:
         """Send a scene, or `only` one write of it, with the memory and kernels that are lacking."""
-        request = WorkerRequest(scene=job.far_pointer, tile_kernel=job.tile_kernel.number)
+        request = WorkerRequest(scene=job.number, tile_kernel=job.tile_kernel.number)
         if only:
             request.rewrite_tile, request.rewrite_thread = only
-        if new := [s for s in (job.memory, *job.segments) if s.number not in self._segments]:
-            self._share(request, new)
-        for kernel in (job.tile_kernel, *job.kernels):
-            if kernel.number not in self._kernels:
-                self._kernels.add(kernel.number)
-                request.load_kernels.add(number=kernel.number, name=kernel.name, code=kernel.code)
+        self._share(request, [s for s in job.segments.values() if s.number not in self._segments])
+        for number, kernel in job.kernels.items():
+            if number not in self._kernels:
+                self._kernels.add(number)
+                request.load_kernels.add(number=number, name=kernel.name, code=kernel.code)
         self._send(request)
 
     def forget_segment(self, number: int) -> None:
@@ -127,3 +143,6 @@ class WorkerProcess:
             self._channel.send([message])
         except zmq.Again:
             self.kill()
+        if self._mailroom and self._mailbox:
+            self._mailbox.announce_message()
+            self._mailroom.bell.ring(self._mailbox.bit)

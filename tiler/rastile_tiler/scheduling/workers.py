@@ -10,14 +10,15 @@ from collections.abc import Callable, Iterator
 
 import zmq
 
-from rastile_proto.layouts.scene import WORKER_MEMORY_STRIDE, WorkerMemory, owner_of, segment_of
+from rastile_proto.layouts.scene import WORKER_MEMORY_STRIDE, WorkerMemory, owner_of
 from rastile_proto.layouts.worker_pb2 import WorkerReply
-from rastile_proto.system import memory
+from rastile_proto.system import fence, mailboxes, memory
 from rastile_tiler.system.installation import Installation
 from rastile_tiler.system.settings import Settings
 from rastile_tiler.system.tracing import Tracer
 
 from .jobs import SceneJob
+from .mailroom import Mailroom
 from .worker_process import WorkerProcess
 
 _MOST_FAILED_STARTS = 3
@@ -35,17 +36,18 @@ class Worker:
         self,
         number: int,
         installation: Installation,
+        mailroom: Mailroom | None,
         on_reply: Callable[[Worker, WorkerReply], None],
         on_exit: Callable[[Worker], None],
     ) -> None:
-        self.number, self._installation = number, installation
+        self.number, self._installation, self._mailroom = number, installation, mailroom
         self._on_reply, self._on_exit = on_reply, on_exit
         self._memory_fd = memory.create_empty()  # a worker extends it for more threads
         os.ftruncate(self._memory_fd, WORKER_MEMORY_STRIDE)
         self._mapping = memory.Mapping(self._memory_fd)
         self._memory = WorkerMemory.at(self._mapping.address)
         self._memory.owner = owner_of(number, 0)
-        self.jobs: dict[int, SceneJob] = {}  # by their scenes' far pointers
+        self.jobs: dict[int, SceneJob] = {}  # by their scenes' segments
         self.restarts = self.failed_starts = 0
         self.start_process()
 
@@ -57,7 +59,9 @@ class Worker:
         self._last_heartbeat, self._stalled_checks = self._heartbeat(), 0
         self.process = WorkerProcess(
             self._installation.origin(),
+            self.number,
             self._memory_fd,
+            self._mailroom,
             lambda reply: self._on_reply(self, reply),
             lambda: self._on_exit(self),
         )
@@ -66,10 +70,15 @@ class Worker:
         self.failed_starts = self._stalled_checks = 0  # a slow start does not count as a stall
         self.process.note_started()
 
-    def take(self, job: SceneJob) -> None:
-        self.jobs[job.far_pointer] = job
-        self.process.send_scene(job)
-        self._memory.has_several_scenes = len(self.jobs) > 1
+    def take(self, job: SceneJob) -> int:
+        """Give it a job. If that went into its mailbox, this returns the bit to wake it with."""
+        self.jobs[job.number] = job
+        held = len(self.jobs)
+        bit = self.process.post_scene(job) if held <= mailboxes.CAPACITY else 0
+        if not bit:
+            self.process.send_scene(job)
+        self._memory.has_several_scenes = held > 1
+        return bit
 
     def leave(self, scene: int) -> SceneJob:
         self._stalled_checks = 0
@@ -100,10 +109,12 @@ class WorkerPool:
         self._is_watching = False
         self.broken: asyncio.Future[str] = self._loop.create_future()
         self.all_started = asyncio.Event()
-        self._workers = [
-            Worker(number, installation, self._on_reply, self._on_exit)
+        self._mailroom = Mailroom(settings.workers, self._on_left) if fence.IS_SUPPORTED else None
+        self._by_number = tuple(
+            Worker(number, installation, self._mailroom, self._on_reply, self._on_exit)
             for number in range(settings.workers)
-        ]
+        )
+        self._workers = list(self._by_number)
 
     def __len__(self) -> int:
         return len(self._workers)
@@ -123,8 +134,11 @@ class WorkerPool:
         elif not all(worker.is_ready for worker in chosen):
             chosen = [worker for worker in chosen if worker.is_ready] or chosen[:1]
         job.expect_workers(len(chosen))
+        bits = 0
         for worker in chosen:
-            worker.take(job)
+            bits |= worker.take(job)
+        if bits and self._mailroom:
+            self._mailroom.bell.ring(bits)
         self._watch()
 
     def forget_segment(self, number: int) -> None:
@@ -137,28 +151,35 @@ class WorkerPool:
 
     def stop(self) -> None:
         workers, self._workers = self._workers, []
+        if self._mailroom:
+            self._mailroom.close()
         for worker in workers:
             worker.process.kill()
         for worker in workers:
             worker.process.close()
 
     def _on_reply(self, worker: Worker, reply: WorkerReply) -> None:
-        if not reply.scene:
-            if not worker.process.origin.is_intact:  # it may have imported another release
-                worker.process.kill()
-                return
+        if reply.scene:
+            self._on_left(worker.number, reply.scene, reply.start_ns, reply.end_ns)
+        elif not worker.process.origin.is_intact:  # it may have imported another release
+            worker.process.kill()
+        else:
             worker.note_started()
             if all(worker.is_ready for worker in self._workers):
                 self.all_started.set()
-            return
-        job = worker.leave(reply.scene)
+
+    def _on_left(self, number: int, scene: int, start_ns: int, end_ns: int) -> None:
+        worker = self._by_number[number]
+        job = worker.leave(scene)
         if self._tracer.is_on:
-            row, pid = f"scene {segment_of(reply.scene)}", worker.process.pid
-            self._tracer.span("rasterize", reply.start_ns, reply.end_ns, row, job.label, pid)
+            row, pid = f"scene {scene}", worker.process.pid
+            self._tracer.span("rasterize", start_ns, end_ns, row, job.label, pid)
         job.note_worker_left()
 
     def _on_exit(self, worker: Worker) -> None:
         dead = worker.process
+        if self._mailroom:  # or else its last receipts would pass for its successor's
+            self._mailroom.collect()
         status = dead.close(0 if dead.has_started else _EXIT_SECONDS)
         if not dead.has_started and status != -signal.SIGKILL:
             worker.failed_starts += 1
@@ -188,7 +209,7 @@ class WorkerPool:
                 worker.take(job)
         for job in jobs:
             if job.error:
-                worker.leave(job.far_pointer).note_worker_left()
+                worker.leave(job.number).note_worker_left()
 
     def _watch(self) -> None:
         if not self._is_watching:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from rastile_jit.backend.machine import LoadedKernel
 from rastile_jit.simd import parameters_of
-from rastile_proto.layouts.scene import Process, segment_of
+from rastile_proto.layouts.scene import Process
 from rastile_proto.layouts.worker_pb2 import WorkerRequest
 from rastile_proto.system.memory import Mapping
 from rastile_proto.system.processes import FDS_PER_MESSAGE
@@ -50,7 +50,7 @@ class Holdings:
     def rasterize(self, scene: int, memory: ThreadMemory, rewrite_tile: int = NO_TILE) -> int:
         """Run the tile kernel for one turn, and return its `Outcome`."""
         assert self._tile_kernel
-        process, address = ctypes.addressof(self._process), self.address(segment_of(scene))
+        process, address = ctypes.addressof(self._process), self._segments[scene].address
         return self._tile_kernel(process, address, *memory.addresses, _QUANTUM, rewrite_tile)
 
     def _map(self, numbers: list[int]) -> None:

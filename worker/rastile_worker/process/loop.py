@@ -10,24 +10,21 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import os
 import threading
 import time
 from collections import deque
 from typing import NamedTuple, NoReturn
 
-import zmq
-
-from rastile_proto.layouts.scene import Scene, segment_of
-from rastile_proto.layouts.worker_pb2 import WorkerReply, WorkerRequest
+from rastile_proto.layouts.scene import Scene
+from rastile_proto.layouts.worker_pb2 import WorkerRequest
 from rastile_proto.system.fence import Fence
 from rastile_proto.system.stacks import start_thread
 from rastile_worker.memory.signatures import Outcome
 
 from .holdings import Holdings
+from .links import Link
 from .thread_memories import ThreadMemories, ThreadMemory
 
-_EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
 _CHECK_SECONDS = 0.02  # a turn that spans two checks is too long
 _CHECKS_BEFORE_SLEEP = 50  # of an idle worker; waking the main thread costs a small frame time
 
@@ -35,7 +32,7 @@ _CHECKS_BEFORE_SLEEP = 50  # of an idle worker; waking the main thread costs a s
 class _HeldScene(NamedTuple):
     """A scene that this worker has been given and has not yet left."""
 
-    far_pointer: int
+    segment: int
     arrival_ns: int
 
 
@@ -48,20 +45,16 @@ class _Finished(NamedTuple):
 
 
 class WorkerLoop:
-    """The loop of a worker process. The socket and the queue of scenes belong to the leader."""
+    """The loop of a worker process. The link and the queue of scenes belong to the leader."""
 
-    def __init__(self, requests: zmq.Socket[bytes], holdings: Holdings, memories: ThreadMemories):
-        self._socket, self._holdings, self._memories = requests, holdings, memories
+    def __init__(self, link: Link, holdings: Holdings, memories: ThreadMemories) -> None:
+        self._link, self._holdings, self._memories = link, holdings, memories
         self._scenes: deque[_HeldScene] = deque()
         # A lock for each turn. Whoever takes it first leads: the turn's thread, or a new one.
         self._turn = threading.Lock()
         self._turn.acquire()
         self._on_the_side = 0
         self._finished: deque[_Finished] = deque()
-        self._finished_reader, self._finished_writer = os.pipe()
-        self._poller = zmq.Poller()
-        for source in (requests, self._finished_reader):
-            self._poller.register(source, zmq.POLLIN)
         self._has_work = threading.Event()
 
     def run(self) -> NoReturn:
@@ -88,7 +81,7 @@ class WorkerLoop:
         return self._turn.locked() and not self._on_the_side
 
     def _begin(self) -> None:
-        self._socket.send(WorkerReply().SerializeToString())
+        self._link.say_started()
         self._lead()
 
     def _take_lead(self, turn: threading.Lock) -> None:
@@ -102,16 +95,16 @@ class WorkerLoop:
             if self._finished:
                 memory = self._collect_finished(memory)
             if not self._scenes:
-                if not self._on_the_side or self._wait_for_request():
-                    self._carry_out_request()
-            elif self._memories.first.has_several_scenes and self._has_request():
-                self._carry_out_request()
+                if self._link.wait():
+                    self._take_request()
+            elif self._memories.first.has_several_scenes and self._link.has_request():
+                self._take_request()
             else:
                 held = self._scenes.popleft()
                 turn = self._turn = threading.Lock()
                 if not self._has_work.is_set():
                     self._has_work.set()
-                outcome = self._holdings.rasterize(held.far_pointer, memory)
+                outcome = self._holdings.rasterize(held.segment, memory)
                 if not turn.acquire(blocking=False):
                     return self._finish_on_the_side(held, outcome, memory)
                 if outcome == Outcome.TILES_LEFT:
@@ -121,43 +114,39 @@ class WorkerLoop:
 
     def _finish_on_the_side(self, held: _HeldScene, outcome: int, memory: ThreadMemory) -> None:
         while outcome == Outcome.TILES_LEFT:
-            outcome = self._holdings.rasterize(held.far_pointer, memory)
+            outcome = self._holdings.rasterize(held.segment, memory)
         self._finished.append(_Finished(held, outcome, memory))
-        os.write(self._finished_writer, b"\0")
+        self._link.interrupt()
 
     def _collect_finished(self, own: ThreadMemory) -> ThreadMemory:
         """Leave the scenes that others have finished. Returns the first memory that is free now."""
         self._memories.give_back(own)
         while self._finished:
             held, outcome, memory = self._finished.popleft()
-            os.read(self._finished_reader, 1)
             self._on_the_side -= 1
             self._memories.give_back(memory)
             self._leave(held, outcome)
         return self._memories.take()
 
     def _leave(self, held: _HeldScene, outcome: int) -> None:
-        scene = Scene.at(self._holdings.address(segment_of(held.far_pointer)))
-        fence, value = scene.fence_segment, scene.fence_value  # the reply frees the scene
-        now = time.monotonic_ns()
-        reply = WorkerReply(scene=held.far_pointer, start_ns=held.arrival_ns, end_ns=now)
-        self._socket.send(reply.SerializeToString())
-        # Last, since the client that it wakes may take this core.
-        if outcome == Outcome.SCENE_DONE and fence:
+        fence = value = 0
+        if outcome == Outcome.SCENE_DONE:
+            scene = Scene.at(self._holdings.address(held.segment))
+            fence, value = scene.fence_segment, scene.fence_value  # the reply frees the scene
+        self._link.reply(held.segment, held.arrival_ns, time.monotonic_ns())
+        if fence:  # last, since the client that it wakes may take this core
             Fence(self._holdings.address(fence)).signal(value)
 
-    def _has_request(self) -> bool:
-        return bool(self._socket.get(_EVENTS) & _POLLIN)  # type: ignore[operator]
+    def _take_request(self) -> None:
+        request = self._link.receive()
+        if scene := request if isinstance(request, int) else self._carry_out(request):
+            self._scenes.append(_HeldScene(scene, time.monotonic_ns()))
 
-    def _wait_for_request(self) -> bool:
-        """Wait, but return False if a scene is finished on the side first."""
-        return self._socket in dict(self._poller.poll())
-
-    def _carry_out_request(self) -> None:
-        request = WorkerRequest.FromString(self._socket.recv())
+    def _carry_out(self, request: WorkerRequest) -> int:
+        """Do what a request says, and return the scene that it gives, or 0."""
         self._holdings.update(request)
-        if request.HasField("rewrite_tile"):
-            memory = self._memories[request.rewrite_thread]
-            self._holdings.rasterize(request.scene, memory, request.rewrite_tile)
-        elif request.scene:
-            self._scenes.append(_HeldScene(request.scene, time.monotonic_ns()))
+        if not request.HasField("rewrite_tile"):
+            return request.scene
+        memory = self._memories[request.rewrite_thread]
+        self._holdings.rasterize(request.scene, memory, request.rewrite_tile)
+        return 0
