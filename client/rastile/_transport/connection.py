@@ -65,7 +65,7 @@ class Connection:
         self.uncollected = UncollectedErrors()
         self._forked = False
         self._fence: fence.Fence | None = None
-        self._ids = itertools.count(1)
+        self._last_id = 0
         self._pending: dict[int, Pending] = {}
         self._pending_bytes = 0
         self._dropped: deque[int] = deque()
@@ -81,7 +81,7 @@ class Connection:
         self._thread.start()
 
     def handshake(self, timeout: float) -> None:
-        """Open the session, and set up shared memory and the fence where that is possible."""
+        """Open the session, and set up shared memory, the shortcut and the fence where it can."""
         name = f"{os.path.basename(sys.argv[0] if sys.argv else '')} (pid {os.getpid()})"
         address = self.transport.address
         is_tcp = address.startswith("tcp://")  # other links have no heartbeat
@@ -96,6 +96,10 @@ class Connection:
             )
         self.welcome, self.transport.sends_parts = welcome, is_tcp and welcome.takes_parts
         self.transport.open_fd_socket(self.welcome.token)
+        self.transport.open_shortcut(self.welcome.token)
+        if self.transport.shortcut:
+            self._poller.register(self.transport.shortcut.fd, select.POLLIN)
+            self._waker.wake()
         if self.transport.shares_memory and fence.IS_SUPPORTED:
             with contextlib.suppress(Error):  # replies say the same, a little later
                 if word := self.call(pb.Request(open_fence=pb.OpenFence())).memory:
@@ -155,24 +159,25 @@ class Connection:
             raise LimitError("a message is past protobuf's limit of 2 GiB") from None
         if size > self.welcome.max_message_size:
             raise message_too_large(size, self.welcome.max_message_size)
-        pending = Pending(self, request.HasField("submit"), size)
         with self._lock:
-            while self._is_full(size) and not (self.error or self._is_receiver()):
+            while self._pending and self._is_full(size) and not (self.error or self._is_receiver()):
                 self._window.wait()
             self.check()
             room = (self.welcome.max_message_size - size) // _DESTROY_BYTES
             for _ in range(min(len(self._dropped), room)):
                 request.destroy.append(self._dropped.popleft())
-            request.id = pending.id = pending.error_number = next(self._ids)
+            request.id = self._last_id = self._last_id + 1
             try:
                 self._transmit(request.SerializeToString(), payload, fd)
+                # Only now, so that the server is at work meanwhile.
+                pending = Pending(self, request.id, request.HasField("submit"), size)
                 self._pending[request.id] = pending
                 self._pending_bytes += size
                 if pending.is_submission:
                     pending.previous_id, self._last_sent = self._last_sent, request.id
                 if on_sent:
                     on_sent(pending)
-                if self.transport.has_message():
+                if not self.transport.is_all_heard and self.transport.has_message():
                     self._waker.wake()
             except BaseException:  # Ctrl-C: sending may have used up the signal of a reply
                 self._waker.wake()
@@ -238,18 +243,17 @@ class Connection:
         self.error = Error(
             "this device belongs to the parent process; call rastile.connect() after a fork"
         )
-        self.transport.close_fd_socket()
+        self.transport.close_unix_sockets()
         if self._server:
             self._server.close_stdin()
 
     def _is_full(self, size: int) -> bool:
-        """Whether a request of this size has to wait.
+        """Whether a request of this size has to wait for earlier ones.
 
         A server holds only so many requests of a client, and so many bytes of them.
         """
-        return len(self._pending) >= self.welcome.window or (
-            self._pending_bytes + size > 2 * self.welcome.max_message_size and bool(self._pending)
-        )
+        most_bytes = 2 * self.welcome.max_message_size
+        return len(self._pending) >= self.welcome.window or self._pending_bytes + size > most_bytes
 
     def _is_closed(self) -> bool:
         """Whether the user ended the connection, rather than a fault."""
@@ -292,6 +296,14 @@ class Connection:
             self._fail_pending()
             return
         ready = dict(self._poller.poll(timeout and min(timeout, 86400) * 1000))
+        shortcut = self.transport.shortcut
+        if shortcut and shortcut.fd in ready:
+            if shortcut.is_broken:  # ZeroMQ will say why
+                self._poller.unregister(shortcut.fd)
+            elif len(ready) == 1 and timeout != 0:  # the usual case, in which ZeroMQ is not asked
+                if frames := shortcut.receive():
+                    self._take_reply(frames)
+                return
         if self._waker.fd in ready:
             self._waker.clear()
         monitored = timeout == 0 or self.transport.monitor_fd in ready
@@ -307,19 +319,25 @@ class Connection:
                     self.send(pb.Request())
 
     def _receive_one(self) -> bool:
-        """Receive a reply, if one has come, and end its future. Returns whether another waits."""
+        """Receive a reply and end its future. Returns False if none has come."""
         with self._lock:
-            if not self.transport.has_message():
+            if not (frames := self.transport.receive()):
                 return False
-            try:
-                reply, payload = framing.parse(pb.Reply, self.transport.receive())
-            except DecodeError:
-                reply = pb.Reply(failure=pb.Failure(message="the server's reply makes no sense"))
+            if self.transport.has_message():
+                self._waker.wake()  # a callback may wait for that one
+        self._take_reply(frames)
+        return True
+
+    def _take_reply(self, frames: list[memoryview]) -> None:
+        try:
+            reply, payload = framing.parse(pb.Reply, frames)
+        except DecodeError:
+            reply = pb.Reply(failure=pb.Failure(message="the server's reply makes no sense"))
+        with self._lock:
             pending = self._pending.pop(reply.id, None)
             self._pending_bytes -= pending.size if pending else 0
+            self.transport.is_all_heard |= reply.id == self._last_id
             self._window.notify_all()
-            if more := self.transport.has_message():
-                self._waker.wake()  # a callback below may wait for that one
         result = reply.WhichOneof("result")
         # A request that was interrupted has no future, but its fd still has to be taken.
         shared = None
@@ -338,7 +356,6 @@ class Connection:
             pending.succeed()
         else:
             pending.set_result(Response(reply, payload, shared))
-        return more
 
     def _fail_pending(self) -> None:
         assert self.error
@@ -359,7 +376,7 @@ class Connection:
         says_goodbye = bool(self.welcome.token) and not self.transport.shares_memory
         if says_goodbye:
             self.transport.send(
-                pb.Request(id=next(self._ids), goodbye=pb.Goodbye()).SerializeToString()
+                pb.Request(id=self._last_id + 1, goodbye=pb.Goodbye()).SerializeToString()
             )
         self.transport.close(flush=says_goodbye)
         if self._server:

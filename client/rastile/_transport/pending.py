@@ -27,13 +27,13 @@ class Sender(Protocol):
 class Pending(Future[Any]):
     """The future of a request. Its result is None for a submission, and else a `Response`."""
 
-    def __init__(self, connection: Sender, is_submission: bool, size: int) -> None:
+    def __init__(self, connection: Sender, id: int, is_submission: bool, size: int) -> None:
         super().__init__()
         self._connection, self.is_submission, self.size = connection, is_submission, size
-        self.id = self.previous_id = 0  # its request's ID, and that of the submission before
+        self.id, self.previous_id = id, 0  # its request's ID, and that of the submission before
         self.has_succeeded = False  # of a submission; it takes no lock to ask
         self.targets: list[int] = []  # the framebuffers that a submission draws into
-        self.error_number = 0  # under which its error waits to be collected
+        self.error_number = id  # under which its error waits to be collected
         self._has_callbacks = False
         self._slept_on: Fence | None = None
         self.set_running_or_notify_cancel()  # what has been sent cannot be taken back

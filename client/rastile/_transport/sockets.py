@@ -1,7 +1,8 @@
-"""The sockets to a server: ZeroMQ for messages, and a Unix socket for shared memory's fds."""
+"""The sockets to a server: ZeroMQ for messages, and Unix sockets for fds and as a shortcut."""
 
 from __future__ import annotations
 
+import contextlib
 import os
 import secrets
 import socket
@@ -14,7 +15,7 @@ from zmq.utils.monitor import recv_monitor_message
 
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import Error
-from rastile_proto.system import framing, memory
+from rastile_proto.system import framing, memory, shortcut
 from rastile_proto.system.curve import load_public_key, load_secret_key
 from rastile_proto.system.processes import FD_SOCKET_SUFFIX
 
@@ -54,6 +55,8 @@ class Transport:
         self._keys = keys if address.startswith("tcp://") else None
         self.sends_parts = self.is_lost = self._shook_hands = False
         self._fd_socket: socket.socket | None = None
+        self.shortcut: shortcut.Shortcut | None = None
+        self.is_all_heard = True  # the server has had every request that went by ZeroMQ
         self._context = zmq.Context()
         try:
             self._socket = self._context.socket(zmq.DEALER)
@@ -82,20 +85,30 @@ class Transport:
             return
         fd_socket = socket.socket(socket.AF_UNIX)
         try:
-            fd_socket.settimeout(max(self._timeout, 10))
-            fd_socket.connect(self.address.removeprefix("ipc://") + FD_SOCKET_SUFFIX)
-            fd_socket.sendall(token)
+            self._present(token, fd_socket)
             self._fd_socket = fd_socket if fd_socket.recv(1) else None
         except OSError:
             pass
         if not self._fd_socket:
             fd_socket.close()
 
+    def open_shortcut(self, token: bytes) -> None:
+        """Ask for a shortcut. A server that gives none hangs up, and ZeroMQ carries everything."""
+        if self.shares_memory and shortcut.IS_SUPPORTED:
+            with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX) as asking:
+                self._present(token, asking)
+                for fd in socket.recv_fds(asking, 1, 1)[1]:
+                    os.set_inheritable(fd, False)
+                    self.shortcut = shortcut.Shortcut(socket.socket(fileno=fd))
+
     def send(
         self, message: bytes, payload: Sequence[memoryview] = (), fd: int | None = None
     ) -> None:
         if fd is not None and self._fd_socket:
             socket.send_fds(self._fd_socket, [b"\0"], [fd])
+        if self.is_all_heard and self.shortcut and self.shortcut.send(message, payload):
+            return
+        self.is_all_heard = False
         frames = framing.in_parts(pb.Request, message) if self.sends_parts else [message]
         for data in payload:
             frames += framing.cut(data)
@@ -114,7 +127,13 @@ class Transport:
         """Whether a message waits. Asking also rearms `message_fd`, which signals only edges."""
         return bool(self._socket.get(_EVENTS) & _POLLIN)  # type: ignore[operator]
 
-    def receive(self) -> list[memoryview]:
+    def receive(self) -> list[memoryview] | None:
+        """The frames of the next reply, if one has come."""
+        has_message = self.has_message()  # first, as the replies before it are then at hand
+        if self.shortcut and (packet := self.shortcut.receive()):
+            return packet
+        if not has_message:
+            return None
         frames = [self._socket.recv(copy=False)]
         while frames[-1].more:
             frames.append(self._socket.recv(copy=False))
@@ -179,16 +198,22 @@ class Transport:
             pass
         return ""
 
-    def close_fd_socket(self) -> None:
-        if self._fd_socket:
-            self._fd_socket.close()
+    def close_unix_sockets(self) -> None:
+        for opened in (self._fd_socket, self.shortcut):
+            if opened:
+                opened.close()
 
     def close(self, *, flush: bool) -> None:
-        self.close_fd_socket()
+        self.close_unix_sockets()
         self._socket.disable_monitor()
         self._monitor.close(0)
         self._socket.close(_LINGER_MS if flush else 0)
         self._context.term()
+
+    def _present(self, token: bytes, connection: socket.socket) -> None:
+        connection.settimeout(max(self._timeout, 10))
+        connection.connect(self.address.removeprefix("ipc://") + FD_SOCKET_SUFFIX)
+        connection.sendall(token)
 
     def _connect(self) -> None:
         dealer = self._socket

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import functools
 import itertools
 import logging
 import os
@@ -19,10 +20,11 @@ from rastile_proto import __version__
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import Error, LimitError, message_too_large
 from rastile_proto.limits import PROTOCOL_VERSION
-from rastile_proto.system import framing
+from rastile_proto.system import framing, shortcut
 from rastile_proto.system.processes import TOKEN_BYTES
 from rastile_tiler.scheduling.engine import Engine
 from rastile_tiler.sessions.session import WINDOW, Session
+from rastile_tiler.sessions.shortcuts import ServedShortcut
 from rastile_tiler.system.failures import failure
 from rastile_tiler.system.fd_socket import FdSocket
 
@@ -32,6 +34,7 @@ from .endpoints import Endpoint
 _PROBE_SECONDS = 0.5  # probes are also what a client hears during a long upload
 _RELAY_SECONDS = 0.2  # for the last replies to pass through one
 _LARGEST_HELLO = 1 << 16
+_MOST_SHORTCUTS = 32  # their fds are among those that are kept spare
 
 log = logging.getLogger("rastile.server")
 
@@ -43,6 +46,7 @@ class Server:
         self._engine, self._settings = engine, engine.settings
         self._sessions: dict[tuple[Endpoint, bytes], Session] = {}
         self._tokens: dict[bytes, Session] = {}  # of sessions that have no socket for fds
+        self._shortcut_tokens: dict[bytes, Session] = {}  # of those that may ask for one
         self._numbers = itertools.count(1)
         self._started = time.monotonic()
         self._probing = self._closing = False
@@ -91,20 +95,23 @@ class Server:
 
     def _on_message(self, endpoint: Endpoint, frames: list[zmq.Frame]) -> None:
         identity, buffers = frames[0].bytes, [frame.buffer for frame in frames[1:]]
-        session, size = self._sessions.get((endpoint, identity)), sum(map(len, buffers))
-        if not session:  # of a stranger's message, only a short first frame is read
-            buffers = [buffers[0] if len(buffers[0]) <= _LARGEST_HELLO else memoryview(b"")]
-        try:
-            request, payload = framing.parse(pb.Request, buffers)
-        except DecodeError:
-            request, payload = pb.Request(), []
-        if session and request.id:
-            session.receive(request, payload, size, self._refusal(request, size))
-        elif session:  # there is no telling which request goes unanswered
-            session.end(Error("a message was not a rastile.v1.Request with an ID"))
-        elif reply := self._answer_stranger(endpoint, frames, request):
+        if (session := self._sessions.get((endpoint, identity))) and session.shortcut:
+            session.shortcut.drain()  # what came that way was sent first, and may end the session
+        if session := self._sessions.get((endpoint, identity)):
+            self._on_request(session, buffers)
+            return
+        # Of a stranger's message, only a short first frame is read.
+        request, _ = _parse([buffers[0] if len(buffers[0]) <= _LARGEST_HELLO else memoryview(b"")])
+        if reply := self._answer_stranger(endpoint, frames, request):
             with contextlib.suppress(zmq.ZMQError):
                 endpoint.channel.send([identity, reply.SerializeToString()])
+
+    def _on_request(self, session: Session, buffers: list[memoryview]) -> None:
+        (request, payload), size = _parse(buffers), sum(map(len, buffers))
+        if request.id:
+            session.receive(request, payload, size, self._refusal(request, size))
+        else:  # there is no telling which request goes unanswered
+            session.end(Error("a message was not a rastile.v1.Request with an ID"))
 
     def _answer_stranger(
         self, endpoint: Endpoint, frames: list[zmq.Frame], request: pb.Request
@@ -148,6 +155,7 @@ class Server:
         def on_end(session: Session) -> None:
             del self._sessions[endpoint, identity]
             self._tokens.pop(token, None)
+            self._shortcut_tokens.pop(token, None)
             endpoint.connections.note_session(connection, -1)
             self._engine.binner.is_shared = len(self._sessions) > 1
             log.debug("client %d left", session.number)
@@ -170,10 +178,20 @@ class Server:
         self._probe_later()
 
     def _on_token(self, token: bytes, connection: socket.socket) -> bool:
-        session = self._tokens.pop(token, None)
-        if session:
+        """Take a connection for a session's fds, or answer a second one with a shortcut."""
+        if session := self._tokens.pop(token, None):
             session.client.fd_socket = FdSocket(connection, session.end)
-        return bool(session)
+            self._shortcut_tokens[token] = session
+            return True
+        if (session := self._shortcut_tokens.pop(token, None)) and self._has_shortcut_to_give():
+            with contextlib.suppress(OSError):
+                on_message = functools.partial(self._on_request, session)
+                session.shortcut = ServedShortcut(connection, on_message)
+        return False
+
+    def _has_shortcut_to_give(self) -> bool:
+        given = sum(bool(session.shortcut) for session in self._sessions.values())
+        return shortcut.IS_SUPPORTED and given < _MOST_SHORTCUTS
 
     def _probe_later(self) -> None:
         """Schedule a probe of the clients that have no socket for fds to tell of their end."""
@@ -186,3 +204,11 @@ class Server:
         for session in list(self._tokens.values()):
             session.probe()
         self._probe_later()
+
+
+def _parse(buffers: list[memoryview]) -> tuple[pb.Request, list[memoryview]]:
+    """A request and its payload. What cannot be read is a request with no ID."""
+    try:
+        return framing.parse(pb.Request, buffers)
+    except DecodeError:
+        return pb.Request(), []

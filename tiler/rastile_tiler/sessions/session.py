@@ -21,12 +21,14 @@ from rastile_tiler.system.failures import explain, failure
 
 from . import eager
 from .requests import Client, Payload
+from .shortcuts import ServedShortcut
 
 WINDOW = 64
 _MOST_QUEUED = 1 << 15  # for a client that ignores the window
 _CHARGED_BYTES = 1 << 14  # from which a request that has to wait counts towards max_memory
 _COPIED_BYTES = 1 << 18  # of pixels; more are worth waiting for
 _DESTROYED_IN_A_TURN = 4096
+_EAGER = ("submit", "write_buffer")  # the requests of a frame
 _FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 0.001, 0.1
 
 log = logging.getLogger("rastile.session")
@@ -66,6 +68,7 @@ class Session:
         self.client = Client(engine, number)
         self.unanswered = 0
         self.takes_parts = False
+        self.shortcut: ServedShortcut | None = None
         self._engine, self._channel, self._status, self._on_end = engine, channel, status, on_end
         self._inbox: deque[_Incoming] = deque()
         self._inbox_bytes = 0
@@ -107,13 +110,16 @@ class Session:
         self._inbox.append(_Incoming(request, payload, size, time.monotonic(), refusal, charge))
         self._inbox_bytes += size
         self.unanswered += 1
-        if is_submit := request.HasField("submit"):
-            self._submits += 1
+        action = request.WhichOneof("action")
+        self._submits += action == "submit"
         if not self._task:
-            self._task = (eager.start if is_submit else asyncio.create_task)(self._serve())
+            self._task = (eager.start if action in _EAGER else asyncio.create_task)(self._serve())
 
     def send(self, reply: pb.Reply, payload: Sequence[Frame] = ()) -> None:
         message = reply.SerializeToString()
+        is_outcome = not payload and reply.WhichOneof("result") in (None, "failure")
+        if is_outcome and self.shortcut and self.shortcut.reply(message):
+            return
         frames = framing.in_parts(pb.Reply, message) if self.takes_parts else [message]
         self._outbox.append([self.identity, *frames, *payload])
         if len(self._outbox) == 1:
@@ -130,6 +136,9 @@ class Session:
         self._ended = True
         self._inbox.clear()
         self._outbox.clear()
+        if self.shortcut:
+            self.shortcut.close()
+            self.shortcut = None
         if why:
             log.warning("client %d is dropped: %s", self.number, why)
             self.send(failure(0, why))
