@@ -6,7 +6,7 @@ import ctypes
 import functools
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from rastile_jit.keys import BinKey, ChunkKey
@@ -22,11 +22,12 @@ from rastile_tiler.memory.storage import SegmentTable
 from rastile_tiler.planning.plans import Pass, Plan
 from rastile_tiler.system.tracing import Tracer
 
-from .threads import ThreadPool
+from .threads import Task, ThreadPool
 
 _SMALLEST_CHUNK = 24_576  # positions; less is not worth waking a thread for
 _SCENE_POSITIONS_PER_THREAD = 2 << 20  # a few milliseconds, after which others get a turn
 _INLINE_POSITIONS_PER_THREAD = 1 << 18  # with several clients, the event loop bins no more
+_BLOCKING_SECONDS = 0.005  # for which a loop with nothing else to do waits for shaders
 _MOST_BINS = 1 << 20
 _HEADER_ROWS = round_up(ctypes.sizeof(layout.Scene), 64) // layout.ROW
 _CHUNK_SLACK = 256  # positions over a thread's even share, for what each draw costs
@@ -38,6 +39,7 @@ class _TracedRun(NamedTuple):
 
     start_ns: int
     end_ns: int
+    cpu_ns: int
     thread: int
 
 
@@ -56,6 +58,9 @@ class GeometryCounts(NamedTuple):
         )
 
 
+_NO_COUNTS = GeometryCounts()
+
+
 class SceneMemory:
     """The shared memory of one scene, which is used again and again."""
 
@@ -63,6 +68,13 @@ class SceneMemory:
         self.segment = segments.create(layout.SCENE_BYTES)
         self.header = layout.Scene.at(self.segment.address)
         self.tile_words = self.segment.address + layout.Scene.tile_words.offset
+
+
+def chunk_size(positions: int, threads: int) -> int:
+    """As many chunks for each thread, and few: chunks of one draw shade shared vertices again."""
+    rounds = divide_up(positions, threads * (MAX_POSITIONS - _CHUNK_SLACK))
+    even_share = positions // (threads * max(rounds, 1)) + _CHUNK_SLACK
+    return min(max(even_share, _SMALLEST_CHUNK), MAX_POSITIONS)
 
 
 class BinningProgress:
@@ -73,11 +85,8 @@ class BinningProgress:
         self.cursor = layout.Cursor(step.first_draw)
         self.binned = 0  # of the primitives that survive in the chunk at the cursor
         self.phase = 0  # of the stipple, at the cursor
-        self.counts = GeometryCounts()  # of the last scene
-        # As many chunks for each thread, and few: chunks of one draw shade shared vertices again.
-        rounds = divide_up(step.positions, threads * (MAX_POSITIONS - _CHUNK_SLACK))
-        even_share = step.positions // (threads * max(rounds, 1)) + _CHUNK_SLACK
-        self.chunk_size = min(max(even_share, _SMALLEST_CHUNK), MAX_POSITIONS)
+        self.counts = _NO_COUNTS  # of the last scene
+        self.chunk_size = chunk_size(step.positions, threads)
 
     @property
     def is_complete(self) -> bool:
@@ -104,9 +113,12 @@ class Binner:
         self._workspaces: list[Workspace] = []
 
     async def fill(
-        self, scene: SceneMemory, progress: BinningProgress, label: dict[str, object]
+        self, scene: SceneMemory, progress: BinningProgress, label: dict[str, object], is_next: bool
     ) -> None:
-        """Bin as much of the pass as fits. The header's target must be set."""
+        """Bin as much of the pass as fits. The header's target must be set.
+
+        The scene `is_next` if no earlier one of its client is under way.
+        """
         header, step = scene.header, progress.step
         header.draws = draws = progress.plan.table_storage.far_pointer
         header.tables = draws + progress.plan.tables_offset
@@ -125,7 +137,7 @@ class Binner:
             )
             header.chunks[0].binned = progress.binned
             header.next_chunk, header.full, header.used_rows = 0, 0, _HEADER_ROWS
-            await self._bin(scene, step, label)
+            await self._bin(scene, step, label, is_next)
             if header.fault or self._accept(header, progress):
                 return
             # The other chunks left the first no room. Alone it nearly always fits.
@@ -137,7 +149,7 @@ class Binner:
 
     def _accept(self, header: layout.Scene, progress: BinningProgress) -> bool:
         """Keep the chunks up to the first gap, and move on to there. False if there are none."""
-        count, progress.counts = 0, GeometryCounts()
+        count, progress.counts = 0, _NO_COUNTS
         for number in range(header.chunk_count):
             chunk = header.chunks[number]
             if not chunk.starts:
@@ -155,28 +167,34 @@ class Binner:
         header.chunk_count = count
         return count > 0
 
-    async def _bin(self, scene: SceneMemory, step: Pass, label: dict[str, object]) -> None:
-        threads = min(self.threads, scene.header.chunk_count)
+    async def _bin(
+        self, scene: SceneMemory, step: Pass, label: dict[str, object], is_next: bool
+    ) -> None:
+        chunks = scene.header.chunk_count
+        threads = min(self.threads, chunks)
         while len(self._workspaces) < threads:
             self._workspaces.append(Workspace.allocate())
-        taken, spans = self._workspaces[-threads:], list[_TracedRun]()
+        taken = self._workspaces[-threads:]
         del self._workspaces[-threads:]
-        tasks = [functools.partial(self._run, scene, work, spans) for work in taken]
+        runs: list[_TracedRun] = []
+        task = functools.partial(self._run, scene, iter(taken))
+        if self._tracer.is_on:
+            task = functools.partial(_traced, task, runs)
         # A user's shader may run for any time, so it never runs on the event loop.
         is_long = self.is_shared and step.positions > _INLINE_POSITIONS_PER_THREAD * threads
         if step.runs_shaders or is_long or not self._may_run_inline:
-            await self._pool.run(tasks)
+            may_block = is_next and not self.is_shared
+            await self._pool.run(task, threads, _BLOCKING_SECONDS if may_block else 0)
         else:
-            self._pool.run_inline(tasks)
+            self._pool.run_inline(task, threads)
         self._workspaces += taken
-        for start, end, thread in spans:
-            self._tracer.span("bin", start, end, f"thread {thread}", label)
+        for start, end, cpu, thread in runs:
+            tiles = step.framebuffer.tile_count
+            sizes = {"cpu_ns": cpu, "chunks": chunks, "positions": step.positions, "tiles": tiles}
+            self._tracer.span("bin", start, end, f"thread {thread}", label | sizes)
 
-    def _run(self, scene: SceneMemory, work: Workspace, spans: list[_TracedRun]) -> None:
-        start = time.monotonic_ns()
-        self._bin_chunks(self._process, scene.segment.address, ctypes.addressof(work))
-        if self._tracer.is_on:
-            spans.append(_TracedRun(start, time.monotonic_ns(), threading.get_native_id()))
+    def _run(self, scene: SceneMemory, works: Iterator[Workspace]) -> None:
+        self._bin_chunks(self._process, scene.segment.address, ctypes.addressof(next(works)))
 
     @functools.cached_property
     def _cut_into_chunks(self) -> Callable[..., int]:
@@ -187,3 +205,10 @@ class Binner:
     def _bin_chunks(self) -> Callable[..., int]:
         assert self.bin_kernel.loaded
         return self.bin_kernel.loaded.function(parameters_of(BinArguments))
+
+
+def _traced(task: Task, runs: list[_TracedRun]) -> None:
+    start, cpu = time.monotonic_ns(), time.thread_time_ns()
+    task()
+    cpu = time.thread_time_ns() - cpu
+    runs.append(_TracedRun(start, time.monotonic_ns(), cpu, threading.get_native_id()))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -50,7 +49,7 @@ class SceneJob:
         self.on_done: Callable[[], None] | None = None
         self.error: Error | None = None
         self._workers_left = self._deaths = 0
-        self._deaths_by_tile: defaultdict[int, int] = defaultdict(int)
+        self._deaths_by_tile: dict[int, int] = {}
 
     def expect_workers(self, count: int) -> None:
         self.header.workers_left = self._workers_left = count
@@ -79,7 +78,7 @@ class SceneJob:
                 half_written = HalfWritten(tile, thread)
             else:
                 continue
-            self._deaths_by_tile[tile] += had_started
+            self._deaths_by_tile[tile] = self._deaths_by_tile.get(tile, 0) + had_started
         at_one_tile = max(self._deaths_by_tile.values(), default=0)
         if at_one_tile >= _MOST_DEATHS_AT_A_TILE or self._deaths >= _MOST_DEATHS_IN_A_SCENE:
             self.error = Error(

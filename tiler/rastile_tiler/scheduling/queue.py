@@ -22,7 +22,7 @@ from .binner import BinningProgress, SceneMemory
 from .engine import Engine
 from .jobs import SceneJob
 
-_TILES_FOR_A_WORKER = 4
+TILES_FOR_A_WORKER = 4
 _SMALL_FRAME_TILES = 64
 _LIGHT_POSITIONS = 1 << 16
 _STEPS_IN_A_TURN = 1024
@@ -56,9 +56,12 @@ class _QueuedScene:
         self.is_last = False  # of its submission
 
     def must_wait_for(self, earlier: _QueuedScene) -> bool:
-        target = self.step.framebuffer
-        conflicts = target is earlier.step.framebuffer or target in earlier.step.sampled
-        return conflicts and not earlier.done
+        own, other = self.step, earlier.step
+        return (
+            own.framebuffer is other.framebuffer
+            or own.framebuffer in other.sampled
+            or other.framebuffer in own.sampled
+        )
 
 
 class Queue:
@@ -75,6 +78,7 @@ class Queue:
         self._running: dict[Submission, float] = {}  # with their deadlines
         self._watching = False
         self.fence: Segment | None = None
+        self.vertices_read_images = False  # whether any of the client's vertex shaders can
 
     async def run(
         self, submission: Submission, plans: Sequence[Plan], on_done: Callable[[], None]
@@ -135,11 +139,11 @@ class Queue:
         self, submission: Submission, plan: Plan, step: Pass, is_last: bool
     ) -> None:
         engine, clears = self._engine, step.clears
-        if step.sampled:
+        if step.sampled and self.vertices_read_images:  # so binning itself needs the pixels
             await self.drain()
         progress = BinningProgress(plan, step, engine.binner.threads)
         while (clears or not progress.is_complete) and not submission.error:
-            while self._scenes_held >= engine.scenes_for_a_client(_is_light(step)):
+            while self._scenes_held and not self._may_hold_more(step):
                 self._scene_released.clear()
                 await self._scene_released.wait()
             memory = await engine.take_scene(self)
@@ -149,7 +153,7 @@ class Queue:
             submission.scenes.add(memory)
             try:
                 step.framebuffer.set_target(header, clears, step.clear_box)
-                await engine.binner.fill(memory, progress, submission.label)
+                await engine.binner.fill(memory, progress, submission.label, not self._items)
             except BaseException:
                 self._release(submission, memory)
                 raise
@@ -160,13 +164,17 @@ class Queue:
             self._advance()
             clears = {}
 
+    def _may_hold_more(self, step: Pass) -> bool:
+        return self._scenes_held < self._engine.scenes_for_a_client(_is_light(step))
+
     def _advance(self) -> None:
-        earlier: list[_QueuedScene] = []
+        earlier: list[_QueuedScene] = []  # that are not done
         for item in self._items:
             if isinstance(item, _QueuedScene):
                 if not item.started and not any(map(item.must_wait_for, earlier)):
-                    self._start(item, is_alone=all(scene.done for scene in earlier))
-                earlier.append(item)
+                    self._start(item, is_alone=not earlier)
+                if not item.done:
+                    earlier.append(item)
         while self._items and (not isinstance(first := self._items[0], _QueuedScene) or first.done):
             self._items.popleft()
             if isinstance(first, _QueuedScene):
@@ -184,17 +192,14 @@ class Queue:
         ctypes.memset(scene.memory.tile_words, layout.TileState.FREE, 4 * tiles)
         if scene.step.queries:
             ctypes.memset(header.tile_counts, 0, 16 * tiles)
-        segments = {
-            *scene.plan.worker_segments,
-            scene.plan.table_storage.segment,
-            framebuffer.segment,
-        }
+        plan = scene.plan
+        segments = [*plan.worker_segments, plan.table_storage.segment, framebuffer.segment]
         header.fence_segment, header.fence_value = 0, scene.submission.number
         # Among busy clients, waking one twice would cost more than the fence saves.
         if self.fence and scene.is_last and is_alone and engine.scenes_taken == self._scenes_held:
             header.fence_segment = self.fence.number
-            segments.add(self.fence)
-        kernels, label = scene.plan.worker_kernels, scene.submission.label
+            segments.append(self.fence)
+        kernels, label = plan.worker_kernels, scene.submission.label
         job = SceneJob(scene.memory.segment, header, segments, kernels, engine.tile_kernel, label)
 
         def on_done() -> None:
@@ -212,7 +217,7 @@ class Queue:
         workers, tiles = self._engine.workers, scene.step.framebuffer.tile_count
         if tiles <= _SMALL_FRAME_TILES and workers.any_is_busy:
             return 1
-        return divide_up(tiles, _TILES_FOR_A_WORKER)
+        return divide_up(tiles, TILES_FOR_A_WORKER)
 
     def _retire(self, scene: _QueuedScene) -> None:
         if scene.step.queries and not scene.submission.error:

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import asyncio
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from rastile_proto.system.stacks import start_thread
 
 Task = Callable[[], object]
-"""One thread's part in a piece of work. It does not fail, and takes on what no other task has."""
+"""What threads run together. It does not fail, and returns once no part is left to take on."""
 
 
 class _Thread:
@@ -37,70 +37,72 @@ class _Thread:
             self._idle.append(self)
 
 
-class _OptionalTask:
-    """A task that is left out if its thread wakes too late."""
+class _Work:
+    """A task that several threads run. One that wakes too late is left out, and not waited for."""
 
     def __init__(self, task: Task) -> None:
         self._task: Task | None = task
-        self._running = threading.Lock()
+        self._running, self._lock, self.unfinished = 0, threading.Lock(), threading.Lock()
+        self._on_end: Task | None = None
+        self.unfinished.acquire()
 
-    def __call__(self) -> None:
-        with self._running:
-            if self._task:
-                self._task()
-
-    def finish(self) -> None:
-        with self._running:
+    def take_part(self) -> None:
+        with self._lock:
+            if not (task := self._task):
+                return
+            self._running += 1
+        task()
+        with self._lock:
             self._task = None
+            self._running -= 1
+            if not self._running:
+                self.unfinished.release()
+                if self._on_end:
+                    self._on_end()
+
+    async def finished(self) -> None:
+        loop = asyncio.get_running_loop()
+        ended = loop.create_future()
+        with self._lock:
+            if not self.unfinished.locked():
+                return
+            self._on_end = lambda: loop.call_soon_threadsafe(ended.set_result, None)
+        await ended
 
 
 class ThreadPool:
     """Threads that are started on demand.
 
-    While `usual` of them are busy, further work gets one thread and not one for each task.
+    While `usual` of them are busy, further work gets one thread and not all that it asks for.
     """
 
     def __init__(self, usual: int) -> None:
         self._usual, self._count = usual, 0
         self._idle: list[_Thread] = []  # the last to finish is the first to go: its core is warm
 
-    def run_inline(self, tasks: Sequence[Task]) -> None:
-        """Run the first task on this thread, and return once the others have ended too."""
-        others = [_OptionalTask(task) for task in tasks[1:]]
-        self._hand_out(others)
-        tasks[0]()
-        for other in others:
-            other.finish()
+    def run_inline(self, task: Task, threads: int) -> None:
+        """Run a task on this thread and on others, and return once it has ended."""
+        if threads == 1:
+            task()
+            return
+        work = self._begin(task, threads - 1)
+        work.take_part()
+        work.unfinished.acquire()
 
-    async def run(self, tasks: Sequence[Task]) -> None:
-        """Run the tasks on other threads, and leave the event loop free meanwhile."""
-        loop = asyncio.get_running_loop()
-        ended, running = loop.create_future(), self._room_for(len(tasks))
+    async def run(self, task: Task, threads: int, blocking_seconds: float) -> None:
+        """Run a task on other threads. If it lasts past `blocking_seconds`, the loop goes on."""
+        work = self._begin(task, threads)
+        if not work.unfinished.acquire(timeout=blocking_seconds):
+            await work.finished()
 
-        def count_down() -> None:
-            nonlocal running
-            running -= 1
-            if not running:
-                ended.set_result(None)
-
-        def reporting(task: Task) -> Task:
-            return lambda: (task(), loop.call_soon_threadsafe(count_down))
-
-        self._begin([reporting(task) for task in tasks[:running]])
-        await ended
-
-    def _hand_out(self, tasks: Sequence[Task]) -> None:
-        if tasks:
-            self._begin(tasks[: self._room_for(len(tasks))])
-
-    def _room_for(self, wanted: int) -> int:
+    def _begin(self, task: Task, threads: int) -> _Work:
         busy = self._count - len(self._idle)
-        return min(wanted, max(self._usual - busy, 1))
-
-    def _begin(self, tasks: Sequence[Task]) -> None:
+        threads = min(threads, max(self._usual - busy, 1))
         # All that can fail comes first: once a task has begun, it has to be waited for.
-        while len(self._idle) < len(tasks):
+        while len(self._idle) < threads:
             self._idle.append(_Thread(self._idle))
             self._count += 1
-        for task in tasks:
-            self._idle.pop().begin(task)
+        work = _Work(task)
+        for _ in range(threads):
+            self._idle.pop().begin(work.take_part)
+        return work

@@ -45,7 +45,10 @@ class WorkerProcess:
         self._segments: set[int] = set()
         self._kernels: set[int] = set()
         self._backlog: list[bytes] = []
-        self._mailroom, self._mailbox = mailroom, mailroom.empty_mailbox(number) if mailroom else None
+        self._mailroom, self._mailbox = (
+            mailroom,
+            mailroom.empty_mailbox(number) if mailroom else None,
+        )
         self._folder = socket_folder()
         address = f"ipc://{self._folder}/worker"
         requests: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)

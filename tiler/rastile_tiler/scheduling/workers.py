@@ -100,13 +100,18 @@ class Worker:
         return self._memory.heartbeat, self._memory.side_heartbeat
 
 
+def _load(worker: Worker) -> int:
+    return len(worker.jobs)
+
+
 class WorkerPool:
     """All workers. `broken` gets the reason if their processes cannot be started any more."""
 
     def __init__(self, settings: Settings, installation: Installation, tracer: Tracer) -> None:
         self._timeout, self._tracer = settings.worker_timeout, tracer
         self._loop = asyncio.get_running_loop()
-        self._is_watching = False
+        self._is_watching = self._are_all_ready = False
+        self._jobs_held = 0  # by all workers together
         self.broken: asyncio.Future[str] = self._loop.create_future()
         self.all_started = asyncio.Event()
         self._mailroom = Mailroom(settings.workers, self._on_left) if fence.IS_SUPPORTED else None
@@ -124,16 +129,17 @@ class WorkerPool:
 
     @property
     def any_is_busy(self) -> bool:
-        return any(worker.jobs for worker in self._workers)
+        return self._jobs_held > 0
 
     def start(self, job: SceneJob, most: int) -> None:
         """Hand a scene to the `most` least busy workers."""
         chosen = self._workers
-        if most < len(chosen):
-            chosen = sorted(chosen, key=lambda w: (not w.is_ready, len(w.jobs)))[:most]
-        elif not all(worker.is_ready for worker in chosen):
+        if not self._are_all_ready:
             chosen = [worker for worker in chosen if worker.is_ready] or chosen[:1]
+        if most < len(chosen):
+            chosen = (sorted(chosen, key=_load) if self._jobs_held else chosen)[:most]
         job.expect_workers(len(chosen))
+        self._jobs_held += len(chosen)
         bits = 0
         for worker in chosen:
             bits |= worker.take(job)
@@ -165,21 +171,25 @@ class WorkerPool:
             worker.process.kill()
         else:
             worker.note_started()
-            if all(worker.is_ready for worker in self._workers):
+            self._are_all_ready = all(worker.is_ready for worker in self._workers)
+            if self._are_all_ready:
                 self.all_started.set()
 
     def _on_left(self, number: int, scene: int, start_ns: int, end_ns: int) -> None:
         worker = self._by_number[number]
-        job = worker.leave(scene)
         if self._tracer.is_on:
-            row, pid = f"scene {scene}", worker.process.pid
-            self._tracer.span("rasterize", start_ns, end_ns, row, job.label, pid)
-        job.note_worker_left()
+            label, pid = worker.jobs[scene].label, worker.process.pid
+            self._tracer.span("rasterize", start_ns, end_ns, f"scene {scene}", label, pid)
+        self._leave(worker, scene)
+
+    def _leave(self, worker: Worker, scene: int) -> None:
+        self._jobs_held -= 1
+        worker.leave(scene).note_worker_left()
 
     def _on_exit(self, worker: Worker) -> None:
-        dead = worker.process
         if self._mailroom:  # or else its last receipts would pass for its successor's
             self._mailroom.collect()
+        dead, self._are_all_ready = worker.process, False
         status = dead.close(0 if dead.has_started else _EXIT_SECONDS)
         if not dead.has_started and status != -signal.SIGKILL:
             worker.failed_starts += 1
@@ -209,7 +219,7 @@ class WorkerPool:
                 worker.take(job)
         for job in jobs:
             if job.error:
-                worker.leave(job.number).note_worker_left()
+                self._leave(worker, job.number)
 
     def _watch(self) -> None:
         if not self._is_watching:

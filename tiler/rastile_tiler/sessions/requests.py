@@ -78,7 +78,8 @@ class Client:
         plans = await self._planner.plan(request, start)
         if engine.tracer.is_on:
             row = f"client {self._number}"
-            engine.tracer.span("resolve", start, time.monotonic_ns(), row, submission.label)
+            label = submission.label | {"process_cpu_ns": time.process_time_ns()}
+            engine.tracer.span("resolve", start, time.monotonic_ns(), row, label)
         await self._planner.compile(plans, engine.core_kernels, start)
         await self.queue.run(submission, plans, lambda: on_done(submission.error))
 
@@ -171,6 +172,8 @@ class Client:
         self.resources.add(
             request.shader, Shader(key._replace(stage=stage), interface), len(key.code)
         )
+        if stage == "vertex" and any(binding.kind != "buffer" for binding in interface.bindings):
+            self.queue.vertices_read_images = True
 
     def _create_pipeline(self, request: pb.CreatePipeline) -> None:
         try:
