@@ -10,7 +10,7 @@ import sys
 
 import zmq
 
-from rastile_proto.system.memory import Mapping
+from rastile_proto.system.mailboxes import SharedFds
 from rastile_proto.system.processes import die_with_parent
 
 from .process.holdings import Holdings
@@ -37,13 +37,13 @@ def _connect(address: str, fd_socket: socket.socket) -> zmq.Socket[bytes]:
 
 
 def main(parent: str, address: str, socket_fd: str, memory_fd: str, *mailroom: str) -> None:
-    """`mailroom` is empty, or this worker's number and the fds of mailboxes and receipts."""
+    """`mailroom` is empty, or this worker's number and its `SharedFds`."""
     fd_socket = socket.socket(fileno=int(socket_fd))
     requests = _connect(address, fd_socket)
     die_with_parent(int(parent))
     if mailroom:
-        number, mailboxes_fd, receipts_fd = map(int, mailroom)
-        link: Link = MailboxLink(requests, number, Mapping(mailboxes_fd), receipts_fd)
+        number, *fds = map(int, mailroom)
+        link: Link = MailboxLink(requests, number, SharedFds(*fds))
     else:
         link = Link(requests)
     WorkerLoop(link, Holdings(fd_socket), ThreadMemories(int(memory_fd))).run()

@@ -2,7 +2,8 @@
 
 A ZeroMQ message wakes three threads, and each worker needs its own. A scene that needs no new
 memory or kernel is only a number. So it goes into shared memory, and one system call wakes all the
-workers that got it. They answer with a `RECEIPT` through a pipe that they share.
+workers that got it. They answer with a `RECEIPT` through pipes that they share, and only the last
+two to leave a scene wake the dispatcher.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from __future__ import annotations
 import ctypes
 import itertools
 import struct
+from typing import NamedTuple
 
 from .fence import barrier, futex
 from .memory import Mapping
@@ -18,7 +20,7 @@ from .processes import MAX_WORKERS
 CAPACITY = 254
 """The scenes that can wait in one mailbox."""
 RECEIPT = struct.Struct("IIQQ")
-"""A worker's number, and then the fields of a `WorkerReply`."""
+"""A worker's number, and then the fields of a `WorkerReply`. With scene 0, it only wakes."""
 DISPATCHER = MAX_WORKERS
 """Who rings the bell, if not a worker."""
 
@@ -26,6 +28,14 @@ _BELL_BYTES = 64
 _MESSAGES, _POSTED, _FIRST_SCENE = range(3)
 _MAILBOX_BYTES = 8 * (_FIRST_SCENE + CAPACITY)
 _WAIT_BITSET, _WAKE_BITSET, _BITS = 9, 10, 32
+
+
+class SharedFds(NamedTuple):
+    """What every worker inherits."""
+
+    memory: int
+    loud_receipts: int  # a pipe that wakes the dispatcher
+    quiet_receipts: int  # one that it reads only when it is awake
 
 
 def shared_bytes(workers: int) -> int:

@@ -147,6 +147,11 @@ class WorkerPool:
             self._mailroom.bell.ring(bits)
         self._watch()
 
+    def catch_up(self) -> None:
+        """Learn which workers have left their scenes without waking us. That may end jobs."""
+        if self._jobs_held and self._mailroom:
+            self._mailroom.collect()
+
     def forget_segment(self, number: int) -> None:
         for worker in self._workers:
             worker.process.forget_segment(number)
@@ -187,8 +192,7 @@ class WorkerPool:
         worker.leave(scene).note_worker_left()
 
     def _on_exit(self, worker: Worker) -> None:
-        if self._mailroom:  # or else its last receipts would pass for its successor's
-            self._mailroom.collect()
+        self.catch_up()  # or else its last receipts would pass for its successor's
         dead, self._are_all_ready = worker.process, False
         status = dead.close(0 if dead.has_started else _EXIT_SECONDS)
         if not dead.has_started and status != -signal.SIGKILL:
@@ -205,6 +209,7 @@ class WorkerPool:
             return
         worker.restarts += 1
         self._resume_jobs(worker, dead.has_started)
+        self.catch_up()  # with those who counted on this worker to end a job that is given up
 
     def _resume_jobs(self, worker: Worker, had_started: bool) -> None:
         """Give a new process the jobs of the one that died."""
@@ -232,6 +237,7 @@ class WorkerPool:
         It counts checks and not time, so that a pause of the whole machine kills nobody.
         """
         self._is_watching = False
+        self.catch_up()
         for worker in self._workers:
             if worker.stands_still():
                 log.warning("worker %d stands still, so it is killed", worker.process.pid)

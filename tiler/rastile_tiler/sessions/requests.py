@@ -74,6 +74,7 @@ class Client:
     ) -> None:
         """Plan a submission and queue it. Nothing is drawn until all is checked and compiled."""
         engine, start = self._engine, time.monotonic_ns()
+        engine.workers.catch_up()  # so that a small frame goes to one that is idle
         submission = Submission(self._number, number)
         plans = await self._planner.plan(request, start)
         if engine.tracer.is_on:

@@ -129,12 +129,11 @@ class WorkerLoop:
         return self._memories.take()
 
     def _leave(self, held: _HeldScene, outcome: int) -> None:
-        fence = value = 0
-        if outcome == Outcome.SCENE_DONE:
-            scene = Scene.at(self._holdings.address(held.segment))
-            fence, value = scene.fence_segment, scene.fence_value  # the reply frees the scene
-        self._link.reply(held.segment, held.arrival_ns, time.monotonic_ns())
-        if fence:  # last, since the client that it wakes may take this core
+        scene = Scene.at(self._holdings.address(held.segment))
+        fence, value = scene.fence_segment, scene.fence_value  # the reply frees the scene
+        self._link.reply(held.segment, scene, held.arrival_ns, time.monotonic_ns())
+        # Last, since the client that it wakes may take this core.
+        if outcome == Outcome.SCENE_DONE and fence:
             Fence(self._holdings.address(fence)).signal(value)
 
     def _take_request(self) -> None:
