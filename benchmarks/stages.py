@@ -8,10 +8,11 @@ tracing itself. Only `draws` and `views` record in each frame; the others resubm
 import bisect
 import json
 import math
+import operator
 import statistics
 import tempfile
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,35 +24,43 @@ from harness.workload import Frame, Options, Scene
 import rastile
 
 STAGES = ("resolve", "bin", "rasterize")
+_START = operator.attrgetter("start")
 
 
 class Span(NamedTuple):
     start: float  # ns
     end: float
     stage: str
+    details: Mapping[str, int] = {}
 
 
 def read_spans(trace: Path) -> list[Span]:
-    return sorted(
-        Span(event["ts"] * 1e3, (event["ts"] + event["dur"]) * 1e3, event["name"])
+    spans = [
+        Span(event["ts"] * 1e3, (event["ts"] + event["dur"]) * 1e3, event["name"], event["args"])
         for event in json.loads(trace.read_text())
         if event["name"] in STAGES
-    )
+    ]
+    return sorted(spans, key=_START)
+
+
+def spans_of(frame: Frame, spans: list[Span]) -> list[Span]:
+    """Frames do not overlap, so a span belongs to the one that it starts in."""
+    first, last = (bisect.bisect(spans, t, key=_START) for t in (frame.recorded, frame.finished))
+    return spans[first:last]
 
 
 def covered(spans: Iterable[Span]) -> float:
     """The length of the union of sorted spans."""
     total, reached = 0.0, -math.inf
-    for start, end, _ in spans:
+    for start, end, *_ in spans:
         total += max(end - max(start, reached), 0)
         reached = max(reached, end)
     return total
 
 
 def break_down(frame: Frame, spans: list[Span]) -> dict[str, float]:
-    """Nanoseconds by stage. Frames do not overlap, so a span belongs to the one it starts in."""
-    first, last = (bisect.bisect(spans, (t,)) for t in (frame.recorded, frame.finished))
-    own = spans[first:last]
+    """Nanoseconds by stage."""
+    own = spans_of(frame, spans)
     return {
         "frame": frame.finished - frame.started,
         "record": frame.recorded - frame.started,

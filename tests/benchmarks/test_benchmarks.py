@@ -15,7 +15,8 @@ BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
 with pytest.MonkeyPatch.context() as patch:
     patch.syspath_prepend(BENCHMARKS)
     from compare import geometric_mean, ratio
-    from growth import amdahl_speedup, serial_share
+    from growth import summarize
+    from harness import cores
     from harness.check import check
     from harness.geometry import bumpy_surface
     from harness.measure import Result
@@ -117,7 +118,23 @@ def test_overlapping_spans_count_once():
     assert break_down(Frame(10, 20, 100, {}), spans) == expected
 
 
-def test_amdahls_law():
-    assert serial_share(1.6, 2) == pytest.approx(0.25)
-    assert (serial_share(2.1, 2), serial_share(0.9, 2)) == (0, 1)
-    assert amdahl_speedup(0.2, 16) == pytest.approx(4)
+def test_a_trace_gives_the_serial_time_and_the_dispatchers_own():
+    ms, sizes = 10**6, {"cpu_ns": 2 * 10**6, "positions": 3, "tiles": 4}
+    frames = [Frame(k * 10 * ms, k * 10 * ms, (k * 10 + 9) * ms, {}) for k in range(3)]
+    spans = []
+    for k, (start, *_) in enumerate(frames):
+        spans += [
+            Span(start + ms, start + 2 * ms, "resolve", {"process_cpu_ns": 3 * ms * k}),
+            Span(start + 2 * ms, start + 4 * ms, "bin", sizes),
+            Span(start + 5 * ms, start + 8 * ms, "rasterize"),
+        ]
+    assert summarize(1, [frames], spans) == cores.Traced(1, 9, 4, 1, 2, 3, 1, 3, 4)
+
+
+def test_the_estimate_for_more_cores_is_bounded_by_chunks_and_tiles():
+    one = cores.Traced(1, 0, 1, 0.5, binning=2, rasterizing=32, scenes=1, positions=3, tiles=32)
+    many = one._replace(workers=16, dispatching=1.2)
+    assert cores.estimate(one, many, 2) == pytest.approx((1, 0.1, 2, 16))
+    assert cores.estimate(one, many, 64) == pytest.approx((1, 0.7, 2, 4))
+    one = one._replace(positions=16 * 100_000)  # 7 chunks on one core, and 16 on 16
+    assert cores.estimate(one, many._replace(binning=3.2), 16).binning == pytest.approx(0.2)
