@@ -130,11 +130,10 @@ class WorkerLoop:
 
     def _leave(self, held: _HeldScene, outcome: int) -> None:
         scene = Scene.at(self._holdings.address(held.segment))
-        fence, value = scene.fence_segment, scene.fence_value  # the reply frees the scene
+        # First, since the dispatcher that the reply wakes may take this core.
+        if outcome == Outcome.SCENE_DONE and (fence := scene.fence_segment):
+            Fence(self._holdings.address(fence)).signal(scene.fence_value)
         self._link.reply(held.segment, scene, held.arrival_ns, time.monotonic_ns())
-        # Last, since the client that it wakes may take this core.
-        if outcome == Outcome.SCENE_DONE and fence:
-            Fence(self._holdings.address(fence)).signal(value)
 
     def _take_request(self) -> None:
         request = self._link.receive()
