@@ -55,7 +55,9 @@ class Image:
         """Give it an atlas if there is memory to spare. `on_loss` is told if that is taken back."""
         original, (format, descriptor, _) = self._original
         layout = AtlasLayout(format, descriptor)
-        if not (layout.is_possible and heap.account.can_spare(layout.size)):
+        # An image without levels is often shown once or twice, and a copy would not pay.
+        is_worthwhile = descriptor.levels > 1 and layout.is_possible
+        if not (is_worthwhile and heap.account.can_spare(layout.size)):
             return
         image = weakref.ref(self)  # or else the charge would keep its image alive
 
@@ -67,7 +69,7 @@ class Image:
         self._charge = SpareCharge(heap.account, layout.size, take_back)
         try:
             atlas = await heap.store_spare(layout.size, layout.contents(original.bytes))
-        except LimitError:
+        except (LimitError, MemoryError):
             self._charge = None
             return
         if self._charge:

@@ -39,7 +39,9 @@ class Engine:
         self, settings: Settings, installation: Installation, workers: WorkerPool, tracer: Tracer
     ) -> None:
         self.settings, self.workers, self.tracer = settings, workers, tracer
-        self.account = Account(settings.max_memory, "max_memory")
+        self.account = Account(
+            settings.max_memory, "max_memory", most_spare=settings.max_atlas_memory
+        )
         self.frames = 0
         self.observe: Callable[[float, bool], None] | None = None  # each submission's latency
 

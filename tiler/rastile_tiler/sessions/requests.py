@@ -46,6 +46,7 @@ class Client:
         self.fd_socket: FdSocket | None = None
         self._heap = Heap(engine.segments, self.account)
         self._compiler_turns = asyncio.Semaphore(engine.compilers_for_a_client)
+        self._atlas_jobs: set[asyncio.Task[None]] = set()
         self._planner = Planner(
             engine.settings,
             self.resources,
@@ -76,6 +77,8 @@ class Client:
         engine, start = self._engine, time.monotonic_ns()
         engine.workers.catch_up()  # so that a small frame goes to one that is idle
         submission = Submission(self._number, number)
+        if self._atlas_jobs:  # or else its kernels would have to be compiled twice
+            await asyncio.wait(self._atlas_jobs)
         plans = await self._planner.plan(request, start)
         if engine.tracer.is_on:
             row = f"client {self._number}"
@@ -131,7 +134,11 @@ class Client:
 
     async def _create_image(self, request: pb.CreateImage, payload: Payload) -> None:
         storage = await self._receive(request.data, payload)
-        self.resources.add(request.image, Image(request, storage))
+        self.resources.add(request.image, image := Image(request, storage))
+        # The client goes on loading meanwhile.
+        job = asyncio.create_task(image.make_atlas(self._heap, self._planner.forget_texels))
+        self._atlas_jobs.add(job)
+        job.add_done_callback(self._atlas_jobs.discard)
 
     def _create_sampler(self, request: pb.CreateSampler) -> None:
         self.resources.add(request.sampler, Sampler(request))
