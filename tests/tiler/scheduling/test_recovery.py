@@ -19,6 +19,7 @@ from support.daemons import (
     endless,
     layers,
     renders,
+    shaded,
     start_script,
     until,
     values,
@@ -46,11 +47,15 @@ def harming(device, signals, pause):
         thread.join()
 
 
-@pytest.mark.parametrize("depth", [1, 12], ids=["mostly writing", "mostly drawing"])
-def test_blending_is_exact_while_workers_are_killed_and_stopped(depth):
+@pytest.mark.parametrize(
+    ("record", "depth"),
+    [(layers, 1), (layers, 12), (shaded, 12)],
+    ids=["mostly writing", "mostly drawing", "with a backlog"],
+)
+def test_blending_is_exact_while_workers_are_killed_and_stopped(record, depth):
     with daemon("--worker-timeout", 0.4) as server, server.connect() as device:
         fb, frames = counter(device, 1536), 0
-        cmd = layers(device, fb, depth)
+        cmd = record(device, fb, count=depth)
         with harming(device, [signal.SIGKILL] * 4 + [signal.SIGSTOP], 0.1) as harmed:
             while len(harmed) < (100 if FULL else 12):
                 for future in [device.submit(cmd) for _ in range(16)]:

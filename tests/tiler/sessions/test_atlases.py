@@ -39,7 +39,7 @@ def noise(device, seed=0):
 
 
 def settled_memory(device):
-    device.submit([]).result()  # it waits for the atlases
+    device.submit(device.create_command_buffer()).result()  # it waits for the atlases
     return device.status().memory
 
 
