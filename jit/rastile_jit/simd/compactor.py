@@ -9,7 +9,7 @@ from .memory import Pointer, table
 from .module import current
 from .permutes import permute
 from .types import I32, U8, U32
-from .value import Value, const, intrinsic
+from .value import Value, const, intrinsic, opaque
 
 _HALF = 8
 _SET_BITS = [
@@ -43,7 +43,9 @@ class Compactor:
             target.store(0, packed.to(value.type.scalar))
             return
         for half, (_, place, order) in zip(value.splat().halves(), self._halves, strict=True):
-            target.store(place, permute(half, order.to(I32)))
+            # Or else LLVM would permute each of the terms that it is made of.
+            whole = opaque(half) if half.type.bits == 32 else half
+            target.store(place, permute(whole, order.to(I32)))
 
     def store_lanes(self, target: Pointer, base: Value) -> None:
         """Store the selected lanes' numbers, plus the scalar `base`."""

@@ -56,7 +56,7 @@ def are_block_sized(shapes: Shapes) -> Value:
 
     The tip of a long shape can have a small box too, but its edges need more.
     """
-    steps = (abs(edge[axis]) for edge in shapes.edges for axis in range(2))
+    steps = (abs(step) for edge in shapes.edges for step in edge.steps)
     is_long = functools.reduce(operator.or_, steps) >= _STEP_LIMIT
     return all_within(shapes, BLOCK) & ~(shapes.live & is_long).any()
 
@@ -120,7 +120,7 @@ def _outside(shapes: Shapes, probe: Sequence[Value]) -> Value:
         clamp(value + edge.per_x * left + edge.per_y * top, -_FAR, _FAR).to(I16)
         for value, edge in zip(probe, shapes.edges, strict=True)
     ]
-    across, down = ([edge[axis].to(I16) for edge in shapes.edges] for axis in range(2))
+    across, down = ([edge.steps[axis].to(I16) for edge in shapes.edges] for axis in range(2))
     bits = const(0, U16.vector())
     for _ in range(BLOCK):
         values = row

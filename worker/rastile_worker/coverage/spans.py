@@ -10,8 +10,9 @@ a *band*: a row of regions. Rows and columns count from each shape's first block
 from __future__ import annotations
 
 import functools
+import itertools
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from rastile_jit.simd import (
@@ -23,6 +24,7 @@ from rastile_jit.simd import (
     U8,
     U32,
     Compactor,
+    Operand,
     Pointer,
     Value,
     Var,
@@ -30,6 +32,7 @@ from rastile_jit.simd import (
     columns_to_rows,
     concatenate,
     const,
+    fma,
     if_,
     local,
     look_up_bytes,
@@ -71,6 +74,8 @@ _COLUMNS_ONWARDS = [((0xFFFF << k) >> half) & 0xFF for half in (0, 8) for k in r
 _EVEN_BLOCKS, _ODD_BLOCKS = 0x0F0F0F0F, 0xF0F0F0F0
 _BLOCK_ORDER = [column + BLOCKS_ACROSS * row for column in (0, 2, 1, 3) for row in range(4)]
 
+_Extreme = Callable[[Value, Operand], Value]
+
 
 def is_exact(shapes: Shapes) -> Value:
     """Whether every edge is short enough for this path."""
@@ -100,7 +105,7 @@ def list_blocks(shapes: Shapes, probe: Sequence[Value], batch: Batch) -> Value:
             bounds.store(unreached, const(0, U32.vector()))
     rows = _Rows(shapes, probe)
     with loop(0, (last_row >> BLOCK_BITS) + 1) as index:
-        for bounds, words in zip(spans, rows.next_four(), strict=True):
+        for bounds, words in zip(spans, rows.four(index), strict=True):
             bounds.store(index * LANES, words)
     listing = _RegionList(spill(shapes.first_blocks()), spans, batch)
     with if_(across * down == 1) as single:
@@ -128,13 +133,14 @@ class _Limit:
         )
         # Adding a half leaves the quotient's floor as it is, and keeps it clear of a rounding.
         value = where(on_side[0] | on_side[1], value + 0.5, float("inf"))
-        self._value = Var(across - value if starts else across + value)
+        self._value = across - value if starts else across + value
         self._step = -per_y if starts else per_y
 
-    def next_row(self) -> Value:
-        column = self._value.value * self._inverse
-        self._value.value += self._step
-        return column
+    def four_rows(self, first: Value) -> list[Value]:
+        values = itertools.accumulate(
+            [self._step] * (BLOCK - 1), initial=fma(self._step, first, self._value)
+        )
+        return [value * self._inverse for value in values]
 
 
 class _Rows:
@@ -144,7 +150,7 @@ class _Rows:
         left, top, right, bottom = shapes.box
         x, y = align_down(left, BLOCK), align_down(top, BLOCK)
         terms, on_left = [], []
-        for value, (per_x, per_y, _) in zip(probe, shapes.edges, strict=True):
+        for value, (per_x, per_y, *_) in zip(probe, shapes.edges, strict=True):
             first, across = (value + per_x * x + per_y * y).to(F32), abs(per_x).to(F32)
             # A level edge passes all of a row or none, as a very steep one would.
             terms.append([first, per_y.to(F32), across, 1.0 / maximum(across, 1 / 1024)])
@@ -161,18 +167,23 @@ class _Rows:
             (row * 0x01010101).bitcast(I8)
             for row in (top - y, where(shapes.live, bottom + 1 - y, 0))
         )
-        self._numbers = Var(vector([0, 1, 2, 3] * LANES, I8))
 
-    def next_four(self) -> tuple[Value, Value]:
-        """For the next four rows, the first columns that are covered and those past the last."""
-        starts = ends = const(0, I32.vector())
-        for shift in range(0, 32, 8):
-            start = maximum(self._left, *(limit.next_row() for limit in self._starts))
-            end = minimum(self._right, *(limit.next_row() for limit in self._ends))
-            starts |= minimum(start, float(TILE)).to(I32) << shift
-            ends |= maximum(end, 0.0).to(I32) << shift
-        numbers = self._numbers.value
-        self._numbers.value = numbers + BLOCK
+    def four(self, index: Value) -> tuple[Value, Value]:
+        """For a row of blocks, the first columns that are covered and those past the last."""
+        first = index * BLOCK
+
+        def packed(
+            limits: list[_Limit], box: Value, inner: _Extreme, outer: _Extreme, end: float
+        ) -> Value:
+            columns = [box] * BLOCK
+            for limit in limits:
+                columns = list(map(inner, columns, limit.four_rows(first.to(F32))))
+            fields = (outer(column, end).to(I32) << (8 * k) for k, column in enumerate(columns))
+            return functools.reduce(operator.or_, fields)
+
+        starts = packed(self._starts, self._left, maximum, minimum, float(TILE))
+        ends = packed(self._ends, self._right, minimum, maximum, 0.0)
+        numbers = vector([0, 1, 2, 3] * LANES, I8) + first.to(I8)
         in_box = (numbers >= self._top) & (numbers < self._bottom)
         return starts.to(U32), where(in_box, ends.bitcast(I8), 0).bitcast(U32)
 

@@ -43,7 +43,7 @@ from rastile_worker.memory.signatures import (
     CoverArguments,
 )
 from rastile_worker.setup import lines, points, triangles
-from rastile_worker.setup.edges import NEVER_INSIDE
+from rastile_worker.setup.edges import NEVER_INSIDE, sample_probes
 from rastile_worker.setup.entries import Entries, Shapes
 
 from . import depth_bounds, paths, small_shapes, spans
@@ -115,8 +115,7 @@ def _cover_convex(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None:
         probes = [_overestimate(entries, shapes)] if key.conservative == "overestimate" else []
         probes += [inner] if key.fully_covered or not probes else []
     else:
-        each = [edge.at_samples(key.samples if by_sample else 1) for edge in shapes.edges]
-        probes = [list(probe) for probe in zip(*each, strict=True)]
+        probes = sample_probes(shapes.edges, live, key.samples if by_sample else 1)
     if key.samples == 1 and not key.fully_covered:
         _return_by_fast_path(entries, shapes, probes[0])
 
@@ -164,8 +163,7 @@ def _cover_polygon(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None
     probes = [_overestimate(entries, shapes)] if key.conservative == "overestimate" else []
     unions = len(probes)
     if not key.conservative:
-        each = [edge.at_samples(key.samples) for edge in shapes.edges]
-        probes = [list(probe) for probe in zip(*each, strict=True)]
+        probes = sample_probes(shapes.edges, shapes.live, key.samples)
     elif key.fully_covered or not probes:
         probes += [
             [where(shapes.has_area, edge.past_corner(x, y), NEVER_INSIDE) for edge in shapes.edges]

@@ -83,7 +83,9 @@ class Traversal:
         self.live = live
         self.has_large_shape = (live & (minimum(right - left, bottom - top) >= _LARGE)).any()
 
-        self._per_x, self._per_y = ([spill(edge[axis]) for edge in edges] for axis in range(2))
+        self._per_x, self._per_y = (
+            [spill(edge.steps[axis]) for edge in edges] for axis in range(2)
+        )
         self._pixel_steps = local(I32, LANES * len(edges) * LANES)
         self._best = [local(I32, MAX_BLOCKS) for _ in edges]
         self._region_codes = local(I32, MAX_BLOCKS // LANES)
