@@ -144,6 +144,18 @@ class FragmentKey(NamedTuple):
         return program.discards or program.writes_sample_mask or self.alpha_to_coverage
 
     @property
+    def takes_specks(self) -> bool:
+        """Whether it can draw a batch of tiny primitives with one in each lane, and no blocks."""
+        if self.defers or isinstance(self.program, ShaderKey):
+            return False
+        needs_masks = self.drops_samples or self.clip_planes or self.interface.reads_fully_covered
+        is_plain = (
+            self.samples == 1 and self.shape != "rectangular_smooth" and not self.tests.stencil_ops
+        )
+        is_opaque = all(self.outputs[location].replaces for location in self.interface.outputs)
+        return is_opaque and is_plain and not needs_masks
+
+    @property
     def clip_planes(self) -> list[int]:
         return [k for k in range(MAX_DISTANCES) if CLIP_DISTANCE_SLOT + k in self.slots]
 

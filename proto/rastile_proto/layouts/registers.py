@@ -90,6 +90,7 @@ class DrawKernels(Struct[Side]):
     cover_extended = Scalar(c_uint32)
     extended_batch = Scalar(c_uint32)  # how many entries that kernel takes at once
     fragment = Scalar(c_uint32)
+    takes_specks = Scalar(c_uint32)  # as that kernel's key says
     shade = Scalar(c_uint32)  # 0 unless the fragment kernel defers its blocks to this one
     flush = Scalar(c_uint32)
     packs_pixels = Scalar(c_uint32)  # as in that kernel's key

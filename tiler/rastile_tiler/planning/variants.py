@@ -244,6 +244,7 @@ def _kernel_facts(wanted: Mapping[str, keys.KernelKey]) -> registers.DrawKernels
             facts.point_size_word = 4 + vertex.slots.index(keys.POINT_SIZE_SLOT)
     if isinstance(fragment := wanted.get("fragment"), keys.FragmentKey):
         facts.depth_order, facts.occludes = _depth_order(fragment), _occludes(fragment)
+        facts.takes_specks = fragment.takes_specks
         facts.replaces_colors = _replaces_colors(fragment)
     return facts
 

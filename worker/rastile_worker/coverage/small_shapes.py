@@ -1,7 +1,8 @@
 """Fast paths for batches of small shapes, with one shape in each lane.
 
 A block is mostly empty for them, so testing a block at a time wastes most of its lanes. Both paths
-give just the list that `traversal` would, and both are for one sample.
+give just the pixels that `traversal` would, and both are for one sample. If the fragment kernel
+takes them, the shapes stay in their lanes as *specks*, and no block is listed.
 """
 
 from __future__ import annotations
@@ -32,6 +33,7 @@ from rastile_worker.memory.batch import (
     BLOCKS_ACROSS,
     CODE_BITS,
     MASK_BITS,
+    SPECKS,
     Batch,
     has_pixels,
     list_word,
@@ -69,14 +71,26 @@ def list_single_pixels(shapes: Shapes, batch: Batch) -> Value:
     return compactor.count
 
 
-def list_block_sized(shapes: Shapes, probe: Sequence[Value], batch: Batch) -> Value:
-    """List the blocks of shapes that `are_block_sized`, and return their number."""
+def covered_in_box(shapes: Shapes, probe: Sequence[Value]) -> Value:
+    """For shapes that `are_block_sized`, the mask of the 4 by 4 pixels from the box's corner."""
     left, top, right, bottom = (bound.to(U32) for bound in shapes.box)
     in_box = _columns_up_to(remainder(right - left, BLOCK)) & _rows_up_to(
         remainder(bottom - top, BLOCK)
     )
-    covered = where(shapes.live, in_box & ~_outside(shapes, probe), 0)
+    return where(shapes.live, in_box & ~_outside(shapes, probe), 0)
 
+
+def leave_as_specks(shapes: Shapes, covered: Value, batch: Batch) -> Value:
+    """Hand over such masks as they are, and return what stands for the number of blocks."""
+    batch.speck_left.store(0, shapes.box.left)
+    batch.speck_top.store(0, shapes.box.top)
+    batch.speck_masks.store(0, covered.to(I32))
+    return where((covered != 0).any(), const(SPECKS, I32), 0)
+
+
+def list_block_sized(shapes: Shapes, covered: Value, batch: Batch) -> Value:
+    """List the blocks of such masks, and return their number."""
+    left, top = shapes.box.left.to(U32), shapes.box.top.to(U32)
     # The box lies across up to four blocks: two above each other in each of these words.
     moved, shift = covered << (BLOCK * remainder(top, BLOCK)), remainder(left, BLOCK)
     stays = (_WHOLE_ROW >> shift) * _FIRST_COLUMN_OF_TWO

@@ -74,6 +74,7 @@ def _cover(key: CoverKey, arguments: CoverArguments) -> Value:
     if key.shape == "point" and key.samples == 1 and not key.conservative:
         single = paths.takes(key, "single_pixels", lambda: small_shapes.all_within(shapes, 1))
         with if_(single):
+            _return_specks(entries, shapes, shapes.live.to(I32))
             return_if(single, small_shapes.list_single_pixels(shapes, batch))
     if key.shape == "polygon":
         _cover_polygon(entries, shapes, blocks)
@@ -136,7 +137,9 @@ def _return_by_fast_path(entries: Entries, shapes: Shapes, probe: list[Value]) -
     with if_(
         paths.takes(key, "small_shapes", lambda: small_shapes.are_block_sized(shapes))
     ) as small:
-        count.value = small_shapes.list_block_sized(shapes, probe, batch)
+        covered = small_shapes.covered_in_box(shapes, probe)
+        _return_specks(entries, shapes, covered)
+        count.value = small_shapes.list_block_sized(shapes, covered, batch)
         small.otherwise()
         with if_(
             paths.takes(key, "spans", lambda: spans.is_exact(shapes), lambda: spans.pays(shapes))
@@ -150,6 +153,14 @@ def _return_by_fast_path(entries: Entries, shapes: Shapes, probe: list[Value]) -
         return_if(count.value >= 0, block_list.drop_empty(batch, count.value, 1, 1))
     else:
         return_if(count.value >= 0, count.value)
+
+
+def _return_specks(entries: Entries, shapes: Shapes, covered: Value) -> None:
+    """Return from the kernel if the fragment kernel needs no blocks. Queries count by those."""
+    if not shapes.filters:
+        as_specks = (entries.draw.kernels.takes_specks != 0) & (entries.scene.counting == 0)
+        with if_(as_specks):
+            return_if(as_specks, small_shapes.leave_as_specks(shapes, covered, entries.batch))
 
 
 def _cover_polygon(entries: Entries, shapes: Shapes, blocks: _BlockList) -> None:

@@ -12,11 +12,9 @@ from rastile_jit.simd import (
     I32,
     LANE_BITS,
     LANES,
-    U32,
     Pointer,
     Value,
     bit_field,
-    const,
     low_bits,
     rows_to_columns,
     spill,
@@ -50,10 +48,8 @@ class PixelVector:
         items = self._items.load()
         blocks, lanes = bit_field(items, LANE_BITS, BLOCK_NUMBER_BITS), low_bits(items, LANE_BITS)
         offsets = spill(blocks * (len(words) * LANES) + lanes)
-        for memory, word in zip(
-            output.plane.words(const(0, U32), const(0, U32)), words, strict=True
-        ):
-            new = spill(word)
+        for number, word in enumerate(words):
+            memory, new = output.plane.memory + number * LANES, spill(word)
             for lane in range(LANES):
                 memory[offsets[lane]] = new[lane]
 

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import NoReturn
 
-from rastile_jit.interface import Offset, Resources
+from rastile_jit.interface import Resources
 from rastile_jit.keys import ShadeKey
 from rastile_jit.raster import linkage
 from rastile_jit.records import Scene
@@ -66,9 +65,6 @@ class RowInterpolator(Interpolator):
         first, *others = (self._vertex_rows(corner, row) for corner in range(3))
         differences = ([b - a for a, b in zip(first, other, strict=True)] for other in others)
         return [self._column(rows, word) for rows in (first, *differences)]
-
-    def _t(self, at: Offset | None) -> NoReturn:
-        raise AssertionError("only triangles are deferred")
 
     def _triangle_rows(self, row: int) -> list[Value]:
         if row not in self._loaded:

@@ -15,7 +15,6 @@ from rastile_jit.simd import (
     Pointer,
     Value,
     Var,
-    clamp,
     const,
     each_lane,
     from_bitmask,
@@ -158,7 +157,3 @@ class BlockInputs(Interpolator):
     def _terms(self, varying: int) -> list[Value]:
         prepared = self._batch.varyings + self.block.primitive * (self._corners * self._words)
         return [prepared[varying + corner * self._words] for corner in range(self._corners)]
-
-    def _t(self, at: Offset | None) -> Value:
-        along = self.block.plane(ALONG).at(*self._place(at))
-        return clamp(along * self._own("inverse_length"), 0.0, 1.0)

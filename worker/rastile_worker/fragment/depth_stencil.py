@@ -14,8 +14,8 @@ from rastile_jit.records import (
 from rastile_jit.shading import texel
 from rastile_jit.shading.comparisons import COMPARE
 from rastile_jit.simd import (
-    F32,
     U32,
+    Pointer,
     Value,
     clamp,
     low_bits,
@@ -92,17 +92,26 @@ class DepthStencil:
         memory.overwrite(where(covered, (old & ~written) | (new & written), old))
         return passed
 
+    def stored_depth(self, depth: Value) -> Value:
+        """Depths as the plane holds them."""
+        assert self._depth
+        new = clamp(depth.splat(), *self._range)
+        format = self._depth.format
+        return new if format.numeric == "sfloat" else texel.encode(format, [new])[0]
+
+    @property
+    def depths(self) -> Pointer:
+        """The words of the depth plane, if it has one sample."""
+        assert self._depth
+        return self._depth.memory
+
     def _test_depth(
         self, fragments: BlockInputs, sample: Value, covered: Value, depth: Value | None
     ) -> Value:
         if not self._depth:
             return covered
-        new = clamp((fragments.depth(sample) if depth is None else depth).splat(), *self._range)
-        (memory,) = self._depth.words(fragments.block.number, sample)
-        if self._depth.format.numeric == "sfloat":
-            memory = memory.cast(F32)
-        else:
-            (new,) = texel.encode(self._depth.format, [new])
+        new = self.stored_depth(fragments.depth(sample) if depth is None else depth)
+        memory = self._depth.words(fragments.block.number, sample)[0].cast(new.type.scalar)
         old = memory.load()
         passed = covered & COMPARE[self._key.depth_compare_op](new, old)
         if self._key.depth_write:

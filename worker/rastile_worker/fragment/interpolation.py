@@ -6,10 +6,22 @@ from abc import ABC, abstractmethod
 
 from rastile_jit.interface import Interpolation, Offset, Resources
 from rastile_jit.keys import CLIP_DISTANCE_SLOT, FragmentKey, ShadeKey, corners_of
-from rastile_jit.simd import F32, I32, Value, const, fma, has_any, low_bits, remainder, table, where
+from rastile_jit.simd import (
+    F32,
+    I32,
+    Value,
+    clamp,
+    const,
+    fma,
+    has_any,
+    low_bits,
+    remainder,
+    table,
+    where,
+)
 from rastile_proto.layouts.scene import BACK_FACING, CORNER_BITS
 from rastile_proto.limits import SAMPLE_POSITIONS
-from rastile_worker.memory.batch import DEPTH, INVERSE_W, Batch, PlaneEquation, U, V
+from rastile_worker.memory.batch import ALONG, DEPTH, INVERSE_W, Batch, PlaneEquation, U, V
 
 INVERSE_W_WORD, FIRST_VARYING = 3, 4  # of a vertex
 
@@ -40,7 +52,7 @@ class Interpolator(ABC):
 
     @abstractmethod
     def _own(self, field: str) -> Value:
-        """The primitive's `depth_bias`, `flags` or `primitive_id`."""
+        """The primitive's value in one of the arrays of `Batch`."""
 
     @abstractmethod
     def _vertex_word(self, corner: int | None, word: int) -> Value:
@@ -49,10 +61,6 @@ class Interpolator(ABC):
     @abstractmethod
     def _terms(self, varying: int) -> list[Value]:
         """A varying at the first corner, and the other corners' differences from that."""
-
-    @abstractmethod
-    def _t(self, at: Offset | None) -> Value:
-        """How far along its line a pixel is, from 0 to 1."""
 
     @property
     def back_facing(self) -> Value:
@@ -118,6 +126,11 @@ class Interpolator(ABC):
     def _place(self, at: Offset | None) -> tuple[Value, Value]:
         x, y = self._pixel
         return (x, y) if at is None else (x + at[0], y + at[1])
+
+    def _t(self, at: Offset | None) -> Value:
+        """How far along its line a pixel is, from 0 to 1."""
+        along = self._plane(ALONG).at(*self._place(at))
+        return clamp(along * self._own("inverse_length"), 0.0, 1.0)
 
     def _over_w(self, number: int, at: Offset | None) -> Value:
         plane = self._plane(number)

@@ -22,12 +22,14 @@ from rastile_jit.simd import (
     if_,
     loop,
     popcount,
+    return_if,
     trace_kernel,
 )
 from rastile_proto.api.formats import FORMATS
 from rastile_worker.memory import block_list
 from rastile_worker.memory.batch import (
     BLOCKS,
+    SPECKS,
     each_sample,
 )
 from rastile_worker.memory.signatures import (
@@ -40,6 +42,7 @@ from .block_inputs import BlockInputs, mask_count, prepare_varyings
 from .deferral import defer
 from .depth_stencil import DepthStencil
 from .resources import fragment_resources
+from .specks import draw_specks
 
 
 def build(key: FragmentKey) -> str:
@@ -82,6 +85,10 @@ class _FragmentStage:
 
     def run(self, count: Value) -> None:
         key, batch, counting = self._key, self._batch, self._scene.counting != 0
+        if key.takes_specks:
+            with if_(count == SPECKS):
+                draw_specks(key, self._scene, batch, self._resources, self._tests, self._outputs)
+            return_if(count == SPECKS)
         if key.clip_planes:
             prepare_varyings(key, self._scene, batch, block_list.primitives_in(batch, count))
         if key.clip_planes or (self._early and (key.tests.depth_format or key.tests.stencil_ops)):

@@ -51,6 +51,9 @@ MAX_BLOCKS = LANES * BLOCKS
 MAX_PROBES = 17  # sixteen samples, and full coverage
 MAX_VARYING_WORDS = 4 * MAX_VARYING_LOCATIONS + MAX_DISTANCES + 4
 
+SPECKS = MAX_BLOCKS + 1
+"""As a count of blocks, it says that the batch has *specks* in their place."""
+
 # A block's *code* holds its column, its row and its primitive. A word of the list of blocks holds a
 # mask, and the code above it.
 ROW_SHIFT, PRIMITIVE_SHIFT, CODE_BITS = 4, 8, 12
@@ -80,6 +83,10 @@ class Batch(Struct[Traced]):
     varyings = Array(c_float * MAX_VARYING_WORDS * 3 * LANES)
     blocks = Array(c_uint32 * (MAX_BLOCKS + 2 * LANES))  # see `list_word`
     masks = Array(c_uint16 * (MAX_BLOCKS * MAX_PROBES + 2 * LANES))
+    # In place of blocks: each primitive's box of 4 by 4 pixels, and the mask of those covered.
+    speck_left = Array(c_int32 * LANES)
+    speck_top = Array(c_int32 * LANES)
+    speck_masks = Array(c_int32 * LANES)
     depth_bounds = Array(c_float * LANES)
     is_affine = Scalar(c_uint32)  # every w is 1
     depth_order = Scalar(c_int32)

@@ -23,8 +23,8 @@ class TilePlane:
 
     def __init__(self, worker: WorkerMemory, plane: Plane, format: Format, samples: int) -> None:
         self.format, self._samples = format, samples
-        self._memory = worker.tile + plane.tile_offset
+        self.memory = worker.tile + plane.tile_offset
 
     def words(self, block: Value, sample: Value) -> list[Pointer]:
         first = (block * self._samples + sample.to(block.type)) * (self.format.words * LANES)
-        return [self._memory + first + word * LANES for word in range(self.format.words)]
+        return [self.memory + first + word * LANES for word in range(self.format.words)]

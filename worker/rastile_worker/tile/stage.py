@@ -42,6 +42,7 @@ from rastile_worker.coverage import depth_bounds
 from rastile_worker.memory import backlog
 from rastile_worker.memory.batch import (
     BLOCKS,
+    SPECKS,
     Batch,
 )
 from rastile_worker.memory.signatures import (
@@ -170,7 +171,9 @@ class _Tile:
                     self._flush_if(~fits)
                     shading = FragmentArguments(process, scene, draw, batch, self._worker, blocks)
                     linkage.run_kernel(process, draw.kernels.fragment, shading)
-                spent.value = minimum(spent.value + blocks + _BATCH_COST, _MOST_SPENT)
+                spent.value = minimum(
+                    spent.value + where(blocks == SPECKS, LANES, blocks) + _BATCH_COST, _MOST_SPENT
+                )
                 address.value += count
                 self._count_heartbeat()
         self._flush_if(const(True, BOOL))

@@ -1,0 +1,74 @@
+"""Tiny primitives that stay one in each lane give the bytes of those that are drawn by blocks."""
+
+import numpy as np
+import pytest
+
+import rastile
+
+SIZE = 70
+CORNERS = {"triangle_list": 3, "line_list": 2, "point_list": 1}
+MANY = {
+    "color": "r16g16b16a16_sfloat",
+    "primitive_id": "r32_sint",
+    "barycentric": "r32g32b32a32_sfloat",
+    "eye_depth": "r32_sfloat",
+    "object_id": "r32_sint",
+    "unwritten": "r8_unorm",
+}
+ONE = {"color": "r8g8b8a8_srgb"}
+
+
+@pytest.fixture(scope="module")
+def by_blocks(own_environment):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("RASTILE_COVERAGE_PATH", "traversal")
+        device = rastile.connect(workers=1)
+    with device:
+        yield device
+
+
+@pytest.mark.parametrize(
+    ("topology", "color", "depth", "state"),
+    [
+        ("triangle_list", MANY, "d32_sfloat", {"depth_compare_op": "less"}),
+        ("triangle_list", ONE, "d16_unorm", {"depth_compare_op": "less_or_equal", "shade_model": "flat"}),
+        ("triangle_list", {}, "d24_unorm_s8_uint", {"depth_bias_enable": True}),
+        ("triangle_list", ONE, None, {"conservative_rasterization_mode": "overestimate"}),
+        ("triangle_list", MANY, "d32_sfloat", {"polygon_mode": "line", "depth_compare_op": "not_equal"}),
+        ("line_list", ONE, "d32_sfloat", {"line_rasterization_mode": "bresenham", "depth_write_enable": False}),
+        ("point_list", MANY, "d32_sfloat", {"depth_compare_op": "always"}),
+        ("point_list", ONE, "d32_sfloat", {"point_size": 3.5}),
+    ],
+)  # fmt: skip
+def test_crowded_specks(device, by_blocks, topology, color, depth, state):
+    rng, count, corners = np.random.default_rng(len(color)), 3000, CORNERS[topology]
+    # Neighbours in the order are neighbours in the picture, and many tie in depth.
+    centres = rng.uniform(0, SIZE, (count // 10, 1, 2)).repeat(10, axis=0)
+    reach = 0.5 if "line_rasterization_mode" in state else 1.1
+    places = (centres + rng.uniform(-reach, reach, (count, corners, 2))) * 2 / SIZE - 1
+    depths = rng.choice([0.25, 0.5, 0.75], (count, 1, 1)).repeat(corners, axis=1)
+    depths[::3] += rng.uniform(-0.2, 0.2, depths[::3].shape)
+    w = rng.choice([0.5, 1, 2], (count, corners, 1))
+    positions = np.concatenate([places * w, depths * w, w], axis=2).reshape(-1, 4).astype("f4")
+    colors = rng.random((len(positions), 4)).astype("f4")
+
+    def attachments(device):
+        fb = device.create_framebuffer(SIZE, SIZE, color, depth=depth)
+        names = [*color, "depth"] if depth else list(color)
+        cmd = device.create_command_buffer()
+        cmd.begin_rendering(fb, {name: 0.6 if name == "depth" else 0 for name in names})
+        cmd.set_primitive_topology(topology)
+        cmd.set_depth_test_enable(bool(depth))
+        cmd.set_depth_bias(50, 0, 0.01)
+        cmd.set_scissor(2, 3, SIZE - 5, SIZE)
+        for key, value in state.items():
+            getattr(cmd, f"set_{key}")(value)
+        cmd.bind_attributes(positions, colors)
+        cmd.draw(len(positions), 2)
+        cmd.end_rendering()
+        device.submit(cmd).result()
+        return [fb.read(name) for name in names]
+
+    expected = attachments(by_blocks)
+    assert len(np.unique(expected[0])) > 100
+    assert [array.tobytes() for array in attachments(device)] == [a.tobytes() for a in expected]
