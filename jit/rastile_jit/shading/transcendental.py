@@ -22,7 +22,6 @@ from rastile_jit.simd import (
     has_any,
     maximum,
     minimum,
-    round_even,
     sqrt,
     where,
 )
@@ -68,10 +67,11 @@ def frexp(x: Value) -> tuple[Value, Value]:
 
 def exp2(x: Value) -> Value:
     bounded = minimum(129.0, maximum(-151.0, x))  # in this order NaN stays
-    whole = round_even(bounded)
-    exponent = clamp(whole, -151.0, 129.0).to(I32)
-    half = exponent >> 1  # two factors reach both the subnormals and infinity
-    of_fraction = _series(bounded - whole, _EXP2_SERIES)
+    shifted = bounded + _ROUNDER
+    of_fraction = _series(bounded - (shifted - _ROUNDER), _EXP2_SERIES)
+    # Two factors reach both the subnormals and infinity. `_ROUNDER`'s own bits are shifted out.
+    exponent = shifted.bitcast(I32)
+    half = exponent >> 1
     return of_fraction * _power_of_two(half) * _power_of_two(exponent - half)
 
 
@@ -84,9 +84,10 @@ def log2(x: Value) -> Value:
     exponent = (bits - _SQRT_HALF_BITS) >> _FRACTION_BITS
     near_one = (bits - (exponent << _FRACTION_BITS)).bitcast(F32)
     ratio = (near_one - 1.0) / (near_one + 1.0)
-    result = fma(ratio, _series(ratio * ratio, _LOG2_SERIES), (exponent + scaled_by).to(F32))
+    # An infinity or NaN outweighs the rest, and is ready before the division ends.
     special = where(x == 0.0, -math.inf, where(x > 0.0, x, math.nan))
-    return where((x > 0.0) & (x < math.inf), result, special)
+    whole = where((x > 0.0) & (x < math.inf), (exponent + scaled_by).to(F32), special)
+    return fma(ratio, _series(ratio * ratio, _LOG2_SERIES), whole)
 
 
 def log(x: Value) -> Value:

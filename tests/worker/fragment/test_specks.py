@@ -31,15 +31,30 @@ def by_blocks(own_environment):
     ("topology", "color", "depth", "state"),
     [
         ("triangle_list", MANY, "d32_sfloat", {"depth_compare_op": "less"}),
-        ("triangle_list", ONE, "d16_unorm", {"depth_compare_op": "less_or_equal", "shade_model": "flat"}),
+        (
+            "triangle_list",
+            ONE,
+            "d16_unorm",
+            {"depth_compare_op": "less_or_equal", "shade_model": "flat"},
+        ),
         ("triangle_list", {}, "d24_unorm_s8_uint", {"depth_bias_enable": True}),
         ("triangle_list", ONE, None, {"conservative_rasterization_mode": "overestimate"}),
-        ("triangle_list", MANY, "d32_sfloat", {"polygon_mode": "line", "depth_compare_op": "not_equal"}),
-        ("line_list", ONE, "d32_sfloat", {"line_rasterization_mode": "bresenham", "depth_write_enable": False}),
+        (
+            "triangle_list",
+            MANY,
+            "d32_sfloat",
+            {"polygon_mode": "line", "depth_compare_op": "not_equal"},
+        ),
+        (
+            "line_list",
+            ONE,
+            "d32_sfloat",
+            {"line_rasterization_mode": "bresenham", "depth_write_enable": False},
+        ),
         ("point_list", MANY, "d32_sfloat", {"depth_compare_op": "always"}),
         ("point_list", ONE, "d32_sfloat", {"point_size": 3.5}),
     ],
-)  # fmt: skip
+)
 def test_crowded_specks(device, by_blocks, topology, color, depth, state):
     rng, count, corners = np.random.default_rng(len(color)), 3000, CORNERS[topology]
     # Neighbours in the order are neighbours in the picture, and many tie in depth.

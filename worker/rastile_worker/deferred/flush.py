@@ -54,7 +54,7 @@ def _flush(samples: int, arguments: FlushArguments) -> None:
     with loop(0, backlog.draw_count) as number:
         deferred = backlog.draws[number]
         count = (backlog.draws[number + 1].first_quad - deferred.first_quad).to(I32)
-        is_visible = (count > 0) | (deferred.pixel_vectors != 0)
+        is_visible = (count > 0) | ((deferred.whole_count | deferred.pixel_vectors) != 0)
         with if_(is_visible & (scene.fault.atomic_load() == Fault.NONE)):
             draw = _draw_of(deferred)
             shading = ShadeArguments(process, scene, draw, batch, worker, deferred, count)
@@ -74,7 +74,8 @@ class _Listing:
         self._replaced = local(U16, BLOCKS * samples)
         with loop(0, BLOCKS * samples, LANES) as first:
             self._replaced.store(first, const(0, U16.vector()))
-        # The list of quads keeps their order, so it grows backwards. Pixels need no order.
+        # Only the list of quads keeps an order, so that one grows backwards.
+        self._whole_count = Var(const(0, U32))
         self._first_quad, self._pixel_count = Var(const(_LIST_END, U32)), Var(const(0, U32))
 
     def run(self) -> None:
@@ -84,11 +85,13 @@ class _Listing:
         with loop(0, count) as done:
             deferred, end = draws[count - 1 - done], draws[count - done].first_block
             kernels, deferred.first_pixel = _draw_of(deferred).kernels, self._pixel_count.value
+            deferred.first_whole = self._whole_count.value
             replaces = where(kernels.replaces_colors != 0, const(-1, U16), 0)
             packs_pixels = kernels.packs_pixels != 0
             with loop(0, end - deferred.first_block) as blocks_done:
                 self._list_block(end - 1 - blocks_done, replaces, packs_pixels)
             deferred.first_quad = self._first_quad.value
+            deferred.whole_count = self._whole_count.value - deferred.first_whole
             self._fill_last_vector(deferred)
 
     def _list_block(self, index: Value, replaces: Value, packs_pixels: Value) -> None:
@@ -105,7 +108,11 @@ class _Listing:
         with if_(packs_pixels):
             quads.value = _over_quads(operator.and_, pixels)
             self._list_pixels(word, pixels & ~(quads.value * _FIRST_QUAD))
-        self._list_quads((index << layout.PLACE_BITS) | (number * QUADS_IN_A_BLOCK), quads.value)
+        is_whole = (quads.value & replaces.to(U32)) == _FIRST_PIXELS
+        backlog.whole_blocks[self._whole_count.value] = index
+        self._whole_count.value += is_whole.to(U32)
+        first_item = (index << layout.PLACE_BITS) | (number * QUADS_IN_A_BLOCK)
+        self._list_quads(first_item, where(is_whole, 0, quads.value))
 
     def _list_quads(self, first_item: Value, first_pixels: Value) -> None:
         """Put some of a block's quads before the list, with no branch."""

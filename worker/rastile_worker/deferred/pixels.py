@@ -12,9 +12,11 @@ from rastile_jit.simd import (
     I32,
     LANE_BITS,
     LANES,
+    U32,
     Pointer,
     Value,
     bit_field,
+    const,
     low_bits,
     rows_to_columns,
     spill,
@@ -42,6 +44,9 @@ class PixelVector:
         ]
         rows = [self._items[lane] >> (LANE_BITS + BLOCK_NUMBER_BITS) for lane in range(LANES)]
         return _Inputs(self._key, scene, self._batch, resources, rows, pixel)
+
+    def active_bits(self) -> Value:
+        return const((1 << LANES) - 1, U32)
 
     def write(self, output: ColorOutput, words: Sequence[Value]) -> None:
         """Put texels in place of the old ones."""

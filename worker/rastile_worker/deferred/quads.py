@@ -76,9 +76,9 @@ class QuadVector:
         rows = [quad.triangle_row for quad in self._quads()]
         return _Inputs(self._key, scene, self._batch, resources, rows, _pixels(self._items))
 
-    def active(self) -> Value:
+    def active_bits(self) -> Value:
         lanes = (quad.as_lanes(quad.covered_at_all(), k) for k, quad in enumerate(self._quads()))
-        return from_bitmask(functools.reduce(operator.or_, lanes))
+        return functools.reduce(operator.or_, lanes)
 
     def write(self, output: ColorOutput, words: Sequence[Value]) -> None:
         """Put texels in place of the old ones."""

@@ -1,16 +1,17 @@
-"""The shade kernel: the program and blending, over one draw's quads and loose pixels."""
+"""The shade kernel: the program and blending, over what shows of one draw in the backlog."""
 
 from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from typing import NoReturn
 
 from rastile_jit.interface import Interpolation, Offset, Resources
 from rastile_jit.keys import ShadeKey
 from rastile_jit.raster import linkage
 from rastile_jit.records import Scene
-from rastile_jit.simd import BOOL, I32, LANES, Value, Var, const, if_, split_loop, trace_kernel
+from rastile_jit.simd import I32, LANES, Value, Var, from_bitmask, if_, split_loop, trace_kernel
 from rastile_proto.api.formats import FORMATS
 from rastile_worker.fragment.blending import ColorOutput
 from rastile_worker.fragment.interpolation import Interpolator, sample_offset
@@ -19,8 +20,12 @@ from rastile_worker.memory.backlog import QUADS_IN_A_BLOCK
 from rastile_worker.memory.signatures import ShadeArguments
 from rastile_worker.memory.tile_memory import TilePlane
 
+from .blocks import BlockVector
 from .pixels import PixelVector
 from .quads import QuadVector
+
+_Vector = BlockVector | QuadVector | PixelVector
+_Alternatives = list[tuple[Value, _Vector]]  # each with the condition that it is the one
 
 
 def build(key: ShadeKey) -> str:
@@ -39,17 +44,23 @@ def _shade(key: ShadeKey, arguments: ShadeArguments) -> None:
         for k, output in enumerate(key.outputs)
     ]
     # Copies of the last quad fill its vector. They stand in the place of the next draw's quads.
-    items, first_pixel = batch.backlog.quads + deferred.first_quad, deferred.first_pixel.to(I32)
+    items = batch.backlog.quads + deferred.first_quad
     following = items.load(count, QUADS_IN_A_BLOCK)
     items.store(count, items[count - 1].splat(QUADS_IN_A_BLOCK))
-    quad_vectors = (count + (QUADS_IN_A_BLOCK - 1)) // QUADS_IN_A_BLOCK
-    with split_loop(quad_vectors + deferred.pixel_vectors.to(I32)) as index:
+    blocks_end = deferred.whole_count.to(I32)
+    quads_end = blocks_end + (count + (QUADS_IN_A_BLOCK - 1)) // QUADS_IN_A_BLOCK
+    first_whole, first_pixel = deferred.first_whole.to(I32), deferred.first_pixel.to(I32)
+    with split_loop(quads_end + deferred.pixel_vectors.to(I32)) as index:
         resources.start_invocation()
         resources.count_heartbeat()
-        done = index * QUADS_IN_A_BLOCK
-        quads = QuadVector(key, batch, items + done, count - done)
-        pixels = PixelVector(key, batch, first_pixel + (index - quad_vectors) * LANES)
-        packed = _Packed(key, scene, resources, quads, pixels, index < quad_vectors)
+        done = (index - blocks_end) * QUADS_IN_A_BLOCK
+        quads, others = QuadVector(key, batch, items + done, count - done), _Alternatives()
+        if all(output.replaces for output in outputs):
+            others.append((index < blocks_end, BlockVector(key, batch, first_whole + index)))
+        if key.packs_pixels:
+            pixels = PixelVector(key, batch, first_pixel + (index - quads_end) * LANES)
+            others.append((index >= quads_end, pixels))
+        packed = _Packed(key, scene, resources, quads, others)
         for location, color in program(packed).colors.items():
             if location < len(outputs):
                 packed.write(outputs[location], outputs[location].padded(color))
@@ -57,21 +68,25 @@ def _shade(key: ShadeKey, arguments: ShadeArguments) -> None:
 
 
 class _Packed:
-    """The `interface.FragmentInputs` of one vector, which `has_quads` or else loose pixels."""
+    """The `interface.FragmentInputs` of one vector: of quads, unless it is one of the `others`."""
 
     def __init__(
-        self, key: ShadeKey, scene: Scene, resources: Resources, quads: QuadVector,
-        pixels: PixelVector, has_quads: Value,
-    ) -> None:  # fmt: skip
+        self,
+        key: ShadeKey,
+        scene: Scene,
+        resources: Resources,
+        quads: QuadVector,
+        others: _Alternatives,
+    ) -> None:
         self._key, self._scene, self.resources = key, scene, resources
-        self._quads, self._pixels, self._has_quads = quads, pixels, has_quads
+        self._quads, self._others = quads, others
         # Here they share their loads. LLVM drops those that the program does not read so.
         smooth = self._read(lambda inputs: [inputs.varying(slot, "smooth") for slot in key.slots])
         self._smooth = dict(zip(key.slots, smooth, strict=True))
 
     @property
     def active(self) -> Value:
-        return const(True, BOOL.vector()) if self._key.packs_pixels else self._quads.active()
+        return from_bitmask(self._from_any(lambda vector: [vector.active_bits()])[0])
 
     def varying(self, slot: int, interpolation: Interpolation, at: Offset | None = None) -> Value:
         if interpolation == "smooth" and at is None:
@@ -95,25 +110,31 @@ class _Packed:
             self._quads.blend(output, color)
             return
         words = output.texels(color, ())
-        self._either(lambda vector: vector.write(output, words))
+        self._with_any(lambda vector: vector.write(output, words))
 
     def _read(self, read: Callable[[Interpolator], list[Value]]) -> list[Value]:
+        return self._from_any(
+            lambda vector: [
+                value.splat() for value in read(vector.inputs(self._scene, self.resources))
+            ]
+        )
+
+    def _from_any(self, read: Callable[[_Vector], list[Value]]) -> list[Value]:
         results: list[Var] = []
 
-        def keep(vector: QuadVector | PixelVector) -> None:
-            values = read(vector.inputs(self._scene, self.resources))
+        def keep(vector: _Vector) -> None:
+            values = read(vector)
             results[:] = results or map(Var, values)
             for result, value in zip(results, values, strict=True):
                 result.value = value
 
-        self._either(keep)
+        self._with_any(keep)
         return [result.value for result in results]
 
-    def _either(self, use: Callable[[QuadVector | PixelVector], None]) -> None:
-        if not self._key.packs_pixels:
+    def _with_any(self, use: Callable[[_Vector], None]) -> None:
+        with ExitStack() as branches:
+            for condition, vector in self._others:
+                branch = branches.enter_context(if_(condition))
+                use(vector)
+                branch.otherwise()
             use(self._quads)
-            return
-        with if_(self._has_quads) as branch:
-            use(self._quads)
-            branch.otherwise()
-            use(self._pixels)

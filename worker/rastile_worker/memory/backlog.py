@@ -1,8 +1,10 @@
 """A tile's *backlog*: the blocks that have passed their tests, and wait to be shaded.
 
 Blocks join it in the order of their draws. When it is *flushed*, what later opaque draws have
-covered is dropped, and the rest is shaded in that order, a *quad* of 2 by 2 pixels at a time. If an
-opaque draw has one sample and no derivatives, its partly covered quads become *loose* pixels.
+covered is dropped, and the rest is shaded in that order, a *quad* of 2 by 2 pixels at a time.
+
+Within an opaque draw the order does not matter. So blocks that keep all four quads stay *whole*.
+And if it has one sample and no derivatives, its partly covered quads become *loose* pixels.
 """
 
 from __future__ import annotations
@@ -39,6 +41,8 @@ class DeferredDraw(Struct[Traced]):
     first_block = Scalar(c_uint32)
     # During a flush:
     first_quad = Scalar(c_uint32)
+    first_whole = Scalar(c_uint32)
+    whole_count = Scalar(c_uint32)
     first_pixel = Scalar(c_uint32)
     pixel_vectors = Scalar(c_uint32)
 
@@ -54,6 +58,7 @@ class Backlog(Struct[Traced]):
     quads = Array(c_uint32 * (QUADS_IN_A_BLOCK * MOST_BLOCKS + LANES))
     # During a flush: each has its `block_word`, and below that its lane.
     pixels = Array(c_uint32 * _MOST_PIXELS)
+    whole_blocks = Array(c_uint32 * (MOST_BLOCKS + 1))  # during a flush: their indices
     draws: Structs[DeferredDraw] = nested(DeferredDraw * (MOST_BATCHES + 1))
     flush_kernel = Scalar(c_uint32)
     draw_count = Scalar(c_uint32)

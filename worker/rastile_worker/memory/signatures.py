@@ -62,7 +62,7 @@ class FlushArguments(NamedTuple):
 
 
 class ShadeArguments(NamedTuple):
-    """Shade and blend one draw's stretch of the backlog's quads, and of its loose pixels."""
+    """Shade and blend what a flush has listed of one draw."""
 
     process: Process
     scene: Scene
