@@ -11,6 +11,7 @@ from rastile_jit.records import (
     Scene,
 )
 from rastile_jit.simd import (
+    I32,
     LANES,
     U32,
     U64,
@@ -19,7 +20,6 @@ from rastile_jit.simd import (
     Var,
     align_down,
     const,
-    deinterleave,
     first_lane,
     if_,
     lane_index,
@@ -33,10 +33,13 @@ from rastile_jit.simd import (
     where,
     while_,
 )
+from rastile_jit.simd.columns import load_columns
 
 from .signatures import CullArguments, VertexArguments
 from .topology import LOOK_BACK, Indices, Topology
 from .workspace import ASSEMBLED, CULL_THRESHOLD, Workspace, allocate, column
+
+_AHEAD = 16 * LANES  # indices
 
 
 class Assembler:
@@ -82,12 +85,18 @@ class Assembler:
     def _choose_slots(self) -> None:
         """Shade the indices' whole range once if it is compact, else a vertex for each position."""
         low, high = Var(const(-1, U32.vector())), Var(const(0, U32.vector()))
-        with if_(self._indexed), loop(0, self._length, LANES) as done:
+        plain = where(self._indexed & ~self._indices.restarts, align_down(self._length, LANES), 0)
+        with loop(0, plain, LANES) as done:
             index = self._source.load(done)
+            self._source.prefetch(done + _AHEAD)
+            low.value, high.value = minimum(low.value, index), maximum(high.value, index)
+        with if_(self._indexed), loop(plain, self._length, LANES) as done:
+            index = self._source.load(done)
+            self._source.prefetch(done + _AHEAD)
             restart = (index == self._indices.restart_index) & self._indices.restarts
-            counts = (lane_index(U32) < self._length - done) & ~restart
-            low.value = where(counts, minimum(low.value, index), low.value)
-            high.value = where(counts, maximum(high.value, index), high.value)
+            ignored = restart | (lane_index() >= (self._length - done).to(I32))
+            low.value = minimum(low.value, where(ignored, -1, index))
+            high.value = maximum(high.value, where(ignored, 0, index))
         self._lowest = reduce_min(low.value)
         spread = reduce_max(high.value) - self._lowest
         self._ranged = self._indexed & (spread < 2 * self._length)
@@ -136,11 +145,13 @@ class Assembler:
 
     def _next_restart(self, position: Value) -> Value:
         found = Var(where(self._indices.restarts, position, self._length))
+        restarts = Var(const(0, U32))
         with while_(lambda: found.value < self._length) as search:
-            restarts = (self._source.load(found.value) == self._indices.restart_index).bitmask()
-            found.value += first_lane(restarts)
-            search.break_if(restarts != 0)
-        return minimum(found.value, self._length)
+            indices = self._source.load(found.value)
+            restarts.value = (indices == self._indices.restart_index).bitmask()
+            search.break_if(restarts.value != 0)
+            found.value += LANES
+        return minimum(found.value + first_lane(restarts.value), self._length)
 
     def _assemble_run(
         self, chunk: Chunk, start: Value, done: Value, total: Value, first_id: Value
@@ -153,23 +164,27 @@ class Assembler:
 
         with loop(0, total - done, LANES) as taken:
             number = lane_index(U32) + (done + taken)
-            a, b, c = self._corner_slots(start + (done + taken) * topology.step)
-            a = where(topology.is_fan, centre.value, a)
-            # Two swaps put the provoking vertex in its place and keep the winding.
-            odd = (remainder(number, 2) == 1) & topology.alternates
-            rotates = topology.is_fan & ~provokes_last
-            a, b = _swapped((odd & provokes_last) | rotates, a, b)
-            b, c = _swapped((odd & ~provokes_last) | rotates, b, c)
+            slots = self._corner_slots(start + (done + taken) * topology.step)
+            with if_(topology.is_fan | topology.alternates):
+                a, b, c = (slot.value for slot in slots)
+                a = where(topology.is_fan, centre.value, a)
+                # Two swaps put the provoking vertex in its place and keep the winding.
+                odd = (remainder(number, 2) == 1) & topology.alternates
+                rotates = topology.is_fan & ~provokes_last
+                a, b = _swapped((odd & provokes_last) | rotates, a, b)
+                b, c = _swapped((odd & ~provokes_last) | rotates, b, c)
+                slots[0].value, slots[1].value, slots[2].value = a, b, c
             pending = self._pending.value
-            for corner, slots in enumerate((a, b, c)):
-                column(work.slots, corner, ASSEMBLED).store(pending, slots)
+            for corner, slot in enumerate(slots):
+                column(work.slots, corner, ASSEMBLED).store(pending, slot.value)
             work.primitive_ids.store(pending, number + first_id)
-            work.continues.store(pending, where(topology.is_line_strip, number, 0))
+            with if_(topology.has_lines):
+                work.continues.store(pending, where(topology.is_line_strip, number, 0))
             self._pending.value += minimum(total - done - taken, LANES)
             with if_(self._pending.value >= CULL_THRESHOLD):
                 self._cull(chunk)
 
-    def _corner_slots(self, position: Value) -> list[Value]:
+    def _corner_slots(self, position: Value) -> list[Var]:
         """The corners' slots of 16 primitives, of which the first starts at `position`."""
         topology, source = self._topology, self._source
         starts = lane_index(U32) * topology.step + position
@@ -180,13 +195,13 @@ class Assembler:
                 slot.value = index - self._lowest
 
         with if_(self._ranged), if_(topology.step == 3) as triangle_list:
-            look_up(deinterleave(source.load(position, 3 * LANES), 3))
+            look_up(load_columns(source + position, 3))
             triangle_list.otherwise()
             with if_(topology.step == 1) as strip:
                 look_up([source.load(position + offset) for offset in topology.offsets])
                 strip.otherwise()
                 look_up([source.gather(minimum(s.value, self._length - 1)) for s in slots])
-        return [slot.value for slot in slots]
+        return slots
 
     def _cull(self, chunk: Chunk) -> None:
         kernel = self._draw.kernels.cull

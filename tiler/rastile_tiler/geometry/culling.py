@@ -5,13 +5,11 @@ Sixteen primitives are judged at once, from eight bytes a vertex, before anythin
 
 from __future__ import annotations
 
-import functools
-import operator
 from collections.abc import Callable
 
 from rastile_jit.keys import CullKey
 from rastile_jit.raster import linkage
-from rastile_jit.raster.state import RasterState, half_point_sizes
+from rastile_jit.raster.state import Box, RasterState, half_point_sizes
 from rastile_jit.records import (
     Draw,
     Polygon,
@@ -27,20 +25,14 @@ from rastile_jit.simd import (
     Pointer,
     Value,
     Var,
-    concatenate,
     const,
     cross,
-    deinterleave,
     each_lane,
-    from_bitmask,
-    has_any,
     has_bit,
     has_none,
     if_,
-    lane_index,
     local_record,
     loop,
-    low_bits,
     maximum,
     minimum,
     popcount,
@@ -55,14 +47,11 @@ from rastile_proto.layouts.scene import BACK_FACING, EXTENDED, PIXEL, ROW
 
 from .clipping import Clipper
 from .pieces import Origin, PieceBuilder
+from .primitives import Primitives
 from .signatures import CullArguments
 from .stipple_phase import StippleCounter, entry_words
 from .workspace import (
     ASSEMBLED,
-    FLAG_BITS,
-    INVALID,
-    NEEDS_CLIPPING,
-    OUTSIDE,
     SCREEN_BIAS,
     SurvivorList,
     Workspace,
@@ -73,6 +62,8 @@ from .workspace import (
 _CULLS_FRONT, _CULLS_BACK = 1, 2  # the bits of a cull mode
 _TILES = 4  # the column that follows an entry's words
 
+_BIAS = SCREEN_BIAS // PIXEL
+
 _Patch = Callable[[Value, list[Pointer]], Value]
 
 
@@ -82,29 +73,6 @@ def build(key: CullKey) -> str:
         return _Culler(key, scene, draw, work).run(count)
 
     return trace_kernel(CullArguments, cull)
-
-
-class _Primitives:
-    """Sixteen assembled primitives."""
-
-    def __init__(self, work: Workspace, corners: int, first: Value, count: Value) -> None:
-        self.first, self.count = first, minimum(count - first, LANES)
-        self.slot_lists = [column(work.slots, k, ASSEMBLED) + first for k in range(corners)]
-        self.slots = [slots.load() for slots in self.slot_lists]
-        self.ids = work.primitive_ids.load(first)
-        screen = work.screen.cast(U32)
-        packed = [
-            deinterleave(concatenate([screen.load(slots[k] * 2, 2) for k in range(LANES)]), 2)
-            for slots in self.slot_lists
-        ]
-        xs, ys = zip(*packed, strict=True)
-        self.x, self.y = ([(p >> FLAG_BITS).to(I32) - SCREEN_BIAS for p in ps] for ps in (xs, ys))
-        any_flags = functools.reduce(operator.or_, xs)
-        outside = functools.reduce(operator.and_, xs) & OUTSIDE
-        cut_away = low_bits(functools.reduce(operator.and_, ys), FLAG_BITS)
-        rejected = (outside | cut_away | (any_flags & INVALID)) != 0
-        self.alive = ~rejected & (lane_index(U32) < self.count)
-        self.needs_clipping = has_any(any_flags, NEEDS_CLIPPING)
 
 
 class _Culler:
@@ -129,8 +97,8 @@ class _Culler:
         for corner in range(key.corners):  # the lanes past the end must hold a real slot
             column(self._work.slots, corner, ASSEMBLED).store(count, const(0, U32.vector()))
         with loop(0, count, LANES) as first:
-            primitives = _Primitives(self._work, key.corners, first, count)
-            unclipped.value += popcount(primitives.alive.bitmask())
+            primitives = Primitives(self._work, key.corners, first, count)
+            unclipped.value += popcount(primitives.alive)
             if key.corners == 1:
                 self._points(primitives)
             elif key.corners == 2:
@@ -142,30 +110,41 @@ class _Culler:
         self._survivors.close()
         return unclipped.value
 
-    def _addresses(self, primitives: _Primitives) -> list[Value]:
-        return [self._base + slots * self._rows for slots in primitives.slots]
+    def _addresses(self, primitives: Primitives) -> list[Value]:
+        return [self._base + slots.load() * self._rows for slots in primitives.slot_lists]
+
+    def _ids(self, primitives: Primitives) -> Value:
+        return self._work.primitive_ids.load(primitives.first)
+
+    def _biased_box(self, primitives: Primitives, margin: Value | int = 0) -> Box:
+        window = [bound + _BIAS for bound in self._window]
+        return self._raster.box(primitives.x, primitives.y, margin).within(window)
+
+    def _tiles(self, biased: Box) -> Value:
+        origin = Box(*[const(_BIAS, I32)] * 4)
+        return self._survivors.tiles_of(biased) - self._survivors.tiles_of(origin)
 
     def _is_kept(self, front_facing: Value) -> Value:
         return (front_facing & self._keeps_front) | (~front_facing & self._keeps_back)
 
-    def _points(self, primitives: _Primitives) -> None:
+    def _points(self, primitives: Primitives) -> None:
         (address,) = self._addresses(primitives)
         half = half_point_sizes(self._scene, self._draw, address)
-        box = self._raster.box(primitives.x, primitives.y, half).within(self._window)
-        live = primitives.alive & ~primitives.needs_clipping & box.has_pixels()
-        entry = (address | self._tag, address, address, primitives.ids)
-        self._survivors.append_lanes(live, entry, self._survivors.tiles_of(box))
+        box = self._biased_box(primitives, half)
+        live = primitives.alive & ~primitives.clipped & box.has_pixels().bitmask()
+        entry = (address | self._tag, address, address, self._ids(primitives))
+        self._survivors.append_lanes(live, entry, self._tiles(box))
 
-    def _lines(self, primitives: _Primitives) -> None:
+    def _lines(self, primitives: Primitives) -> None:
         raster, (start, end) = self._raster, self._addresses(primitives)
         phases = const(0, U64.vector())
         if self._counter:
-            a, b = (self._unpacked_ends(slots) for slots in primitives.slot_lists)
+            a, b = self._true_ends(primitives)
             lengths = self._counter.distance(a, b, (b[0] - a[0], b[1] - a[1]))
             continues = self._work.continues.load(primitives.first)
             phases = self._counter.run_through(lengths, continues, primitives.count)
         low, high = entry_words(phases)
-        box = raster.box(primitives.x, primitives.y, raster.line_reach).within(self._window)
+        box = self._biased_box(primitives, raster.line_reach)
 
         def clip(lane: Value, columns: list[Pointer]) -> Value:
             first, second = (slots[lane] for slots in primitives.slot_lists)
@@ -177,21 +156,31 @@ class _Culler:
             columns[_TILES][lane] = self._survivors.tiles_of(piece.box)
             return piece.visible
 
-        entry = [start | self._tag, end | low, high, primitives.ids, self._survivors.tiles_of(box)]
-        self._append(primitives, primitives.alive & box.has_pixels(), entry, clip)
+        entry = [start | self._tag, end | low, high, self._ids(primitives), self._tiles(box)]
+        self._append(primitives, primitives.alive & box.has_pixels().bitmask(), entry, clip)
 
-    def _unpacked_ends(self, slots: Pointer) -> list[Value]:
-        """X and Y from the vertices themselves, which hold them even beyond the guard band."""
-        rows = [self._clipper.vertex(slots[lane]).cast(I32).load(0, 4) for lane in range(LANES)]
-        return rows_to_columns(rows)[:2]
+    def _true_ends(self, primitives: Primitives) -> list[list[Value]]:
+        """X and Y of each end. Beyond the guard band, only the vertices themselves hold them."""
+        ends = [
+            [Var(place - SCREEN_BIAS) for place in end]
+            for end in zip(primitives.x, primitives.y, strict=True)
+        ]
+        with if_(primitives.has_flags):
+            for (x, y), slots in zip(ends, primitives.slot_lists, strict=True):
+                vertices = [self._clipper.vertex(slots[lane]).cast(I32) for lane in range(LANES)]
+                x.value, y.value, *_ = rows_to_columns([vertex.load(0, 4) for vertex in vertices])
+        return [[place.value for place in end] for end in ends]
 
-    def _triangles(self, primitives: _Primitives) -> None:
+    def _least_kept_area(self, sign: float) -> Value:
+        """What the size of an area of this sign must exceed. No area at all faces back."""
+        front = self._raster.faces_front(const(sign, F32))
+        least = where(~front & self._raster.overestimates, const(-0.5, F32), 0.0)
+        return where(self._is_kept(front), least, float("inf"))
+
+    def _triangles(self, primitives: Primitives) -> None:
         raster, area = self._raster, _area(primitives.x, primitives.y)
-        box = raster.box(primitives.x, primitives.y).within(self._window)
-        has_area = (area != 0.0) | raster.overestimates
-        live = (
-            primitives.alive & has_area & self._is_kept(raster.faces_front(area)) & box.has_pixels()
-        )
+        kept = (area > self._least_kept_area(1.0)) | (area < -self._least_kept_area(-1.0))
+        facing = primitives.alive & kept.bitmask()
 
         def clip(lane: Value, columns: list[Pointer]) -> Value:
             visible = Var(const(False, BOOL))
@@ -206,32 +195,34 @@ class _Culler:
                 columns[_TILES][lane] = self._survivors.tiles_of(box)
             return visible.value
 
-        a, b, c = self._addresses(primitives)
-        entry = [a | self._tag, b, c, primitives.ids, self._survivors.tiles_of(box)]
-        self._append(primitives, live, entry, clip)
+        with if_((facing | primitives.clipped) != 0):
+            box = self._biased_box(primitives)
+            live = facing & box.has_pixels().bitmask()
+            with if_((live | primitives.clipped) != 0):
+                a, b, c = self._addresses(primitives)
+                entry = [a | self._tag, b, c, self._ids(primitives), self._tiles(box)]
+                self._append(primitives, live, entry, clip)
 
     def _append(
-        self, primitives: _Primitives, live: Value, entry: list[Value], clip: _Patch
+        self, primitives: Primitives, live: Value, entry: list[Value], clip: _Patch
     ) -> None:
         """Clip the lanes that need it, in place to keep their order, and append the survivors."""
-        bits = Var((live & ~primitives.needs_clipping).bitmask())
-        words = [Var(word) for word in entry]
-        clipped = primitives.alive & primitives.needs_clipping
-        with if_(clipped.any(), rarely=True):
+        clipped = primitives.clipped
+        bits, words = Var(live & ~clipped), [Var(word) for word in entry]
+        with if_(clipped != 0, rarely=True):
             columns = [spill(word) for word in entry]
             with each_lane(clipped) as lane:
                 bits.value |= clip(lane, columns).to(U32) << lane.to(U32)
             for word, patched in zip(words, columns, strict=True):
                 word.value = patched.load()
-        with if_(bits.value != 0):
-            *values, tiles = (word.value for word in words)
-            self._survivors.append_lanes(from_bitmask(bits.value), values, tiles)
+        *values, tiles = (word.value for word in words)
+        self._survivors.append_lanes(bits.value, values, tiles)
 
-    def _outlines(self, primitives: _Primitives) -> None:
+    def _outlines(self, primitives: Primitives) -> None:
         """Turn each triangle that survives into three lines or points, for a polygon mode."""
-        clipped = primitives.needs_clipping.bitmask()
+        clipped = primitives.clipped
         kept = self._is_kept(self._raster.faces_front(_area(primitives.x, primitives.y)))
-        with each_lane(primitives.alive & (kept | primitives.needs_clipping)) as lane:
+        with each_lane(primitives.alive & (kept.bitmask() | clipped)) as lane:
             slots = [slots[lane] for slots in primitives.slot_lists]
             visible, front, bias = self._facing_and_bias(slots, has_bit(clipped, lane.to(U32)))
             provoking = where(self._draw.state.provoking_vertex_mode != 0, slots[2], slots[0])

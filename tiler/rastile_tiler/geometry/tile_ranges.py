@@ -14,6 +14,7 @@ from rastile_jit.simd import (
     bit_field,
     loop,
     low_bits,
+    short_product,
 )
 from rastile_proto.layouts.scene import TILE_BITS
 
@@ -23,8 +24,9 @@ _ACROSS_SHIFT, _DOWN_SHIFT = _NUMBER_BITS, _NUMBER_BITS + _EXTENT_BITS
 
 def of_box(box: Box, tiles_x: Value) -> Value:
     left, top, right, bottom = (bound >> TILE_BITS for bound in box)
-    first_row = (top * tiles_x + left) | ((right - left) << _ACROSS_SHIFT)
-    return (first_row | ((bottom - top) << _DOWN_SHIFT)).to(U32)
+    above = short_product(top, tiles_x) if top.type.lanes > 1 else top * tiles_x
+    extent = ((right - left) << _ACROSS_SHIFT) | ((bottom - top) << _DOWN_SHIFT)
+    return (above + left + extent).to(U32)
 
 
 def is_single(tiles: Value) -> Value:

@@ -51,6 +51,8 @@ class Topology:
         self.size, self.step, *self.offsets, kind = (row[k] for k in range(6))
         self.is_line_strip, self.alternates = kind == _STRIP, kind == _ALTERNATING
         self.is_fan = kind == _FAN
+        first, second, third = self.offsets
+        self.has_lines = (first != second) & (second == third)
 
     def primitives(self, vertices: Value) -> Value:
         """How many primitives a run of so many vertices holds."""

@@ -26,26 +26,25 @@ from rastile_jit.simd import (
     Value,
     Var,
     clamp,
-    columns_to_rows,
-    concatenate,
     const,
-    deinterleave,
     fma,
     if_,
-    interleave,
     lane_index,
     loop,
+    low_bits,
     maximum,
     records_at,
     round_to_int,
     rows_to_columns,
+    spill,
     trace_kernel,
     where,
 )
+from rastile_jit.simd.columns import load_columns, store_columns
 from rastile_proto.api.formats import FORMATS
 
 from .signatures import VertexArguments
-from .workspace import FLAG_BITS, INVALID, NEEDS_CLIPPING, SCREEN_BIAS
+from .workspace import INVALID, NEEDS_CLIPPING, PLACE_BITS, SCREEN_BIAS
 
 FARTHEST = 2.0**28
 """Snapped coordinates are clamped to this many subpixels, so that their differences fit 32 bits."""
@@ -53,6 +52,7 @@ FARTHEST = 2.0**28
 # So many vertices would only push what culling needs out of this core's cache, and other cores read
 # them as quickly from memory.
 _STREAMED = 1 << 14
+_AHEAD = 4 * LANES  # vertices
 _SMALLEST_W = 2.0**-100  # below this, 1 / w and what follows from it may overflow
 
 
@@ -78,14 +78,15 @@ def _shade(key: VertexKey, arguments: VertexArguments) -> None:
         ]
         depth = fma(z / w, raster.depth_scale, raster.depth_offset)
         slot = first_slot + done
+        for axis, value in enumerate(clip):
+            work.clip.store(slot * 4 + axis * LANES, value)
         words = [*snapped, depth, inverse_w, *_varyings(key, outputs)]
         _store_vertices(vertices + slot * (4 * rows), words, rows, count >= _STREAMED)
 
         flags = _flags(raster, guard_band, clip), _negative_distances(outputs)
-        packed = [((p + SCREEN_BIAS) << FLAG_BITS) | f for p, f in zip(snapped, flags, strict=True)]
-        work.screen.cast(I32).store(slot * 2, interleave(packed))
-        for axis, value in enumerate(clip):
-            work.clip.store(slot * 4 + axis * LANES, value)
+        places = [low_bits(place + SCREEN_BIAS, PLACE_BITS) for place in snapped]
+        packed = [place | flag for place, flag in zip(places, flags, strict=True)]
+        store_columns((work.screen + slot).cast(I32), packed)
 
 
 def _varyings(key: VertexKey, outputs: VertexOutputs) -> list[Value]:
@@ -98,15 +99,10 @@ def _varyings(key: VertexKey, outputs: VertexOutputs) -> list[Value]:
 def _store_vertices(target: Pointer, words: list[Value], rows: int, streams: Value) -> None:
     columns = [word.splat().bitcast(U32) for word in words]
     columns += [const(0, U32.vector())] * (4 * rows - len(columns))
-    groups = [columns_to_rows(columns[first : first + 4]) for first in range(0, 4 * rows, 4)]
-    in_order = [group[vertex] for vertex in range(LANES) for group in groups]
-    lines = [concatenate(in_order[first : first + 4]) for first in range(0, len(in_order), 4)]
     with if_(streams) as past_the_caches:
-        for k, line in enumerate(lines):
-            target.stream(k * LANES, line)
+        store_columns(target, columns, streams=True)
         past_the_caches.otherwise()
-        for k, line in enumerate(lines):
-            target.store(k * LANES, line)
+        store_columns(target, columns)
 
 
 def _flags(raster: RasterState, guard_band: list[Value], clip: list[Value]) -> Value:
@@ -119,7 +115,8 @@ def _flags(raster: RasterState, guard_band: list[Value], clip: list[Value]) -> V
         cut = [(z < near) & raster.clips_depth, (z > w) & raster.clips_depth]
         far_out = [abs(value) > band * w for value, band in zip((x, y), guard_band, strict=True)]
         not_finite = fma(x, 0.0, fma(y, 0.0, fma(z, 0.0, w * 0.0))) != 0.0
-        conditions = {1 << bit: c for bit, c in enumerate([x < -w, x > w, y < -w, y > w, *cut])}
+        outside = [x < -w, x > w, y < -w, y > w, *cut]
+        conditions = {1 << bit: condition for bit, condition in enumerate(outside, PLACE_BITS)}
         conditions[NEEDS_CLIPPING] = functools.reduce(
             operator.or_, [*cut, *far_out, w < _SMALLEST_W]
         )
@@ -131,8 +128,8 @@ def _flags(raster: RasterState, guard_band: list[Value], clip: list[Value]) -> V
 
 def _negative_distances(outputs: VertexOutputs) -> Value:
     bits = const(0, I32.vector())
-    for bit, distance in enumerate((*outputs.clip_distances, *outputs.cull_distances)):
-        bits |= (distance < 0.0).to(I32) << bit
+    for bit, distance in enumerate((*outputs.clip_distances, *outputs.cull_distances), PLACE_BITS):
+        bits |= where(distance < 0.0, const(1 << bit, I32), 0)
     return bits
 
 
@@ -178,22 +175,31 @@ class _Inputs:
         format = FORMATS[key.format]
         if key.per_instance:
             return texel.decode(format, self._fetch_instance(key))
-        if not key.tight or format.size % 4:
-            return texel.decode(format, self._fetch_each(key))
         words = [Var(const(0, U32.vector())) for _ in range(format.words)]
         in_bounds = self._first.to(U64) + LANES <= self._bound[location].count.to(U64)
-        with if_(self._consecutive & in_bounds) as whole:
-            start = self._memory[location] + self._first.to(U64) * format.size
-            _assign(words, deinterleave(start.cast(U32).load(0, LANES * len(words)), len(words)))
-            whole.otherwise()
+        with if_(~(self._consecutive & in_bounds), rarely=True) as scattered:
             _assign(words, self._fetch_each(key))
+            scattered.otherwise()
+            _assign(words, self._fetch_consecutive(key))
         return texel.decode(format, [word.value for word in words])
+
+    def _fetch_consecutive(self, key: AttributeKey) -> list[Value]:
+        format = FORMATS[key.format]
+        stride = const(format.size, U64) if key.tight else self._bound[key.location].stride.to(U64)
+        start = self._memory[key.location] + self._first.to(U64) * stride
+        if key.tight:
+            for line in range(0, LANES * format.size, 64):
+                start.prefetch(line + _AHEAD * format.size)
+        if key.tight and format.size % 4 == 0:
+            return load_columns(start.cast(U32), format.words)
+        rows = [(start + stride * lane).cast(U32).load(0, 4) for lane in range(LANES)]
+        return rows_to_columns(rows)[: format.words]
 
     def _fetch_each(self, key: AttributeKey) -> list[Value]:
         """Fetch an attribute lane by lane. Past the end of its buffer, a vertex reads as zeros."""
         bound, memory = self._bound[key.location], self._memory[key.location]
         exists = self._vertex < bound.count
-        offsets = where(exists, self._vertex, 0) * bound.stride
+        offsets = spill(where(exists, self._vertex, 0) * bound.stride)
         rows = [(memory + offsets[lane]).cast(U32).load(0, 4) for lane in range(LANES)]
         return [
             where(exists, word, 0) for word in rows_to_columns(rows)[: FORMATS[key.format].words]

@@ -24,9 +24,10 @@ from rastile_jit.simd import (
     const,
     if_,
     maximum,
+    popcount,
     remainder,
 )
-from rastile_proto.layouts.scene import MAX_TILES, ROW, SCENE_BYTES
+from rastile_proto.layouts.scene import MAX_TILES, PIXEL, ROW, SCENE_BYTES
 from rastile_proto.layouts.structs import (
     Array,
     Scalar,
@@ -40,7 +41,7 @@ MAX_POSITIONS = 1 << 18
 """The most vertices of the stream in one chunk."""
 MAX_SLOTS = 2 * MAX_POSITIONS + 8 * LANES
 MAX_SURVIVORS = 3 * MAX_POSITIONS + 2 * LANES  # a strip's wireframe has three lines for each vertex
-CULL_THRESHOLD = 256
+CULL_THRESHOLD = 512
 """Assembled primitives are culled once there are this many, while they are still in L1."""
 
 ASSEMBLED = (
@@ -49,12 +50,13 @@ ASSEMBLED = (
 
 _PAGE_ROWS = 1024
 
-# A shaded vertex's flags: the planes that it is outside of, and whether it needs care.
-OUTSIDE = 0x3F
-NEEDS_CLIPPING = 0x40
-INVALID = 0x80
-FLAG_BITS = 8
-SCREEN_BIAS = 24576 * 256  # makes any place within a visible viewport's guard band fit 24 bits
+PLACE_BITS = 24
+SCREEN_BIAS = 24576 * PIXEL  # makes any place within a visible viewport's guard band fit those bits
+# Above them, a shaded vertex's flags: the planes that it is outside of, and whether it needs care.
+OUTSIDE = 0x3F << PLACE_BITS
+NEEDS_CLIPPING = 0x40 << PLACE_BITS
+INVALID = 0x80 << PLACE_BITS
+FLAGS = OUTSIDE | NEEDS_CLIPPING | INVALID
 
 
 @with_fields
@@ -68,7 +70,7 @@ class Workspace(Struct[Traced]):
     primitive_ids = Array(c_uint32 * ASSEMBLED)
     continues = Array(c_uint32 * ASSEMBLED)  # not 0 if it continues a strip
     indices = Array(c_uint32 * (MAX_POSITIONS + 8 * LANES))
-    # By slot: X and Y, each biased and above 8 bits of flags. Y's are its negative distances.
+    # By slot: X and Y, each biased and below 8 bits of flags. Y's are its negative distances.
     screen = Array(c_uint64 * MAX_SLOTS)
     clip = Array(c_float * (4 * MAX_SLOTS))  # 16 x, then 16 y, 16 z and 16 w
     entries = Array(c_uint32 * MAX_SURVIVORS * 4)  # a column for each word
@@ -123,10 +125,16 @@ class SurvivorList:
         return tile_ranges.of_box(box, self._tiles_x)
 
     def append_lanes(self, live: Value, entry: Sequence[Value], tiles: Value) -> None:
-        compactor = Compactor(live)
-        for target, value in zip(self._ends(), (*entry, tiles), strict=True):
-            compactor.store(target, value)
-        self._count.value += compactor.count
+        """Append the lanes whose bits are set in `live`."""
+        columns = list(zip(self._ends(), (*entry, tiles), strict=True))
+        with if_(live == (1 << LANES) - 1) as all_live:
+            for target, value in columns:
+                target.store(0, value)
+            all_live.otherwise()
+            compactor = Compactor(live)
+            for target, value in columns:
+                compactor.store(target, value)
+        self._count.value += popcount(live).to(I32)
 
     def append(self, entry: Sequence[Value], tiles: Value) -> None:
         for target, value in zip(self._ends(), (*entry, tiles), strict=True):
