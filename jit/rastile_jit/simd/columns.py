@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from .functions import columns_to_rows, concatenate, deinterleave, transpose_quads
+from .functions import concatenate, deinterleave, transpose_quads
 from .memory import Pointer
 from .module import current
 from .types import F32, LANES
-from .value import Value, opaque
+from .value import Value, instruction, opaque
 
 _QUAD = 4  # the words in 128 bits
 
@@ -41,28 +41,49 @@ def load_columns(memory: Pointer, count: int) -> list[Value]:
 
 def store_columns(memory: Pointer, columns: Sequence[Value], *, streams: bool = False) -> None:
     """Store two columns, or a multiple of four, as rows. For `streams`, see `Pointer.stream`."""
-    quads = _quads_in_order(columns)
     if current().instruction_set != "avx2":
-        store = memory.stream if streams else memory.store
+        store, quads = memory.stream if streams else memory.store, _quads_in_order(columns)
         for first in range(0, len(quads), _QUAD):
             store(first * _QUAD, concatenate(quads[first : first + _QUAD]))
         return
     hint = "align 16, !nontemporal !{i32 1}" if streams else "align 1"
-    for number, quad in enumerate(quads):  # volatile, or LLVM would join them again
-        current().emit(f"store volatile {quad.typed}, {(memory + number * _QUAD).typed}, {hint}")
+    for half in range(2):  # one after the other, for want of registers
+        quads = _quads_in_order([_pinned(column.halves()[half]) for column in columns])
+        for number, quad in enumerate(quads, half * len(quads)):
+            target = memory + number * _QUAD
+            # Volatile, or LLVM would join them again.
+            current().emit(f"store volatile {quad.typed}, {target.typed}, {hint}")
 
 
 def _quads_in_order(columns: Sequence[Value]) -> list[Value]:
     if len(columns) == 2:
-        x, y = columns
-        quads = range(0, LANES, _QUAD)
-        pairs = [
-            _hidden(x.shuffle([q + k + j for q in quads for j in (0, LANES, 1, LANES + 1)], y))
-            for k in (0, 2)
-        ]
-        return [pair.shuffle(range(quad, quad + _QUAD)) for quad in quads for pair in pairs]
-    groups = [columns_to_rows(columns[k : k + _QUAD]) for k in range(0, len(columns), _QUAD)]
-    return [group[row] for row in range(LANES) for group in groups]
+        parts = _zipped(*columns, 1)
+    else:
+        groups = [_transposed(*columns[k : k + _QUAD]) for k in range(0, len(columns), _QUAD)]
+        parts = [group[row] for row in range(_QUAD) for group in groups]
+    quads = range(0, columns[0].type.lanes, _QUAD)
+    return [part.shuffle(range(quad, quad + _QUAD)) for quad in quads for part in parts]
+
+
+def _transposed(a: Value, b: Value, c: Value, d: Value) -> list[Value]:
+    """Like `transpose_quads`, for any number of lanes."""
+    pairs = zip(_zipped(a, b, 1), _zipped(c, d, 1), strict=True)
+    return [part for ab, cd in pairs for part in _zipped(ab, cd, 2)]
+
+
+def _zipped(a: Value, b: Value, run: int) -> list[Value]:
+    """In each 128 bits, runs of words from `a` and `b` in turn: of the low two, and the high."""
+    lanes = a.type.lanes
+    picks = (0, lanes, 1, lanes + 1) if run == 1 else (0, 1, lanes, lanes + 1)
+    quads = range(0, lanes, _QUAD)
+    parts = [a.shuffle([quad + first + k for quad in quads for k in picks], b) for first in (0, 2)]
+    return [opaque(part) for part in parts] if current().instruction_set == "avx2" else parts
+
+
+def _pinned(value: Value) -> Value:
+    """Like `opaque`, and what is computed from it stays in this branch."""
+    call = f'call {value.type.ir} asm sideeffect "", "=x,0"({value.typed}) nomerge'
+    return instruction(call, value.type)
 
 
 def _pick(a: Value, b: Value, of_a: tuple[int, int], of_b: tuple[int, int]) -> Value:
@@ -73,6 +94,4 @@ def _pick(a: Value, b: Value, of_a: tuple[int, int], of_b: tuple[int, int]) -> V
 
 def _hidden(value: Value) -> Value:
     """The same, but LLVM cannot merge the shuffles before and after into slower ones."""
-    if current().instruction_set != "avx2":
-        return value
     return concatenate([opaque(half) for half in value.halves()])

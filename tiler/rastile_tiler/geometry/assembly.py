@@ -114,15 +114,20 @@ class Assembler:
         listed = where(self._indexed & ~self._ranged, self._source.address, 0)
         base = where(self._ranged, self._lowest + offset, offset)
         base = where(self._indexed, base, call.first + self._first)
-        self._run_vertex_kernel(listed, base, self._slots, const(0, U32))
+        work.slot_indices, work.index_base, work.slot_count = listed, base, self._slots
+        zero, one = const(0, U32), const(1, U32)
+        self._run_vertex_kernel(listed, base, self._slots, zero, keeps_clip=zero)
         with if_(centre_is_earlier):
             centre = Var(call.first + cursor.run_start)
             with if_(self._indexed):
                 centre.value = self._indices.load(cursor.run_start)[0] + offset
-            self._run_vertex_kernel(const(0, U64), centre.value, const(1, U32), self._extra_slot)
+            unlisted = const(0, U64)
+            self._run_vertex_kernel(unlisted, centre.value, one, self._extra_slot, keeps_clip=one)
 
-    def _run_vertex_kernel(self, indices: Value, base: Value, count: Value, slot: Value) -> None:
-        arguments = VertexArguments(*self._stage, indices, base, count, slot)
+    def _run_vertex_kernel(
+        self, indices: Value, base: Value, count: Value, slot: Value, keeps_clip: Value
+    ) -> None:
+        arguments = VertexArguments(*self._stage, indices, base, count, slot, keeps_clip)
         run_kernel(self._process, self._draw.kernels.vertex, arguments)
 
     def _assemble_runs(self, chunk: Chunk) -> None:
@@ -187,20 +192,25 @@ class Assembler:
     def _corner_slots(self, position: Value) -> list[Var]:
         """The corners' slots of 16 primitives, of which the first starts at `position`."""
         topology, source = self._topology, self._source
-        starts = lane_index(U32) * topology.step + position
-        slots = [Var(starts + offset) for offset in topology.offsets]
+        slots = [Var(const(0, U32.vector())) for _ in topology.offsets]
 
         def look_up(indices: list[Value]) -> None:
             for slot, index in zip(slots, indices, strict=True):
                 slot.value = index - self._lowest
 
-        with if_(self._ranged), if_(topology.step == 3) as triangle_list:
+        with if_(self._ranged & (topology.step == 3)) as triangle_list:
             look_up(load_columns(source + position, 3))
+            for line in range(3):
+                (source + position).prefetch(_AHEAD + line * LANES)
             triangle_list.otherwise()
-            with if_(topology.step == 1) as strip:
+            with if_(self._ranged & (topology.step == 1)) as strip:
                 look_up([source.load(position + offset) for offset in topology.offsets])
+                (source + position).prefetch(_AHEAD)
                 strip.otherwise()
-                look_up([source.gather(minimum(s.value, self._length - 1)) for s in slots])
+                for slot, offset in zip(slots, topology.offsets, strict=True):
+                    slot.value = lane_index(U32) * topology.step + (position + offset)
+                with if_(self._ranged):
+                    look_up([source.gather(minimum(s.value, self._length - 1)) for s in slots])
         return slots
 
     def _cull(self, chunk: Chunk) -> None:

@@ -14,6 +14,7 @@ from rastile_jit.raster.state import RasterState
 from rastile_jit.records import (
     Draw,
     Polygon,
+    Process,
     Scene,
 )
 from rastile_jit.simd import (
@@ -38,7 +39,8 @@ from rastile_jit.simd import (
 )
 from rastile_proto.layouts.scene import GUARD_BAND, MAX_POLYGON_CORNERS, PIXEL
 
-from .workspace import Workspace, clip_coordinates
+from . import clip_coordinates
+from .workspace import Workspace
 
 _PLANES = 6
 _CORNER = 8  # doubles for each corner: x, y, z, w, and the vertex that it is, or -1
@@ -60,8 +62,11 @@ class End(NamedTuple):
 class Clipper:
     """Clips lines and triangles, given the slots of their vertices."""
 
-    def __init__(self, raster: RasterState, scene: Scene, draw: Draw, work: Workspace) -> None:
+    def __init__(
+        self, raster: RasterState, process: Process, scene: Scene, draw: Draw, work: Workspace
+    ) -> None:
         self._raster, self._scene, self._draw, self._work = raster, scene, draw, work
+        self._stage = process, scene, draw, work
 
     def vertex_address(self, slot: Value) -> Value:
         return self._work.vertex_base + slot * self._draw.kernels.vertex_rows
@@ -180,7 +185,7 @@ class Clipper:
 
     def _position(self, slot: Value) -> Value:
         coordinates = local(F64, 4)
-        for axis, value in enumerate(clip_coordinates(self._work, slot)):
+        for axis, value in enumerate(clip_coordinates.load(*self._stage, slot)):
             coordinates[axis] = value.to(F64)
         return coordinates.load(0, 4)
 

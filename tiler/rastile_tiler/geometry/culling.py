@@ -13,6 +13,7 @@ from rastile_jit.raster.state import Box, RasterState, half_point_sizes
 from rastile_jit.records import (
     Draw,
     Polygon,
+    Process,
     Scene,
 )
 from rastile_jit.simd import (
@@ -69,8 +70,8 @@ _Patch = Callable[[Value, list[Pointer]], Value]
 
 def build(key: CullKey) -> str:
     def cull(arguments: CullArguments) -> Value:
-        _, scene, draw, work, count = arguments
-        return _Culler(key, scene, draw, work).run(count)
+        process, scene, draw, work, count = arguments
+        return _Culler(key, process, scene, draw, work).run(count)
 
     return trace_kernel(CullArguments, cull)
 
@@ -78,11 +79,13 @@ def build(key: CullKey) -> str:
 class _Culler:
     """The body of a cull kernel."""
 
-    def __init__(self, key: CullKey, scene: Scene, draw: Draw, work: Workspace) -> None:
+    def __init__(
+        self, key: CullKey, process: Process, scene: Scene, draw: Draw, work: Workspace
+    ) -> None:
         self._key, self._scene, self._draw, self._work = key, scene, draw, work
         self._raster = raster = RasterState(draw, scene.target)
         self._window = raster.window(key.shape)
-        self._clipper = Clipper(raster, scene, draw, work)
+        self._clipper = Clipper(raster, process, scene, draw, work)
         self._counter = StippleCounter(key.stipple, raster, draw, work) if key.stipple else None
         self._survivors = SurvivorList(scene, work)
         self._pieces = PieceBuilder(raster, scene, draw, work, self._clipper, self._counter)

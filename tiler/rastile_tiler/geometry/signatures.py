@@ -38,6 +38,7 @@ class VertexArguments(NamedTuple):
     base: UInt32  # added to each index
     vertex_count: UInt32
     first_slot: UInt32
+    keeps_clip: UInt32  # not 0 to store their clip coordinates too
 
 
 class CullArguments(NamedTuple):

@@ -43,6 +43,7 @@ from rastile_jit.simd import (
 from rastile_jit.simd.columns import load_columns, store_columns
 from rastile_proto.api.formats import FORMATS
 
+from . import clip_coordinates
 from .signatures import VertexArguments
 from .workspace import INVALID, NEEDS_CLIPPING, PLACE_BITS, SCREEN_BIAS
 
@@ -61,7 +62,7 @@ def build(key: VertexKey) -> str:
 
 
 def _shade(key: VertexKey, arguments: VertexArguments) -> None:
-    process, scene, draw, work, indices, base, count, first_slot = arguments
+    process, scene, draw, work, indices, base, count, first_slot, keeps_clip = arguments
     raster, program = RasterState(draw, scene.target), linkage.vertex_program(key.program)
     guard_band = raster.guard_band()
     inputs = _Inputs(key, process, scene, draw, work.instance)
@@ -78,15 +79,14 @@ def _shade(key: VertexKey, arguments: VertexArguments) -> None:
         ]
         depth = fma(z / w, raster.depth_scale, raster.depth_offset)
         slot = first_slot + done
-        for axis, value in enumerate(clip):
-            work.clip.store(slot * 4 + axis * LANES, value)
-        words = [*snapped, depth, inverse_w, *_varyings(key, outputs)]
-        _store_vertices(vertices + slot * (4 * rows), words, rows, count >= _STREAMED)
-
+        clip_coordinates.store(work, slot, clip, keeps_clip != 0)
         flags = _flags(raster, guard_band, clip), _negative_distances(outputs)
         places = [low_bits(place + SCREEN_BIAS, PLACE_BITS) for place in snapped]
         packed = [place | flag for place, flag in zip(places, flags, strict=True)]
         store_columns((work.screen + slot).cast(I32), packed)
+
+        words = [*snapped, depth, inverse_w, *_varyings(key, outputs)]
+        _store_vertices(vertices + slot * (4 * rows), words, rows, count >= _STREAMED)
 
 
 def _varyings(key: VertexKey, outputs: VertexOutputs) -> list[Value]:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from ctypes import c_float, c_uint32, c_uint64
+from ctypes import c_float, c_uint8, c_uint32, c_uint64
 
 from rastile_jit.raster.state import Box
 from rastile_jit.records import (
     Scene,
 )
 from rastile_jit.simd import (
-    F32,
     I32,
     LANES,
     U32,
@@ -20,12 +19,10 @@ from rastile_jit.simd import (
     Traced,
     Value,
     Var,
-    align_down,
     const,
     if_,
     maximum,
     popcount,
-    remainder,
 )
 from rastile_proto.layouts.scene import MAX_TILES, PIXEL, ROW, SCENE_BYTES
 from rastile_proto.layouts.structs import (
@@ -73,6 +70,7 @@ class Workspace(Struct[Traced]):
     # By slot: X and Y, each biased and below 8 bits of flags. Y's are its negative distances.
     screen = Array(c_uint64 * MAX_SLOTS)
     clip = Array(c_float * (4 * MAX_SLOTS))  # 16 x, then 16 y, 16 z and 16 w
+    has_clip = Array(c_uint8 * (MAX_SLOTS // LANES))  # for each 16 slots, whether `clip` is set
     entries = Array(c_uint32 * MAX_SURVIVORS * 4)  # a column for each word
     tiles = Array(c_uint32 * MAX_SURVIVORS)  # see `tile_ranges`
     bin_ends = Array(c_uint32 * (MAX_TILES + LANES))
@@ -84,17 +82,16 @@ class Workspace(Struct[Traced]):
     page_end = Scalar(c_uint32)
     out_of_memory = Scalar(c_uint32)
     inherits_phase = Scalar(c_uint32)
+    # What the slots were shaded from, as in `VertexArguments`.
+    slot_count = Scalar(c_uint32)
+    index_base = Scalar(c_uint32)
+    slot_indices = Scalar(c_uint64)
     phase = Scalar(c_uint64)
     phase_period = Scalar(c_uint64)
 
 
 def column(pointer: Pointer, number: int, length: int) -> Pointer:
     return pointer + number * length
-
-
-def clip_coordinates(work: Workspace, slot: Value) -> list[Value]:
-    first = align_down(slot, LANES) * 4 + remainder(slot, LANES)
-    return [work.clip[first + LANES * axis].to(F32) for axis in range(4)]
 
 
 def allocate(scene: Scene, work: Workspace, rows: Value | int) -> Value:
