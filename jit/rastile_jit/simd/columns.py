@@ -24,7 +24,7 @@ def load_columns(memory: Pointer, count: int) -> list[Value]:
     quads = [memory.cast(F32).load(first, _QUAD) for first in range(0, count * LANES, _QUAD)]
     parts = [_hidden(concatenate(quads[first::count])) for first in range(count)]
     if count == 2:
-        columns = [_pick(*parts, (k, k + 2), (k, k + 2)) for k in range(2)]
+        columns = [_pick(parts[0], parts[1], (k, k + 2), (k, k + 2)) for k in range(2)]
     elif count == 3:
         xyzx, yzxy, zxyz = parts
         yzyz = _hidden(_pick(xyzx, yzxy, (1, 2), (0, 1)))
@@ -57,7 +57,7 @@ def store_columns(memory: Pointer, columns: Sequence[Value], *, streams: bool = 
 
 def _quads_in_order(columns: Sequence[Value]) -> list[Value]:
     if len(columns) == 2:
-        parts = _zipped(*columns, 1)
+        parts = _zipped(columns[0], columns[1], 1)
     else:
         groups = [_transposed(*columns[k : k + _QUAD]) for k in range(0, len(columns), _QUAD)]
         parts = [group[row] for row in range(_QUAD) for group in groups]
@@ -72,7 +72,7 @@ def _transposed(a: Value, b: Value, c: Value, d: Value) -> list[Value]:
 
 
 def _zipped(a: Value, b: Value, run: int) -> list[Value]:
-    """In each 128 bits, runs of words from `a` and `b` in turn: of the low two, and the high."""
+    """In each 128 bits, runs of words from `a` and `b` in turn: of their low and high pairs."""
     lanes = a.type.lanes
     picks = (0, lanes, 1, lanes + 1) if run == 1 else (0, 1, lanes, lanes + 1)
     quads = range(0, lanes, _QUAD)

@@ -39,7 +39,7 @@ from .signatures import CullArguments, VertexArguments
 from .topology import LOOK_BACK, Indices, Topology
 from .workspace import ASSEMBLED, CULL_THRESHOLD, Workspace, allocate, column
 
-_AHEAD = 16 * LANES  # indices
+_AHEAD = 16 * LANES  # indices, by which prefetching leads
 
 
 class Assembler:
@@ -85,6 +85,7 @@ class Assembler:
     def _choose_slots(self) -> None:
         """Shade the indices' whole range once if it is compact, else a vertex for each position."""
         low, high = Var(const(-1, U32.vector())), Var(const(0, U32.vector()))
+        # Up to here every index counts, as none restarts or lies past the end.
         plain = where(self._indexed & ~self._indices.restarts, align_down(self._length, LANES), 0)
         with loop(0, plain, LANES) as done:
             index = self._source.load(done)

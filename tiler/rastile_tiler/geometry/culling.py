@@ -45,6 +45,7 @@ from rastile_jit.simd import (
     where,
 )
 from rastile_proto.layouts.scene import BACK_FACING, EXTENDED, PIXEL, ROW
+from rastile_proto.limits import MAX_SIDE
 
 from .clipping import Clipper
 from .pieces import Origin, PieceBuilder
@@ -63,7 +64,7 @@ from .workspace import (
 _CULLS_FRONT, _CULLS_BACK = 1, 2  # the bits of a cull mode
 _TILES = 4  # the column that follows an entry's words
 
-_BIAS = SCREEN_BIAS // PIXEL
+_BIAS = SCREEN_BIAS // PIXEL  # a whole number of tiles
 
 _Patch = Callable[[Value, list[Pointer]], Value]
 
@@ -120,7 +121,9 @@ class _Culler:
         return self._work.primitive_ids.load(primitives.first)
 
     def _biased_box(self, primitives: Primitives, margin: Value | int = 0) -> Box:
-        window = [bound + _BIAS for bound in self._window]
+        """The pixels that they may cover, plus `_BIAS`."""
+        # A scissor may start so far out that its bias would overflow.
+        window = [minimum(bound, MAX_SIDE) + _BIAS for bound in self._window]
         return self._raster.box(primitives.x, primitives.y, margin).within(window)
 
     def _tiles(self, biased: Box) -> Value:

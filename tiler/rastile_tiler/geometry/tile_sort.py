@@ -25,7 +25,8 @@ from .tile_ranges import RangeGroup
 from .workspace import MAX_SURVIVORS, Workspace, allocate, column
 
 _MAX_CHUNK_ENTRIES = SCENE_BYTES * 3 // 8 // ROW  # more than any 16 primitives have
-_AHEAD = 8  # rows of a bin to prefetch: the CPU cannot follow so many streams
+# How far ahead to prefetch: there are too many streams for the CPU to follow.
+_ROWS_AHEAD, _SURVIVORS_AHEAD = 8, 8 * LANES
 
 
 def sort_by_tile(scene: Scene, work: Workspace, chunk: Chunk) -> None:
@@ -65,6 +66,7 @@ def _count(scene: Scene, work: Workspace, first: Value) -> tuple[Value, Value]:
 
     with while_(lambda: stop.value < survivors) as counting:
         group = RangeGroup(work.tiles + stop.value, survivors - stop.value, tiles_x)
+        (work.tiles + stop.value).prefetch(_SURVIVORS_AHEAD)
         counting.break_if(entries.value + group.most_entries > _MAX_CHUNK_ENTRIES)
         with if_(group.shares_one_tile) as together:
             add(work.tiles[stop.value], LANES)
@@ -82,11 +84,14 @@ def _scatter(scene: Scene, work: Workspace, first: Value, stop: Value) -> None:
         address = ends[tile]
         ends[tile] = address + 1
         row(scene, address).store(0, (entries + lane * 4).load(0, 4))
-        row(scene, address).prefetch(4 * _AHEAD, for_writing=True)
+        row(scene, address).prefetch(4 * _ROWS_AHEAD, for_writing=True)
 
     with loop(first, stop, LANES) as survivor:
         group = RangeGroup(work.tiles + survivor, stop - survivor, tiles_x)
-        words = [column(work.entries, word, MAX_SURVIVORS).load(survivor) for word in range(4)]
+        columns = [column(work.entries, word, MAX_SURVIVORS) + survivor for word in range(4)]
+        words = [each.load() for each in columns]
+        for each in (*columns, work.tiles + survivor):
+            each.prefetch(_SURVIVORS_AHEAD)
         with if_(group.shares_one_tile) as together:
             end = ends + work.tiles[survivor]
             store_columns(row(scene, end[0]), words)

@@ -53,7 +53,8 @@ FARTHEST = 2.0**28
 # So many vertices would only push what culling needs out of this core's cache, and other cores read
 # them as quickly from memory.
 _STREAMED = 1 << 14
-_AHEAD = 4 * LANES  # vertices
+_AHEAD = 4 * LANES  # vertices, by which prefetching leads
+_CACHE_LINE = 64
 _SMALLEST_W = 2.0**-100  # below this, 1 / w and what follows from it may overflow
 
 
@@ -187,9 +188,9 @@ class _Inputs:
         format = FORMATS[key.format]
         stride = const(format.size, U64) if key.tight else self._bound[key.location].stride.to(U64)
         start = self._memory[key.location] + self._first.to(U64) * stride
-        if key.tight:
-            for line in range(0, LANES * format.size, 64):
-                start.prefetch(line + _AHEAD * format.size)
+        step = max(_CACHE_LINE // format.size, 1) if key.tight else 2
+        for vertex in range(_AHEAD, _AHEAD + LANES, step):
+            start.prefetch(stride * vertex)
         if key.tight and format.size % 4 == 0:
             return load_columns(start.cast(U32), format.words)
         rows = [(start + stride * lane).cast(U32).load(0, 4) for lane in range(LANES)]

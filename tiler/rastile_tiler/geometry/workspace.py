@@ -70,10 +70,10 @@ class Workspace(Struct[Traced]):
     # By slot: X and Y, each biased and below 8 bits of flags. Y's are its negative distances.
     screen = Array(c_uint64 * MAX_SLOTS)
     clip = Array(c_float * (4 * MAX_SLOTS))  # 16 x, then 16 y, 16 z and 16 w
-    has_clip = Array(c_uint8 * (MAX_SLOTS // LANES))  # for each 16 slots, whether `clip` is set
     entries = Array(c_uint32 * MAX_SURVIVORS * 4)  # a column for each word
     tiles = Array(c_uint32 * MAX_SURVIVORS)  # see `tile_ranges`
     bin_ends = Array(c_uint32 * (MAX_TILES + LANES))
+    has_clip = Array(c_uint8 * (MAX_SLOTS // LANES))  # for each 16 slots, whether `clip` is set
     survivors = Scalar(c_uint32)
     vertex_base = Scalar(c_uint32)  # the address of slot 0
     instance = Scalar(c_uint32)
