@@ -1,4 +1,4 @@
-"""The rectangle of tiles that a primitive's box meets, in one word.
+"""The rectangle of tiles that a primitive's box meets, in one word, and visiting its tiles.
 
 From the lowest bit: the first tile's number, and how many more tiles follow across and down.
 """
@@ -72,10 +72,10 @@ class RangeGroup:
 
     def _visit_small(self, visit: Visitor) -> None:
         """List the tiles of ranges of up to two by two, with no branch, and go through the list."""
-        below = self._tiles_x
-        steps = local(U32, 4 * 4)  # by shape, from its first tile to each of its tiles
-        steps.store(0, vector([0] * 4 + [0, 1, 0, 0] + [0] * 4 + [0, 1, 0, 1], U32))
-        steps[9], steps[14], steps[15] = below, below, below + 1
+        # From the first tile to each of the tiles of 1 by 1, 2 by 1, 1 by 2 and 2 by 2.
+        right = vector([0, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 1, 0, 1], U32)
+        below = vector([0, 0, 0, 0, 0, 0, 0, 0, 0, -1, 0, 0, 0, 0, -1, -1], U32)
+        steps = spill(right + (below & self._tiles_x))
         across, down = _more_across(self._all), _more_down(self._all)
         shapes, sizes = spill(across * 4 + down * 8), spill(across + down + (across & down) + 1)
         firsts = spill(low_bits(self._all, _NUMBER_BITS) | (lane_index(U32) << _NUMBER_BITS))
