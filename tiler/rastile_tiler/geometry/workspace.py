@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from ctypes import c_float, c_uint32, c_uint64
+from ctypes import c_float, c_uint8, c_uint32, c_uint64
 
 from rastile_jit.raster.state import Box
 from rastile_jit.records import (
     Scene,
 )
 from rastile_jit.simd import (
-    F32,
     I32,
     LANES,
     U32,
@@ -20,13 +19,12 @@ from rastile_jit.simd import (
     Traced,
     Value,
     Var,
-    align_down,
     const,
     if_,
     maximum,
-    remainder,
+    popcount,
 )
-from rastile_proto.layouts.scene import MAX_TILES, ROW, SCENE_BYTES
+from rastile_proto.layouts.scene import MAX_TILES, PIXEL, ROW, SCENE_BYTES
 from rastile_proto.layouts.structs import (
     Array,
     Scalar,
@@ -40,7 +38,7 @@ MAX_POSITIONS = 1 << 18
 """The most vertices of the stream in one chunk."""
 MAX_SLOTS = 2 * MAX_POSITIONS + 8 * LANES
 MAX_SURVIVORS = 3 * MAX_POSITIONS + 2 * LANES  # a strip's wireframe has three lines for each vertex
-CULL_THRESHOLD = 256
+CULL_THRESHOLD = 512
 """Assembled primitives are culled once there are this many, while they are still in L1."""
 
 ASSEMBLED = (
@@ -49,12 +47,13 @@ ASSEMBLED = (
 
 _PAGE_ROWS = 1024
 
-# A shaded vertex's flags: the planes that it is outside of, and whether it needs care.
-OUTSIDE = 0x3F
-NEEDS_CLIPPING = 0x40
-INVALID = 0x80
-FLAG_BITS = 8
-SCREEN_BIAS = 24576 * 256  # makes any place within a visible viewport's guard band fit 24 bits
+PLACE_BITS = 24
+SCREEN_BIAS = 24576 * PIXEL  # makes any place within a visible viewport's guard band fit those bits
+# Above them, a shaded vertex's flags: the planes that it is outside of, and whether it needs care.
+OUTSIDE = 0x3F << PLACE_BITS
+NEEDS_CLIPPING = 0x40 << PLACE_BITS
+INVALID = 0x80 << PLACE_BITS
+FLAGS = OUTSIDE | NEEDS_CLIPPING | INVALID
 
 
 @with_fields
@@ -68,12 +67,13 @@ class Workspace(Struct[Traced]):
     primitive_ids = Array(c_uint32 * ASSEMBLED)
     continues = Array(c_uint32 * ASSEMBLED)  # not 0 if it continues a strip
     indices = Array(c_uint32 * (MAX_POSITIONS + 8 * LANES))
-    # By slot: X and Y, each biased and above 8 bits of flags. Y's are its negative distances.
+    # By slot: X and Y, each biased and below 8 bits of flags. Y's are its negative distances.
     screen = Array(c_uint64 * MAX_SLOTS)
     clip = Array(c_float * (4 * MAX_SLOTS))  # 16 x, then 16 y, 16 z and 16 w
     entries = Array(c_uint32 * MAX_SURVIVORS * 4)  # a column for each word
     tiles = Array(c_uint32 * MAX_SURVIVORS)  # see `tile_ranges`
     bin_ends = Array(c_uint32 * (MAX_TILES + LANES))
+    has_clip = Array(c_uint8 * (MAX_SLOTS // LANES))  # for each 16 slots, whether `clip` is set
     survivors = Scalar(c_uint32)
     vertex_base = Scalar(c_uint32)  # the address of slot 0
     instance = Scalar(c_uint32)
@@ -82,17 +82,16 @@ class Workspace(Struct[Traced]):
     page_end = Scalar(c_uint32)
     out_of_memory = Scalar(c_uint32)
     inherits_phase = Scalar(c_uint32)
+    # What the slots were shaded from, as in `VertexArguments`.
+    slot_count = Scalar(c_uint32)
+    index_base = Scalar(c_uint32)
+    slot_indices = Scalar(c_uint64)
     phase = Scalar(c_uint64)
     phase_period = Scalar(c_uint64)
 
 
 def column(pointer: Pointer, number: int, length: int) -> Pointer:
     return pointer + number * length
-
-
-def clip_coordinates(work: Workspace, slot: Value) -> list[Value]:
-    first = align_down(slot, LANES) * 4 + remainder(slot, LANES)
-    return [work.clip[first + LANES * axis].to(F32) for axis in range(4)]
 
 
 def allocate(scene: Scene, work: Workspace, rows: Value | int) -> Value:
@@ -123,10 +122,16 @@ class SurvivorList:
         return tile_ranges.of_box(box, self._tiles_x)
 
     def append_lanes(self, live: Value, entry: Sequence[Value], tiles: Value) -> None:
-        compactor = Compactor(live)
-        for target, value in zip(self._ends(), (*entry, tiles), strict=True):
-            compactor.store(target, value)
-        self._count.value += compactor.count
+        """Append the lanes whose bits are set in `live`."""
+        columns = list(zip(self._ends(), (*entry, tiles), strict=True))
+        with if_(live == (1 << LANES) - 1) as all_live:
+            for target, value in columns:
+                target.store(0, value)
+            all_live.otherwise()
+            compactor = Compactor(live)
+            for target, value in columns:
+                compactor.store(target, value)
+        self._count.value += popcount(live).to(I32)
 
     def append(self, entry: Sequence[Value], tiles: Value) -> None:
         for target, value in zip(self._ends(), (*entry, tiles), strict=True):
