@@ -2,7 +2,8 @@
 
 A stage's time is how long at least one thread or worker was in it. Stages can overlap, so they may
 add up to more than the frame. The rest is the time in no stage: messages, wake-ups, scheduling and
-tracing itself. Only `draws` and `views` record in each frame; the others resubmit their commands.
+tracing itself. Only `draws`, `views` and `objects` record in each frame; the others resubmit their
+commands, and their recording is no more than the writing of a buffer.
 """
 
 import bisect
