@@ -68,6 +68,7 @@ class Interface(NamedTuple):
     per_sample: bool = False  # it runs once for each sample
     reads_fully_covered: bool = False
     reads_coverage: bool = False  # its sample mask, its centroid or whether it is a helper
+    is_costly: bool = False  # a fragment shader that loops, or is more than a few operations
     derivatives: Reach = Reach.PIXEL  # of those that it takes itself
     implicit_lods: Reach = Reach.PIXEL  # of those that choose a level of detail
 

@@ -86,7 +86,7 @@ def test_fragment_interface():
         }""")
     assert spirv.reflect(key_of(code)) == Interface(
         (0, 4, 9, 12), (0, 1, 3), clip_distances=2, writes_sample_mask=True, early_tests=True,
-        per_sample=True, reads_fully_covered=True, reads_coverage=True,
+        per_sample=True, reads_fully_covered=True, reads_coverage=True, is_costly=True,
     )  # fmt: skip
     count, x, y = np.arange(32, dtype="i4"), V[:, 0], V[:, 1]
     inputs = dict.fromkeys([0, 1, 2, "ClipDistance", "FragCoord"], V) | {3: indices(count)}

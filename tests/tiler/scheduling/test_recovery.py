@@ -47,9 +47,14 @@ def harming(device, signals, pause):
         thread.join()
 
 
+def deferred(device, fb, count):
+    """Like `layers`, with a loop that makes the shader worth deferring."""
+    return shaded(device, fb, fragment="for (o = 0; o < 1; o += 0.5);", count=count)
+
+
 @pytest.mark.parametrize(
     ("record", "depth"),
-    [(layers, 1), (layers, 12), (shaded, 12)],
+    [(layers, 1), (layers, 12), (deferred, 4)],
     ids=["mostly writing", "mostly drawing", "with a backlog"],
 )
 def test_blending_is_exact_while_workers_are_killed_and_stopped(record, depth):

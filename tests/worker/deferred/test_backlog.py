@@ -98,6 +98,15 @@ def test_the_pixels_that_a_shader_needs(body, with_levels, without):
     assert interface.reach((DescriptorKey(),)) == without
 
 
+@pytest.mark.parametrize(
+    ("body", "is_costly"),
+    [("", False), (PACKED[0], True), (PACKED[6], True), ("c = pow(c, tint);", True)],
+)
+def test_only_a_costly_shader_is_worth_deferring(body, is_costly):
+    code = glsl(FRAGMENT.replace("BODY", body))
+    assert spirv.reflect(key_of(code)._replace(stage="fragment")).is_costly == is_costly
+
+
 def triangles(rng, count, reach):
     """Positions in perspective, of which some need clipping, and their paint."""
     places = rng.uniform(-1, 1, (count, 1, 2)) + rng.uniform(-reach, reach, (count, 3, 2))
@@ -203,7 +212,8 @@ def test_random_shaders_and_state(device, plain, seed):
 def test_a_backlog_that_fills_up(device, plain, draws, count, reach):
     def record(device, cmd):
         rng = np.random.default_rng(count)
-        fragment = device.create_shader(f"#version 460{FRAGMENT.replace('BODY', '')}", "fragment")
+        text = FRAGMENT.replace("BODY", PACKED[6])
+        fragment = device.create_shader(f"#version 460{text}", "fragment")
         cmd.bind_shaders(device.create_shader(VERTEX.replace("CLIPPING", ""), "vertex"), fragment)
         cmd.bind_attributes(*triangles(rng, draws * count, reach))
         cmd.set_color_blend_equation(0, [OVER])

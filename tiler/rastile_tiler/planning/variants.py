@@ -252,10 +252,10 @@ def _kernel_facts(wanted: Mapping[str, keys.KernelKey]) -> registers.DrawKernels
 def _deferred(wanted: dict[str, keys.KernelKey]) -> dict[str, keys.KernelKey]:
     """The same kernels, with the shader taken out of the fragment kernel if it can wait.
 
-    The built-in program costs less than waiting would.
+    The built-in program, like a shader of a few operations, costs less than waiting would.
     """
     key = wanted.get("fragment")
-    if not (isinstance(key, keys.FragmentKey) and isinstance(key.program, ShaderKey)):
+    if not (isinstance(key, keys.FragmentKey) and key.interface.is_costly):
         return wanted
     shader = key.interface
     must_run_now = key.drops_samples or shader.writes_depth or shader.per_sample
@@ -264,6 +264,7 @@ def _deferred(wanted: dict[str, keys.KernelKey]) -> dict[str, keys.KernelKey]:
         return wanted
     # With several samples, writing pixels one by one costs all that packing them saves.
     packs_pixels = reach == Reach.PIXEL and _replaces_colors(key) and key.samples == 1
+    assert isinstance(key.program, ShaderKey)
     shade = keys.ShadeKey(
         key.samples, key.conservative, key.biased, key.program, key.descriptors, key.slots,
         key.outputs, packs_pixels,

@@ -28,6 +28,7 @@ from .translator import Translation
 
 _EXECUTION_MODES = Enumeration(grammar.EXECUTION_MODE)
 _PASSES_BEFORE_WIDENING = 6
+_MOST_OF_A_CHEAP_SHADER = 60  # instructions, with those that stand for its inputs
 _MAX_PASSES = 12
 _COVERAGE = {"SampleMask", "HelperInvocation"}
 
@@ -111,7 +112,9 @@ class _EntryPoint:
             too_large = f"the shader is too large: it needs over {MAX_EMITTED:,} instructions"
             require(emitted <= MAX_EMITTED, too_large)
             if not facts.changed:
+                is_costly = emitted > _MOST_OF_A_CHEAP_SHADER or any(facts.carried.values())
                 return interface._replace(
+                    is_costly=is_costly and self._stage == "fragment",
                     inputs=tuple(sorted(facts.inputs)),
                     bindings=tuple(sorted(facts.bindings.values())),
                 )
