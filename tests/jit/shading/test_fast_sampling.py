@@ -114,6 +114,7 @@ def test_any_sample(seed):
     filters = (str(rng.choice(["linear"] * 3 + ["nearest"])) for _ in range(3))
     modes = [str(mode) for mode in rng.choice(MODES, 2)][:: rng.choice([1, 2])] * 2
     compares = rng.random() < (0.6 if format.depth else 0.1)
+    compares &= format.numeric != "uscaled"  # nearly all its texels exceed every reference
     key = SamplerKey(
         *filters, *modes[:2], rng.choice(list(enums.BorderColor)),
         "less_or_equal" if compares else "", rng.random() < 0.1,
