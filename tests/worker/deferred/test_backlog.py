@@ -174,7 +174,7 @@ def test_random_shaders_and_state(device, plain, seed):
         vertex = device.create_shader(VERTEX.replace("CLIPPING", clipping), "vertex")
 
         def shader(*statements):
-            text = FRAGMENT.replace("BODY", " ".join(statements))
+            text = FRAGMENT.replace("BODY", " ".join(f"{{ {each} }}" for each in statements))
             return device.create_shader(f"#version 460{text}", "fragment")
 
         own = [PACKED[(2 * seed + k) % len(PACKED)] for k in range(2)]
