@@ -45,9 +45,12 @@ def read_spans(trace: Path) -> list[Span]:
 
 
 def spans_of(frame: Frame, spans: list[Span]) -> list[Span]:
-    """Frames do not overlap, so a span belongs to the one that it starts in."""
+    """Frames do not overlap, so a span belongs to the one that it starts in, and ends with it.
+
+    A worker wakes the client before it closes its span, and may lose its core in between.
+    """
     first, last = (bisect.bisect(spans, t, key=_START) for t in (frame.recorded, frame.finished))
-    return spans[first:last]
+    return [span._replace(end=min(span.end, frame.finished)) for span in spans[first:last]]
 
 
 def covered(spans: Iterable[Span]) -> float:

@@ -104,6 +104,11 @@ def test_a_wrong_picture_cannot_win(ours, llvmpipes, expected):
     assert geometric_mean({"fill": row}) == pytest.approx(expected)
 
 
+def test_a_span_ends_with_its_frame():
+    parts = break_down(Frame(0, 10, 50, {}), [Span(30, 90, "rasterize")])
+    assert (parts["rasterize"], parts["rest"]) == (20, 20)
+
+
 def test_overlapping_spans_count_once():
     spans = [
         Span(1, 5, "rasterize"),  # the frame before
