@@ -13,7 +13,6 @@ Turns must not depend on each other across a `split`, and nothing may jump over 
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -27,7 +26,7 @@ from .module import current
 from .types import I32, LANES
 from .value import Value
 
-_TURNS = int(os.environ.get("X_TURNS", 8))
+_TURNS = 8
 _NARROW = 4  # lanes
 _NAME = re.compile(r"%[vm]\d+\b")
 

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-import os
-
 from .bits import bit_field
 from .memory import table
 from .module import current
 from .types import BOOL, I32, LANES, U32, Type
 from .value import Signs, Value, vector
-
-X = os.environ.get("X", "")
 
 _BYTE = 8
 _SIGNS = [-((byte >> lane) & 1) for byte in range(1 << _BYTE) for lane in range(_BYTE)]
