@@ -12,13 +12,11 @@ from rastile_jit.keys import ShadeKey
 from rastile_jit.raster import linkage
 from rastile_jit.records import Scene
 from rastile_jit.simd import I32, LANES, Value, Var, from_bitmask, if_, split_loop, trace_kernel
-from rastile_proto.api.formats import FORMATS
-from rastile_worker.fragment.blending import ColorOutput
+from rastile_worker.fragment.blending import ColorOutput, color_outputs
 from rastile_worker.fragment.interpolation import Interpolator, sample_offset
 from rastile_worker.fragment.resources import fragment_resources
 from rastile_worker.memory.backlog import QUADS_IN_A_BLOCK
 from rastile_worker.memory.signatures import ShadeArguments
-from rastile_worker.memory.tile_memory import TilePlane
 
 from .blocks import BlockVector
 from .pixels import PixelVector
@@ -35,14 +33,7 @@ def build(key: ShadeKey) -> str:
 def _shade(key: ShadeKey, arguments: ShadeArguments) -> None:
     _, scene, draw, batch, worker, deferred, count = arguments
     resources, program = fragment_resources(key, arguments), linkage.fragment_program(key.program)
-    outputs = [
-        ColorOutput(
-            output,
-            TilePlane(worker, scene.target.planes[k], FORMATS[output.format], key.samples),
-            draw,
-        )
-        for k, output in enumerate(key.outputs)
-    ]
+    outputs = color_outputs(key, scene, draw, worker)
     # Copies of the last quad fill its vector. They stand in the place of the next draw's quads.
     items = batch.backlog.quads + deferred.first_quad
     following = items.load(count, QUADS_IN_A_BLOCK)

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from rastile_jit.keys import OutputKey
-from rastile_jit.records import (
-    Draw,
-)
+from rastile_jit.keys import FragmentKey, OutputKey, ShadeKey
+from rastile_jit.records import Draw, Scene, WorkerMemory
 from rastile_jit.shading import texel
 from rastile_jit.simd import (
     F32,
@@ -20,6 +18,7 @@ from rastile_jit.simd import (
     minimum,
     where,
 )
+from rastile_proto.api.formats import FORMATS
 from rastile_worker.memory.tile_memory import TilePlane
 
 _RANGES = {"unorm": (0.0, 1.0), "srgb": (0.0, 1.0), "snorm": (-1.0, 1.0)}
@@ -108,3 +107,17 @@ class ColorOutput:
         if not _is_convex(equation):
             mixed = {k: clamp(value, 0.0, steps[k]) for k, value in mixed.items()}
         return texel.encode_steps(format, mixed)
+
+
+def color_outputs(
+    key: FragmentKey | ShadeKey, scene: Scene, draw: Draw, worker: WorkerMemory
+) -> list[ColorOutput]:
+    """Each colour attachment of the worker's tile."""
+    return [
+        ColorOutput(
+            output,
+            TilePlane(worker, scene.target.planes[k], FORMATS[output.format], key.samples),
+            draw,
+        )
+        for k, output in enumerate(key.outputs)
+    ]

@@ -25,7 +25,6 @@ from rastile_jit.simd import (
     return_if,
     trace_kernel,
 )
-from rastile_proto.api.formats import FORMATS
 from rastile_worker.memory import block_list
 from rastile_worker.memory.batch import (
     BLOCKS,
@@ -35,9 +34,8 @@ from rastile_worker.memory.batch import (
 from rastile_worker.memory.signatures import (
     FragmentArguments,
 )
-from rastile_worker.memory.tile_memory import TilePlane
 
-from .blending import ColorOutput
+from .blending import color_outputs
 from .block_inputs import BlockInputs, mask_count, prepare_varyings
 from .deferral import defer
 from .depth_stencil import DepthStencil
@@ -71,14 +69,7 @@ class _FragmentStage:
             BlockInputs, key, scene, batch, raster, self._resources
         )
         self._tests = DepthStencil(key, scene.target, draw, worker, raster)
-        self._outputs = [
-            ColorOutput(
-                output,
-                TilePlane(worker, scene.target.planes[k], FORMATS[output.format], key.samples),
-                draw,
-            )
-            for k, output in enumerate(key.outputs)
-        ]
+        self._outputs = color_outputs(key, scene, draw, worker)
         program = key.interface
         self._early = program.early_tests or not (key.drops_samples or program.writes_depth)
         self._passed_late = Var(const(0, U32))
