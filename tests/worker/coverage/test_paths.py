@@ -12,6 +12,7 @@ import pytest
 
 import rastile
 from support.pictures import HEIGHT, WIDTH, clip, picture
+from support.switches import connect_with
 
 CORNERS = {"triangle_list": 3, "line_list": 2, "point_list": 1}
 TRIANGLES, LINES, POINTS = ({"primitive_topology": topology} for topology in CORNERS)
@@ -34,9 +35,7 @@ def forced(own_environment):
 
         @functools.cache
         def connect(path):
-            with pytest.MonkeyPatch.context() as patch:
-                patch.setenv("RASTILE_COVERAGE_PATH", path)
-                return devices.enter_context(rastile.connect(workers=1))
+            return devices.enter_context(connect_with("RASTILE_COVERAGE_PATH", path))
 
         yield connect
 

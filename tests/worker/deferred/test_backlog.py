@@ -8,10 +8,10 @@ import os
 import numpy as np
 import pytest
 
-import rastile
 from rastile_jit.interface import DescriptorKey, Reach
 from rastile_jit.programs import spirv
 from support.stand_in import glsl, key_of
+from support.switches import connect_with
 
 SEEDS = 60 if os.environ.get("FULL_TESTS") else 6
 WIDTH, HEIGHT = 100, 70
@@ -73,10 +73,7 @@ OVER = ("src_alpha", "one_minus_src_alpha", "add", "one", "one_minus_src_alpha",
 
 @pytest.fixture(scope="module")
 def plain(own_environment):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("RASTILE_PLAIN_SHADING", "1")
-        device = rastile.connect(workers=1)
-    with device:
+    with connect_with("RASTILE_PLAIN_SHADING", "1") as device:
         yield device
 
 

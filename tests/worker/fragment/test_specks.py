@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-import rastile
+from support.switches import connect_with
 
 SIZE = 70
 CORNERS = {"triangle_list": 3, "line_list": 2, "point_list": 1}
@@ -20,10 +20,7 @@ ONE = {"color": "r8g8b8a8_srgb"}
 
 @pytest.fixture(scope="module")
 def by_blocks(own_environment):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("RASTILE_COVERAGE_PATH", "traversal")
-        device = rastile.connect(workers=1)
-    with device:
+    with connect_with("RASTILE_COVERAGE_PATH", "traversal") as device:
         yield device
 
 
