@@ -30,6 +30,7 @@ from rastile_proto.enums import (
     ShadeModel,
     StencilFace,
     StencilOp,
+    TessellationDomainOrigin,
     VertexInputRate,
 )
 from rastile_proto.errors import Error, LimitError, ShaderError, ValidationError
@@ -95,6 +96,7 @@ __all__ = [
     "Status",
     "StencilFace",
     "StencilOp",
+    "TessellationDomainOrigin",
     "ValidationError",
     "VertexInputRate",
     "WorkerStatus",

@@ -141,7 +141,8 @@ class Device:
 
         Args:
             code: SPIR-V, or Vulkan GLSL text, which needs the extra `rastile[glsl]`.
-            stage: `"vertex"` or `"fragment"`. SPIR-V can do without.
+            stage: `"vertex"`, `"tessellation_control"`, `"tessellation_evaluation"`, `"geometry"`
+                or `"fragment"`. SPIR-V can do without.
             entry_point: Its name in the SPIR-V.
             specialization: Constants by ID. Give a float constant a `float`, even a whole one.
         """
@@ -153,6 +154,9 @@ class Device:
         dynamic: Iterable[str] = (),
         vertex_shader: Shader | None = None,
         fragment_shader: Shader | None = None,
+        geometry_shader: Shader | None = None,
+        tessellation_control_shader: Shader | None = None,
+        tessellation_evaluation_shader: Shader | None = None,
         **state: Any,
     ) -> Pipeline:
         """Fix state in advance. State that is neither given nor dynamic is static at its default.
@@ -161,9 +165,19 @@ class Device:
             dynamic: The keys of the state that commands will set.
             vertex_shader: Without one, the built-in program runs.
             fragment_shader: May be left out to draw only depth and stencil.
+            geometry_shader: It takes what the topology forms, or else what tessellation does.
+            tessellation_control_shader: With it, the topology must be `"patch_list"`.
+            tessellation_evaluation_shader: It goes with the control shader.
             **state: Keyed by a setter's name less `set_`, with a tuple for several arguments.
         """
-        return Pipeline(self._session, dynamic, (vertex_shader, fragment_shader), state)
+        shaders = {
+            "vertex": vertex_shader,
+            "fragment": fragment_shader,
+            "geometry": geometry_shader,
+            "tessellation_control": tessellation_control_shader,
+            "tessellation_evaluation": tessellation_evaluation_shader,
+        }
+        return Pipeline(self._session, dynamic, shaders, state)
 
     def create_query_pool(self, query_type: str, query_count: int = 1) -> QueryPool:
         """Make queries of the type `"occlusion"` or `"pipeline_statistics"`."""
@@ -174,7 +188,8 @@ class Device:
     ) -> Array:
         """Queries' counts as `uint64`, after all earlier submissions.
 
-        Statistics are records with Vulkan's names, such as `"input_assembly_primitives"`.
+        Statistics are records with Vulkan's names, such as `"input_assembly_primitives"`. Once
+        the device has made a geometry or tessellation shader, four more follow for those stages.
         """
         return QueryPool._of(self._session, query_pool)._results(first_query, query_count)
 

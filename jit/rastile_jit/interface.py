@@ -27,7 +27,7 @@ class ShaderKey(NamedTuple):
     """A SPIR-V shader with its specialization: all that decides its code."""
 
     code: bytes  # SPIR-V
-    stage: str  # "vertex" or "fragment"
+    stage: str  # one of `STAGES`
     entry_point: str
     specialization: tuple[tuple[int, int], ...]  # a constant's ID, and its 32 bits
 
@@ -53,11 +53,24 @@ class Reach(IntEnum):
     __repr__ = int.__repr__  # keys are parsed from their text
 
 
+class Modes(NamedTuple):
+    """What a geometry or tessellation shader declares. Whatever it leaves open is empty or 0."""
+
+    input: str = ""  # "points", "lines", "triangles", or one of the last two "_with_adjacency"
+    output: str = ""  # "point", "line" or "triangle"
+    vertices: int = 0  # the most that an invocation emits, or the size of the output patch
+    invocations: int = 1
+    domain: str = ""  # this and the next are as in `keys.TessellatorKey`
+    spacing: str = ""
+    winding: str = ""  # "clockwise" or "counter_clockwise"
+    point_mode: bool = False
+
+
 class Interface(NamedTuple):
     """What the dispatcher must know of a program without compiling it."""
 
-    inputs: tuple[int, ...] = ()  # a vertex program's locations, or a fragment program's slots
-    outputs: tuple[int, ...] = ()  # a vertex program's slots, or a fragment program's locations
+    inputs: tuple[int, ...] = ()  # slots, but locations for a vertex program
+    outputs: tuple[int, ...] = ()  # slots, but locations for a fragment program
     bindings: tuple[Binding, ...] = ()  # only those that it uses
     writes_point_size: bool = False
     clip_distances: int = 0
@@ -71,6 +84,8 @@ class Interface(NamedTuple):
     is_costly: bool = False  # a fragment shader that loops, or is more than a few operations
     derivatives: Reach = Reach.PIXEL  # of those that it takes itself
     implicit_lods: Reach = Reach.PIXEL  # of those that choose a level of detail
+    has_second_color: bool = False  # for dual-source blending
+    modes: Modes = Modes()
 
     def reach(self, descriptors: tuple[DescriptorKey, ...]) -> Reach:
         """What a fragment program's results depend on, with these images and samplers."""
@@ -207,6 +222,7 @@ class FragmentOutputs:
     discarded: Value | None = None
     depth: Value | None = None
     sample_mask: Value | None = None  # I32
+    second_color: list[Value] = field(default_factory=list)  # at location 0, with index 1
 
 
 class VertexProgram(Protocol):

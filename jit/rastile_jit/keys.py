@@ -9,11 +9,28 @@ from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 from rastile_proto.api.formats import FORMATS
 from rastile_proto.limits import MAX_DISTANCES, MAX_VARYING_LOCATIONS
 
-from .interface import Binding, DescriptorKey, Interface, SamplerKey, ShaderKey
+from .interface import Binding, DescriptorKey, Interface, Modes, SamplerKey, ShaderKey
 
 # Built-in outputs travel between the stages in slots after the varyings'.
 CLIP_DISTANCE_SLOT = 4 * MAX_VARYING_LOCATIONS
 POINT_SIZE_SLOT = CLIP_DISTANCE_SLOT + MAX_DISTANCES
+CULL_DISTANCE_SLOT = POINT_SIZE_SLOT + 1
+POSITION_SLOT = CULL_DISTANCE_SLOT + MAX_DISTANCES
+PRIMITIVE_ID_SLOT, VIEWPORT_SLOT, LAYER_SLOT = range(POSITION_SLOT + 4, POSITION_SLOT + 7)
+# What a whole patch has: four outer and two inner levels, and then its own varyings.
+LEVEL_SLOT = LAYER_SLOT + 1
+PATCH_SLOT = LEVEL_SLOT + 6
+SLOTS = PATCH_SLOT + 4 * MAX_VARYING_LOCATIONS
+
+
+def record_rows(slots: tuple[int, ...]) -> int:
+    """The rows that a vertex takes on its way to another shader: nothing but these slots."""
+    return max((len(slots) + 3) // 4, 1)
+
+
+def vertex_rows(slots: tuple[int, ...]) -> int:
+    """The rows that a vertex takes in the scene, where these slots follow its place."""
+    return 1 + (len(slots) + 3) // 4
 
 
 class BuiltinKey(NamedTuple):
@@ -51,11 +68,55 @@ class VertexKey(NamedTuple):
     descriptors: tuple[DescriptorKey, ...]
     attributes: tuple[AttributeKey, ...]
     slots: tuple[int, ...]  # what a vertex holds after its first row
+    feeds: bool = False  # another shader follows, so a vertex is those slots and is not projected
+
+
+class FeedKey(NamedTuple):
+    """The kernel that assembles primitives for a geometry shader, or patches for tessellation."""
+
+
+class ControlKey(NamedTuple):
+    """A kernel that runs a tessellation control shader, and has its patches evaluated."""
+
+    program: ShaderKey
+    descriptors: tuple[DescriptorKey, ...]
+    inputs: tuple[int, ...]  # the slots of a vertex that it is fed
+    outputs: tuple[int, ...]  # the slots that it writes, or that anything reads
+    patch_size: int  # of its output
+
+
+class TessellatorKey(NamedTuple):
+    """A kernel that subdivides a patch's domain."""
+
+    domain: str  # "triangles", "quads" or "isolines"
+    spacing: str  # "equal", "fractional_even" or "fractional_odd"
+    point_mode: bool
+    clockwise: bool  # with the origin at the upper left
 
     @property
-    def rows(self) -> int:
-        """The rows that a shaded vertex takes in the scene."""
-        return 1 + (len(self.slots) + 3) // 4
+    def primitives(self) -> str:
+        return "point" if self.point_mode else "line" if self.domain == "isolines" else "triangle"
+
+
+class EvaluationKey(NamedTuple):
+    """A kernel that has patches subdivided, and runs an evaluation shader on their points."""
+
+    program: ShaderKey
+    descriptors: tuple[DescriptorKey, ...]
+    patch_size: int
+    is_barycentric: bool  # a point has three coordinates
+    corners: int  # of the tessellator's primitives
+    slots: tuple[int, ...]  # this and the next are as in `VertexKey`
+    feeds: bool
+
+
+class GeometryKey(NamedTuple):
+    """A kernel that runs a geometry shader, and forms primitives of what it emits."""
+
+    program: ShaderKey
+    descriptors: tuple[DescriptorKey, ...]
+    interface: Interface
+    slots: tuple[int, ...]  # as in `VertexKey`
 
 
 class CullKey(NamedTuple):
@@ -183,12 +244,15 @@ class FlushKey(NamedTuple):
     samples: int
 
 
-DispatcherKey: TypeAlias = ChunkKey | BinKey | VertexKey | CullKey
+AmplifyingKey: TypeAlias = FeedKey | ControlKey | TessellatorKey | EvaluationKey | GeometryKey
+DispatcherKey: TypeAlias = ChunkKey | BinKey | VertexKey | AmplifyingKey | CullKey
 WorkerKey: TypeAlias = TileKey | TransferKey | CoverKey | FragmentKey | FlushKey | ShadeKey
 KernelKey: TypeAlias = DispatcherKey | WorkerKey
 
 _PARTS = (AttributeKey, Binding, BuiltinKey, DepthStencilKey, DescriptorKey, Interface, OutputKey)
-_CLASSES = {kind.__name__: kind for kind in (*get_args(KernelKey), *_PARTS, SamplerKey, ShaderKey)}
+_CLASSES = {
+    kind.__name__: kind for kind in (*get_args(KernelKey), *_PARTS, Modes, SamplerKey, ShaderKey)
+}
 
 
 def name(key: KernelKey) -> str:

@@ -19,6 +19,13 @@ class PrimitiveTopology(StrEnum):
     PATCH_LIST = auto()
 
 
+class TessellationDomainOrigin(StrEnum):
+    """The corner of a patch's domain at which `u` and `v` are 0. It decides the winding."""
+
+    UPPER_LEFT = auto()
+    LOWER_LEFT = auto()
+
+
 class ProvokingVertexMode(StrEnum):
     """Which vertex of a primitive gives its flat values."""
 

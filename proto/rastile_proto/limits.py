@@ -11,6 +11,11 @@ MAX_COLOR_ATTACHMENTS = 8
 MAX_VERTEX_ATTRIBUTES = 16
 MAX_VARYING_LOCATIONS = 32
 MAX_DISTANCES = 8
+MAX_VIEWPORTS = 16
+MAX_PATCH_SIZE = 32
+MAX_TESSELLATION_LEVEL = 64
+MAX_GEOMETRY_INVOCATIONS = 32
+MAX_GEOMETRY_VERTICES = 256
 MAX_PUSH_CONSTANTS_SIZE = 256
 MAX_DESCRIPTOR_SETS = 8
 MAX_DESCRIPTORS = 256
@@ -37,6 +42,8 @@ SAMPLE_POSITIONS = {
     ),
 }  # fmt: skip
 """Vulkan's standard sample locations, in sixteenths of a pixel from its top left corner."""
+
+_COMPONENTS = 4 * MAX_VARYING_LOCATIONS
 
 
 @dataclass(frozen=True)
@@ -65,8 +72,24 @@ class Limits:
     fully_covered_fragment_shader_input_variable: bool = True
     max_vertex_input_attributes: int = MAX_VERTEX_ATTRIBUTES
     max_vertex_input_bindings: int = MAX_VERTEX_ATTRIBUTES
-    max_vertex_output_components: int = 4 * MAX_VARYING_LOCATIONS
+    max_vertex_output_components: int = _COMPONENTS
     max_combined_clip_and_cull_distances: int = MAX_DISTANCES
     max_push_constants_size: int = MAX_PUSH_CONSTANTS_SIZE
     max_bound_descriptor_sets: int = MAX_DESCRIPTOR_SETS
     max_per_stage_resources: int = MAX_DESCRIPTORS
+    max_viewports: int = MAX_VIEWPORTS
+    max_fragment_dual_src_attachments: int = 1
+    max_draw_indirect_count: int = 2**32 - 1
+    max_tessellation_generation_level: int = MAX_TESSELLATION_LEVEL
+    max_tessellation_patch_size: int = MAX_PATCH_SIZE
+    max_tessellation_control_per_vertex_input_components: int = _COMPONENTS
+    max_tessellation_control_per_vertex_output_components: int = _COMPONENTS
+    max_tessellation_control_per_patch_output_components: int = _COMPONENTS
+    max_tessellation_control_total_output_components: int = _COMPONENTS * (MAX_PATCH_SIZE + 1)
+    max_tessellation_evaluation_input_components: int = _COMPONENTS
+    max_tessellation_evaluation_output_components: int = _COMPONENTS
+    max_geometry_shader_invocations: int = MAX_GEOMETRY_INVOCATIONS
+    max_geometry_input_components: int = _COMPONENTS
+    max_geometry_output_components: int = _COMPONENTS
+    max_geometry_output_vertices: int = MAX_GEOMETRY_VERTICES
+    max_geometry_total_output_components: int = _COMPONENTS * MAX_GEOMETRY_VERTICES

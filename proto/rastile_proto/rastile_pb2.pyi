@@ -24,6 +24,8 @@ class Opcode(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     DRAW_MULTI_INDEXED: _ClassVar[Opcode]
     DRAW_INDIRECT: _ClassVar[Opcode]
     DRAW_INDEXED_INDIRECT: _ClassVar[Opcode]
+    DRAW_INDIRECT_COUNT: _ClassVar[Opcode]
+    DRAW_INDEXED_INDIRECT_COUNT: _ClassVar[Opcode]
     BIND_PIPELINE: _ClassVar[Opcode]
     BIND_SHADERS: _ClassVar[Opcode]
     BIND_INDEX_BUFFER: _ClassVar[Opcode]
@@ -34,6 +36,7 @@ class Opcode(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     PUSH_CONSTANTS: _ClassVar[Opcode]
     PUSH_BUFFER_DESCRIPTOR: _ClassVar[Opcode]
     PUSH_IMAGE_DESCRIPTOR: _ClassVar[Opcode]
+    BIND_AMPLIFYING_SHADERS: _ClassVar[Opcode]
     SET_PRIMITIVE_TOPOLOGY: _ClassVar[Opcode]
     SET_PRIMITIVE_RESTART_ENABLE: _ClassVar[Opcode]
     SET_PRIMITIVE_RESTART_INDEX: _ClassVar[Opcode]
@@ -68,6 +71,17 @@ class Opcode(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     SET_COLOR_BLEND_EQUATION: _ClassVar[Opcode]
     SET_COLOR_WRITE_MASK: _ClassVar[Opcode]
     SET_BLEND_CONSTANTS: _ClassVar[Opcode]
+    SET_PATCH_CONTROL_POINTS: _ClassVar[Opcode]
+    SET_TESSELLATION_DOMAIN_ORIGIN: _ClassVar[Opcode]
+    SET_VIEWPORT_WITH_COUNT: _ClassVar[Opcode]
+    SET_SCISSOR_WITH_COUNT: _ClassVar[Opcode]
+    SET_LOGIC_OP_ENABLE: _ClassVar[Opcode]
+    SET_LOGIC_OP: _ClassVar[Opcode]
+    SET_DEPTH_BOUNDS_TEST_ENABLE: _ClassVar[Opcode]
+    SET_DEPTH_BOUNDS: _ClassVar[Opcode]
+    SET_COLOR_WRITE_ENABLE: _ClassVar[Opcode]
+    SET_ALPHA_TO_ONE_ENABLE: _ClassVar[Opcode]
+    SET_DEPTH_CLIP_ENABLE: _ClassVar[Opcode]
     SET_TRANSFORM: _ClassVar[Opcode]
     SET_COLOR: _ClassVar[Opcode]
     SET_OBJECT_ID: _ClassVar[Opcode]
@@ -89,6 +103,8 @@ DRAW_INDEXED: Opcode
 DRAW_MULTI_INDEXED: Opcode
 DRAW_INDIRECT: Opcode
 DRAW_INDEXED_INDIRECT: Opcode
+DRAW_INDIRECT_COUNT: Opcode
+DRAW_INDEXED_INDIRECT_COUNT: Opcode
 BIND_PIPELINE: Opcode
 BIND_SHADERS: Opcode
 BIND_INDEX_BUFFER: Opcode
@@ -99,6 +115,7 @@ VERTEX_ATTRIBUTE: Opcode
 PUSH_CONSTANTS: Opcode
 PUSH_BUFFER_DESCRIPTOR: Opcode
 PUSH_IMAGE_DESCRIPTOR: Opcode
+BIND_AMPLIFYING_SHADERS: Opcode
 SET_PRIMITIVE_TOPOLOGY: Opcode
 SET_PRIMITIVE_RESTART_ENABLE: Opcode
 SET_PRIMITIVE_RESTART_INDEX: Opcode
@@ -133,6 +150,17 @@ SET_COLOR_BLEND_ENABLE: Opcode
 SET_COLOR_BLEND_EQUATION: Opcode
 SET_COLOR_WRITE_MASK: Opcode
 SET_BLEND_CONSTANTS: Opcode
+SET_PATCH_CONTROL_POINTS: Opcode
+SET_TESSELLATION_DOMAIN_ORIGIN: Opcode
+SET_VIEWPORT_WITH_COUNT: Opcode
+SET_SCISSOR_WITH_COUNT: Opcode
+SET_LOGIC_OP_ENABLE: Opcode
+SET_LOGIC_OP: Opcode
+SET_DEPTH_BOUNDS_TEST_ENABLE: Opcode
+SET_DEPTH_BOUNDS: Opcode
+SET_COLOR_WRITE_ENABLE: Opcode
+SET_ALPHA_TO_ONE_ENABLE: Opcode
+SET_DEPTH_CLIP_ENABLE: Opcode
 SET_TRANSFORM: Opcode
 SET_COLOR: Opcode
 SET_OBJECT_ID: Opcode
@@ -469,10 +497,12 @@ class ReadQueryPool(_message.Message):
     def __init__(self, query_pool: _Optional[int] = ...) -> None: ...
 
 class QueryResults(_message.Message):
-    __slots__ = ("counters",)
+    __slots__ = ("counters", "amplification_counters")
     COUNTERS_FIELD_NUMBER: _ClassVar[int]
+    AMPLIFICATION_COUNTERS_FIELD_NUMBER: _ClassVar[int]
     counters: _containers.RepeatedScalarFieldContainer[int]
-    def __init__(self, counters: _Optional[_Iterable[int]] = ...) -> None: ...
+    amplification_counters: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, counters: _Optional[_Iterable[int]] = ..., amplification_counters: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Submit(_message.Message):
     __slots__ = ("define", "command_buffers")

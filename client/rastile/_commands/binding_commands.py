@@ -142,14 +142,28 @@ class BindingCommands(StateCommands):
                 call.add(commands.BIND_INDEX_BUFFER, *where, offset, dtype.itemsize)
             self._index_count = (size - int(offset)) // dtype.itemsize
 
-    def bind_shaders(self, vertex: Shader | None = None, fragment: Shader | None = None) -> None:
-        """Bind shaders, under which all state is dynamic. With none, the built-in one runs."""
+    def bind_shaders(
+        self,
+        vertex: Shader | None = None,
+        fragment: Shader | None = None,
+        *,
+        geometry: Shader | None = None,
+        tessellation_control: Shader | None = None,
+        tessellation_evaluation: Shader | None = None,
+    ) -> None:
+        """Bind the shaders of all stages, under which all state is dynamic.
+
+        With none, the built-in program runs. Tessellation needs both of its shaders.
+        """
+        shaders = vertex, fragment, geometry, tessellation_control, tessellation_evaluation
         with self._call(commands.BIND_SHADERS) as call:
-            numbers = (0 if s is None else call.number(s, Shader) for s in (vertex, fragment))
-            call.add(commands.BIND_SHADERS, *numbers)
+            numbers = [0 if shader is None else call.number(shader, Shader) for shader in shaders]
+            call.add(commands.BIND_SHADERS, *numbers[:2])
+            if any(numbers[2:]):
+                call.add(commands.BIND_AMPLIFYING_SHADERS, *numbers[2:])
 
     def push_constants(self, data: Data, offset: int = 0) -> None:
-        """Set part of the 256 bytes that both shaders see. 64-bit numbers become 32-bit."""
+        """Set part of the 256 bytes that all shaders see. 64-bit numbers become 32-bit."""
         recording, raw = self._open, arrays.few_bytes(data, MAX_PUSH_CONSTANTS_SIZE)
         if recording and raw and type(offset) is int and offset in _PUSH_OFFSETS[size := len(raw)]:
             inline = recording.data

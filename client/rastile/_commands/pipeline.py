@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import inspect
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from rastile._resources.resource import Resource, Session
@@ -27,7 +27,7 @@ class Pipeline(Resource):
         self,
         session: Session,
         dynamic: Iterable[str],
-        shaders: tuple[Shader | None, Shader | None],
+        shaders: Mapping[str, Shader | None],
         state: dict[str, Any],
     ) -> None:
         super().__init__(session)
@@ -39,7 +39,7 @@ class Pipeline(Resource):
         if not state.get("line_stipple_enable") and "line_stipple_enable" not in dynamic:
             state.pop("line_stipple", None)  # Vulkan ignores it then, whatever it holds
         static = _StaticState(session, secondary=False)
-        static.bind_shaders(*shaders)
+        static.bind_shaders(**shaders)
         for key, value in state.items():
             if key not in dynamic:
                 static.set(key, value)
@@ -53,7 +53,8 @@ class _StaticState(BindingCommands):
 
     def set(self, key: str, value: Any) -> None:
         setter = getattr(self, _setter(key).name)
-        signature = inspect.signature(setter)
+        parameters = inspect.signature(setter).parameters.values()
+        signature = inspect.Signature([p for p in parameters if p.kind != p.KEYWORD_ONLY])
         if len(signature.parameters) == 1:
             calls: list[Any] = [(value,)]
         elif key.startswith("stencil") and isinstance(value, list):  # a call for each face

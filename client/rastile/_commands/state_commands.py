@@ -19,6 +19,10 @@ from .recording import ApiCall, Recorder, chooses
 _FRONT, _BACK = 0, 1
 _FACES = ((_FRONT,), (_BACK,), (_FRONT, _BACK))  # by the number of a `StencilFace`
 _COLOR = STATES["color"]
+# The first, and those after it.
+_VIEWPORTS = STATES["viewport"], STATES["viewport_with_count"]
+_SCISSORS = STATES["scissor"], STATES["scissor_with_count"]
+_RECTANGLE = 4  # operands, after which the rest have defaults
 
 
 class StateCommands(Recorder):
@@ -43,6 +47,14 @@ class StateCommands(Recorder):
     def set_provoking_vertex_mode(self, mode: str) -> None:
         """Which vertex gives flat values: `"first_vertex"` (default) or `"last_vertex"`."""
 
+    def set_patch_control_points(self, count: int) -> None:
+        """The vertices of each patch in a `"patch_list"`, from 1 to 32. Default: 3."""
+        self._record(STATES["patch_control_points"], (count,))
+
+    @chooses(STATES["tessellation_domain_origin"])
+    def set_tessellation_domain_origin(self, origin: str) -> None:
+        """`"upper_left"` (default), or `"lower_left"`, which reverses tessellation's winding."""
+
     def set_viewport(
         self,
         x: float,
@@ -51,13 +63,32 @@ class StateCommands(Recorder):
         height: float,
         min_depth: float = 0,
         max_depth: float = 1,
+        *,
+        index: int = 0,
     ) -> None:
-        """Where clip space lands. A negative height flips `y`. Default: the whole framebuffer."""
-        self._record(STATES["viewport"], (x, y, width, height, min_depth, max_depth))
+        """Where clip space lands. A negative height flips `y`. Default: the whole framebuffer.
 
-    def set_scissor(self, x: int, y: int, width: int, height: int) -> None:
-        """The only pixels that draws may change. Default: the whole framebuffer."""
-        self._record(STATES["scissor"], (x, y, width, height))
+        There are 16, among which a geometry shader may choose. All else goes to `index` 0.
+        """
+        if index == 0:
+            self._record(_VIEWPORTS[0], (x, y, width, height, min_depth, max_depth))
+        else:
+            self._record(_VIEWPORTS[1], (index, x, y, width, height, min_depth, max_depth))
+
+    def set_scissor(self, x: int, y: int, width: int, height: int, *, index: int = 0) -> None:
+        """The only pixels that draws to the viewport `index` may change. Default: all."""
+        if index == 0:
+            self._record(_SCISSORS[0], (x, y, width, height))
+        else:
+            self._record(_SCISSORS[1], (index, x, y, width, height))
+
+    def set_viewport_with_count(self, viewports: Iterable[Sequence[float]]) -> None:
+        """Set the first so many viewports, each to the arguments of a `set_viewport`."""
+        self._set_with_count(*_VIEWPORTS, viewports, "viewportCount-03394")
+
+    def set_scissor_with_count(self, scissors: Iterable[Sequence[int]]) -> None:
+        """Set the first so many scissors, each to `(x, y, width, height)`."""
+        self._set_with_count(*_SCISSORS, scissors, "scissorCount-03397")
 
     @chooses(STATES["rasterizer_discard_enable"])
     def set_rasterizer_discard_enable(self, enable: bool) -> None:
@@ -210,6 +241,24 @@ class StateCommands(Recorder):
     def set_point_size(self, size: float) -> None:
         """The size in pixels, 1 (default) to 256, of points that have none of their own."""
         self._record(STATES["point_size"], (size,))
+
+    def _set_with_count(
+        self, first: State, further: State, given: Iterable[Sequence[float]], rule: str
+    ) -> None:
+        with self._call(further) as call:
+            rows = list(given)
+            if not 1 <= len(rows) <= further.elements:
+                message = f"there are {len(rows)} {first.key}s; give 1 to {further.elements}"
+                raise ValidationError(message, f"VUID-{further.vulkan}-{rule}")
+            for index, row in enumerate(rows):
+                if not (np.iterable(row) and _RECTANGLE <= len(row) <= len(first.values)):
+                    names = ", ".join(operand.name for operand in first.values)
+                    raise ValidationError(f"{first.key} {index} is {row!r}; use ({names})")
+                values = *row, *first.default[len(row) :]
+                if index:
+                    call.add(further, index, *values)
+                else:
+                    call.add(first, *values)
 
     def _set_faces(self, state: State, face_mask: str, *values: object) -> None:
         with self._call(state) as call:

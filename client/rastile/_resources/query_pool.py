@@ -6,20 +6,12 @@ import numpy as np
 
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.api.operands import choice
+from rastile_proto.api.stages import AMPLIFICATION_STATISTICS, STATISTICS
 from rastile_proto.enums import QueryType
 from rastile_proto.limits import MAX_QUERIES
 
 from .arrays import Array
 from .resource import Resource, Session, whole_number
-
-_STATISTICS = (
-    "input_assembly_vertices",
-    "input_assembly_primitives",
-    "vertex_shader_invocations",
-    "clipping_invocations",
-    "clipping_primitives",
-    "fragment_shader_invocations",
-)
 
 
 class QueryPool(Resource):
@@ -40,10 +32,12 @@ class QueryPool(Resource):
         most = self._count - first
         count = most if count is None else whole_number("query_count", count, 0, most)
         request = pb.Request(read_query_pool=pb.ReadQueryPool(query_pool=self._number))
-        counters = np.array(
-            self._session.connection.call(request).reply.query_results.counters, "u8"
-        )
+        results = self._session.connection.call(request).reply.query_results
         self._session.connection.uncollected.warn_of_all()
+        counters = np.array(results.counters, "u8")
         if self._type == QueryType.PIPELINE_STATISTICS:
-            counters = counters.view([(name, "u8") for name in _STATISTICS])
+            more = np.array(results.amplification_counters, "u8")
+            names = STATISTICS + AMPLIFICATION_STATISTICS if more.size else STATISTICS
+            rows = np.hstack([part.reshape(self._count, -1) for part in (counters, more)])
+            counters = rows.ravel().view([(name, "u8") for name in names])
         return counters[first : first + count]

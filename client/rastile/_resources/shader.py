@@ -1,4 +1,4 @@
-"""Users' vertex and fragment shaders."""
+"""Users' shaders."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from rastile_proto import rastile_pb2 as pb
+from rastile_proto.api.stages import STAGES, no_such_stage
 from rastile_proto.errors import ShaderError, ValidationError
 
 from .resource import Resource, Session, whole_number
@@ -25,8 +26,8 @@ class Shader(Resource):
         specialization: Mapping[int, float] | None,
     ) -> None:
         super().__init__(session)
-        if stage not in ("vertex", "fragment") and (stage is not None or isinstance(code, str)):
-            raise ValidationError(f'stage is {stage!r}; use "vertex" or "fragment"')
+        if stage not in STAGES and (stage is not None or isinstance(code, str)):
+            raise ValidationError(no_such_stage(stage))
         if isinstance(code, str):
             from .toolchain import compile_glsl
 

@@ -16,7 +16,13 @@ from rastile_proto.system.cache import DiskCache, default_folder
 from . import executables
 
 _CACHE_BYTES = 16 << 20
-_STAGES = {"vertex": "vert", "fragment": "frag"}
+_STAGES = {
+    "vertex": "vert",
+    "tessellation_control": "tesc",
+    "tessellation_evaluation": "tese",
+    "geometry": "geom",
+    "fragment": "frag",
+}
 
 
 class MissingTool(ShaderError):

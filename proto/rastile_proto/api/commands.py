@@ -6,6 +6,7 @@ from rastile_proto.enums import VertexInputRate
 from rastile_proto.limits import MAX_DESCRIPTOR_SETS, MAX_PUSH_CONSTANTS_SIZE, MAX_VERTEX_ATTRIBUTES
 
 from .operands import Command, Operand, Rule, below, choice, flag, plain
+from .stages import AMPLIFYING_STAGES
 from .state import STATES
 
 INLINE_BUFFER = 0
@@ -83,6 +84,8 @@ DRAW_INDEXED_INDIRECT = _indirect(
 # The rules of those that bind are also put to whole columns of operands, so they use & and |.
 BIND_PIPELINE = Command("bind_pipeline", "vkCmdBindPipeline", Operand("pipeline"))
 BIND_SHADERS = Command("bind_shaders", "vkCmdBindShadersEXT", *plain("vertex fragment"))
+BIND_AMPLIFYING_SHADERS = Command(
+    "bind_amplifying_shaders", "vkCmdBindShadersEXT", *map(Operand, AMPLIFYING_STAGES))
 BIND_INDEX_BUFFER = Command(
     "bind_index_buffer", "vkCmdBindIndexBuffer", *_RANGE, Operand("index_size"),
     rules=[Rule("{command}-indexType-parameter", "an index is {index_size} bytes; use 1, 2 or 4",

@@ -86,7 +86,7 @@ NO_VERTEX_BINDING = Rule("vkCmdSetVertexInputEXT-binding-04793",
 VERTEX_FORMAT = Rule("VkVertexInputAttributeDescription2EXT-format-04805",
                      "{format} is not a format for vertex data")
 NO_VERTEX_SHADER = Rule("{command}-None-08684",
-                        "a fragment shader is bound without a vertex shader")
+                        "a {stage} shader is bound without a vertex shader")
 WRONG_STAGE = Rule("vkCmdBindShadersEXT-pShaders-08469",
                    "a {actual} shader is given as the {wanted} shader")
 NO_DESCRIPTOR = Rule("{command}-None-08114",
@@ -100,9 +100,26 @@ FEEDBACK_LOOP = Rule("{command}-None-09000",
                      "the draw samples the framebuffer that it renders to; "
                      "render that attachment in a framebuffer of its own")
 PATCH_LIST = Rule("{command}-primitiveTopology-10747",
-                  "the topology is patch_list, and there is no tessellation; use another")
+                  "the topology is patch_list, and no tessellation shaders are bound")
+# Vulkan files this under 08889 once there is tessellation. The released ID stays.
 STATIC_PATCH_LIST = Rule("VkPipelineInputAssemblyStateCreateInfo-topology-00430",
-                         "the topology is patch_list, and there is no tessellation; use another")
+                         "the topology is patch_list, and there are no tessellation shaders")
+NO_PATCH_LIST = Rule("{command}-primitiveTopology-10286",
+                     "tessellation shaders are bound, and the topology is {topology}; "
+                     "use patch_list")
+STATIC_NO_PATCH_LIST = Rule("VkGraphicsPipelineCreateInfo-pStages-08888",
+                            "there are tessellation shaders, and the topology is {topology}; "
+                            "use patch_list")
+NO_EVALUATION_SHADER = Rule("VkGraphicsPipelineCreateInfo-pStages-00729",
+                            "a tessellation_control shader needs a tessellation_evaluation shader")
+NO_CONTROL_SHADER = Rule("VkGraphicsPipelineCreateInfo-pStages-00730",
+                         "a tessellation_evaluation shader needs a tessellation_control shader")
+MODE_MISSING = Rule("VkGraphicsPipelineCreateInfo-pStages-{number}",
+                    "neither tessellation shader declares the {mode}")
+MODES_DIFFER = Rule("{command}-OpExecutionMode-{number}",
+                    "the tessellation shaders differ in the {mode}: {control} and {evaluation}")
+GEOMETRY_INPUT = Rule("VkGraphicsPipelineCreateInfo-pStages-{number}",
+                      "the geometry shader takes {wanted}, and {source} gives {given}")
 INTEGER_BLEND = Rule("{command}-blendEnable-04727",
                      "blending is on for attachment {name!r}, whose format {format} holds integers")
 LINE_ALPHA_TO_COVERAGE = Rule("{command}-None-10608",

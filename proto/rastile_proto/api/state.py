@@ -11,7 +11,9 @@ from rastile_proto.errors import ValidationError
 from rastile_proto.limits import (
     MAX_COLOR_ATTACHMENTS,
     MAX_EXTRA_OVERESTIMATION,
+    MAX_PATCH_SIZE,
     MAX_SIDE,
+    MAX_VIEWPORTS,
     VIEWPORT_BOUNDS,
 )
 
@@ -24,6 +26,7 @@ class Affects(Flag):
     CODE = auto()  # it picks kernels, or decides which other state a draw needs
     DATA = auto()  # kernels read it from the draw record, so changing it compiles nothing
     BOTH = CODE | DATA
+    VIEWPORTS = auto()  # it is in the copies of a draw record that further viewports get
 
 
 class State(Command):
@@ -69,8 +72,12 @@ def _rasterizes(s: Any) -> bool:
 
 
 def _draws_lines(s: Any) -> bool:
-    outlined = s.primitive_topology.startswith("triangle") and s.polygon_mode == "line"
-    return _rasterizes(s) and (outlined or s.primitive_topology.startswith("line"))
+    outlined = s.primitives == "triangle" and s.polygon_mode == "line"
+    return _rasterizes(s) and (outlined or s.primitives == "line")
+
+
+def _tessellates(s: Any) -> bool:
+    return bool(s.primitive_topology == "patch_list")
 
 
 def _with(key: str) -> Callable[[Any], bool]:
@@ -136,6 +143,14 @@ _SCISSOR = [
     Operand("width", "i", (0, _INT_MAX), "vkCmdSetScissor-offset-00596"),
     Operand("height", "i", (0, _INT_MAX), "vkCmdSetScissor-offset-00597"),
 ]
+_FURTHER_VIEWPORT, _FURTHER_SCISSOR = (
+    Operand("index", "I", (1, MAX_VIEWPORTS - 1), vuid)
+    for vuid in ("vkCmdSetViewport-firstViewport-01223", "vkCmdSetScissor-firstScissor-00592")
+)
+_PATCH_SIZE = Operand(
+    "count", "I", (1, MAX_PATCH_SIZE), "vkCmdSetPatchControlPointsEXT-patchControlPoints-04874",
+    pipeline_vuid="VkPipelineTessellationStateCreateInfo-patchControlPoints-01214",
+)  # fmt: skip
 _STENCIL_OPS = [
     choice("fail_op", e.StencilOp, "vkCmdSetStencilOp-failOp-parameter"),
     choice("pass_op", e.StencilOp, "vkCmdSetStencilOp-passOp-parameter"),
@@ -152,7 +167,8 @@ _EQUATION = [
     )
 ]
 _COMPARE_OP = choice("op", e.CompareOp, "vkCmdSetDepthCompareOp-depthCompareOp-parameter")
-_WHOLE_FRAMEBUFFER = 0  # as a viewport's width, which no command can set
+_WHOLE_VIEWPORT = [0, 0, 0, 0, 0, 1]  # no command can set a width of 0
+_WHOLE_SCISSOR = [0, 0, MAX_SIDE, MAX_SIDE]
 
 _ROWS = [
     State("primitive_topology", "PrimitiveTopology", _BOTH, [_TOPOLOGY], [3], "07842"),
@@ -161,9 +177,16 @@ _ROWS = [
     _switch("depth_clip_negative_one_to_one", "DepthClipNegativeOneToOneEXT", _DATA, "07639"),
     _mode("provoking_vertex_mode", "ProvokingVertexModeEXT", _DATA, e.ProvokingVertexMode,
           "provokingVertexMode", "07636", _rasterizes),
-    State("viewport", "Viewport", _DATA, _VIEWPORT, [0, 0, _WHOLE_FRAMEBUFFER, 0, 0, 1],
-          rules=_VIEWPORT_RULES),
-    State("scissor", "Scissor", _DATA, _SCISSOR, [0, 0, MAX_SIDE, MAX_SIDE]),
+    State("patch_control_points", "PatchControlPointsEXT", _BOTH, [_PATCH_SIZE], [3], "04875",
+          _tessellates),
+    _mode("tessellation_domain_origin", "TessellationDomainOriginEXT", _CODE,
+          e.TessellationDomainOrigin, "domainOrigin", "07619", _tessellates),
+    State("viewport", "Viewport", _DATA, _VIEWPORT, _WHOLE_VIEWPORT, rules=_VIEWPORT_RULES),
+    State("scissor", "Scissor", _DATA, _SCISSOR, _WHOLE_SCISSOR),
+    State("viewport_with_count", "ViewportWithCount", Affects.VIEWPORTS, _VIEWPORT,
+          _WHOLE_VIEWPORT, element=_FURTHER_VIEWPORT, rules=_VIEWPORT_RULES),
+    State("scissor_with_count", "ScissorWithCount", Affects.VIEWPORTS, _SCISSOR, _WHOLE_SCISSOR,
+          element=_FURTHER_SCISSOR),
     _mode("cull_mode", "CullMode", _DATA, e.CullMode, "cullMode", "07840", _rasterizes),
     _mode("front_face", "FrontFace", _DATA, e.FrontFace, "frontFace", "07841", _rasterizes),
     _mode("polygon_mode", "PolygonModeEXT", _CODE, e.PolygonMode, "polygonMode", "07621",

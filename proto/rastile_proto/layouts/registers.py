@@ -1,13 +1,14 @@
 """The registers, which hold all state as one block of bytes, and the draw record.
 
-State that only picks kernels comes first, and state that only kernels read comes last. So one slice
-keys a draw's kernels, and another is the head of its record, with no conversion in between.
+State that only picks kernels comes first, and state that only kernels read comes after all that
+picks them. So one slice keys a draw's kernels, and another is the head of its record, with no
+conversion in between. The further viewports, which few draws use, come last.
 """
 
 from __future__ import annotations
 
 import struct
-from ctypes import Structure, c_float, c_int32, c_uint32, c_uint64, sizeof
+from ctypes import Structure, c_float, c_int32, c_uint16, c_uint32, c_uint64, sizeof
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
@@ -33,11 +34,16 @@ def _fields(affects: Affects) -> list[tuple[str, Any]]:
 class Registers(Structure):
     """Every state's current value, as a command buffer is resolved."""
 
-    _fields_ = (*_fields(Affects.CODE), *_fields(Affects.BOTH), *_fields(Affects.DATA))
+    _fields_ = tuple(
+        field
+        for affects in (Affects.CODE, Affects.BOTH, Affects.DATA, Affects.VIEWPORTS)
+        for field in _fields(affects)
+    )
 
 
 RECORD_START: int = getattr(Registers, _fields(Affects.BOTH)[0][0]).offset
 KEY_END: int = getattr(Registers, _fields(Affects.DATA)[0][0]).offset
+RECORD_END: int = getattr(Registers, _fields(Affects.VIEWPORTS)[0][0]).offset
 
 
 class StateValues(Struct[Side]):
@@ -78,6 +84,9 @@ class DrawBindings(Struct[Side]):
     push_constants = Scalar(c_uint32)
     vertex_descriptors = Scalar(c_uint32)
     fragment_descriptors = Scalar(c_uint32)
+    geometry_descriptors = Scalar(c_uint32)
+    control_descriptors = Scalar(c_uint32)
+    evaluation_descriptors = Scalar(c_uint32)
 
 
 @with_fields
@@ -99,6 +108,14 @@ class DrawKernels(Struct[Side]):
     occludes = Scalar(c_uint32)  # every sample that it covers ends up at its depth, or nearer
     vertex_rows = Scalar(c_uint32)
     point_size_word = Scalar(c_uint32)  # in the vertex; 0 if the state gives the size
+    # All these are 0 unless the draw has a geometry shader or tessellation.
+    feed = Scalar(c_uint16)
+    control = Scalar(c_uint16)
+    tessellator = Scalar(c_uint16)
+    evaluation = Scalar(c_uint16)
+    geometry = Scalar(c_uint16)
+    record_rows = Scalar(c_uint16)  # of a vertex as the vertex kernel leaves it for those stages
+    gain = Scalar(c_uint32)  # how many plain positions each of its own may come to
 
 
 @with_fields
@@ -158,7 +175,10 @@ DEFAULTS = _defaults()
 
 
 def decode(key: bytes, attachments: int) -> SimpleNamespace:
-    """The state that affects code, with enumerations by name and only the attachments in use."""
+    """The state that affects code, with enumerations by name and only the attachments in use.
+
+    It also has the `primitives` that the topology forms: "point", "line", "triangle" or "patch".
+    """
 
     def value(state: State, element: int) -> Any:
         numbers = _layout(state).unpack(key[byte_range(state, element)])
@@ -175,7 +195,7 @@ def decode(key: bytes, attachments: int) -> SimpleNamespace:
                 value(state, element) for element in range(used_elements(state, attachments))
             )
             found[state.key] = elements if state.elements > 1 else elements[0]
-    return SimpleNamespace(**found)
+    return SimpleNamespace(**found, primitives=found["primitive_topology"].partition("_")[0])
 
 
 def used_elements(state: State, attachments: int) -> int:

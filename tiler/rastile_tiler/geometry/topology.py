@@ -34,21 +34,29 @@ _ROWS = {
     "line_strip_with_adjacency": (4, 1, 1, 2, 2, _STRIP),
     "triangle_list_with_adjacency": (6, 6, 0, 2, 4, _LIST),
     "triangle_strip_with_adjacency": (6, 2, 0, 2, 4, _ALTERNATING),
+    "patch_list": (0, 0, 0, 0, 0, _LIST),  # the state has its sizes
 }
 LOOK_BACK = 5
 """How far before its last position a primitive can begin."""
+
+
+def vertices_for_a_primitive(topology: str, patch_size: int) -> int:
+    """How many more vertices each primitive after the first takes."""
+    return _ROWS[topology][1] or patch_size
 
 
 class Topology:
     """A draw's topology, as a row that the kernel looks up."""
 
     def __init__(self, draw: Draw) -> None:
-        rows = [_ROWS[name] for name in PrimitiveTopology if name in _ROWS]
+        rows = [_ROWS[name] for name in PrimitiveTopology]
         row = (
             table([number for row in rows for number in row], U32)
             + draw.state.primitive_topology * 6
         )
-        self.size, self.step, *self.offsets, kind = (row[k] for k in range(6))
+        size, step, *self.offsets, kind = (row[k] for k in range(6))
+        patch_size = draw.state.patch_control_points
+        self.size, self.step = (where(size == 0, patch_size, number) for number in (size, step))
         self.is_line_strip, self.alternates = kind == _STRIP, kind == _ALTERNATING
         self.is_fan = kind == _FAN
         first, second, third = self.offsets

@@ -6,7 +6,13 @@ import functools
 import operator
 
 from rastile_jit.interface import VertexOutputs
-from rastile_jit.keys import CLIP_DISTANCE_SLOT, POINT_SIZE_SLOT, AttributeKey, VertexKey
+from rastile_jit.keys import (
+    CLIP_DISTANCE_SLOT,
+    POINT_SIZE_SLOT,
+    AttributeKey,
+    VertexKey,
+    vertex_rows,
+)
 from rastile_jit.raster import linkage
 from rastile_jit.raster.state import RasterState
 from rastile_jit.records import (
@@ -67,7 +73,7 @@ def _shade(key: VertexKey, arguments: VertexArguments) -> None:
     raster, program = RasterState(draw, scene.target), linkage.vertex_program(key.program)
     guard_band = raster.guard_band()
     inputs = _Inputs(key, process, scene, draw, work.instance)
-    rows = key.rows
+    rows = vertex_rows(key.slots)
     vertices = linkage.row(scene, work.vertex_base)
     with loop(0, count, LANES) as done:
         inputs.start(indices, base, done, count)

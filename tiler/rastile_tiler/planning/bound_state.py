@@ -7,20 +7,23 @@ from dataclasses import dataclass
 
 from rastile_proto.api import rules
 from rastile_proto.api.operands import Command
+from rastile_proto.api.state import STATES
 from rastile_proto.layouts import registers
 from rastile_proto.layouts.structs import packer
-from rastile_proto.limits import MAX_PUSH_CONSTANTS_SIZE
-from rastile_tiler.resources.objects import BufferRange, Shader
+from rastile_proto.limits import MAX_PUSH_CONSTANTS_SIZE, MAX_VIEWPORTS
+from rastile_tiler.resources.objects import BufferRange, Shaders
 
 from .descriptors import Describer, DescriptorTable, Place, Pushed
 from .drafts import Draft
 from .pipelines import VERTEX_INPUT_BIT, Pipeline, copy_state
 from .plans import Pass
-from .variants import FamilyKey, VariantCache, VariantFamily
+from .stage_keys import FamilyKey
+from .variants import VariantCache, VariantFamily
 from .vertex_input import VertexInput
 
 _DRAW_BINDINGS = packer(registers.DrawBindings)
-_NO_DESCRIPTORS = DescriptorTable()
+_NO_DESCRIPTORS, _NO_SHADERS = DescriptorTable(), Shaders()
+_VIEWPORT_STATE = [(STATES[key], STATES[f"{key}_with_count"]) for key in ("viewport", "scissor")]
 
 
 @dataclass(slots=True)
@@ -42,7 +45,7 @@ class PreparedBindings:
 
     for_pass: Pass
     family: VariantFamily
-    descriptors: list[DescriptorTable]  # of the vertex and the fragment shader
+    descriptors: list[DescriptorTable]  # of each of `Shaders`
     record: bytes  # a `DrawBindings`
 
 
@@ -57,10 +60,10 @@ class BoundState:
         self.draft, self.variants = draft, variants
         self.registers = bytearray(registers.DEFAULTS)
         self.key = memoryview(self.registers)[: registers.KEY_END]
-        self.draw_state = memoryview(self.registers)[registers.RECORD_START :]
+        self.draw_state = memoryview(self.registers)[registers.RECORD_START : registers.RECORD_END]
         self.assigned = 0  # the set of states that commands have set
         self.pipeline: Pipeline | None = None
-        self.shaders: tuple[Shader | None, Shader | None] = (None, None)
+        self.shaders = _NO_SHADERS
         self.vertex_input = VertexInput()
         self.vertex_buffers: dict[int, BufferRange] = {}
         self.index_buffer = NO_INDICES
@@ -89,7 +92,7 @@ class BoundState:
             unset = self.pipeline.static & ~self.assigned
             copy_state(self.registers, registers.DEFAULTS, unset)
             self.vertex_input = VertexInput() if unset & VERTEX_INPUT_BIT else self.vertex_input
-            self.shaders = (None, None)
+            self.shaders = _NO_SHADERS
         if pipeline:
             copy_state(self.registers, pipeline.registers, pipeline.static)
             if pipeline.static & VERTEX_INPUT_BIT:
@@ -99,7 +102,7 @@ class BoundState:
         self.pipeline = pipeline
         self.prepared = self._pass = None
 
-    def bind_shaders(self, shaders: tuple[Shader | None, Shader | None]) -> None:
+    def bind_shaders(self, shaders: Shaders) -> None:
         self.bind_pipeline(None)
         self.shaders = shaders
 
@@ -133,13 +136,14 @@ class BoundState:
         if current is not self._pass:
             self._family = self._descriptor_tables = self._attribute_table = None
             self._pass = current
-        vertex, fragment = tables = self._descriptor_tables or self._add_descriptors(draw, current)
-        family = self._family or self._find_family(draw, current, vertex, fragment)
+        tables = self._descriptor_tables or self._add_descriptors(draw, current)
+        family = self._family or self._find_family(draw, current, tables)
         if self._attribute_table is None:
             table = self.vertex_input.table(family.locations, self.vertex_buffers, draw)
             self._attribute_table = self.draft.add_table(table, attribute_pointers(len(table)))
-        if self.shaders[0]:
+        if self.shaders.vertex:
             current.runs_shaders = True
+            current.amplifies |= bool(self.shaders.geometry or self.shaders.control)
             if self._constant_table is None:
                 self._constant_table = self.draft.add_table(self.push_constants)
         indices = self.index_buffer
@@ -151,30 +155,43 @@ class BoundState:
             self.restart_index,
             self._attribute_table,
             self._constant_table or 0,
-            vertex.offset,
-            fragment.offset,
+            *[table.offset for table in tables],
         )
         self.prepared = PreparedBindings(current, family, tables, record)
         return self.prepared
 
+    def further_viewports(self, record: bytes) -> bytes:
+        """The records that follow that of a draw whose geometry shader picks viewports.
+
+        Each has the state of one viewport, and draws nothing of its own.
+        """
+        copy, records = bytearray(record), []
+        draw: registers.Draw = registers.Draw.from_buffer(copy)
+        draw.call.count, draw.call.instance_count = 0, 1
+        for index in range(1, MAX_VIEWPORTS):
+            for first, further in _VIEWPORT_STATE:
+                values = self.registers[registers.byte_range(further, index)]
+                start = registers.byte_range(first).start - registers.RECORD_START
+                copy[start : start + len(values)] = values
+            records.append(bytes(copy))
+        return b"".join(records)
+
     def _add_descriptors(self, draw: Command, current: Pass) -> list[DescriptorTable]:
-        vertex, fragment = self._descriptor_tables = [
+        tables = self._descriptor_tables = [
             Describer(shader, draw, self.draft, current).table(self.descriptors)
             if shader and shader.interface.bindings
             else _NO_DESCRIPTORS
             for shader in self.shaders
         ]
-        if self._family:
-            key = self._family.key
-            if key.vertex_descriptors != vertex.keys or key.fragment_descriptors != fragment.keys:
-                self._family = None
-        return self._descriptor_tables
+        if self._family and self._family.key[-len(tables) :] != tuple(t.keys for t in tables):
+            self._family = None
+        return tables
 
     def _find_family(
-        self, draw: Command, current: Pass, vertex: DescriptorTable, fragment: DescriptorTable
+        self, draw: Command, current: Pass, tables: list[DescriptorTable]
     ) -> VariantFamily:
         attachments, attributes = current.framebuffer.attachments, self.vertex_input.keys()
-        key = FamilyKey(attachments, *self.shaders, attributes, vertex.keys, fragment.keys)
+        key = FamilyKey(attachments, self.shaders, attributes, *(table.keys for table in tables))
         self._family = self.variants.family(key, draw)
         return self._family
 

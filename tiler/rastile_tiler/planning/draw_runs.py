@@ -88,6 +88,8 @@ def resolve_run(run: Run, bound: BoundState, current: Pass) -> list[Variant]:
         family.variants.get(key) or bound.variants.add(family, key, commands.DRAW)
         for family, key in zip(families, setters.keys(examples), strict=True)
     ]
+    if any(variant.picks_viewports for variant in variants):
+        raise Declined
     if vertices:
         vertices.make_tables({family.key.attributes: family.locations for family in families})
     assigned = bound.assigned | setters.assigned
@@ -106,7 +108,7 @@ def resolve_run(run: Run, bound: BoundState, current: Pass) -> list[Variant]:
     kept = calls.draw_something()
     rows = slice(None) if kept.all() else kept
     bound.draft.add_records(records.array[rows], run.start + run.draws[rows])
-    current.positions += calls.positions()
+    current.positions += calls.positions(np.array([v.gain for v in variants])[which])
     return [variants[k] for k in np.bincount(which[rows]).nonzero()[0].tolist()]
 
 

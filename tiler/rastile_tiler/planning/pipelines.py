@@ -6,17 +6,18 @@ A set of states is an integer with a bit for each state, or for each of its face
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from types import SimpleNamespace
 from typing import NamedTuple
 
 from rastile_proto.api import commands, rules
 from rastile_proto.api.operands import Command
+from rastile_proto.api.stages import AMPLIFYING_STAGES, STAGES
 from rastile_proto.api.state import STATES, State
 from rastile_proto.enums import PrimitiveTopology
 from rastile_proto.errors import ValidationError
 from rastile_proto.layouts import registers
-from rastile_tiler.resources.objects import Shader
+from rastile_tiler.resources.objects import Shader, Shaders
 from rastile_tiler.resources.table import ResourceTable
 
 from .command_lists import CommandList
@@ -25,7 +26,6 @@ from .vertex_input import VertexInput
 _ELEMENTS = [(state, element) for state in STATES.values() for element in range(state.elements)]
 BITS = {pair: 1 << place for place, pair in enumerate(_ELEMENTS)}
 VERTEX_INPUT_BIT = 1 << len(_ELEMENTS)
-_PATCH_LIST = list(PrimitiveTopology).index(PrimitiveTopology.PATCH_LIST)
 
 
 class PlainState(NamedTuple):
@@ -86,12 +86,26 @@ def set_state(target: bytearray, state: State, operands: bytes, start: int) -> i
     return BITS[state, element]
 
 
-def find_shaders(resources: ResourceTable, *numbers: int) -> tuple[Shader | None, Shader | None]:
-    vertex, fragment = (resources.get(number, Shader) if number else None for number in numbers)
-    for shader, stage in ((vertex, "vertex"), (fragment, "fragment")):
+def find_shaders(resources: ResourceTable, vertex: int, fragment: int) -> Shaders:
+    return Shaders(*_find(resources, (vertex, fragment), STAGES))
+
+
+def with_amplifying(shaders: Shaders, resources: ResourceTable, *numbers: int) -> Shaders:
+    """The same vertex and fragment shaders, with these of the `AMPLIFYING_STAGES`."""
+    found = Shaders(*shaders[:2], *_find(resources, numbers, AMPLIFYING_STAGES))
+    if bool(found.control) != bool(found.evaluation):
+        raise (rules.NO_EVALUATION_SHADER if found.control else rules.NO_CONTROL_SHADER).error()
+    return found
+
+
+def _find(
+    resources: ResourceTable, numbers: Iterable[int], stages: Iterable[str]
+) -> Iterator[Shader | None]:
+    for number, stage in zip(numbers, stages, strict=False):
+        shader = resources.get(number, Shader) if number else None
         if shader and shader.key.stage != stage:
             raise rules.WRONG_STAGE.error(actual=shader.key.stage, wanted=stage)
-    return vertex, fragment
+        yield shader
 
 
 class Pipeline:
@@ -102,7 +116,7 @@ class Pipeline:
     ) -> None:
         self.registers = bytearray(registers.DEFAULTS)
         self.vertex_input = VertexInput()
-        self.shaders: tuple[Shader | None, Shader | None] = (None, None)
+        self.shaders = Shaders()
         self.static, self.dynamic = _STATIC_BY_DEFAULT, 0
         for opcode, start in zip(given.opcodes.tolist(), given.starts.tolist(), strict=True):
             command = commands.COMMANDS[opcode]
@@ -118,9 +132,8 @@ class Pipeline:
                 raise ValidationError(f"opcode {opcode} is no state that a pipeline has")
             self.dynamic |= bits_of(listed) if isinstance(listed, State) else VERTEX_INPUT_BIT
         self.static &= ~self.dynamic
-        topology = registers.Registers.from_buffer_copy(self.registers).primitive_topology
-        if topology == _PATCH_LIST and self.static & bits_of(STATES["primitive_topology"]):
-            raise rules.STATIC_PATCH_LIST.error()
+        if self.static & bits_of(STATES["primitive_topology"]):
+            self._check_topology()
 
     def check_draw(self, draw: Command, assigned: int, needed: int) -> None:
         """Refuse a draw that has set static state, or lacks dynamic state that it needs.
@@ -143,10 +156,19 @@ class Pipeline:
         called = (assigned | (assigned >> 1)) & _FRONT_FACES
         return needed & self.dynamic & ~(assigned | called | (called << 1))
 
+    def _check_topology(self) -> None:
+        number = registers.Registers.from_buffer_copy(self.registers).primitive_topology
+        topology = list(PrimitiveTopology)[number]
+        if (topology == "patch_list") != bool(self.shaders.control):
+            rule = rules.STATIC_NO_PATCH_LIST if self.shaders.control else rules.STATIC_PATCH_LIST
+            raise rule.error(topology=topology)
+
     def _take(self, command: Command, values: tuple[int, ...], resources: ResourceTable) -> None:
         match command:
             case commands.BIND_SHADERS:
                 self.shaders = find_shaders(resources, *values)
+            case commands.BIND_AMPLIFYING_SHADERS:
+                self.shaders = with_amplifying(self.shaders, resources, *values)
             case commands.SET_VERTEX_INPUT:
                 self.static |= VERTEX_INPUT_BIT
             case commands.VERTEX_BINDING:

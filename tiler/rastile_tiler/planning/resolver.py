@@ -10,6 +10,7 @@ from rastile_proto.api.state import State
 from rastile_proto.errors import ValidationError, too_many_commands
 from rastile_proto.layouts import registers
 from rastile_proto.layouts.structs import packer
+from rastile_proto.limits import MAX_VIEWPORTS
 from rastile_tiler.geometry.chunking import INSTANCE_COST
 from rastile_tiler.memory.storage import Heap
 from rastile_tiler.resources.framebuffers import ClearBox, Framebuffer
@@ -22,7 +23,14 @@ from .command_lists import CommandList
 from .drafts import Draft
 from .draw_runs import resolve_run
 from .passes import PassBuilder
-from .pipelines import PLAIN_STATE, VERTEX_INPUT_BIT, Pipeline, find_shaders, set_state
+from .pipelines import (
+    PLAIN_STATE,
+    VERTEX_INPUT_BIT,
+    Pipeline,
+    find_shaders,
+    set_state,
+    with_amplifying,
+)
 from .plans import Pass
 from .references import References
 from .runs.run import Declined, Run, stretches
@@ -281,10 +289,14 @@ class Resolver:
             bound.pipeline.check_draw(draw, bound.assigned, variant.needed)
         if count and instances and not self._skips_draws:
             draft = self._draft
-            draft.records += b"".join((bound.draw_state, prepared.record, variant.record, call))
+            record = b"".join((bound.draw_state, prepared.record, variant.record, call))
+            draft.records += record
             draft.draw_places.append(self._place)
+            if variant.picks_viewports:
+                draft.records += bound.further_viewports(record)
+                draft.draw_places.extend([self._place] * (MAX_VIEWPORTS - 1))
             self._used_variants.add(variant)
-            current.positions += (count + INSTANCE_COST) * instances
+            current.positions += (count * variant.gain + INSTANCE_COST) * instances
 
     # Bindings
 
@@ -293,6 +305,9 @@ class Resolver:
 
     def _bind_shaders(self, vertex: int, fragment: int) -> None:
         self._bound.bind_shaders(find_shaders(self._resources, vertex, fragment))
+
+    def _bind_amplifying_shaders(self, *numbers: int) -> None:
+        self._bound.bind_shaders(with_amplifying(self._bound.shaders, self._resources, *numbers))
 
     def _bind_index_buffer(
         self, buffer: int, start: int, size: int, offset: int, index_size: int
@@ -360,6 +375,7 @@ _HANDLERS: dict[Command, Callable[..., Pauses | None]] = {
     commands.DRAW_INDEXED_INDIRECT: Resolver._draw_indexed_indirect,
     commands.BIND_PIPELINE: Resolver._bind_pipeline,
     commands.BIND_SHADERS: Resolver._bind_shaders,
+    commands.BIND_AMPLIFYING_SHADERS: Resolver._bind_amplifying_shaders,
     commands.BIND_INDEX_BUFFER: Resolver._bind_index_buffer,
     commands.SET_PRIMITIVE_RESTART_INDEX: Resolver._set_primitive_restart_index,
     commands.BIND_VERTEX_BUFFERS: Resolver._bind_vertex_buffers,

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections import Counter, OrderedDict
+from collections import OrderedDict
 from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import NamedTuple, cast, get_args
 
 from rastile_jit import keys
-from rastile_jit.interface import TWIN, DescriptorKey, Interface, Reach, ShaderKey
+from rastile_jit.interface import Interface
 from rastile_jit.programs import builtin
 from rastile_jit.simd import LANES
 from rastile_proto.api import rules
@@ -18,29 +18,17 @@ from rastile_proto.api.operands import Command
 from rastile_proto.errors import Error
 from rastile_proto.layouts import registers
 from rastile_tiler.kernels.registry import Kernel, KernelRegistry
-from rastile_tiler.resources.framebuffers import AttachmentFormats
-from rastile_tiler.resources.objects import Shader
 
+from . import fragment_keys
 from .pipelines import needed_by
+from .stage_keys import Amplification, FamilyKey, with_twins
 
 _MOST_WEIGHT = 4096  # in variants
 _SHADER_BYTES = 1 << 14  # of code, which weigh as much as one variant
 _PATH_VARIABLE = "RASTILE_COVERAGE_PATH"
 _PLAIN_VARIABLE = "RASTILE_PLAIN_SHADING"
-_UNWRITTEN = keys.OutputKey("r8_unorm", 0, ())
-_DEPTH_ORDERS = {"less": 1, "less_or_equal": 1, "greater": -1, "greater_or_equal": -1}
-_REPLACES = ("one", "zero", "add") * 2
-
-
-class FamilyKey(NamedTuple):
-    """All that picks a draw's kernels, besides its state."""
-
-    attachments: AttachmentFormats
-    vertex_shader: Shader | None
-    fragment_shader: Shader | None
-    attributes: tuple[keys.AttributeKey, ...]
-    vertex_descriptors: tuple[DescriptorKey, ...]
-    fragment_descriptors: tuple[DescriptorKey, ...]
+_HIGHEST_GAIN = 1 << 18  # with which one position fills a chunk
+_SAMPLING = keys.VertexKey, keys.ControlKey, keys.EvaluationKey, keys.GeometryKey, keys.FragmentKey
 
 
 class Variant:
@@ -49,6 +37,11 @@ class Variant:
     def __init__(self, needed: int, kernels: list[Kernel], numbers: registers.DrawKernels) -> None:
         self.needed = needed  # the states that have to be set
         self.kernels, self.record = kernels, bytes(numbers)
+        self.gain: int = numbers.gain or 1  # by which its positions count
+        self.picks_viewports = any(
+            isinstance(key, keys.GeometryKey) and keys.VIEWPORT_SLOT in key.interface.outputs
+            for key in (kernel.key for kernel in kernels)
+        )
 
 
 class _Programs(NamedTuple):
@@ -61,10 +54,9 @@ class _Programs(NamedTuple):
 
 
 def _programs(family_key: FamilyKey, flat: bool = False) -> _Programs:
-    if family_key.vertex_shader:
-        return _Programs(
-            *family_key.vertex_shader, *(family_key.fragment_shader or (None, Interface()))
-        )
+    shaders = family_key.shaders
+    if shaders.vertex:
+        return _Programs(*shaders.vertex, *(shaders.fragment or (None, Interface())))
     stored = {a.location: len(FORMATS[a.format].channels) for a in family_key.attributes}
     key = builtin.key_for(family_key.attachments.names, stored, flat)
     vertex, fragment = builtin.interfaces(key)
@@ -75,21 +67,21 @@ class VariantFamily:
     """The variants that share a `FamilyKey`, by the bytes of the state that affects code."""
 
     def __init__(self, family_key: FamilyKey, draw: Command) -> None:
-        self.key = family_key
+        self.key, shaders = family_key, family_key.shaders
         self.variants: dict[bytes, Variant] = {}
         self.locations = _programs(family_key).vertex_interface.inputs
         described = {attribute.location for attribute in family_key.attributes}
-        if not family_key.vertex_shader and family_key.fragment_shader:
-            raise rules.NO_VERTEX_SHADER.error(draw)
-        if not family_key.vertex_shader and 0 not in described:
+        if not shaders.vertex and (other := next(filter(None, shaders), None)):
+            raise rules.NO_VERTEX_SHADER.error(draw, stage=other.key.stage)
+        if not shaders.vertex and 0 not in described:
             raise rules.NO_POSITION.error(draw)
         if missing := set(self.locations) - described:
             raise rules.NO_ATTRIBUTE.error(draw, location=min(missing))
 
     @property
     def weight(self) -> int:
-        shaders = self.key.vertex_shader, self.key.fragment_shader
-        return 1 + len(self.variants) + sum(len(s.key.code) // _SHADER_BYTES for s in shaders if s)
+        code = sum(len(shader.key.code) // _SHADER_BYTES for shader in self.key.shaders if shader)
+        return 1 + len(self.variants) + code
 
 
 class VariantCache:
@@ -113,20 +105,17 @@ class VariantCache:
     def add(self, family: VariantFamily, state_bytes: bytes, draw: Command) -> Variant:
         attachments = family.key.attachments
         state = registers.decode(state_bytes, len(attachments.names))
-        _check(state, attachments, draw)
-        wanted = (
-            {}
-            if state.rasterizer_discard_enable
-            else _kernel_keys(family.key, state, self._forced_path)
-        )
-        numbers = _kernel_facts(wanted)
-        wanted = _plainly(wanted) if self._shades_plainly else _deferred(wanted)
+        stages = Amplification(family.key, state, draw)
+        state.primitives = stages.primitives
+        if not state.rasterizer_discard_enable:
+            fragment_keys.check(state, attachments, draw)
+        wanted, numbers = _kernel_keys(family.key, state, stages, self._forced_path)
+        wanted = _plainly(wanted) if self._shades_plainly else fragment_keys.deferred(wanted)
         if isinstance(shade := wanted.get("shade"), keys.ShadeKey):
             numbers.packs_pixels = shade.packs_pixels
         kernels = {role: self._kernels.get(key) for role, key in wanted.items()}
         for role, kernel in kernels.items():
             setattr(numbers, role, kernel.number)
-        numbers.extended_batch = 1 if _shape(state) == "triangle" else LANES
         variant = Variant(needed_by(state, len(attachments.names)), list(kernels.values()), numbers)
         family.variants[state_bytes] = variant
         self._note_growth(1)
@@ -148,174 +137,77 @@ def forced_coverage_path(environment: Mapping[str, str]) -> keys.CoveragePath | 
     return cast(keys.CoveragePath, name) if name else None
 
 
-def _assembled(state: SimpleNamespace) -> str:
-    return str(state.primitive_topology.partition("_")[0])
-
-
-def _shape(state: SimpleNamespace) -> str:
-    outlined = _assembled(state) == "triangle" and state.polygon_mode != "fill"
-    return str(state.polygon_mode) if outlined else _assembled(state)
-
-
-def _check(state: SimpleNamespace, attachments: AttachmentFormats, draw: Command) -> None:
-    if state.primitive_topology == "patch_list":
-        raise rules.PATCH_LIST.error(draw)
-    if state.rasterizer_discard_enable:
-        return
-    for name, format, blends in zip(
-        attachments.names, attachments.formats, state.color_blend_enable, strict=True
-    ):
-        if blends and FORMATS[format].is_integer:
-            raise rules.INTEGER_BLEND.error(draw, name=name, format=format)
-    mode = state.line_rasterization_mode
-    by_whole_pixels = _shape(state) == "line" and mode in ("bresenham", "rectangular_smooth")
-    if by_whole_pixels and state.alpha_to_coverage_enable:
-        raise rules.LINE_ALPHA_TO_COVERAGE.error(draw, mode=mode)
-
-
 def _kernel_keys(
-    family_key: FamilyKey, state: SimpleNamespace, forced_path: keys.CoveragePath | None
-) -> dict[str, keys.KernelKey]:
-    """A draw's keys, by their field in `DrawKernels`. What cannot matter is left out of them."""
-    attachments = family_key.attachments
+    family_key: FamilyKey,
+    state: SimpleNamespace,
+    stages: Amplification,
+    forced_path: keys.CoveragePath | None,
+) -> tuple[dict[str, keys.KernelKey], registers.DrawKernels]:
+    """A draw's keys by their field in `DrawKernels`, and what its kernels know of each other."""
     programs = _programs(family_key, flat=state.shade_model == "flat")
-    vertex, fragment = programs.vertex_interface, programs.fragment_interface
-    corners, drawn_as = keys.corners_of(_assembled(state)), _shape(state)
+    last_shader = family_key.shaders.geometry or family_key.shaders.evaluation
+    last = last_shader.interface if last_shader else programs.vertex_interface
+    drawn_as, fragment = fragment_keys.drawn_as(state), programs.fragment_interface
+    facts = registers.DrawKernels(extended_batch=1 if drawn_as == "triangle" else LANES)
+    slots = (*fragment.inputs, *(keys.CLIP_DISTANCE_SLOT + k for k in range(last.clip_distances)))
+    if last.writes_point_size and drawn_as == "point":
+        facts.point_size_word = 4 + len(slots)
+        slots += (keys.POINT_SIZE_SLOT,)
+    facts.vertex_rows = keys.vertex_rows(slots)
+    facts.gain = min(stages.gain(facts.vertex_rows), _HIGHEST_GAIN)
+
+    read = programs.vertex_interface.inputs
+    attributes = tuple(a for a in family_key.attributes if a.location in read)
+    descriptors = with_twins(family_key.vertex_descriptors)
+    found = stages.kernel_keys(keys.VertexKey(programs.vertex, descriptors, attributes, slots))
+    if isinstance(vertex := found["vertex"], keys.VertexKey) and vertex.feeds:
+        facts.record_rows = keys.record_rows(vertex.slots)
+    if state.rasterizer_discard_enable:  # only statistics can tell, and what amplifies has its own
+        return found if facts.gain else {}, facts
+
+    cull, cover = _shape_keys(state, family_key, fragment, forced_path)
+    found["cull"] = cull
+    found["fragment"] = key = fragment_keys.fragment_key(
+        state, family_key.attachments, cover, programs.fragment, fragment,
+        with_twins(family_key.fragment_descriptors), slots,
+    )  # fmt: skip
+    fragment_keys.note_facts(key, facts)
+    if cull.corners == keys.corners_of(drawn_as):
+        found["cover"] = cover
+    if cull.corners > 1:  # a point is never clipped
+        polygons, pieces = cover._replace(shape="polygon"), cover._replace(pieces=True)
+        found["cover_extended"] = polygons if drawn_as == "triangle" else pieces
+    return found, facts
+
+
+def _shape_keys(
+    state: SimpleNamespace,
+    family_key: FamilyKey,
+    fragment: Interface,
+    forced_path: keys.CoveragePath | None,
+) -> tuple[keys.CullKey, keys.CoverKey]:
+    """How a draw's primitives are culled and covered. What cannot matter is left out."""
     conservative = state.conservative_rasterization_mode.removeprefix("disabled")
-    shape, stipple = drawn_as, ""
+    shape = drawn_as = fragment_keys.drawn_as(state)
+    stipple = ""
     if drawn_as == "line":
         plain = conservative or state.line_rasterization_mode == "default"
         shape = "rectangular" if plain else state.line_rasterization_mode
         if state.line_stipple_enable:
             stipple = "fragments" if shape == "bresenham" else "length"
-
-    slots = (*fragment.inputs, *(keys.CLIP_DISTANCE_SLOT + k for k in range(vertex.clip_distances)))
-    if vertex.writes_point_size and drawn_as == "point":
-        slots += (keys.POINT_SIZE_SLOT,)
-    attributes = tuple(a for a in family_key.attributes if a.location in vertex.inputs)
+    samples = family_key.attachments.samples
     reports_full = bool(conservative) and fragment.reads_fully_covered
-    has_alpha = programs.fragment is not None
     cover = keys.CoverKey(
-        shape,
-        attachments.samples,
-        conservative,
-        bool(stipple),
-        reports_full,
-        forced_path=forced_path,
+        shape, samples, conservative, bool(stipple), reports_full, forced_path=forced_path
     )
-    found: dict[str, keys.KernelKey] = {
-        "vertex": keys.VertexKey(
-            programs.vertex, _with_twins(family_key.vertex_descriptors), attributes, slots
-        ),
-        "cull": keys.CullKey(corners, drawn_as, stipple),
-        "fragment": keys.FragmentKey(
-            shape, attachments.samples, bool(conservative),
-            biased=drawn_as == "triangle" and bool(state.depth_bias_enable),
-            program=programs.fragment, interface=fragment,
-            descriptors=_with_twins(family_key.fragment_descriptors), slots=slots,
-            outputs=_outputs(attachments, state), tests=_tests(attachments, state),
-            alpha_to_coverage=has_alpha and bool(state.alpha_to_coverage_enable),
-        ),
-    }  # fmt: skip
-    if corners == keys.corners_of(drawn_as):
-        found["cover"] = cover
-    if corners > 1:  # a point is never clipped
-        polygons, pieces = cover._replace(shape="polygon"), cover._replace(pieces=True)
-        found["cover_extended"] = polygons if drawn_as == "triangle" else pieces
-    return found
-
-
-def _with_twins(descriptors: tuple[DescriptorKey, ...]) -> tuple[DescriptorKey, ...]:
-    """The keys without their sizes. The largest group of one layout and sampler is marked."""
-    groups = Counter((key.layout, key.sampler) for key in descriptors if key.layout)
-    twins = [group for group, count in groups.most_common(1) if count > 1]
-    return tuple(
-        key._replace(layout=TWIN if (key.layout, key.sampler) in twins else ())
-        for key in descriptors
-    )
-
-
-def _kernel_facts(wanted: Mapping[str, keys.KernelKey]) -> registers.DrawKernels:
-    """What a draw's kernels have to know of each other."""
-    facts = registers.DrawKernels()
-    if isinstance(vertex := wanted.get("vertex"), keys.VertexKey):
-        facts.vertex_rows = vertex.rows
-        if keys.POINT_SIZE_SLOT in vertex.slots:
-            facts.point_size_word = 4 + vertex.slots.index(keys.POINT_SIZE_SLOT)
-    if isinstance(fragment := wanted.get("fragment"), keys.FragmentKey):
-        facts.depth_order, facts.occludes = _depth_order(fragment), _occludes(fragment)
-        facts.takes_specks = fragment.takes_specks
-        facts.replaces_colors = _replaces_colors(fragment)
-    return facts
-
-
-def _deferred(wanted: dict[str, keys.KernelKey]) -> dict[str, keys.KernelKey]:
-    """The same kernels, with the shader taken out of the fragment kernel if it can wait.
-
-    The built-in program, like a shader of a few operations, costs less than waiting would.
-    """
-    key = wanted.get("fragment")
-    if not (isinstance(key, keys.FragmentKey) and key.interface.is_costly):
-        return wanted
-    shader = key.interface
-    must_run_now = key.drops_samples or shader.writes_depth or shader.per_sample
-    reach = shader.reach(key.descriptors)
-    if must_run_now or reach == Reach.BLOCK or key.shape != "triangle" or not shader.outputs:
-        return wanted
-    # With several samples, writing pixels one by one costs all that packing them saves.
-    packs_pixels = reach == Reach.PIXEL and _replaces_colors(key) and key.samples == 1
-    assert isinstance(key.program, ShaderKey)
-    shade = keys.ShadeKey(
-        key.samples, key.conservative, key.biased, key.program, key.descriptors, key.slots,
-        key.outputs, packs_pixels,
-    )  # fmt: skip
-    tests = key._replace(
-        program=None, interface=Interface(), descriptors=(), defers=True,
-        slots=key.slots if key.clip_planes else (),
-        outputs=(_UNWRITTEN,) * len(key.outputs),
-    )  # fmt: skip
-    return wanted | {"fragment": tests, "flush": keys.FlushKey(key.samples), "shade": shade}
+    return keys.CullKey(keys.corners_of(state.primitives), drawn_as, stipple), cover
 
 
 def _plainly(wanted: dict[str, keys.KernelKey]) -> dict[str, keys.KernelKey]:
     """The same kernels, sampling with no shortcut."""
     return {
         role: key._replace(descriptors=tuple(d._replace(plain=True) for d in key.descriptors))
-        if isinstance(key, keys.VertexKey | keys.FragmentKey)
+        if isinstance(key, _SAMPLING)
         else key
         for role, key in wanted.items()
     }
-
-
-def _replaces_colors(key: keys.FragmentKey) -> bool:
-    return all(
-        location in key.interface.outputs and output.replaces
-        for location, output in enumerate(key.outputs)
-    )
-
-
-def _depth_order(key: keys.FragmentKey) -> int:
-    """The order of the depth test. It is 0 if a sample that fails the test may leave a trace."""
-    if key.tests.stencil_ops or key.interface.writes_depth:
-        return 0
-    return _DEPTH_ORDERS.get(key.tests.depth_compare_op, 0)
-
-
-def _occludes(key: keys.FragmentKey) -> bool:
-    return key.tests.depth_write and not (key.drops_samples or key.clip_planes)
-
-
-def _outputs(attachments: AttachmentFormats, state: SimpleNamespace) -> tuple[keys.OutputKey, ...]:
-    columns = state.color_write_mask, state.color_blend_enable, state.color_blend_equation
-    return tuple(
-        keys.OutputKey(format, mask, equation if blends and equation != _REPLACES else ())
-        for format, mask, blends, equation in zip(attachments.formats, *columns, strict=True)
-    )
-
-
-def _tests(attachments: AttachmentFormats, state: SimpleNamespace) -> keys.DepthStencilKey:
-    stencil = state.stencil_op if state.stencil_test_enable and attachments.has_stencil else ()
-    if not (state.depth_test_enable and attachments.depth_format):
-        return keys.DepthStencilKey(stencil_ops=stencil)
-    writes = bool(state.depth_write_enable)
-    return keys.DepthStencilKey(attachments.depth_format, state.depth_compare_op, writes, stencil)

@@ -10,11 +10,10 @@ import numpy as np
 from rastile_jit.interface import Interface, ShaderKey
 from rastile_proto import enums
 from rastile_proto import rastile_pb2 as pb
+from rastile_proto.api.stages import AMPLIFICATION_STATISTICS, STATISTICS
 from rastile_proto.errors import ValidationError
 from rastile_proto.limits import MAX_QUERIES
 from rastile_tiler.memory.storage import Storage
-
-_STATISTICS = 6  # the counters of a pipeline-statistics query
 
 
 class Buffer:
@@ -44,6 +43,16 @@ class Shader(NamedTuple):
     interface: Interface
 
 
+class Shaders(NamedTuple):
+    """The shader of each stage, in the order of `STAGES`."""
+
+    vertex: Shader | None = None
+    fragment: Shader | None = None
+    geometry: Shader | None = None
+    control: Shader | None = None
+    evaluation: Shader | None = None
+
+
 class QueryPool:
     """The counters of some queries of one type."""
 
@@ -53,5 +62,5 @@ class QueryPool:
         if not 1 <= request.query_count <= MAX_QUERIES:
             raise ValidationError(f"query_count is {request.query_count}; use 1 to {MAX_QUERIES}")
         self.type = list(enums.QueryType)[request.query_type]
-        counters = 1 if self.type == "occlusion" else _STATISTICS
+        counters = 1 if self.type == "occlusion" else len(STATISTICS + AMPLIFICATION_STATISTICS)
         self.counters = np.zeros((request.query_count, counters), np.uint64)

@@ -224,7 +224,18 @@ class Queue:
             counts = np.ctypeslib.as_array(scene.memory.header.tile_counts)
             samples, fragments = counts[: scene.step.framebuffer.tile_count].sum(axis=0).tolist()
             vertices, primitives, in_view = scene.counts
-            statistics = [vertices, primitives, vertices, primitives, in_view, fragments]
+            statistics = [
+                vertices,
+                primitives,
+                vertices,
+                primitives,
+                in_view,
+                fragments,
+                0,
+                0,
+                0,
+                0,
+            ]
             for pool, number in scene.step.queries:
                 counted = [samples] if pool.type == "occlusion" else statistics
                 pool.counters[number] += np.array(counted, np.uint64)

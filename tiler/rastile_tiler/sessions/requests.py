@@ -7,9 +7,12 @@ import os
 import time
 from collections.abc import Callable
 
+import numpy as np
+
 from rastile_jit.interface import ShaderKey
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.api.rules import check_size
+from rastile_proto.api.stages import AMPLIFYING_STAGES, STAGES, STATISTICS, no_such_stage
 from rastile_proto.api.state import as_static
 from rastile_proto.errors import Error, ShaderError, ValidationError
 from rastile_proto.limits import MAX_SHADER_BYTES
@@ -46,6 +49,7 @@ class Client:
         self.fd_socket: FdSocket | None = None
         self._heap = Heap(engine.segments, self.account)
         self._compiler_turns = asyncio.Semaphore(engine.compilers_for_a_client)
+        self._has_amplified = False  # whether it has made a geometry or tessellation shader
         self._atlas_jobs: set[asyncio.Task[None]] = set()
         self._planner = Planner(
             engine.settings,
@@ -170,8 +174,8 @@ class Client:
             or len(request.specialization) > MAX_SHADER_BYTES // 16
         ):
             raise ShaderError(f"the shader is larger than the limit of {MAX_SHADER_BYTES:,} bytes")
-        if request.stage not in ("", "vertex", "fragment"):
-            raise ValidationError(f'stage is {request.stage[:40]!r}; use "vertex" or "fragment"')
+        if request.stage not in ("", *STAGES):
+            raise ValidationError(no_such_stage(request.stage[:40]))
         constants = tuple(sorted(request.specialization.items()))
         key = ShaderKey(
             request.spirv, request.stage, request.entry_point[:1024] or "main", constants
@@ -180,7 +184,8 @@ class Client:
         self.resources.add(
             request.shader, Shader(key._replace(stage=stage), interface), len(key.code)
         )
-        if stage == "vertex" and any(binding.kind != "buffer" for binding in interface.bindings):
+        self._has_amplified |= stage in AMPLIFYING_STAGES
+        if stage != "fragment" and any(binding.kind != "buffer" for binding in interface.bindings):
             self.queue.vertices_read_images = True
 
     def _create_pipeline(self, request: pb.CreatePipeline) -> None:
@@ -198,7 +203,10 @@ class Client:
     async def _read_query_pool(self, request: pb.ReadQueryPool, reply: pb.Reply) -> None:
         pool = self.resources.get(request.query_pool, QueryPool)
         await self.queue.drain()
-        reply.query_results.counters.extend(pool.counters.ravel().tolist())
+        counters, more = np.split(pool.counters, [len(STATISTICS)], axis=1)
+        reply.query_results.counters.extend(counters.ravel().tolist())
+        if self._has_amplified:  # other programs may count on records of six fields
+            reply.query_results.amplification_counters.extend(more.ravel().tolist())
 
     async def _receive(self, data: pb.Bytes, payload: Payload) -> Storage:
         """The bytes that came with a request, in its payload or as shared memory."""

@@ -35,7 +35,7 @@ class Constants:
 
     def apply(self, records: Records) -> None:
         bound = self._bound
-        if bound.shaders[0]:
+        if bound.shaders.vertex:
             offsets = bound.draft.add_tables(self._tables)
             records.bind("push_constants", offsets[self._epochs.of_draws])
         bound.push(0, self._tables[-1].data)

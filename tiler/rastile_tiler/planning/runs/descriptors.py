@@ -12,12 +12,13 @@ from rastile_proto.api.commands import DRAW, PUSH_BUFFER_DESCRIPTOR, PUSH_IMAGE_
 from rastile_proto.layouts.descriptors import Descriptor
 from rastile_tiler.planning.bound_state import BoundState, PreparedBindings
 from rastile_tiler.planning.descriptors import Describer, DescriptorTable, Place, Pushed
+from rastile_tiler.resources.objects import Shaders
 
 from .ranges import Ranges
 from .records import Records
 from .run import DESCRIPTOR_COMMANDS, Array, Declined, Run, distinct, write_field
 
-_FIELDS = ("vertex_descriptors", "fragment_descriptors")
+_FIELDS = [f"{stage}_descriptors" for stage in Shaders._fields]
 _MOST_PLACES, _MOST_IMAGES = 512, 4096
 _MOST_BYTES = 16 << 20  # of one shader's tables, which are charged only after the run
 

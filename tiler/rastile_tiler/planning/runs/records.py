@@ -43,9 +43,9 @@ class Calls:
         some: Array = (self["count"] != 0) & (self["instance_count"] != 0)
         return some
 
-    def positions(self) -> int:
-        """The measure of their geometry."""
-        costs = (self["count"] + float(INSTANCE_COST)) * self["instance_count"]
+    def positions(self, gains: Array) -> int:
+        """The measure of their geometry, given each one's `Variant.gain`."""
+        costs = (self["count"] * gains + float(INSTANCE_COST)) * self["instance_count"]
         return int(costs.sum(where=self["count"] != 0))
 
 
