@@ -6,14 +6,17 @@ the stage for only those inputs that it reads.
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
+from rastile_proto.errors import ShaderError
+
 from .records import (
     Descriptor,
 )
-from .simd import Pointer, Value
+from .simd import LANES, Pointer, Value
 
 Slot: TypeAlias = int
 """One 32-bit component between the stages: `4 * location + component`."""
@@ -203,9 +206,54 @@ class FragmentInputs(Protocol):
         """
 
 
+class PrimitiveInputs(Protocol):
+    """What a tessellation or geometry program can read. That is all that an evaluation one needs.
+
+    A *word* is a slot's bits as an F32. Values are vectors, or scalars if all lanes agree.
+    """
+
+    @property
+    def resources(self) -> Resources: ...
+
+    @property
+    def active(self) -> Value: ...
+
+    def read(self, slots: Sequence[Slot], vertex: Value | None) -> list[Value]:
+        """The words of one of the input's vertices, by any I32, or else of its patch."""
+
+    def built_in(self, name: str) -> list[Value]:
+        """The components of TessCoord (F32), InvocationId, PrimitiveId or PatchVertices (I32)."""
+
+
+class ControlInputs(PrimitiveInputs, Protocol):
+    """A control program's inputs, and the outputs that the invocations of a patch share."""
+
+    def read_output(self, slots: Sequence[Slot], vertex: Value | None) -> list[Value]: ...
+
+    def write(self, words: Mapping[Slot, Value], vertex: Value | None, lanes: Value) -> None: ...
+
+    def barrier(self, is_nested: bool) -> None:
+        """Wait for the patch's other invocations. It may be within a branch or a loop."""
+
+
+def check_barrier(is_nested: bool, patch_size: int) -> None:
+    """A patch that fills more than one vector takes turns, which can end only at the top level."""
+    if is_nested and patch_size > LANES:
+        where = "within a branch or a loop"
+        raise ShaderError(f"a barrier {where} needs an output patch of at most {LANES} vertices")
+
+
+class GeometryInputs(PrimitiveInputs, Protocol):
+    """A geometry program's inputs, and the strips that it emits to."""
+
+    def emit(self, outputs: VertexOutputs, lanes: Value) -> None: ...
+
+    def end_primitive(self, lanes: Value) -> None: ...
+
+
 @dataclass
 class VertexOutputs:
-    """What a vertex program has written. All are 32-bit vectors, or scalars."""
+    """What a program has written of a vertex. All are 32-bit vectors, or scalars."""
 
     position: list[Value]
     varyings: dict[Slot, Value] = field(default_factory=dict)

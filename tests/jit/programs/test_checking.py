@@ -57,7 +57,7 @@ def refusal(code):
         ("layout(set = 8, binding = 0) uniform B { vec4 x; };", "o = x;", "8 descriptor sets"),
         ("layout(binding = 0) uniform B { vec4 x; } b[257];", "o = b[1].x;", "256 descriptors"),
         ("layout(location = 8) out vec4 far;", "far = v;", "location must be below 8"),
-        ("layout(location = 0, index = 1) out vec4 second;", "second = v;", "dual-source"),
+        ("layout(location = 1, index = 1) out vec4 second;", "second = v;", "location 0"),
         (
             "\n#extension GL_EXT_fragment_shader_barycentric : require\n",
             "o.xyz = gl_BaryCoordNoPerspEXT;",
@@ -114,7 +114,7 @@ def assembled(body):
         ("%r = OpFNegate %float %r OpReturn", "not a value that is defined"),
         ("%r = OpDPdx %float %one OpReturn", "only a fragment shader"),
         ("OpKill", "only a fragment shader"),
-        ("OpEmitVertex OpReturn", "OpEmitVertex .* not supported"),
+        ("OpEmitVertex OpReturn", "OpEmitVertex .* only a geometry shader"),
         ("OpBranch %one", "no block"),
         ("OpBranch %entry", "first block"),
         ("", "no terminator"),
@@ -140,7 +140,7 @@ def test_malformed_containers():
     assert "SPIR-V 1.7" in refusal(code[:5] + b"\7" + code[6:])
     assert "limit" in refusal(code + bytes(1 << 20))
     assert "(glcompute)" in refusal(glsl("void main() {}", "comp"))
-    with pytest.raises(ShaderError, match="only vertex and fragment"):
+    with pytest.raises(ShaderError, match="only vertex, fragment, geometry"):
         spirv.reflect(ShaderKey(glsl("void main() {}", "comp"), "glcompute", "main", ()))
     for stage, name in [("fragment", "main"), ("vertex", "other")]:
         with pytest.raises(ShaderError, match=r"it has 'main' \(vertex\)"):

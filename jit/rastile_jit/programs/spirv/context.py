@@ -6,16 +6,27 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
-from rastile_jit.interface import Binding, FragmentInputs, Reach, VertexInputs
+from rastile_jit.interface import (
+    Binding,
+    ControlInputs,
+    FragmentInputs,
+    GeometryInputs,
+    PrimitiveInputs,
+    Reach,
+    VertexInputs,
+)
 from rastile_jit.shading.compare_window import CompareWindow
 from rastile_jit.shading.fast_sampling import Located
 from rastile_jit.shading.quads import whole_quads
 from rastile_jit.simd import BOOL, Value, Var, const
 from rastile_jit.simd.module import current
+from rastile_proto.api.stages import AMPLIFYING_STAGES
 
 from .parsing.binary import require
 from .parsing.limits import MAX_STEPS
 from .parsing.values import Parts
+
+Inputs: TypeAlias = VertexInputs | PrimitiveInputs | FragmentInputs
 
 RegisterFile: TypeAlias = dict[int, Parts]
 """The present contents of variables, by their IDs. `instructions.flow` adds other values."""
@@ -63,6 +74,8 @@ class Facts:
     # These only describe the shader: a pass that adds to them need not be repeated.
     bindings: dict[tuple[int, int], Binding] = field(default_factory=dict)
     inputs: set[int] = field(default_factory=set)
+    outputs: set[int] = field(default_factory=set)  # the slots that a control shader uses
+    written: dict[int, set[int]] = field(default_factory=lambda: defaultdict(set))  # by output
     built_ins: set[str] = field(default_factory=set)  # those read
     per_sample: bool = False
     has_centroids: bool = False
@@ -80,7 +93,7 @@ class Facts:
 class Context:
     """What a translation knows at the present instruction: registers, active lanes and counts."""
 
-    def __init__(self, stage: str, inputs: VertexInputs | FragmentInputs, facts: Facts) -> None:
+    def __init__(self, stage: str, inputs: Inputs, facts: Facts) -> None:
         self.stage, self.inputs, self.facts = stage, inputs, facts
         self.registers: RegisterFile = {}
         self.loops: list[InlinedId] = []  # the headers of those that enclose the instruction
@@ -89,6 +102,7 @@ class Context:
         self.discards_seen = 0  # instructions that discard, translated so far
         self.derivatives_seen: list[DerivativeUse] = []
         self._steps = self._comparisons = 0
+        self._depth = current().depth
         self.twins: dict[object, Located] = {}
         self._window = CompareWindow() if facts.compares_often else None
         self._covered = inputs.active.splat()
@@ -107,6 +121,27 @@ class Context:
     def vertex(self) -> VertexInputs:
         require(self.stage == "vertex", "only a vertex shader can do this")
         return self.inputs  # type: ignore[return-value]
+
+    @property
+    def primitive(self) -> PrimitiveInputs:
+        require(self.stage in AMPLIFYING_STAGES, "this stage has no primitive or patch")
+        return self.inputs  # type: ignore[return-value]
+
+    @property
+    def control(self) -> ControlInputs:
+        is_control = self.stage == "tessellation_control"
+        require(is_control, "only a tessellation control shader can do this")
+        return self.inputs  # type: ignore[return-value]
+
+    @property
+    def geometry(self) -> GeometryInputs:
+        require(self.stage == "geometry", "only a geometry shader can do this")
+        return self.inputs  # type: ignore[return-value]
+
+    @property
+    def is_nested(self) -> bool:
+        """Whether the kernel may skip or repeat the present instruction."""
+        return current().depth > self._depth
 
     def count_steps(self, steps: int) -> None:
         """Add to the work done so far, and refuse a shader that passes `MAX_STEPS`."""

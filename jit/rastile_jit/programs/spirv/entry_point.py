@@ -1,14 +1,17 @@
-"""A shader's entry point, checked and analysed, as a vertex or fragment program."""
+"""A shader's entry point, checked and analysed, as the program of its stage."""
 
 from __future__ import annotations
 
 import functools
 
 from rastile_jit.interface import (
+    ControlInputs,
     FragmentInputs,
     FragmentOutputs,
     FragmentProgram,
+    GeometryInputs,
     Interface,
+    PrimitiveInputs,
     Reach,
     ShaderKey,
     VertexInputs,
@@ -17,31 +20,23 @@ from rastile_jit.interface import (
 )
 from rastile_jit.simd.module import building
 
-from .context import Context, Facts
+from .context import Context, Facts, Inputs
 from .instructions.stage_io import fragment_outputs, vertex_outputs
-from .parsing import grammar_generated as grammar
-from .parsing.binary import Enumeration, blame, require
+from .parsing.binary import blame, require
 from .parsing.limits import MAX_EMITTED
+from .parsing.modes import read_modes
 from .parsing.module import SpirvModule, find_entry_point
-from .stub_inputs import StubFragmentInputs, StubVertexInputs
+from .stub_inputs import StubFragmentInputs, StubPrimitiveInputs, StubVertexInputs
 from .translator import Translation
 
-_EXECUTION_MODES = Enumeration(grammar.EXECUTION_MODE)
 _PASSES_BEFORE_WIDENING = 6
 _MOST_OF_A_CHEAP_SHADER = 60  # instructions, with those that stand for its inputs
 _MAX_PASSES = 12
 _COVERAGE = {"SampleMask", "HelperInvocation"}
 
-# These promise something that is of no use here, or ask for what always holds.
-_HARMLESS_MODES = {
-    *("OriginUpperLeft", "DepthReplacing", "DepthGreater", "DepthLess", "DepthUnchanged"),
-    *("DenormPreserve", "SignedZeroInfNanPreserve", "RoundingModeRTE", "FPFastMathDefault"),
-    *("EarlyAndLateFragmentTestsAMD", "MaximallyReconvergesKHR", "SubgroupUniformControlFlowKHR"),
-}
-
 
 def stage_of(code: bytes, entry_point: str) -> str:
-    """Whether the entry point of this name is "vertex" or "fragment"."""
+    """The stage of the entry point of this name."""
     _, stage = find_entry_point(code, entry_point, "")
     return stage
 
@@ -62,46 +57,43 @@ def fragment_program(key: ShaderKey) -> FragmentProgram:
     return _checked(key._replace(stage="fragment")).fragment
 
 
+def shade_points(key: ShaderKey, inputs: PrimitiveInputs) -> VertexOutputs:
+    """Trace an evaluation shader."""
+    return _checked(key).vertex(inputs)
+
+
+def run(key: ShaderKey, inputs: ControlInputs | GeometryInputs) -> None:
+    """Trace a control or geometry shader, which gives its results to the inputs."""
+    _checked(key).translate(inputs)
+
+
 class _EntryPoint:
-    """An entry point that has passed every check. `vertex` or `fragment` is its program."""
+    """An entry point that has passed every check."""
 
     def __init__(self, key: ShaderKey) -> None:
         self._instruction, self._stage = find_entry_point(key.code, key.entry_point, key.stage)
         self._module = SpirvModule(key.code, dict(key.specialization))
         self._facts = Facts()
-        self._early_tests = "EarlyFragmentTests" in self._modes()
+        self._modes, self._early_tests = read_modes(self._module, self._instruction, self._stage)
         with blame(self._instruction):
             self.interface = self._analyze()
 
-    def vertex(self, inputs: VertexInputs) -> VertexOutputs:
-        return vertex_outputs(self._translate(inputs).outputs)
+    def vertex(self, inputs: VertexInputs | PrimitiveInputs) -> VertexOutputs:
+        return vertex_outputs(self.translate(inputs).outputs)
 
     def fragment(self, inputs: FragmentInputs) -> FragmentOutputs:
-        translation = self._translate(inputs)
+        translation = self.translate(inputs)
         return fragment_outputs(translation.outputs, translation.context)
 
-    def _translate(self, inputs: VertexInputs | FragmentInputs) -> Translation:
+    def translate(self, inputs: Inputs) -> Translation:
         context = Context(self._stage, inputs, self._facts)
         translation = Translation(self._module, self._instruction, context)
         translation.run()
         return translation
 
-    def _modes(self) -> set[str]:
-        """The names of its execution modes, all of which must be supported."""
-        _, main, *_ = self._instruction.operands
-        modes = set()
-        for instruction in self._module.execution_modes:
-            function, mode, *_ = instruction.operands
-            if function == main:
-                modes.add(name := _EXECUTION_MODES[mode])
-                with blame(instruction):
-                    known = name in _HARMLESS_MODES or name == "EarlyFragmentTests"
-                    require(known, f"the mode {name} is not supported")
-        return modes
-
     def _analyze(self) -> Interface:
         """Translate it on stub inputs until the facts reach a fixed point; return its interface."""
-        run_pass = self._analyze_vertex if self._stage == "vertex" else self._analyze_fragment
+        run_pass = self._analyze_fragment if self._stage == "fragment" else self._analyze_vertices
         facts, passes = self._facts, 0
         while True:
             passes += 1
@@ -122,10 +114,14 @@ class _EntryPoint:
             if passes == _PASSES_BEFORE_WIDENING:
                 facts.widen()
 
-    def _analyze_vertex(self) -> Interface:
-        outputs = self.vertex(StubVertexInputs())
+    def _analyze_vertices(self) -> Interface:
+        is_first, modes = self._stage == "vertex", self._modes
+        outputs = self.vertex(
+            StubVertexInputs() if is_first else StubPrimitiveInputs(modes.vertices)
+        )
         return Interface(
-            outputs=tuple(sorted(outputs.varyings)),
+            outputs=tuple(sorted({*outputs.varyings, *self._facts.outputs})),
+            modes=modes,
             writes_point_size=outputs.point_size is not None,
             clip_distances=len(outputs.clip_distances),
         )
@@ -138,6 +134,7 @@ class _EntryPoint:
             discards=facts.discards,
             writes_depth=outputs.depth is not None,
             writes_sample_mask=outputs.sample_mask is not None,
+            has_second_color=bool(outputs.second_color),
             early_tests=self._early_tests,
             per_sample=facts.per_sample,
             reads_fully_covered="FullyCoveredEXT" in facts.built_ins,

@@ -6,7 +6,17 @@ descriptor has a costly key.
 
 from __future__ import annotations
 
-from rastile_jit.interface import DescriptorKey, Interpolation, Offset, SamplerKey, Slot
+from collections.abc import Mapping, Sequence
+
+from rastile_jit.interface import (
+    DescriptorKey,
+    Interpolation,
+    Offset,
+    SamplerKey,
+    Slot,
+    VertexOutputs,
+    check_barrier,
+)
 from rastile_jit.records import Descriptor
 from rastile_jit.simd import BOOL, F32, I32, U8, Pointer, Type, Value, records_at
 from rastile_jit.simd.value import instruction
@@ -55,7 +65,7 @@ class _StubResources:
 
 
 class _StubInputs:
-    """What the stubs of both stages share."""
+    """What the stubs of all stages share."""
 
     resources = _StubResources()
 
@@ -72,6 +82,33 @@ class StubVertexInputs(_StubInputs):
 
     def built_in(self, name: str) -> Value:
         return _unknown(I32.vector())
+
+
+class StubPrimitiveInputs(_StubInputs):
+    """`ControlInputs` and `GeometryInputs` that all differ by lane, and keep nothing."""
+
+    def __init__(self, patch_size: int) -> None:
+        self._patch_size = patch_size
+
+    def read(self, slots: Sequence[Slot], vertex: Value | None) -> list[Value]:
+        return [_unknown(F32.vector()) for _ in slots]
+
+    read_output = read
+
+    def built_in(self, name: str) -> list[Value]:
+        return [_unknown((F32 if name == "TessCoord" else I32).vector()) for _ in range(3)]
+
+    def barrier(self, is_nested: bool) -> None:
+        check_barrier(is_nested, self._patch_size)
+
+    def write(self, words: Mapping[Slot, Value], vertex: Value | None, lanes: Value) -> None:
+        pass
+
+    def emit(self, outputs: VertexOutputs, lanes: Value) -> None:
+        pass
+
+    def end_primitive(self, lanes: Value) -> None:
+        pass
 
 
 class StubFragmentInputs(_StubInputs):

@@ -10,16 +10,19 @@ from typing import TypeVar
 
 from rastile_jit.shading import quads
 from rastile_jit.simd import BOOL, F32, I32, Value, clamp
+from rastile_proto.api.stages import AMPLIFYING_STAGES
 
 from .context import GLOBAL, Context, InlinedId
 from .instructions import arithmetic, glsl, images, linear_algebra
 from .instructions.buffers import BufferVariable
 from .instructions.descriptors import DescriptorArray, OpaqueVariable
 from .instructions.flow import RETURN, ControlFlow, Exits, FlowEdge, phi_register
-from .instructions.stage_io import InputVariable, OutputVariable
+from .instructions.primitive_io import PrimitiveVariable
+from .instructions.stage_io import InputVariable, OutputVariable, vertex_outputs
 from .instructions.variables import PrivateVariable, Variable
 from .parsing.binary import Instruction, Invalid, blame, require
 from .parsing.composites import REARRANGEMENTS
+from .parsing.constants import bits_of
 from .parsing.graph import KILLS, BasicBlock, Function
 from .parsing.limits import MAX_CALL_DEPTH
 from .parsing.module import Declaration, SpirvModule
@@ -33,7 +36,7 @@ _DERIVATIVES = {
     for precision in ("", "Fine", "Coarse")
 }
 _LAST_SAMPLE = 15
-_STEPS_OF_A_BLOCK = 16
+_STEPS_OF_A_BLOCK, _STEPS_OF_AN_EMISSION = 16, 256
 
 
 class Translation:
@@ -75,6 +78,10 @@ class Translation:
                 return PrivateVariable(
                     context, InlinedId(call, declaration.instruction.result), type
                 )
+            case "Input" if context.stage in AMPLIFYING_STAGES:
+                return PrimitiveVariable(context, declaration)
+            case "Output" if context.stage == "tessellation_control":
+                return PrimitiveVariable(context, declaration)
             case "Input":
                 return InputVariable(context, declaration)
             case "Output":
@@ -217,9 +224,23 @@ class _InlinedCall:
                 self._store(target, _variable(source).load(source.parts))
             case "DemoteToHelperInvocation":
                 context.discard(terminate=False)
+            case "ControlBarrier":
+                context.control.barrier(context.is_nested)
+            case "EmitVertex" | "EmitStreamVertex":
+                self._check_stream(instruction)
+                context.count_steps(_STEPS_OF_AN_EMISSION)
+                context.geometry.emit(vertex_outputs(self._translation.outputs), context.active)
+            case "EndPrimitive" | "EndStreamPrimitive":
+                self._check_stream(instruction)
+                context.geometry.end_primitive(context.active)
             case _:
                 return self._compute(instruction)
         return None
+
+    def _check_stream(self, instruction: Instruction) -> None:
+        for id in instruction.ids:
+            (stream,) = bits_of(self._module.constant(id))
+            require(stream == 0, "only stream 0 is supported: there is no transform feedback")
 
     def _store(self, pointer: SpirvValue, value: SpirvValue) -> None:
         _variable(pointer).store(pointer.parts, value.data)

@@ -3,7 +3,7 @@
 | family | modules |
 | --- | --- |
 | control flow | `flow` |
-| memory | `variables`, `stage_io`, `buffers`, `descriptors` |
+| memory | `variables`, `io_scalars`, `stage_io`, `primitive_io`, `buffers`, `descriptors` |
 | operations | `arithmetic`, `linear_algebra`, `glsl`, `images` |
 
 Those that only rearrange scalars are in `parsing.composites`, because constants need them.

@@ -17,7 +17,10 @@ _TERMINATORS = {
     *("Branch", "BranchConditional", "Switch", "Return", "ReturnValue", "Unreachable"),
     *KILLS,
 }
-_COSTLY = ("GLSL.", "Image", "FunctionCall", "CopyMemory", "Matrix", "SDiv", "UDiv", "SMod", "UMod")
+_COSTLY = (
+    *("GLSL.", "Image", "FunctionCall", "CopyMemory", "Matrix", "Emit"),
+    *("SDiv", "UDiv", "SMod", "UMod"),
+)
 _SURCHARGE = 100  # on the cost of a loop's header, or a block with a costly instruction
 
 

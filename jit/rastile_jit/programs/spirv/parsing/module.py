@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from rastile_proto.api.stages import STAGES
 from rastile_proto.errors import ShaderError
 
 from . import constants
@@ -30,7 +32,7 @@ _WITHOUT_EFFECT = {
     *("Capability", "Extension", "Nop", "String", "Name", "MemberName", "ModuleProcessed"),
     *("Source", "SourceContinued", "SourceExtension", "DecorationGroup", "DecorateId"),
     *("DecorateString", "MemberDecorateString", "SelectionMerge", "LoopMerge", "AssumeTrueKHR"),
-    "MemoryBarrier",  # no memory is both shared and written
+    "MemoryBarrier",  # the invocations that share memory are on one thread
 }
 
 
@@ -46,20 +48,25 @@ class Declaration(NamedTuple):
 def find_entry_point(code: bytes, name: str, stage: str) -> tuple[Instruction, str]:
     """The OpEntryPoint of this name, and its stage. Any stage will do if `stage` is empty."""
     entries = [
-        (instruction, _EXECUTION_MODELS[instruction.operands[0]].lower())
+        (instruction, _snake_case(_EXECUTION_MODELS[instruction.operands[0]]))
         for instruction in read_instructions(code)
         if instruction.name == "EntryPoint"
     ]
-    stages = [known for known in ("vertex", "fragment") if stage in ("", known)]
+    stages = [known for known in STAGES if stage in ("", known)]
     if not stages:
-        raise ShaderError(f"the stage {stage[:64]!r} is not supported, only vertex and fragment")
+        raise ShaderError(f"the stage {stage[:64]!r} is not supported, only {', '.join(STAGES)}")
     found = [(entry, kind) for entry, kind in entries if entry.text == name and kind in stages]
     if len(found) == 1:
         return found[0]
     listed = ", ".join(f"{entry.text[:64]!r} ({kind})" for entry, kind in entries[:8]) or "none"
     if found:
         raise ShaderError(f"more than one OpEntryPoint is named {name!r}, so give the stage")
-    raise ShaderError(f"no {' or '.join(stages)} OpEntryPoint is named {name!r}; it has {listed}")
+    kind = stage or "graphics"
+    raise ShaderError(f"no {kind} OpEntryPoint is named {name!r}; it has {listed}")
+
+
+def _snake_case(name: str) -> str:
+    return re.sub("(?<=[a-z])(?=[A-Z][a-z])", "_", name).lower()
 
 
 class SpirvModule:
