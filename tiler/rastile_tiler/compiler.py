@@ -17,7 +17,8 @@ from rastile_worker.fragment import stage as fragment
 from rastile_worker.tile import stage as tile
 from rastile_worker.tile import transfer
 
-from .geometry import binning, chunking, culling, vertex_shading
+from .geometry import binning, chunking, culling, tessellator, vertex_shading
+from .geometry.amplification import control, evaluation, feeder, geometry_shading
 
 
 def kernel_ir(key: keys.KernelKey) -> str:
@@ -28,6 +29,16 @@ def kernel_ir(key: keys.KernelKey) -> str:
             return binning.build()
         case keys.VertexKey():
             return vertex_shading.build(key)
+        case keys.FeedKey():
+            return feeder.build()
+        case keys.ControlKey():
+            return control.build(key)
+        case keys.TessellatorKey():
+            return tessellator.build(key)
+        case keys.EvaluationKey():
+            return evaluation.build(key)
+        case keys.GeometryKey():
+            return geometry_shading.build(key)
         case keys.CullKey():
             return culling.build(key)
         case keys.TileKey():

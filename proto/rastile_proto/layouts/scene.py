@@ -116,6 +116,21 @@ class Cursor(Struct[Side]):
     position = Scalar(c_uint32)
     run_start = Scalar(c_uint32)  # the position after the last restart
     run_primitive = Scalar(c_uint32)  # the ID of that run's first primitive
+    amplified = Scalar(c_uint32)  # the last shader's input primitives from here that are done
+
+
+@with_fields
+class Counts(Struct[Side]):
+    """What a chunk adds to pipeline statistics."""
+
+    vertices = Scalar(c_uint64)
+    primitives = Scalar(c_uint64)
+    patches = Scalar(c_uint64)
+    evaluations = Scalar(c_uint64)
+    geometry_invocations = Scalar(c_uint64)
+    geometry_primitives = Scalar(c_uint64)
+    clipping_invocations = Scalar(c_uint64)
+    clipping_primitives = Scalar(c_uint64)
 
 
 @with_fields
@@ -131,10 +146,9 @@ class Chunk(Struct[Side]):
     inherited_phase = Scalar(c_uint64)
     final_phase = Scalar(c_uint64)
     phase_period = Scalar(c_uint64)
-    vertices = Scalar(c_uint64)
-    primitives = Scalar(c_uint64)
-    clipped_primitives = Scalar(c_uint64)
-    unused = Scalar(c_uint64)  # fills two cache lines, so that threads share none
+    counts: Counts[Side] = nested(Counts)
+    is_cut_short = Scalar(c_uint32)  # amplification has filled it, and moved its `end` back
+    unused = Array(c_uint32 * 9)  # fills three cache lines, so that threads share none
 
 
 @with_fields

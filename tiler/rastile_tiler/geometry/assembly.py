@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from rastile_jit.raster.linkage import run_kernel
 from rastile_jit.records import (
     Chunk,
@@ -35,11 +37,21 @@ from rastile_jit.simd import (
 )
 from rastile_jit.simd.columns import load_columns
 
-from .signatures import CullArguments, VertexArguments
+from .signatures import HALTED, CullArguments, VertexArguments
 from .topology import LOOK_BACK, Indices, Topology
 from .workspace import ASSEMBLED, CULL_THRESHOLD, Workspace, allocate, column
 
 _AHEAD = 16 * LANES  # indices, by which prefetching leads
+
+
+class Run(NamedTuple):
+    """The vertices between two restarts, and which of their primitives a stretch takes."""
+
+    start: Value  # it wraps if the run began before the stretch
+    restart: Value  # the next one, or else the end of what is shaded
+    done: Value
+    total: Value
+    first_id: Value
 
 
 class Assembler:
@@ -47,6 +59,8 @@ class Assembler:
 
     Positions count from `self._first`, the earliest that those primitives can use.
     """
+
+    _look_back, _look_ahead = LOOK_BACK, 0
 
     def __init__(
         self,
@@ -62,8 +76,11 @@ class Assembler:
         self._cursor = cursor
         self._topology, self._indices = Topology(draw), Indices(process, draw)
         self._indexed = draw.call.indexed != 0
-        self._first = maximum(cursor.run_start, maximum(cursor.position, LOOK_BACK) - LOOK_BACK)
-        self._length = end - self._first
+        back = self._look_back
+        self._first = maximum(cursor.run_start, maximum(cursor.position, back) - back)
+        self._end = self._length = end - self._first
+        if self._look_ahead:
+            self._length += minimum(draw.call.count - end, self._look_ahead)
         self._pending = Var(const(0, U32))
 
     def run(self, chunk: Chunk) -> None:
@@ -108,8 +125,8 @@ class Assembler:
         call, work, cursor = self._draw.call, self._work, self._cursor
         centre_is_earlier = self._topology.is_fan & (cursor.run_start < self._first)
         slots = self._extra_slot + where(centre_is_earlier, const(LANES, U32), 0)
-        work.vertex_base = allocate(self._scene, work, slots * self._draw.kernels.vertex_rows)
-        return_if(work.out_of_memory != 0)
+        work.vertex_base = allocate(self._scene, work, slots * self._vertex_rows())
+        return_if(work.out_of_memory != 0, HALTED)
 
         offset = call.vertex_offset.to(U32)
         listed = where(self._indexed & ~self._ranged, self._source.address, 0)
@@ -125,6 +142,9 @@ class Assembler:
             unlisted = const(0, U64)
             self._run_vertex_kernel(unlisted, centre.value, one, self._extra_slot, keeps_clip=one)
 
+    def _vertex_rows(self) -> Value:
+        return self._draw.kernels.vertex_rows
+
     def _run_vertex_kernel(
         self, indices: Value, base: Value, count: Value, slot: Value, keeps_clip: Value
     ) -> None:
@@ -136,18 +156,19 @@ class Assembler:
         position = Var(cursor.position - self._first)
         run_start = Var(cursor.run_start - self._first)  # it wraps if the run began earlier
         first_id = Var(cursor.run_primitive)
-        with while_(lambda: position.value < self._length):
-            run_end = self._next_restart(position.value)
+        with while_(lambda: position.value < self._end):
+            restart = self._next_restart(position.value)
+            run_end = minimum(restart, self._end) if self._look_ahead else restart
             done = topology.primitives(position.value - run_start.value)
             total = topology.primitives(run_end - run_start.value)
-            chunk.vertices += (run_end - position.value).to(U64)
-            chunk.primitives += (total - done).to(U64)
+            chunk.counts.vertices += (run_end - position.value).to(U64)
+            chunk.counts.primitives += (total - done).to(U64)
             with if_(self._draw.kernels.vertex != 0):
-                self._assemble_run(chunk, run_start.value, done, total, first_id.value)
+                self._assemble_run(chunk, Run(run_start.value, restart, done, total, first_id.value))
             first_id.value += total
             position.value = run_start.value = run_end + 1
         with if_(self._pending.value > 0):
-            self._cull(chunk)
+            self._hand_on(chunk)
 
     def _next_restart(self, position: Value) -> Value:
         found = Var(where(self._indices.restarts, position, self._length))
@@ -159,26 +180,28 @@ class Assembler:
             found.value += LANES
         return minimum(found.value + first_lane(restarts.value), self._length)
 
-    def _assemble_run(
-        self, chunk: Chunk, start: Value, done: Value, total: Value, first_id: Value
-    ) -> None:
-        topology, work = self._topology, self._work
-        provokes_last = self._draw.state.provoking_vertex_mode != 0
+    def _fan_centre(self, start: Value) -> Value:
+        """The vertex slot of the first vertex of a run."""
         centre = Var(where(start < self._length, start, self._extra_slot))
         with if_(self._ranged & (start < self._length)):
             centre.value = self._source[start] - self._lowest
+        return centre.value
 
+    def _assemble_run(self, chunk: Chunk, run: Run) -> None:
+        start, _, done, total, first_id = run
+        topology, work, centre = self._topology, self._work, self._fan_centre(start)
+        provokes_last = self._draw.state.provoking_vertex_mode != 0
         with loop(0, total - done, LANES) as taken:
             number = lane_index(U32) + (done + taken)
             slots = self._corner_slots(start + (done + taken) * topology.step)
             with if_(topology.is_fan | topology.alternates):
                 a, b, c = (slot.value for slot in slots)
-                a = where(topology.is_fan, centre.value, a)
+                a = where(topology.is_fan, centre, a)
                 # Two swaps put the provoking vertex in its place and keep the winding.
                 odd = (remainder(number, 2) == 1) & topology.alternates
                 rotates = topology.is_fan & ~provokes_last
-                a, b = _swapped((odd & provokes_last) | rotates, a, b)
-                b, c = _swapped((odd & ~provokes_last) | rotates, b, c)
+                a, b = swapped((odd & provokes_last) | rotates, a, b)
+                b, c = swapped((odd & ~provokes_last) | rotates, b, c)
                 slots[0].value, slots[1].value, slots[2].value = a, b, c
             pending = self._pending.value
             for corner, slot in enumerate(slots):
@@ -188,7 +211,7 @@ class Assembler:
                 work.continues.store(pending, where(topology.is_line_strip, number, 0))
             self._pending.value += minimum(total - done - taken, LANES)
             with if_(self._pending.value >= CULL_THRESHOLD):
-                self._cull(chunk)
+                self._hand_on(chunk)
 
     def _corner_slots(self, position: Value) -> list[Var]:
         """The corners' slots of 16 primitives, of which the first starts at `position`."""
@@ -214,14 +237,16 @@ class Assembler:
                     look_up([source.gather(minimum(s.value, self._length - 1)) for s in slots])
         return slots
 
-    def _cull(self, chunk: Chunk) -> None:
-        kernel = self._draw.kernels.cull
-        unclipped = run_kernel(
-            self._process, kernel, CullArguments(*self._stage, self._pending.value)
-        )
-        chunk.clipped_primitives += unclipped.to(U64)
+    def _hand_on(self, chunk: Chunk) -> None:
+        """Give the pending primitives to the next stage."""
+        cull(CullArguments(*self._stage, self._pending.value), chunk)
         self._pending.value = 0
 
 
-def _swapped(condition: Value, a: Value, b: Value) -> tuple[Value, Value]:
+def cull(arguments: CullArguments, chunk: Chunk) -> None:
+    in_view = run_kernel(arguments.process, arguments.draw.kernels.cull, arguments)
+    chunk.counts.clipping_primitives += in_view.to(U64)
+
+
+def swapped(condition: Value, a: Value, b: Value) -> tuple[Value, Value]:
     return where(condition, b, a), where(condition, a, b)

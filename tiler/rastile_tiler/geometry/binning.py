@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from rastile_jit.raster.linkage import locate
+from rastile_jit.raster.linkage import locate, run_kernel
 from rastile_jit.records import (
     Chunk,
+    Counts,
     Cursor,
     Draw,
     Process,
     Scene,
 )
 from rastile_jit.simd import (
+    U8,
+    const,
     fence,
     if_,
     local_record,
@@ -25,8 +28,8 @@ from rastile_proto.layouts import scene as layout
 from rastile_proto.layouts.scene import ADDRESS_BITS, INHERITS_PHASE
 
 from .assembly import Assembler
-from .chunking import next_instance
-from .signatures import BinArguments
+from .chunking import copy_cursor, next_instance
+from .signatures import HALTED, BinArguments, FeedArguments
 from .tile_sort import sort_by_tile
 from .workspace import Workspace
 
@@ -46,17 +49,17 @@ def _bin_chunks(arguments: BinArguments) -> None:
         _assemble(process, scene, work, chunk)
         sort_by_tile(scene, work, chunk)
         fence()
-        with if_(chunk.complete == 0):
+        with if_((chunk.complete == 0) | (chunk.is_cut_short != 0)):
             scene.full.atomic_store(1)
 
 
 def _assemble(process: Process, scene: Scene, work: Workspace, chunk: Chunk) -> None:
-    work.survivors = work.phase = work.phase_period = 0
+    work.survivors = work.phase = work.phase_period = work.amplifier.filled_rows = 0
     work.inherits_phase = INHERITS_PHASE
-    chunk.vertices = chunk.primitives = chunk.clipped_primitives = 0
+    chunk.counts.pointer.store(0, const(0, U8.vector(size_of(Counts))))
     draws = records_at(Draw, locate(process, scene.draws))
     cursor, end = local_record(Cursor), chunk.end
-    cursor.pointer.store(0, chunk.begin.pointer.load(0, size_of(Cursor)))
+    copy_cursor(chunk.begin, cursor)
     with while_() as instances:
         is_last = (cursor.draw == end.draw) & (cursor.instance == end.instance)
         instances.break_if(is_last & (cursor.position == end.position))
@@ -65,7 +68,17 @@ def _assemble(process: Process, scene: Scene, work: Workspace, chunk: Chunk) -> 
         work.tag = (cursor.draw - chunk.begin.draw) << ADDRESS_BITS
         work.instance = cursor.instance
         stop = where(is_last, end.position, draw.call.count)
-        Assembler(process, scene, draw, work, cursor, stop).run(chunk)
+        with if_(draw.kernels.feed == 0) as plain:
+            before = chunk.counts.primitives
+            Assembler(process, scene, draw, work, cursor, stop).run(chunk)
+            chunk.counts.clipping_invocations += chunk.counts.primitives - before
+            plain.otherwise()
+            stretch = FeedArguments(process, scene, draw, work, chunk, cursor, stop)
+            with if_(run_kernel(process, draw.kernels.feed, stretch) == HALTED):
+                return_if(scene.fault.atomic_load() != layout.Fault.NONE)
+                cursor.amplified, chunk.is_cut_short = work.amplifier.taken, 1
+                copy_cursor(cursor, end)
+            instances.break_if(chunk.is_cut_short != 0)
         instances.break_if(is_last)
         next_instance(cursor, draw)
     chunk.final_phase, chunk.phase_period = work.phase, work.phase_period

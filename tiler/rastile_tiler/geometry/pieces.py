@@ -30,7 +30,7 @@ from rastile_proto.layouts.scene import CUT_OFF_SHIFTS, EXTENDED, MOST_CUT_OFF, 
 
 from .clipping import Clipper, End
 from .stipple_phase import StippleCounter, entry_words
-from .vertex_shading import FARTHEST
+from .projection import FARTHEST
 from .workspace import NEEDS_CLIPPING, OUTSIDE, Workspace, allocate
 
 

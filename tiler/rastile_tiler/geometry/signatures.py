@@ -2,10 +2,13 @@
 
 from typing import NamedTuple
 
-from rastile_jit.records import Cursor, Draw, Process, Scene
+from rastile_jit.records import Chunk, Cursor, Draw, Process, Scene
 from rastile_jit.simd import UInt32, UInt64
 
 from .workspace import Workspace
+
+HALTED = 1
+"""What a kernel returns if the scene or the chunk is full, or the scene is given up."""
 
 
 class ChunkArguments(NamedTuple):
@@ -49,3 +52,30 @@ class CullArguments(NamedTuple):
     draw: Draw
     work: Workspace
     primitive_count: UInt32
+
+
+class FeedArguments(NamedTuple):
+    """Take an instance from `cursor` up to the position `end` through amplification and culling.
+
+    The kernel returns 0, or `HALTED`.
+    """
+
+    process: Process
+    scene: Scene
+    draw: Draw
+    work: Workspace
+    chunk: Chunk
+    cursor: Cursor
+    end: UInt32
+
+
+class StageArguments(NamedTuple):
+    """Run an amplifying stage on some of its feed. The kernel returns 0, or `HALTED`."""
+
+    process: Process
+    scene: Scene
+    draw: Draw
+    work: Workspace
+    chunk: Chunk
+    first: UInt32
+    end: UInt32

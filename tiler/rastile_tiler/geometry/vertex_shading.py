@@ -1,4 +1,4 @@
-"""Vertex fetch, the vertex program, and the viewport transform (spec: fxvertex, vertexpostproc)."""
+"""Vertex fetch and the vertex program (spec: fxvertex)."""
 
 from __future__ import annotations
 
@@ -49,19 +49,16 @@ from rastile_jit.simd import (
 from rastile_jit.simd.columns import load_columns, store_columns
 from rastile_proto.api.formats import FORMATS
 
-from . import clip_coordinates
+from .projection import Projector
+from .vertex_records import store_records
 from .signatures import VertexArguments
 from .workspace import INVALID, NEEDS_CLIPPING, PLACE_BITS, SCREEN_BIAS
-
-FARTHEST = 2.0**28
-"""Snapped coordinates are clamped to this many subpixels, so that their differences fit 32 bits."""
 
 # So many vertices would only push what culling needs out of this core's cache, and other cores read
 # them as quickly from memory.
 _STREAMED = 1 << 14
 _AHEAD = 4 * LANES  # vertices, by which prefetching leads
 _CACHE_LINE = 64
-_SMALLEST_W = 2.0**-100  # below this, 1 / w and what follows from it may overflow
 
 
 def build(key: VertexKey) -> str:
@@ -70,74 +67,16 @@ def build(key: VertexKey) -> str:
 
 def _shade(key: VertexKey, arguments: VertexArguments) -> None:
     process, scene, draw, work, indices, base, count, first_slot, keeps_clip = arguments
-    raster, program = RasterState(draw, scene.target), linkage.vertex_program(key.program)
-    guard_band = raster.guard_band()
+    projector, program = Projector(scene, draw, work, key.slots), linkage.vertex_program(key.program)
     inputs = _Inputs(key, process, scene, draw, work.instance)
-    rows = vertex_rows(key.slots)
     vertices = linkage.row(scene, work.vertex_base)
     with loop(0, count, LANES) as done:
         inputs.start(indices, base, done, count)
-        outputs = program(inputs)
-        x, y, z, w = clip = [value.splat() for value in outputs.position]
-        inverse_w = 1.0 / w
-        snapped = [
-            round_to_int(clamp(fma(value * inverse_w, scale, centre), -FARTHEST, FARTHEST))
-            for value, scale, centre in zip((x, y), raster.scale, raster.centre, strict=True)
-        ]
-        depth = fma(z / w, raster.depth_scale, raster.depth_offset)
-        slot = first_slot + done
-        clip_coordinates.store(work, slot, clip, keeps_clip != 0)
-        flags = _flags(raster, guard_band, clip), _negative_distances(outputs)
-        places = [low_bits(place + SCREEN_BIAS, PLACE_BITS) for place in snapped]
-        packed = [place | flag for place, flag in zip(places, flags, strict=True)]
-        store_columns((work.screen + slot).cast(I32), packed)
-
-        words = [*snapped, depth, inverse_w, *_varyings(key, outputs)]
-        _store_vertices(vertices + slot * (4 * rows), words, rows, count >= _STREAMED)
-
-
-def _varyings(key: VertexKey, outputs: VertexOutputs) -> list[Value]:
-    written = {**outputs.varyings, **dict(enumerate(outputs.clip_distances, CLIP_DISTANCE_SLOT))}
-    if outputs.point_size is not None:
-        written[POINT_SIZE_SLOT] = outputs.point_size
-    return [written.get(slot, const(0, F32)) for slot in key.slots]
-
-
-def _store_vertices(target: Pointer, words: list[Value], rows: int, streams: Value) -> None:
-    columns = [word.splat().bitcast(U32) for word in words]
-    columns += [const(0, U32.vector())] * (4 * rows - len(columns))
-    with if_(streams) as past_the_caches:
-        store_columns(target, columns, streams=True)
-        past_the_caches.otherwise()
-        store_columns(target, columns)
-
-
-def _flags(raster: RasterState, guard_band: list[Value], clip: list[Value]) -> Value:
-    x, y, z, w = clip
-    near = where(raster.symmetric_depth, -w, 0.0)
-    flags = Var(const(0, I32.vector()))
-    # Any NaN fails one of these, and any other infinity makes `w` infinite or fails too.
-    inside = (abs(x) <= w) & (abs(y) <= w) & (z >= near) & (z <= w)
-    with if_(~(inside & (w >= _SMALLEST_W) & (w < float("inf"))).all()):
-        cut = [(z < near) & raster.clips_depth, (z > w) & raster.clips_depth]
-        far_out = [abs(value) > band * w for value, band in zip((x, y), guard_band, strict=True)]
-        not_finite = fma(x, 0.0, fma(y, 0.0, fma(z, 0.0, w * 0.0))) != 0.0
-        outside = [x < -w, x > w, y < -w, y > w, *cut]
-        conditions = {1 << bit: condition for bit, condition in enumerate(outside, PLACE_BITS)}
-        conditions[NEEDS_CLIPPING] = functools.reduce(
-            operator.or_, [*cut, *far_out, w < _SMALLEST_W]
-        )
-        conditions[INVALID] = not_finite | (maximum(abs(x), abs(y), abs(w)) == 0.0)
-        for bit, condition in conditions.items():
-            flags.value |= where(condition, const(bit, I32), 0)
-    return flags.value
-
-
-def _negative_distances(outputs: VertexOutputs) -> Value:
-    bits = const(0, I32.vector())
-    for bit, distance in enumerate((*outputs.clip_distances, *outputs.cull_distances), PLACE_BITS):
-        bits |= where(distance < 0.0, const(1 << bit, I32), 0)
-    return bits
+        outputs, slot = program(inputs), first_slot + done
+        if key.feeds:
+            store_records(vertices, slot, key.slots, outputs)
+        else:
+            projector.store(vertices, slot, outputs, keeps_clip != 0, count >= _STREAMED)
 
 
 class _Inputs:

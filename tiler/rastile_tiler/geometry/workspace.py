@@ -29,15 +29,19 @@ from rastile_proto.layouts.structs import (
     Array,
     Scalar,
     Struct,
+    nested,
     with_fields,
 )
 
 from . import tile_ranges
+from .amplifier_memory import STEP_VERTICES, AmplifierMemory
 
 MAX_POSITIONS = 1 << 18
 """The most vertices of the stream in one chunk."""
 MAX_SLOTS = 2 * MAX_POSITIONS + 8 * LANES
-MAX_SURVIVORS = 3 * MAX_POSITIONS + 2 * LANES  # a strip's wireframe has three lines for each vertex
+PLAIN_SURVIVORS = 3 * MAX_POSITIONS  # a strip's wireframe has three lines for each vertex
+# Amplification stops a step after it has passed that number, and plain draws may follow it.
+MAX_SURVIVORS = 2 * PLAIN_SURVIVORS + 4 * STEP_VERTICES + 2 * LANES
 CULL_THRESHOLD = 512
 """Assembled primitives are culled once there are this many, while they are still in L1."""
 
@@ -73,6 +77,7 @@ class Workspace(Struct[Traced]):
     entries = Array(c_uint32 * MAX_SURVIVORS * 4)  # a column for each word
     tiles = Array(c_uint32 * MAX_SURVIVORS)  # see `tile_ranges`
     bin_ends = Array(c_uint32 * (MAX_TILES + LANES))
+    amplifier: AmplifierMemory = nested(AmplifierMemory)
     has_clip = Array(c_uint8 * (MAX_SLOTS // LANES))  # for each 16 slots, whether `clip` is set
     survivors = Scalar(c_uint32)
     vertex_base = Scalar(c_uint32)  # the address of slot 0
@@ -80,6 +85,7 @@ class Workspace(Struct[Traced]):
     tag = Scalar(c_uint32)
     page = Scalar(c_uint32)
     page_end = Scalar(c_uint32)
+    allocated = Scalar(c_uint32)  # rows, without what is left over in pages
     out_of_memory = Scalar(c_uint32)
     inherits_phase = Scalar(c_uint32)
     # What the slots were shaded from, as in `VertexArguments`.
@@ -107,7 +113,14 @@ def allocate(scene: Scene, work: Workspace, rows: Value | int) -> Value:
             work.out_of_memory = (start.to(U64) + size.to(U64) > SCENE_BYTES // ROW - 64).to(U32)
     address = work.page
     work.page = address + rows
+    work.allocated += rows
     return address
+
+
+def give_back(work: Workspace, rows: Value) -> None:
+    """Free the end of the last allocation."""
+    work.page -= rows
+    work.allocated -= rows
 
 
 class SurvivorList:

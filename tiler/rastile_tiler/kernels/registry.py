@@ -20,6 +20,7 @@ from .forecast import Forecast, for_triangles
 
 _EFFORTS: dict[type, int] = {
     keys.ShadeKey: 6, keys.CoverKey: 5, keys.FragmentKey: 4, keys.CullKey: 3, keys.BinKey: 2,
+    keys.GeometryKey: 3, keys.EvaluationKey: 3, keys.TessellatorKey: 2, keys.ControlKey: 1,
     keys.VertexKey: 1,
 }  # fmt: skip
 

@@ -17,6 +17,9 @@ from rastile_proto.api.formats import FORMATS
 from rastile_proto.api.operands import Command
 from rastile_proto.errors import Error
 from rastile_proto.layouts import registers
+from rastile_proto.layouts.scene import ROW
+from rastile_tiler.geometry.chunking import CLIPPED_PRIMITIVE_BYTES
+from rastile_tiler.geometry.workspace import MAX_POSITIONS
 from rastile_tiler.kernels.registry import Kernel, KernelRegistry
 
 from . import fragment_keys
@@ -27,7 +30,7 @@ _MOST_WEIGHT = 4096  # in variants
 _SHADER_BYTES = 1 << 14  # of code, which weigh as much as one variant
 _PATH_VARIABLE = "RASTILE_COVERAGE_PATH"
 _PLAIN_VARIABLE = "RASTILE_PLAIN_SHADING"
-_HIGHEST_GAIN = 1 << 18  # with which one position fills a chunk
+_OUTLINE_ROWS = 2 * CLIPPED_PRIMITIVE_BYTES // ROW  # a polygon mode adds so many for each vertex
 _SAMPLING = keys.VertexKey, keys.ControlKey, keys.EvaluationKey, keys.GeometryKey, keys.FragmentKey
 
 
@@ -109,6 +112,7 @@ class VariantCache:
         state.primitives = stages.primitives
         if not state.rasterizer_discard_enable:
             fragment_keys.check(state, attachments, draw)
+            fragment_keys.check_outputs(state, _programs(family.key).fragment_interface, draw)
         wanted, numbers = _kernel_keys(family.key, state, stages, self._forced_path)
         wanted = _plainly(wanted) if self._shades_plainly else fragment_keys.deferred(wanted)
         if isinstance(shade := wanted.get("shade"), keys.ShadeKey):
@@ -154,7 +158,8 @@ def _kernel_keys(
         facts.point_size_word = 4 + len(slots)
         slots += (keys.POINT_SIZE_SLOT,)
     facts.vertex_rows = keys.vertex_rows(slots)
-    facts.gain = min(stages.gain(facts.vertex_rows), _HIGHEST_GAIN)
+    pieces_rows = 0 if drawn_as == state.primitives else _OUTLINE_ROWS
+    facts.gain = min(stages.gain(facts.vertex_rows + pieces_rows), MAX_POSITIONS)
 
     read = programs.vertex_interface.inputs
     attributes = tuple(a for a in family_key.attributes if a.location in read)

@@ -43,22 +43,12 @@ class _TracedRun(NamedTuple):
     thread: int
 
 
-class GeometryCounts(NamedTuple):
-    """What a scene adds to the geometry counters of a pipeline-statistics query."""
-
-    vertices: int = 0
-    primitives: int = 0
-    primitives_in_view: int = 0
-
-    def plus(self, chunk: layout.Chunk) -> GeometryCounts:
-        return GeometryCounts(
-            self.vertices + chunk.vertices,
-            self.primitives + chunk.primitives,
-            self.primitives_in_view + chunk.clipped_primitives,
-        )
+def _plus(counts: layout.Counts, more: layout.Counts) -> layout.Counts:
+    pairs = zip(*(memoryview(each).cast("B").cast("Q") for each in (counts, more)), strict=True)
+    return layout.Counts(*map(sum, pairs))
 
 
-_NO_COUNTS = GeometryCounts()
+_NO_COUNTS = layout.Counts()
 
 
 class SceneMemory:
@@ -127,6 +117,8 @@ class Binner:
             * self.threads
             // min(progress.chunk_size, step.positions or 1)
         )
+        if step.amplifies:  # its positions are the worst case, and it stops at a full scene anyway
+            most = layout.MAX_CHUNKS
         most = min(most, layout.MAX_CHUNKS, _MOST_BINS // step.framebuffer.tile_count)
         header.chunk_count = 0
         while not progress.is_complete:
@@ -163,7 +155,9 @@ class Binner:
             carried = progress.phase if chunk.continues_strip else 0
             progress.phase = (carried + chunk.final_phase) % (chunk.phase_period or _NO_PERIOD)
             if header.counting:
-                progress.counts = progress.counts.plus(chunk)
+                progress.counts = _plus(progress.counts, chunk.counts)
+            if chunk.is_cut_short:
+                break
         header.chunk_count = count
         return count > 0
 

@@ -223,19 +223,7 @@ class Queue:
         if scene.step.queries and not scene.submission.error:
             counts = np.ctypeslib.as_array(scene.memory.header.tile_counts)
             samples, fragments = counts[: scene.step.framebuffer.tile_count].sum(axis=0).tolist()
-            vertices, primitives, in_view = scene.counts
-            statistics = [
-                vertices,
-                primitives,
-                vertices,
-                primitives,
-                in_view,
-                fragments,
-                0,
-                0,
-                0,
-                0,
-            ]
+            statistics = _statistics(scene.counts, fragments)
             for pool, number in scene.step.queries:
                 counted = [samples] if pool.type == "occlusion" else statistics
                 pool.counters[number] += np.array(counted, np.uint64)
@@ -246,6 +234,15 @@ class Queue:
         self._engine.return_scene(memory)
         self._scenes_held -= 1
         self._scene_released.set()
+
+
+def _statistics(counts: layout.Counts, fragments: int) -> list[int]:
+    """In the order of `STATISTICS`, and then of `AMPLIFICATION_STATISTICS`."""
+    return [
+        counts.vertices, counts.primitives, counts.vertices, counts.clipping_invocations,
+        counts.clipping_primitives, fragments, counts.geometry_invocations,
+        counts.geometry_primitives, counts.patches, counts.evaluations,
+    ]  # fmt: skip
 
 
 def _is_light(step: Pass) -> bool:
