@@ -1,7 +1,8 @@
 """Time Rastile and this machine's Mesa, lavapipe and llvmpipe, on the same scenes.
 
 The built-in program draws the twelve of the group `built_in`. The six of `shaded` bring their own
-shaders and textures. Each group has its own geometric mean.
+shaders and textures, and the two of `amplified` also tessellation or a geometry shader. Each group
+has its own geometric mean.
 
 Each lives in its own process and may use every CPU. They take turns in short bursts, so compare
 within one run only. A frame runs from submission until its pixels can be read. In `draws`, `views`

@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 
 _INK, _BAR, _MEAN = "#7a828c", "#3b82d6", "#d9772b"
 _TIMES = "\N{MULTIPLICATION SIGN}"
-_GROUP_TITLES = {"built_in": "built-in", "shaded": "shaded"}
 _GAP = 0.8  # between groups, in rows
 
 
@@ -26,7 +25,7 @@ def _bars(document: dict[str, Any]) -> list[tuple[float, str, float, str]]:
             if scene["ratio"] is not None and scene.get("group", "built_in") == group
         ]
         scenes.sort(key=lambda bar: -bar[1])
-        for bar in (*scenes, (f"{_GROUP_TITLES[group]}: geometric mean", mean, _MEAN)):
+        for bar in (*scenes, (f"{group.replace('_', '-')}: geometric mean", mean, _MEAN)):
             bars.append((row, *bar))
             row += 1
         row += _GAP

@@ -33,8 +33,8 @@ def test_each_group_has_its_own_mean_and_its_own_part_of_the_chart(tmp_path):
         for name, r in ratios.items()
     }
     means = geometric_means(results)
-    assert means == pytest.approx({"built_in": 4, "shaded": 3})
-    assert geometric_means({"pbr": results["pbr"]}) == {"built_in": None, "shaded": 1}
+    assert means == pytest.approx({"built_in": 4, "shaded": 3, "amplified": None})
+    assert list(geometric_means({"pbr": results["pbr"]}).values()) == [None, 1, None]
 
     pytest.importorskip("matplotlib")
     from harness.chart import _bars

@@ -22,6 +22,7 @@ _BLEND, _CULL_FACE, _DEPTH_TEST, _RESTART, _POINT_SIZE = 0x0BE2, 0x0B44, 0x0B71,
 _DEPTH_BIAS, _FRAMEBUFFER_SRGB = 0x8037, 0x8DB9
 _COLOR, _DEPTH, _DRAW_FRAMEBUFFER, _UNIFORM_BUFFER = 0x1800, 0x1801, 0x8CA9, 0x8A11
 _LOWER_LEFT, _ZERO_TO_ONE, _CLOCKWISE, _FIRST_VERTEX = 0x8CA1, 0x935F, 0x0900, 0x8E4D
+_PATCH_VERTICES = 0x8E72
 _INDEX_TYPES = {2: 0x1403, 4: 0x1405}
 _SWITCHES = {
     "restart": _RESTART,
@@ -40,6 +41,7 @@ _TOPOLOGIES = {
     "triangle_list": moderngl.TRIANGLES,
     "triangle_strip": moderngl.TRIANGLE_STRIP,
     "triangle_fan": moderngl.TRIANGLE_FAN,
+    "patch_list": moderngl.PATCHES,
 }
 _VEC4 = struct.Struct("4f")
 _PUSH_BINDING, _PUSHED_SIZE = 15, c_ssize_t(PUSH_CONSTANT_BYTES)
@@ -98,7 +100,8 @@ class Device:
         return self.context.program(*program.sources(vulkan=False))
 
     def _link_shaders(self, shaders: tuple[Shader, ...]) -> moderngl.Program:
-        return self.context.program(*(shader.text for shader in shaders))
+        texts = {f"{stage.replace('tessellation', 'tess')}_shader": text for text, stage in shaders}
+        return self.context.program(**texts)
 
 
 class CommandBuffer(Recorder):
@@ -170,6 +173,8 @@ class CommandBuffer(Recorder):
             state["line_mode"] != "bresenham" or state["stipple_enable"]
         ):
             raise Unsupported("a core profile has only Bresenham lines, without stipple")
+        if topology == "patch_list" and state["domain_origin"] != "lower_left":
+            raise Unsupported("OpenGL's tessellation domain has its origin at the lower left")
         if state["shaders"]:
             self._prepare_shaders()
         elif (points := topology == "point_list") != self._points:
@@ -236,6 +241,8 @@ def _state_calls(key: str, value: Any) -> list[Call]:
             return [(gl.glDisable, (_CULL_FACE,))]
         case "cull_mode":
             return [(gl.glEnable, (_CULL_FACE,)), (gl.glCullFace, (_CULL_FACES[value],))]
+        case "control_points":
+            return [(gl.glPatchParameteri, (_PATCH_VERTICES, value))]
         case "viewport":
             return [(gl.glViewport, value)]
         case "line_width":

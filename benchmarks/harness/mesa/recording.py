@@ -12,6 +12,8 @@ from ..workload import Unsupported
 DEFAULTS: dict[str, Any] = {
     "topology": "triangle_list",
     "restart": False,
+    "control_points": 1,
+    "domain_origin": "upper_left",
     "cull_mode": "none",
     "line_width": 1.0,
     "line_mode": "rectangular",
@@ -108,6 +110,12 @@ class Recorder:
     def set_primitive_restart_enable(self, enable: bool) -> None:
         self._set("restart", enable)
 
+    def set_patch_control_points(self, count: int) -> None:
+        self._set("control_points", count)
+
+    def set_tessellation_domain_origin(self, origin: str) -> None:
+        self._set("domain_origin", origin)
+
     def set_cull_mode(self, mode: str) -> None:
         self._set("cull_mode", mode)
 
@@ -142,8 +150,10 @@ class Recorder:
         strides = tuple((number, stride) for number, stride, _ in bindings)
         self._set("vertex_input", VertexInput(strides, tuple(attributes)))
 
-    def bind_shaders(self, vertex: Shader, fragment: Shader | None = None) -> None:
-        self._set("shaders", (vertex, fragment) if fragment else (vertex,))
+    def bind_shaders(
+        self, vertex: Shader, fragment: Shader | None = None, **others: Shader
+    ) -> None:
+        self._set("shaders", tuple(filter(None, (vertex, fragment, *others.values()))))
 
     def push_descriptor_set(self, number: int, descriptors: dict[int, Any]) -> None:
         bound = self._state["descriptors"] | descriptors

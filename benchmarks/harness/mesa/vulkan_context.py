@@ -74,8 +74,9 @@ class Context:
         lines = vk.VkPhysicalDeviceLineRasterizationFeaturesEXT(
             pNext=rendering, **dict.fromkeys(_LINE_FEATURES, True)
         )
-        # Vulkan ties a fragment's PrimitiveId to geometryShader.
-        core = vk.VkPhysicalDeviceFeatures(geometryShader=True, wideLines=True)
+        core = vk.VkPhysicalDeviceFeatures(
+            geometryShader=True, tessellationShader=True, wideLines=True
+        )
         queue = vk.VkDeviceQueueCreateInfo(queueCount=1, pQueuePriorities=[1.0])
         info = vk.VkDeviceCreateInfo(
             pNext=lines,

@@ -4,11 +4,10 @@ from typing import Any
 
 import vulkan as vk
 
-from .recording import PUSH_CONSTANT_BYTES, Bindings
-from .vulkan_context import Context
+from .recording import PUSH_CONSTANT_BYTES, Bindings, Shader
+from .vulkan_context import Context, constant
 from .vulkan_resources import GENERAL, Resource
 
-BOTH_STAGES = vk.VK_SHADER_STAGE_VERTEX_BIT | vk.VK_SHADER_STAGE_FRAGMENT_BIT
 # By whether the binding is an image.
 _TYPES = (vk.VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER, vk.VK_DESCRIPTOR_TYPE_COMBINED_IMAGE_SAMPLER)
 
@@ -16,14 +15,15 @@ _TYPES = (vk.VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER, vk.VK_DESCRIPTOR_TYPE_COMBINED_I
 class ShaderLayout:
     """The layouts of a descriptor set and of its pipelines. They last as long as the device."""
 
-    def __init__(self, context: Context, bindings: Bindings) -> None:
+    def __init__(self, context: Context, bindings: Bindings, shaders: tuple[Shader, ...]) -> None:
+        self.stages = sum(constant("SHADER_STAGE", shader.stage) for shader in shaders)
         listed = [
-            vk.VkDescriptorSetLayoutBinding(number, _TYPES[is_image], 1, BOTH_STAGES)
+            vk.VkDescriptorSetLayoutBinding(number, _TYPES[is_image], 1, self.stages)
             for number, is_image in bindings
         ]
         info = vk.VkDescriptorSetLayoutCreateInfo(pBindings=listed)
         self.set = vk.vkCreateDescriptorSetLayout(context.device, info, None)
-        pushed = vk.VkPushConstantRange(BOTH_STAGES, 0, PUSH_CONSTANT_BYTES)
+        pushed = vk.VkPushConstantRange(self.stages, 0, PUSH_CONSTANT_BYTES)
         info = vk.VkPipelineLayoutCreateInfo(pSetLayouts=[self.set], pPushConstantRanges=[pushed])
         self.pipeline = vk.vkCreatePipelineLayout(context.device, info, None)
 

@@ -10,7 +10,7 @@ from vulkan import ffi, lib
 
 from .recording import DONE, Recorder, Shader
 from .vulkan_context import Context, check, constant
-from .vulkan_descriptors import BOTH_STAGES, DescriptorSet
+from .vulkan_descriptors import DescriptorSet
 from .vulkan_pipelines import PUSH_CONSTANTS, PUSHED, STATIC, Pipelines
 from .vulkan_resources import Buffer, Framebuffer, Sampler, Texture, record_barrier
 
@@ -126,14 +126,17 @@ class CommandBuffer(Recorder):
 
     def _prepare_shaders(self) -> None:
         dirty, state = self._dirty, self._state
+        if "shaders" in dirty:  # they may have other stages, and so another layout
+            dirty.update(("descriptors", "push_constants"))
         if "descriptors" in dirty:
-            self._layout = layout = self._pipelines.shader_layout(state["bindings"])
-            if (key := tuple(state["descriptors"].items())) not in self._sets:
+            layout = self._pipelines.shader_layout(state["bindings"], state["shaders"])
+            self._layout = layout
+            if (key := (layout, *state["descriptors"].items())) not in self._sets:
                 self._sets[key] = DescriptorSet(self._context, layout, state["descriptors"])
             lib.vkCmdBindDescriptorSets(
                 self.handle, _GRAPHICS, layout.pipeline, 0, 1, self._sets[key].handles, 0, ffi.NULL
             )
         if "push_constants" in dirty and (data := state["push_constants"]):
             lib.vkCmdPushConstants(
-                self.handle, self._layout.pipeline, BOTH_STAGES, 0, len(data), data
+                self.handle, self._layout.pipeline, self._layout.stages, 0, len(data), data
             )

@@ -26,6 +26,7 @@ STATIC = frozenset(DEFAULTS) - PUSHED - {"viewport", "descriptors", "push_consta
 # The colour attachment with its format, the depth format, and the samples.
 Layout = tuple[tuple[str, str] | None, str | None, int]
 
+_GLSLANG_STAGES = {"tessellation_control": "tesc", "tessellation_evaluation": "tese"}
 _static_values = operator.itemgetter(*STATIC)
 
 
@@ -49,7 +50,7 @@ class Pipelines:
     def _build(self, state: dict[str, Any], components: tuple[int, ...], target: Layout) -> Any:
         color, depth, samples = target
         if shaders := state["shaders"]:
-            layout = self.shader_layout(state["bindings"]).pipeline
+            layout = self.shader_layout(state["bindings"], shaders).pipeline
         else:
             assert color
             program = Program(color[0], len(components) > 1, state["topology"] == "point_list")
@@ -72,6 +73,7 @@ class Pipelines:
                 topology=constant("PRIMITIVE_TOPOLOGY", state["topology"]),
                 primitiveRestartEnable=state["restart"],
             ),
+            pTessellationState=_tessellation(state),
             pViewportState=vk.VkPipelineViewportStateCreateInfo(viewportCount=1, scissorCount=1),
             pRasterizationState=_rasterization(state),
             pMultisampleState=vk.VkPipelineMultisampleStateCreateInfo(rasterizationSamples=samples),
@@ -90,8 +92,8 @@ class Pipelines:
 
     def _compile(self, text: str, stage: str) -> Any:
         with tempfile.TemporaryDirectory() as folder:
-            output = Path(folder, "shader.spv")
-            command = [self._glslang, "-V", "--quiet", "--stdin", "-S", stage[:4], "-o", output]
+            output, kind = Path(folder, "shader.spv"), _GLSLANG_STAGES.get(stage, stage[:4])
+            command = [self._glslang, "-V", "--quiet", "--stdin", "-S", kind, "-o", output]
             subprocess.run(list(map(str, command)), input=text, text=True, check=True)
             code = output.read_bytes()
         info = vk.VkShaderModuleCreateInfo(codeSize=len(code), pCode=code)
@@ -125,6 +127,17 @@ def _vertex_input(layout: VertexInput) -> Any:
             vk.VkVertexInputAttributeDescription(location, binding, constant("FORMAT", format), at)
             for location, binding, format, at in layout.attributes
         ],
+    )
+
+
+def _tessellation(state: dict[str, Any]) -> Any:
+    if state["topology"] != "patch_list":
+        return None
+    origin = vk.VkPipelineTessellationDomainOriginStateCreateInfo(
+        domainOrigin=constant("TESSELLATION_DOMAIN_ORIGIN", state["domain_origin"])
+    )
+    return vk.VkPipelineTessellationStateCreateInfo(
+        pNext=origin, patchControlPoints=state["control_points"]
     )
 
 

@@ -11,7 +11,7 @@ from . import glsl, surfaces, textures
 
 SRGB, UNORM = "r8g8b8a8_srgb", "r8g8b8a8_unorm"
 _LINEAR = {"mag_filter": "linear", "min_filter": "linear"}
-# Position, normal, uv and tangent, interleaved. A scene's vertices have the first two or more.
+# Position, normal, uv and tangent, interleaved. A scene's vertices have the first few.
 _ATTRIBUTES = (
     (0, 0, "r32g32b32_sfloat", 0),
     (1, 0, "r32g32b32_sfloat", 12),
@@ -54,7 +54,8 @@ class Shaded(Scene):
         cmd.push_descriptor_set(0, {0: resources[self.camera(frame)]})
         self.prepare(cmd, resources, frame)
         cmd.begin_rendering(fb, clear={name: BACKGROUND[name] for name in ("color", "depth")})
-        cmd.bind_shaders(vertex=resources["vertex shader"], fragment=resources["fragment shader"])
+        stages = (stage for _, stage in self.shaders.values())
+        cmd.bind_shaders(**{stage: resources[f"{stage} shader"] for stage in stages})
         self.shade(cmd, resources, frame)
         cmd.end_rendering()
         cmd.end()
@@ -84,8 +85,10 @@ class Shaded(Scene):
         return np.concatenate(blocks, axis=None).astype(np.float32)
 
 
-def _pair(vertex: str, fragment: str) -> dict[str, tuple[str, str]]:
-    return {"vertex shader": (vertex, "vertex"), "fragment shader": (fragment, "fragment")}
+def by_stage(vertex: str, fragment: str, **others: str) -> dict[str, tuple[str, str]]:
+    """The `shaders` that draw a scene's picture."""
+    texts = {"vertex": vertex, "fragment": fragment, **others}
+    return {f"{stage} shader": (text, stage) for stage, text in texts.items()}
 
 
 def _object(place: ArrayLike, yaw: float, pitch: float, size: float, paint: Any) -> np.ndarray:
@@ -99,7 +102,7 @@ class Textured(Shaded):
 
     name = "textured"
     tolerance = 0.02  # the level of detail may be rounded to a 16th
-    shaders = _pair(glsl.TEXTURED_VERTEX, glsl.TEXTURED_FRAGMENT)
+    shaders = by_stage(glsl.TEXTURED_VERTEX, glsl.TEXTURED_FRAGMENT)
 
     def build(self, rng: np.random.Generator, options: Options) -> dict[str, np.ndarray]:
         self.images = {
@@ -130,7 +133,7 @@ class Pbr(Shaded):
     """70,000 triangles from close by: metallic-roughness, three 2048x2048 maps, three lights."""
 
     name = "pbr"
-    shaders = _pair(glsl.PBR_VERTEX, glsl.PBR_FRAGMENT)
+    shaders = by_stage(glsl.PBR_VERTEX, glsl.PBR_FRAGMENT)
     tolerance, color_levels = 0.03, 8  # highlights magnify the filters' rounding
     maps = ("base color", "normal", "roughness")
 
@@ -159,7 +162,7 @@ class City(Shaded):
 
     name = "city"
     tolerance = 0.01  # the level of detail may be rounded to a 16th
-    shaders = _pair(glsl.CITY_VERTEX, glsl.CITY_FRAGMENT)
+    shaders = by_stage(glsl.CITY_VERTEX, glsl.CITY_FRAGMENT)
     materials = 20  # the last is the ground's
 
     def build(self, rng: np.random.Generator, options: Options) -> dict[str, np.ndarray]:
@@ -196,7 +199,7 @@ class Objects(Shaded):
     name = "objects"
     size = (640, 480)
     attachment = ("color", UNORM)
-    shaders = _pair(glsl.OBJECT_VERTEX, glsl.OBJECT_FRAGMENT)
+    shaders = by_stage(glsl.OBJECT_VERTEX, glsl.OBJECT_FRAGMENT)
     times_recording = True
 
     def build(self, rng: np.random.Generator, options: Options) -> dict[str, np.ndarray]:
@@ -241,7 +244,7 @@ class Shadowed(Shaded):
 
     name = "shadowed"
     shaders: ClassVar = {
-        **_pair(glsl.OBJECT_VERTEX, glsl.SHADOWED_FRAGMENT),
+        **by_stage(glsl.OBJECT_VERTEX, glsl.SHADOWED_FRAGMENT),
         "shadow shader": (glsl.SHADOW_VERTEX, "vertex"),
     }
     sampler: ClassVar = {
@@ -298,7 +301,7 @@ class Deforming(Shaded):
     size = (1024, 1024)
     attachment = ("color", UNORM)
     samples = 4
-    shaders = _pair(glsl.OBJECT_VERTEX, glsl.OBJECT_FRAGMENT)
+    shaders = by_stage(glsl.OBJECT_VERTEX, glsl.OBJECT_FRAGMENT)
 
     def build(self, rng: np.random.Generator, options: Options) -> dict[str, np.ndarray]:
         turns = (np.linspace(0, 2 * np.pi, count, endpoint=False) for count in (147, 48))
