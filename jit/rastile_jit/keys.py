@@ -165,21 +165,29 @@ class OutputKey(NamedTuple):
     format: str
     write_mask: int
     blend: tuple[str, ...]  # the equation, or () if blending is off
+    logic_op: bool = False  # which one is in the draw record
+    alpha_to_one: bool = False
+
+    @property
+    def mixes(self) -> bool:
+        """Whether a channel that it writes depends on the old texel."""
+        return bool(self.blend) or self.logic_op
 
     @property
     def replaces(self) -> bool:
         """Whether a new texel owes nothing to the old one."""
         channels = FORMATS[self.format].channels
-        return not self.blend and all((self.write_mask >> c.component) & 1 for c in channels)
+        return not self.mixes and all((self.write_mask >> c.component) & 1 for c in channels)
 
 
 class DepthStencilKey(NamedTuple):
-    """The depth and stencil tests."""
+    """The depth, stencil and depth bounds tests."""
 
-    depth_format: str = ""  # "" if there is no depth test
+    depth_format: str = ""  # "" if no test reads the depth plane
     depth_compare_op: str = ""
     depth_write: bool = False
     stencil_ops: tuple[tuple[str, ...], ...] = ()  # front and back; () if there is no stencil test
+    depth_bounds: bool = False
 
 
 class FragmentKey(NamedTuple):

@@ -126,6 +126,10 @@ class BlendFactor(StrEnum):
     CONSTANT_ALPHA = auto()
     ONE_MINUS_CONSTANT_ALPHA = auto()
     SRC_ALPHA_SATURATE = auto()
+    SRC1_COLOR = auto()
+    ONE_MINUS_SRC1_COLOR = auto()
+    SRC1_ALPHA = auto()
+    ONE_MINUS_SRC1_ALPHA = auto()
 
 
 class BlendOp(StrEnum):
@@ -136,6 +140,27 @@ class BlendOp(StrEnum):
     REVERSE_SUBTRACT = auto()
     MIN = auto()
     MAX = auto()
+
+
+class LogicOp(StrEnum):
+    """How the bits of a new texel and a stored one combine."""
+
+    CLEAR = auto()
+    AND = auto()
+    AND_REVERSE = auto()
+    COPY = auto()
+    AND_INVERTED = auto()
+    NO_OP = auto()
+    XOR = auto()
+    OR = auto()
+    NOR = auto()
+    EQUIVALENT = auto()
+    INVERT = auto()
+    OR_REVERSE = auto()
+    COPY_INVERTED = auto()
+    OR_INVERTED = auto()
+    NAND = auto()
+    SET = auto()
 
 
 class ShadeModel(StrEnum):

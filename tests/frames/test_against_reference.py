@@ -103,7 +103,7 @@ def test_depth_and_stencil_operations(device, op):
 def test_blend_factors_operations_and_write_masks(device, k):
     """Over the eight cases, each factor and operation is used for colour and for alpha."""
     rng = np.random.default_rng(k)
-    factors, ops = list(rastile.BlendFactor) * 3, list(rastile.BlendOp)
+    factors, ops = [f for f in rastile.BlendFactor if "src1" not in f] * 3, list(rastile.BlendOp)
     color = factors[2 * k], factors[2 * k + 1], ops[k % 3]
     alpha = factors[2 * k + 6], factors[2 * k + 5], ops[(k + 1) % 3]
     formats = "r8g8b8a8_unorm", "r32g32b32a32_sfloat"

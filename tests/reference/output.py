@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .blend import blend
-from .fragments import Fragments, Target
+from .blend import blend, logic_op
+from .fragments import Coverage, Fragments, Target
 from .framebuffer import Attachment, Framebuffer
 from .program import Shading
 from .state import State, StencilFace
 
 _SMOOTH_ALPHA_SLACK = 1 / 64
 _NO_BLEND = ("one", "zero", "add") * 2
+_NO_SECOND_COLOR = np.array([0.0, 0.0, 0.0, 1.0])  # the built-in program has none
+_ROUNDING_SLACK = 2.0**-22
 _COMPARE: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
     "never": lambda new, old: np.zeros(old.shape, bool),
     "less": np.less,
@@ -51,7 +53,11 @@ def write_fragments(
             close = abs(margin) < (slack[:, 3:] + 1 / 512) * target.samples
             coverage.doubt(close)
             coverage.inside &= (margin >= 0) | close  # a doubtful fragment's alpha is doubtful too
+        if state.alpha_to_one_enable:
+            value[:, 3], slack[:, 3] = 1, 0
 
+    if fb.depth and state.depth_bounds_test_enable:
+        _depth_bounds_test(fb.depth, coverage, state.depth_bounds)
     alive = coverage.inside
     stencil, face = (
         fb.stencil if state.stencil_test_enable else None,
@@ -65,7 +71,16 @@ def write_fragments(
         _update_stencil(stencil, at, face, alive, stencil_passed, passed)
     fb.free[at] |= coverage.unsure
     for location, (attachment, output) in enumerate(zip(fb.color.values(), outputs, strict=True)):
-        _write_color(attachment, at, passed, *output, location, state)
+        if state.color_write_enable.get(location, True):
+            _write_color(attachment, at, passed, *output, location, state)
+
+
+def _depth_bounds_test(depth: Attachment, coverage: Coverage, bounds: tuple[float, float]) -> None:
+    at = (coverage.y, coverage.x)
+    stored, slack = depth.value[at][..., 0], depth.slack[at][..., 0]
+    low, high = depth.quantize(np.array(bounds, np.float32).astype(np.float64))
+    coverage.doubt((slack > 0) & (np.minimum(abs(stored - low), abs(stored - high)) <= slack))
+    coverage.inside &= (stored >= low) & (stored <= high)
 
 
 def _stencil_test(stencil: Attachment, at: Pixels, face: StencilFace) -> np.ndarray:
@@ -140,11 +155,15 @@ def _write_color(
 ) -> None:
     old, old_slack = attachment.value[at], attachment.slack[at]
     new, slack = value[:, None], slack[:, None]
-    if state.color_blend_enable.get(location, False):
+    if state.logic_op_enable:
+        if attachment.levels or attachment.is_integer:
+            new, slack = _combine_bits(attachment, state.logic_op, new, slack, old, old_slack)
+    elif state.color_blend_enable.get(location, False):
         constant = np.array(state.blend_constants, np.float64)
         if attachment.levels:
             new, constant = np.clip(new, 0, 1), np.clip(constant, 0, 1)
-        new = blend(new, old, constant, state.color_blend_equation.get(location, _NO_BLEND))
+        equation = state.color_blend_equation.get(location, _NO_BLEND)
+        new = blend(new, _NO_SECOND_COLOR, old, constant, equation)
         rounding = 1.001 / attachment.levels if attachment.levels else 0.0
         slack = np.maximum(old_slack + slack + slack[..., 3:], rounding)
     mask = state.color_write_mask.get(location, "rgba")
@@ -152,3 +171,20 @@ def _write_color(
     written = passed[..., None] & channels
     attachment.value[at] = np.where(written, attachment.quantize(new), old)
     attachment.slack[at] = np.where(written, slack, old_slack)
+
+
+def _combine_bits(
+    attachment: Attachment,
+    op: str,
+    new: np.ndarray,
+    slack: np.ndarray,
+    old: np.ndarray,
+    old_slack: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """A logic operation's result and its slack. If a code is in doubt, the result may be any."""
+    if attachment.is_integer:
+        return logic_op(op, new.astype(np.int64), old.astype(np.int64)), slack
+    levels = attachment.levels
+    src, dst = (np.rint(np.clip(value, 0, 1) * levels).astype(np.int64) for value in (new, old))
+    low, high = (attachment.quantize(new + side * (slack + _ROUNDING_SLACK)) for side in (-1, 1))
+    return (logic_op(op, src, dst) & levels) / levels, 1.0 * ((low != high) | (old_slack > 0))

@@ -7,7 +7,12 @@ from typing import Any
 
 import numpy as np
 
-_PER_ATTACHMENT = ("color_blend_enable", "color_blend_equation", "color_write_mask")
+_PER_ATTACHMENT = (
+    "color_blend_enable",
+    "color_blend_equation",
+    "color_write_mask",
+    "color_write_enable",
+)
 _FACES = {"front": [True], "back": [False], "front_and_back": [True, False]}
 
 
@@ -39,12 +44,16 @@ class State:
     extra_primitive_overestimation_size: float = 0.0
     sample_mask: tuple[int, int] = (16, 0xFFFF)
     alpha_to_coverage_enable: bool = False
+    alpha_to_one_enable: bool = False
+    depth_bounds_test_enable: bool = False
+    depth_bounds: tuple[float, float] = (0.0, 1.0)
     depth_test_enable: bool = False
     depth_write_enable: bool = True
     depth_compare_op: str = "less"
     depth_bias_enable: bool = False
     depth_bias: tuple[float, float, float] = (0.0, 0.0, 0.0)
     depth_clamp_enable: bool = False
+    depth_clip_enable: bool | None = None
     depth_clip_negative_one_to_one: bool = False
     stencil_test_enable: bool = False
     stencil: dict[bool, StencilFace] = field(  # keyed by "is front-facing"
@@ -53,12 +62,21 @@ class State:
     color_blend_enable: dict[int, bool] = field(default_factory=dict)
     color_blend_equation: dict[int, tuple[str, ...]] = field(default_factory=dict)
     color_write_mask: dict[int, str] = field(default_factory=dict)
+    color_write_enable: dict[int, bool] = field(default_factory=dict)
+    logic_op_enable: bool = False
+    logic_op: str = "copy"
     blend_constants: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
     transform: np.ndarray = field(default_factory=lambda: np.eye(4))
     color: tuple[float, ...] = (1.0, 1.0, 1.0, 1.0)
     object_id: int = 0
     shade_model: str = "smooth"
     point_size: float = 1.0
+
+    @property
+    def clips_depth(self) -> bool:
+        if self.depth_clip_enable is None:
+            return not self.depth_clamp_enable
+        return self.depth_clip_enable
 
     def set(self, key: str, args: tuple[Any, ...]) -> None:
         """Apply the command `set_<key>(*args)`."""

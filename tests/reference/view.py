@@ -39,7 +39,7 @@ class View:
         self.depth_offset = (far + near) / 2 if symmetric else near
         self.depth_range = (min(near, far), max(near, far))
         depth_planes = np.array([[0, 0, 1, float(symmetric)], [0, 0, -1, 1]])
-        self.depth_planes = depth_planes[:0] if state.depth_clamp_enable else depth_planes
+        self.depth_planes = depth_planes if state.clips_depth else depth_planes[:0]
         self.planes = np.vstack([self.depth_planes, _side_planes(1.0)])
         self.guard_planes = np.vstack([self.depth_planes, _side_planes(_GUARD)])
 

@@ -18,6 +18,11 @@ from rastile_proto.errors import ValidationError
 from .binding_commands import BindingCommands
 
 _SETTERS: dict[str, Command] = {**STATES, "vertex_input": SET_VERTEX_INPUT}
+# Vulkan does not look at these, whatever they hold, in a pipeline whose switch for them stays off.
+_IGNORED_WHILE_OFF = {
+    "line_stipple": "line_stipple_enable",
+    "depth_bounds": "depth_bounds_test_enable",
+}
 
 
 class Pipeline(Resource):
@@ -36,8 +41,9 @@ class Pipeline(Resource):
         dynamic = list(dynamic)
         request = pb.CreatePipeline(pipeline=self._number)
         request.dynamic_state.extend(_setter(key).opcode for key in dynamic)  # type: ignore[misc]
-        if not state.get("line_stipple_enable") and "line_stipple_enable" not in dynamic:
-            state.pop("line_stipple", None)  # Vulkan ignores it then, whatever it holds
+        for key, switch in _IGNORED_WHILE_OFF.items():
+            if not state.get(switch) and switch not in dynamic:
+                state.pop(key, None)
         static = _StaticState(session, secondary=False)
         static.bind_shaders(**shaders)
         for key, value in state.items():

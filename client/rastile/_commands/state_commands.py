@@ -138,6 +138,10 @@ class StateCommands(Recorder):
     def set_alpha_to_coverage_enable(self, enable: bool) -> None:
         """Whether attachment 0's alpha sets how many samples are covered. Default: off."""
 
+    @chooses(STATES["alpha_to_one_enable"])
+    def set_alpha_to_one_enable(self, enable: bool) -> None:
+        """Whether attachment 0's alpha becomes 1, after it has set the coverage. Default: off."""
+
     @chooses(STATES["depth_test_enable"])
     def set_depth_test_enable(self, enable: bool) -> None:
         """Whether to test depth. Default: off, and then depth is not written either."""
@@ -160,11 +164,23 @@ class StateCommands(Recorder):
 
     @chooses(STATES["depth_clamp_enable"])
     def set_depth_clamp_enable(self, enable: bool) -> None:
-        """Clamp depth to the viewport's range instead of clipping to it. Default: off."""
+        """Whether to clamp depth to the viewport's range. Default: off."""
+
+    @chooses(STATES["depth_clip_enable"])
+    def set_depth_clip_enable(self, enable: bool) -> None:
+        """Whether to clip at the near and far planes. Default: only while depth is not clamped."""
 
     @chooses(STATES["depth_clip_negative_one_to_one"])
     def set_depth_clip_negative_one_to_one(self, enable: bool) -> None:
         """Whether clip `z` runs from `-w`, as in OpenGL, and not from 0. Default: off."""
+
+    @chooses(STATES["depth_bounds_test_enable"])
+    def set_depth_bounds_test_enable(self, enable: bool) -> None:
+        """Whether to draw only where the stored depth is within the depth bounds. Default: off."""
+
+    def set_depth_bounds(self, min: float, max: float) -> None:
+        """The least and the greatest stored depth that pass the bounds test. Default: 0 and 1."""
+        self._record(STATES["depth_bounds"], (min, max))
 
     @chooses(STATES["stencil_test_enable"])
     def set_stencil_test_enable(self, enable: bool) -> None:
@@ -192,8 +208,7 @@ class StateCommands(Recorder):
 
     def set_color_blend_enable(self, first_attachment: int, enables: Iterable[bool]) -> None:
         """Whether each attachment blends. Default: off."""
-        rows = ([int(on) if isinstance(on, np.bool_) else on] for on in _listed(enables))
-        self._set_attachments(STATES["color_blend_enable"], first_attachment, rows)
+        self._set_attachments(STATES["color_blend_enable"], first_attachment, _flags(enables))
 
     def set_color_blend_equation(
         self, first_attachment: int, equations: Iterable[Sequence[str]]
@@ -205,6 +220,18 @@ class StateCommands(Recorder):
         """The channels of each attachment that draws change, from `"rgba"` (default) to `""`."""
         rows = ([_channel_bits(mask)] for mask in _listed(masks))
         self._set_attachments(STATES["color_write_mask"], first_attachment, rows)
+
+    def set_color_write_enable(self, first_attachment: int, enables: Iterable[bool]) -> None:
+        """Whether draws change each attachment at all, whatever its write mask. Default: on."""
+        self._set_attachments(STATES["color_write_enable"], first_attachment, _flags(enables))
+
+    @chooses(STATES["logic_op_enable"])
+    def set_logic_op_enable(self, enable: bool) -> None:
+        """Whether `set_logic_op` takes the place of blending, in all attachments. Default: off."""
+
+    @chooses(STATES["logic_op"])
+    def set_logic_op(self, op: str) -> None:
+        """A `LogicOp` on the bits of integer and normalized attachments. Default: `"copy"`."""
 
     def set_blend_constants(self, color: Iterable[float]) -> None:
         """`(r, g, b, a)` for the constant blend factors. Default: zeros."""
@@ -283,6 +310,11 @@ def _listed(values: Iterable[Any]) -> Iterator[Any]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise ValidationError(f"{values!r} is not a list with an item for each attachment")
     yield from values
+
+
+def _flags(enables: Iterable[bool]) -> Iterator[list[int]]:
+    for on in _listed(enables):
+        yield [int(on) if isinstance(on, np.bool_) else on]
 
 
 def _channel_bits(mask: str) -> int:

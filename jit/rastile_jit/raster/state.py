@@ -33,6 +33,7 @@ from rastile_jit.simd import (
     round_to_int,
     where,
 )
+from rastile_proto.api.state import DEPTH_CLIP_UNSET
 from rastile_proto.enums import ConservativeRasterizationMode, FrontFace
 from rastile_proto.layouts.scene import GUARD_BAND, HALF, PHASE_BITS, PIXEL, SUBPIXEL_BITS
 from rastile_proto.limits import SIZE_RANGE
@@ -90,7 +91,8 @@ class RasterState:
 
         near, far = viewport.min_depth, viewport.max_depth
         self.symmetric_depth = draw.state.depth_clip_negative_one_to_one != 0
-        self.clips_depth = draw.state.depth_clamp_enable == 0
+        self._unclamped, clip = draw.state.depth_clamp_enable == 0, draw.state.depth_clip_enable
+        self.clips_depth = where(clip == DEPTH_CLIP_UNSET, self._unclamped, clip != 0)
         self.depth_scale = where(self.symmetric_depth, (far - near) * 0.5, far - near)
         self.depth_offset = where(self.symmetric_depth, (far + near) * 0.5, near)
         self._depth_range = minimum(near, far), maximum(near, far)
@@ -109,7 +111,7 @@ class RasterState:
     def depth_limits(self, conservative: bool) -> tuple[Value, Value]:
         """What a fragment's depth is clamped to."""
         near, far = self._depth_range
-        unclamped = self.clips_depth & (not conservative)
+        unclamped = self._unclamped & (not conservative)
         return where(unclamped, 0.0, near), where(unclamped, 1.0, far)
 
     def guard_band(self) -> list[Value]:

@@ -62,9 +62,10 @@ STATIC_STATE_SET = Rule("{command}-None-08608",
                         "list it in the pipeline's `dynamic`, or bind the pipeline again")
 # Vulkan files a blend enable or write mask that is set for too few attachments under 07476 and
 # 07478. The released IDs stay, as programs match on them.
-STATE_UNSET = Rule("{command}-None-{number}",
+STATE_UNSET = Rule("{command}-{unset}",
                    "the pipeline leaves {key} dynamic and the draw needs it{part}; "
                    "call set_{key}()")
+TOO_FEW_WRITE_ENABLES = STATE_UNSET._replace(vuid="{command}-attachmentCount-07750")
 NO_INDEX_BUFFER = Rule("{command}-None-07312",
                        "no index buffer is bound; call bind_index_buffer() first")
 PAST_INDEX_BUFFER = Rule("{command}-robustBufferAccess2-08798",
@@ -122,6 +123,9 @@ GEOMETRY_INPUT = Rule("VkGraphicsPipelineCreateInfo-pStages-{number}",
                       "the geometry shader takes {wanted}, and {source} gives {given}")
 INTEGER_BLEND = Rule("{command}-blendEnable-04727",
                      "blending is on for attachment {name!r}, whose format {format} holds integers")
+DUAL_SOURCE_OUTPUTS = Rule("{command}-maxFragmentDualSrcAttachments-09239",
+                           "a blend factor reads the second colour, so only location 0 may be "
+                           "written; the fragment program writes location {location}")
 LINE_ALPHA_TO_COVERAGE = Rule("{command}-None-10608",
                               "alpha to coverage must be off for {mode} lines")
 # fmt: on

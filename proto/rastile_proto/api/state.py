@@ -34,8 +34,8 @@ class State(Command):
 
     State with several `elements`, one for each face or attachment, takes the element as its first
     operand. If a pipeline leaves it dynamic and `needed` holds for a draw, it must have been set:
-    else the draw breaks the VUID `unset`. State without such a VUID is dynamic unless a pipeline
-    gives it.
+    else the draw breaks the VUID `unset`, which is filed under "None" if it is a bare number. State
+    without such a VUID is dynamic unless a pipeline gives it.
     """
 
     def __init__(
@@ -53,9 +53,18 @@ class State(Command):
         leading = [element] if element else []
         super().__init__(f"set_{key}", f"vkCmdSet{vulkan}", *leading, *operands, rules=rules)
         self.key, self.affects, self.values, self.default = key, affects, operands, default
-        self.unset, self.needed = unset, needed
+        self.unset, self.needed = f"None-{unset}" if unset and unset.isdigit() else unset, needed
         self.element_name = element.name if element else ""
         self.elements = int(element.valid[1]) + 1 if element and element.valid else 1
+
+
+DEPTH_CLIP_UNSET = 2
+"""The default of `depth_clip_enable`, which no command can set: clip unless depth is clamped."""
+
+
+def is_dual_source(equation: Sequence[str]) -> bool:
+    """Whether a blend equation reads a shader's second colour."""
+    return any("src1" in term for term in equation)
 
 
 def _switch(key: str, vulkan: str, affects: Affects, *need: Any, default: int = 0) -> State:
@@ -167,6 +176,23 @@ _EQUATION = [
     )
 ]
 _COMPARE_OP = choice("op", e.CompareOp, "vkCmdSetDepthCompareOp-depthCompareOp-parameter")
+_DEPTH_BOUNDS = [
+    Operand(end, "f", (0, 1), f"vkCmdSetDepthBounds-{end}DepthBounds-{number}",
+            pipeline_vuid="VkGraphicsPipelineCreateInfo-pDynamicStates-02510")
+    for end, number in (("min", "00600"), ("max", "00601"))
+]  # fmt: skip
+_BOUNDS_IN_ORDER = Rule(
+    "vkCmdSetDepthBounds-minDepthBounds-10912", "min is {min}; use at most max, which is {max}",
+    lambda a: a.min <= a.max,
+)  # fmt: skip
+_LOGIC_OP = choice(
+    "op", e.LogicOp, "vkCmdSetLogicOpEXT-logicOp-parameter",
+    pipeline_vuid="VkPipelineColorBlendStateCreateInfo-logicOpEnable-00607",
+)  # fmt: skip
+_WRITTEN_ATTACHMENT = _ATTACHMENT._replace(
+    vuid="vkCmdSetColorWriteEnableEXT-attachmentCount-06656",
+    pipeline_vuid="VkPipelineColorWriteCreateInfoEXT-attachmentCount-06655",
+)
 _WHOLE_VIEWPORT = [0, 0, 0, 0, 0, 1]  # no command can set a width of 0
 _WHOLE_SCISSOR = [0, 0, MAX_SIDE, MAX_SIDE]
 
@@ -207,6 +233,7 @@ _ROWS = [
           rules=[Rule("{command}-samples-parameter", "samples is {samples}; use 1, 2, 4, 8 or 16",
                       lambda a: a.samples in (1, 2, 4, 8, 16, 32, 64))]),
     _switch("alpha_to_coverage_enable", "AlphaToCoverageEnableEXT", _CODE, "07624", _rasterizes),
+    _switch("alpha_to_one_enable", "AlphaToOneEnableEXT", _CODE, "07625", _rasterizes),
     _switch("depth_test_enable", "DepthTestEnable", _CODE, "07843", _rasterizes),
     _switch("depth_write_enable", "DepthWriteEnable", _CODE, "07844", _with("depth_test_enable"),
             default=1),
@@ -216,6 +243,10 @@ _ROWS = [
     State("depth_bias", "DepthBias", _DATA, plain("constant_factor clamp slope_factor", "f"),
           [0, 0, 0], "07834", _with("depth_bias_enable")),
     _switch("depth_clamp_enable", "DepthClampEnableEXT", _DATA, "07620", _rasterizes),
+    _switch("depth_clip_enable", "DepthClipEnableEXT", _DATA, "07633", default=DEPTH_CLIP_UNSET),
+    _switch("depth_bounds_test_enable", "DepthBoundsTestEnable", _CODE, "07846", _rasterizes),
+    State("depth_bounds", "DepthBounds", _DATA, _DEPTH_BOUNDS, [0, 1], "07836",
+          _with("depth_bounds_test_enable"), rules=[_BOUNDS_IN_ORDER]),
     _switch("stencil_test_enable", "StencilTestEnable", _CODE, "07847", _rasterizes),
     State("stencil_op", "StencilOp", _CODE, _STENCIL_OPS, [0, 0, 0, 7], "07848",
           _with("stencil_test_enable"), _FACE),
@@ -228,6 +259,11 @@ _ROWS = [
           "10862", _blends, _ATTACHMENT),
     State("color_write_mask", "ColorWriteMaskEXT", _CODE, [below("mask", 16)], [15], "07629",
           _rasterizes, _ATTACHMENT),
+    State("color_write_enable", "ColorWriteEnableEXT", _CODE, [flag("enable")], [1], "07749",
+          _rasterizes, _WRITTEN_ATTACHMENT),
+    _switch("logic_op_enable", "LogicOpEnableEXT", _CODE, "07626", _rasterizes),
+    State("logic_op", "LogicOpEXT", _DATA, [_LOGIC_OP], [3], "logicOp-04878",
+          _with("logic_op_enable")),
     State("blend_constants", "BlendConstants", _DATA, plain("r g b a", "f"), [0] * 4, "07835",
           _blends_with_constants),
     # The built-in program's settings.
@@ -246,4 +282,7 @@ def as_static(error: ValidationError) -> ValidationError:
     """The same fault, under the VUID that it has in a pipeline's static state."""
     operands = (operand for state in _ROWS for operand in state.operands if operand.pipeline_vuid)
     vuids = {f"VUID-{operand.vuid}": f"VUID-{operand.pipeline_vuid}" for operand in operands}
+    vuids[f"VUID-{_BOUNDS_IN_ORDER.vuid}"] = (
+        "VUID-VkGraphicsPipelineCreateInfo-pDynamicStates-10913"
+    )
     return ValidationError(error.message, vuids.get(error.vuid or "", error.vuid))

@@ -12,6 +12,8 @@ COUNTING = ("front_and_back", "invert", "increment_and_wrap", "keep", "less")
 STENCIL = {"stencil_test_enable": True, "stencil_op": COUNTING}
 BY_CONSTANT = (0, [("constant_color", "one", "add") * 2])
 BLEND = {"color_blend_enable": (0, [True]), "color_blend_equation": BY_CONSTANT}
+BOUNDS = {"depth_bounds_test_enable": True, "depth_bounds": (0.25, 0.5)}
+LOGIC = {"logic_op_enable": True, "logic_op": "xor"}
 
 # For each state: a value, the state under which that changes the picture, and the VUID's number.
 SETTINGS = {
@@ -19,6 +21,7 @@ SETTINGS = {
     "primitive_restart_enable": (True, {"primitive_topology": "triangle_strip"}, "04879"),
     "rasterizer_discard_enable": (True, {}, "04876"),
     "depth_clip_negative_one_to_one": (True, {}, "07639"),
+    "depth_clip_enable": (False, {}, "07633"),
     "cull_mode": ("front_and_back", {}, "07840"),
     "front_face": ("clockwise", {"cull_mode": "back"}, "07841"),
     "polygon_mode": ("line", {}, "07621"),
@@ -32,6 +35,12 @@ SETTINGS = {
     "stencil_test_enable": (True, STENCIL, "07847"),
     "color_blend_enable": ((0, [True]), BLEND, "07627"),
     "color_write_mask": ((0, ["gb"]), {}, "07629"),
+    "color_write_enable": ((0, [False]), {}, "07749"),
+    "alpha_to_one_enable": (True, {}, "07625"),
+    "logic_op_enable": (True, LOGIC, "07626"),
+    "depth_bounds_test_enable": (True, BOUNDS, "07846"),
+    "depth_bounds": ((0.25, 0.5), BOUNDS, "07836"),
+    "logic_op": ("xor", LOGIC, "04878"),
     "line_width": (3.0, LINES, "08617"),
     "line_rasterization_mode": ("bresenham", {"polygon_mode": "line", "line_width": 4}, "08666"),
     "line_stipple_enable": (True, {**LINES, "line_stipple": (2, 0x0F0F)}, "08669"),
@@ -49,7 +58,7 @@ SETTINGS = {
     "color_blend_equation": (BY_CONSTANT, BLEND, "10862"),
     "blend_constants": ((0.5, 0.5, 1, 1), BLEND, "07835"),
 }  # fmt: skip
-ALWAYS_NEEDED, NEEDED_TO_RASTERIZE = list(SETTINGS)[:4], list(SETTINGS)[4:17]
+ALWAYS_NEEDED, NEEDED_TO_RASTERIZE = list(SETTINGS)[:5], list(SETTINGS)[5:22]
 
 
 def setting(key):
@@ -80,7 +89,8 @@ def test_dynamic_state_equals_the_same_state_in_a_pipeline(rig, key):
 
 @pytest.mark.parametrize("key", SETTINGS)
 def test_a_draw_needs_the_dynamic_state_that_it_uses(rig, key):
-    with rig.refusing(f"vkCmdDrawIndexed-None-{SETTINGS[key][2]}", key, "command 4") as cmd:
+    vuid = f"vkCmdDrawIndexed-{'logicOp' if key == 'logic_op' else 'None'}-{SETTINGS[key][2]}"
+    with rig.refusing(vuid, key, "command 4") as cmd:
         cmd.bind_pipeline(rig.device.create_pipeline(dynamic=[key], **setting(key)[1]))
         rig.draw(cmd)
 
@@ -133,6 +143,30 @@ def test_only_an_attachment_that_blends_needs_an_equation(rig):
         draw(1)
 
 
+def test_color_write_enable_is_needed_for_every_attachment(rig):
+    fb = rig.device.create_framebuffer(8, 8, {"color": "r32_sfloat", "object_id": "r32_sint"})
+    cmd = rig.device.create_command_buffer()
+    cmd.begin_rendering(fb)
+    cmd.bind_pipeline(rig.device.create_pipeline(dynamic=["color_write_enable"]))
+    rig.draw(cmd, color_write_enable=(0, [True])).end_rendering()
+    with refused("vkCmdDrawIndexed-attachmentCount-07750", "for attachment 1"):
+        rig.device.submit(cmd).result()
+
+
+def test_depth_clip_follows_the_clamp_again_once_a_bind_has_unset_it(rig):
+    cmd = rig.begin()
+    cmd.set_depth_clip_enable(True)
+    cmd.bind_pipeline(rig.device.create_pipeline(dynamic=["depth_clamp_enable"]))
+    got = rig.finish(rig.draw(cmd, depth_clamp_enable=True))
+    assert got == rig.picture(depth_clamp_enable=True) != rig.picture()
+
+
+def test_a_pipeline_ignores_the_bounds_of_a_test_that_is_off(rig):
+    cmd = rig.begin()
+    cmd.bind_pipeline(rig.device.create_pipeline(depth_bounds=(2, -1)))
+    assert rig.finish(rig.draw(cmd)) == rig.picture()
+
+
 def test_a_bind_unsets_what_it_holds_static(rig):
     with rig.refusing("vkCmdDrawIndexed-None-07842") as cmd:
         cmd.set_primitive_topology("line_strip")
@@ -175,6 +209,14 @@ def test_the_restart_index_is_set_under_any_pipeline_and_reset_by_a_bind(rig):
         ({"extra_primitive_overestimation_size": 65},
          "VkPipelineRasterizationConservativeStateCreateInfoEXT"
          "-extraPrimitiveOverestimationSize-01769", 65),
+        ({**LOGIC, "logic_op": "xnor"},
+         "VkPipelineColorBlendStateCreateInfo-logicOpEnable-00607", "'xnor'"),
+        ({**BOUNDS, "depth_bounds": (0, 2)},
+         "VkGraphicsPipelineCreateInfo-pDynamicStates-02510", "max is 2"),
+        ({**BOUNDS, "depth_bounds": (1, 0)},
+         "VkGraphicsPipelineCreateInfo-pDynamicStates-10913", "at most"),
+        ({"color_write_enable": (8, [True])},
+         "VkPipelineColorWriteCreateInfoEXT-attachmentCount-06655", 8),
         ({"primitive_restart_index": 3}, None, "never"),
         ({"line_widht": 3}, None, "line_width"),
         ({"dynamic": ["topology"]}, None, "primitive_topology"),

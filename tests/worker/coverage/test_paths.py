@@ -151,6 +151,19 @@ def test_depth_bounds(device, forced, samples, depth, reach):
         assert_like_the_traversal(device, forced, "depth_bounds", drawing(seed), **options)
 
 
+def test_a_triangle_that_fails_the_depth_bounds_test_hides_nothing(device, forced):
+    def record(cmd):
+        everything = np.array([(-10, -10), (900, -10), (-10, 900)])
+        cmd.set_depth_test_enable(True)
+        cmd.set_depth_bounds(0, 0.5)
+        for depth in (0.25, 0.75):
+            cmd.set_depth_bounds_test_enable(depth < 0.5)
+            cmd.bind_attributes(clip(everything, depth))
+            cmd.draw(3)
+
+    assert_like_the_traversal(device, forced, "depth_bounds", record)
+
+
 @pytest.mark.parametrize("state", [TRIANGLES, TRIANGLES | OVER, LINES, POINTS], ids=state_id)
 @pytest.mark.parametrize("reach", [(2, 2), (70, 70), (200, 2), (2, 200)], ids=str)
 def test_batches_on_either_side_of_a_paths_limit(device, forced, state, reach):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from reference.scene import set_state
 from support.switches import connect_with
 
 SIZE = 70
@@ -16,6 +17,8 @@ MANY = {
     "unwritten": "r8_unorm",
 }
 ONE = {"color": "r8g8b8a8_srgb"}
+BOUNDED = {"depth_bounds_test_enable": True, "depth_bounds": (0.5, 0.6)}
+NAND = {"logic_op_enable": True, "logic_op": "nand"}
 
 
 @pytest.fixture(scope="module")
@@ -50,6 +53,8 @@ def by_blocks(own_environment):
         ),
         ("point_list", MANY, "d32_sfloat", {"depth_compare_op": "always"}),
         ("point_list", ONE, "d32_sfloat", {"point_size": 3.5}),
+        ("point_list", ONE, "d16_unorm", {**BOUNDED, "alpha_to_one_enable": True}),
+        ("point_list", {"color": "r8g8b8a8_unorm"}, None, NAND),
     ],
 )
 def test_crowded_specks(device, by_blocks, topology, color, depth, state):
@@ -73,8 +78,7 @@ def test_crowded_specks(device, by_blocks, topology, color, depth, state):
         cmd.set_depth_test_enable(bool(depth))
         cmd.set_depth_bias(50, 0, 0.01)
         cmd.set_scissor(2, 3, SIZE - 5, SIZE)
-        for key, value in state.items():
-            getattr(cmd, f"set_{key}")(value)
+        set_state(cmd, **state)
         cmd.bind_attributes(positions, colors)
         cmd.draw(len(positions), 2)
         cmd.end_rendering()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from types import SimpleNamespace
 
 from rastile_jit import keys
@@ -9,12 +10,14 @@ from rastile_jit.interface import DescriptorKey, Interface, Reach, ShaderKey
 from rastile_proto.api import rules
 from rastile_proto.api.formats import FORMATS
 from rastile_proto.api.operands import Command
+from rastile_proto.api.state import is_dual_source
 from rastile_proto.layouts import registers
 from rastile_tiler.resources.framebuffers import AttachmentFormats
 
 _UNWRITTEN = keys.OutputKey("r8_unorm", 0, ())
 _DEPTH_ORDERS = {"less": 1, "less_or_equal": 1, "greater": -1, "greater_or_equal": -1}
 _REPLACES = ("one", "zero", "add") * 2
+_WITH_LOGIC_OPS = ("unorm", "snorm", "uint", "sint")
 
 
 def drawn_as(state: SimpleNamespace) -> str:
@@ -36,6 +39,13 @@ def check(state: SimpleNamespace, attachments: AttachmentFormats, draw: Command)
         raise rules.LINE_ALPHA_TO_COVERAGE.error(draw, mode=mode)
 
 
+def check_outputs(state: SimpleNamespace, program: Interface, draw: Command) -> None:
+    """Refuse a fragment program that has more outputs than its blending leaves room for."""
+    equations = itertools.compress(state.color_blend_equation, state.color_blend_enable)
+    if any(map(is_dual_source, equations)) and (last := max(program.outputs, default=0)):
+        raise rules.DUAL_SOURCE_OUTPUTS.error(draw, location=last)
+
+
 def fragment_key(
     state: SimpleNamespace,
     attachments: AttachmentFormats,
@@ -50,7 +60,8 @@ def fragment_key(
         cover.shape, cover.samples, bool(cover.conservative),
         biased=cover.shape == "triangle" and bool(state.depth_bias_enable),
         program=program, interface=interface, descriptors=descriptors, slots=slots,
-        outputs=_outputs(attachments, state), tests=_tests(attachments, state),
+        outputs=tuple(_output(format, k, state) for k, format in enumerate(attachments.formats)),
+        tests=_tests(attachments, state),
         alpha_to_coverage=program is not None and bool(state.alpha_to_coverage_enable),
     )  # fmt: skip
 
@@ -104,20 +115,27 @@ def _depth_order(key: keys.FragmentKey) -> int:
 
 
 def _occludes(key: keys.FragmentKey) -> bool:
-    return key.tests.depth_write and not (key.drops_samples or key.clip_planes)
+    leaves_holes = key.drops_samples or key.clip_planes or key.tests.depth_bounds
+    return key.tests.depth_write and not leaves_holes
 
 
-def _outputs(attachments: AttachmentFormats, state: SimpleNamespace) -> tuple[keys.OutputKey, ...]:
-    columns = state.color_write_mask, state.color_blend_enable, state.color_blend_equation
-    return tuple(
-        keys.OutputKey(format, mask, equation if blends and equation != _REPLACES else ())
-        for format, mask, blends, equation in zip(attachments.formats, *columns, strict=True)
+def _output(format: str, location: int, state: SimpleNamespace) -> keys.OutputKey:
+    equation, row = state.color_blend_equation[location], FORMATS[format]
+    blends = state.color_blend_enable[location] and not state.logic_op_enable
+    return keys.OutputKey(
+        format,
+        write_mask=state.color_write_mask[location] if state.color_write_enable[location] else 0,
+        blend=equation if blends and equation != _REPLACES else (),
+        logic_op=bool(state.logic_op_enable) and row.numeric in _WITH_LOGIC_OPS,
+        alpha_to_one=bool(state.alpha_to_one_enable) and location == 0 and not row.is_integer,
     )
 
 
 def _tests(attachments: AttachmentFormats, state: SimpleNamespace) -> keys.DepthStencilKey:
     stencil = state.stencil_op if state.stencil_test_enable and attachments.has_stencil else ()
-    if not (state.depth_test_enable and attachments.depth_format):
+    format, bounded = attachments.depth_format, bool(state.depth_bounds_test_enable)
+    if not (format and (state.depth_test_enable or bounded)):
         return keys.DepthStencilKey(stencil_ops=stencil)
-    writes = bool(state.depth_write_enable)
-    return keys.DepthStencilKey(attachments.depth_format, state.depth_compare_op, writes, stencil)
+    op = state.depth_compare_op if state.depth_test_enable else "always"
+    writes = bool(state.depth_test_enable and state.depth_write_enable)
+    return keys.DepthStencilKey(format, op, writes, stencil, bounded)

@@ -50,7 +50,7 @@ def bits_of(state: State, elements: Iterable[int] | None = None) -> int:
 
 _STATIC_BY_DEFAULT = sum(bits_of(state) for state in STATES.values() if state.unset)
 _FRONT_FACES = sum(BITS[state, 0] for state in STATES.values() if state.element_name == "face")
-_EQUATION = STATES["color_blend_equation"]
+_EQUATION, _WRITE_ENABLE = STATES["color_blend_equation"], STATES["color_write_enable"]
 
 
 def needed_by(state: SimpleNamespace, attachments: int) -> int:
@@ -146,7 +146,9 @@ class Pipeline:
         if missing := self.missing(assigned, needed):
             state, element = _first_of(missing)
             part = f" for attachment {element}" if state.element_name == "attachment" else ""
-            raise rules.STATE_UNSET.error(draw, key=state.key, part=part, number=state.unset)
+            is_short = state is _WRITE_ENABLE and assigned & bits_of(state)
+            rule = rules.TOO_FEW_WRITE_ENABLES if is_short else rules.STATE_UNSET
+            raise rule.error(draw, key=state.key, part=part, unset=state.unset)
 
     def missing(self, assigned: int, needed: int) -> int:
         """The dynamic states that are needed and not set.

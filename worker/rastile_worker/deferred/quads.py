@@ -29,7 +29,7 @@ from rastile_jit.simd import (
     vector,
     where,
 )
-from rastile_worker.fragment.blending import ColorOutput
+from rastile_worker.fragment.blending import ColorOutput, Source
 from rastile_worker.memory import backlog as layout
 from rastile_worker.memory.backlog import QUADS_IN_A_BLOCK, Backlog
 from rastile_worker.memory.batch import Batch, each_sample
@@ -90,7 +90,7 @@ class QuadVector:
 
         each_sample(self._key.samples, write)
 
-    def blend(self, output: ColorOutput, color: Sequence[Value]) -> None:
+    def blend(self, output: ColorOutput, source: Source) -> None:
         """Blend all at once, or one by one if two have a pixel in common, as copies do."""
         four = self._quads()
         overlaps = (
@@ -103,7 +103,7 @@ class QuadVector:
             def blend(sample: Value) -> None:
                 memory = [_memory(output, quad, sample) for quad in four]
                 words = output.texels(
-                    color, [_read(word, four) for word in zip(*memory, strict=True)]
+                    source, [_read(word, four) for word in zip(*memory, strict=True)]
                 )
                 for number, quad in enumerate(four):
                     covered = where(one_by_one & (turn != number), 0, quad.covered(sample))

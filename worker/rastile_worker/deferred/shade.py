@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import NoReturn
 
@@ -12,7 +12,7 @@ from rastile_jit.keys import ShadeKey
 from rastile_jit.raster import linkage
 from rastile_jit.records import Scene
 from rastile_jit.simd import I32, LANES, Value, Var, from_bitmask, if_, split_loop, trace_kernel
-from rastile_worker.fragment.blending import ColorOutput, color_outputs
+from rastile_worker.fragment.blending import ColorOutput, Source, color_outputs
 from rastile_worker.fragment.interpolation import Interpolator, sample_offset
 from rastile_worker.fragment.resources import fragment_resources
 from rastile_worker.memory.backlog import QUADS_IN_A_BLOCK
@@ -52,9 +52,11 @@ def _shade(key: ShadeKey, arguments: ShadeArguments) -> None:
             pixels = PixelVector(key, batch, first_pixel + (index - quads_end) * LANES)
             others.append((index >= quads_end, pixels))
         packed = _Packed(key, scene, resources, quads, others)
-        for location, color in program(packed).colors.items():
+        results = program(packed)
+        for location, color in results.colors.items():
             if location < len(outputs):
-                packed.write(outputs[location], outputs[location].padded(color))
+                output = outputs[location]
+                packed.write(output, output.source(color, results.second_color))
     items.store(count, following)
 
 
@@ -96,11 +98,11 @@ class _Packed:
     def built_in(self, name: str) -> list[Value]:
         return self._read(lambda inputs: inputs.built_in(name))
 
-    def write(self, output: ColorOutput, color: Sequence[Value]) -> None:
+    def write(self, output: ColorOutput, source: Source) -> None:
         if not output.replaces:
-            self._quads.blend(output, color)
+            self._quads.blend(output, source)
             return
-        words = output.texels(color, ())
+        words = output.texels(source, ())
         self._with_any(lambda vector: vector.write(output, words))
 
     def _read(self, read: Callable[[Interpolator], list[Value]]) -> list[Value]:

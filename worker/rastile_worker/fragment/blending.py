@@ -1,8 +1,9 @@
-"""Blending, and the write to a colour attachment (spec: framebuffer-blending)."""
+"""Blending, logic operations, and the write to a colour attachment (spec: framebuffer)."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from rastile_jit.keys import FragmentKey, OutputKey, ShadeKey
 from rastile_jit.records import Draw, Scene, WorkerMemory
@@ -11,6 +12,7 @@ from rastile_jit.simd import (
     F32,
     I32,
     Value,
+    bit_field,
     clamp,
     const,
     fma,
@@ -19,6 +21,7 @@ from rastile_jit.simd import (
     where,
 )
 from rastile_proto.api.formats import FORMATS
+from rastile_proto.api.state import is_dual_source
 from rastile_worker.memory.tile_memory import TilePlane
 
 _RANGES = {"unorm": (0.0, 1.0), "srgb": (0.0, 1.0), "snorm": (-1.0, 1.0)}
@@ -35,17 +38,58 @@ def _is_convex(equation: tuple[str, ...]) -> bool:
     )
 
 
+def _combine_bits(op: Value, new: Value, old: Value) -> Value:
+    """A logic operation. Vulkan's number for each is its truth table, so one kernel does all."""
+    both, only_new, only_old, neither = (-bit_field(op, k, 1) for k in range(4))
+    return (new & ((old & both) | (~old & only_new))) | (
+        ~new & ((old & only_old) | (~old & neither))
+    )
+
+
+class Source(NamedTuple):
+    """What a program gives an attachment. Each colour is four vectors of the attachment's type."""
+
+    color: list[Value]
+    second_color: list[Value]  # empty unless a blend factor reads it
+
+
 class ColorOutput:
-    """One colour attachment of the tile, with its blend equation and write mask."""
+    """One colour attachment of the tile, with its blending or logic operation and write mask."""
 
     def __init__(self, key: OutputKey, plane: TilePlane, draw: Draw) -> None:
         self._key, self.plane, self.format, self.replaces = key, plane, plane.format, key.replaces
+        self._draw = draw
         self._constants = self._clamped(
             draw.state.blend_constants.pointer.cast(F32)[k] for k in range(4)
         )
 
-    def padded(self, color: Sequence[Value]) -> list[Value]:
-        """A program's output as four vectors of the attachment's type."""
+    def source(self, color: Sequence[Value], second_color: Sequence[Value]) -> Source:
+        is_dual = is_dual_source(self._key.blend)
+        return Source(self._padded(color), self._padded(second_color) if is_dual else [])
+
+    def write(self, block: Value, sample: Value, covered: Value, source: Source) -> None:
+        memory = self.plane.words(block, sample)
+        old = [word.load() for word in memory]
+        for word, new, kept in zip(memory, self.texels(source, old), old, strict=True):
+            word.overwrite(where(covered, new, kept))
+
+    def texels(self, source: Source, old: Sequence[Value]) -> list[Value]:
+        """The words that a source leaves in place of `old`. If it `replaces`, it needs none."""
+        key, (color, second) = self._key, source
+        if key.alpha_to_one:
+            color = [*color[:3], const(1, F32.vector())]
+        words = self._blend(color, second, old) if key.blend else texel.encode(self.format, color)
+        components = [k for k in range(4) if (key.write_mask >> k) & 1]
+        written, everything = (texel.channel_bits(self.format, c) for c in (components, range(4)))
+        for k, new in enumerate(words):
+            if key.logic_op:
+                new = _combine_bits(self._draw.state.logic_op, new, old[k]) & everything[k]
+            if written[k] != everything[k]:
+                new = (new & written[k]) | (old[k] & ~written[k])
+            words[k] = new
+        return words
+
+    def _padded(self, color: Sequence[Value]) -> list[Value]:
         wanted = texel.value_type(self.format)
 
         def converted(value: Value) -> Value:
@@ -55,31 +99,21 @@ class ColorOutput:
 
         return [converted(color[k] if k < len(color) else const(k // 3, wanted)) for k in range(4)]
 
-    def write(self, block: Value, sample: Value, covered: Value, color: Sequence[Value]) -> None:
-        memory = self.plane.words(block, sample)
-        old = [word.load() for word in memory]
-        for word, new, kept in zip(memory, self.texels(color, old), old, strict=True):
-            word.overwrite(where(covered, new, kept))
-
-    def texels(self, color: Sequence[Value], old: Sequence[Value]) -> list[Value]:
-        """The words that a colour leaves in place of `old`. If it `replaces`, it needs none."""
-        words = self._blend(color, old) if self._key.blend else texel.encode(self.format, color)
-        components = [k for k in range(4) if (self._key.write_mask >> k) & 1]
-        written, everything = (texel.channel_bits(self.format, c) for c in (components, range(4)))
-        for k, new in enumerate(words):
-            if written[k] != everything[k]:
-                new = (new & written[k]) | (old[k] & ~written[k])
-            words[k] = new
-        return words
-
     def _clamped(self, color: Iterable[Value]) -> list[Value]:
         limits = _RANGES.get(self.format.numeric)
         return [clamp(value, *limits) if limits else value for value in color]
 
-    def _blend(self, color: Sequence[Value], old: Sequence[Value]) -> list[Value]:
+    def _blend(
+        self, color: Sequence[Value], second: Sequence[Value], old: Sequence[Value]
+    ) -> list[Value]:
         format, equation = self.format, self._key.blend
         source, stored = self._clamped(color), texel.decode(format, old)
-        colors = {"src": source, "dst": stored, "constant": self._constants}
+        colors = {
+            "src": source,
+            "src1": self._clamped(second),
+            "dst": stored,
+            "constant": self._constants,
+        }
 
         def factor(name: str, component: int) -> Value:
             if name.startswith("one_minus_"):

@@ -1,4 +1,4 @@
-"""The stencil and depth tests (spec: fragops-stencil, fragops-depth)."""
+"""The depth bounds, stencil and depth tests (spec: fragops-dbt, -stencil, -depth)."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from rastile_jit.records import (
 from rastile_jit.shading import texel
 from rastile_jit.shading.comparisons import COMPARE
 from rastile_jit.simd import (
+    F32,
     U32,
     Pointer,
     Value,
@@ -61,11 +62,16 @@ class DepthStencil:
             plane = target.planes[target.plane_count - 1]
             self._stencil = TilePlane(worker, plane, FORMATS["s8_uint"], key.samples)
         self._range = raster.depth_limits(key.conservative)
+        if key.tests.depth_bounds:
+            bounds = draw.state.depth_bounds
+            self._bounds = [self._encoded(end.splat()) for end in (bounds.min, bounds.max)]
 
     def run(
         self, fragments: BlockInputs, sample: Value, covered: Value, depth: Value | None = None
     ) -> Value:
         """Test and write one sample of a block, and return the lanes that pass."""
+        if self._key.depth_bounds:
+            covered &= self.within_bounds(self._block_depths(fragments, sample).load())
         if not self._stencil:
             return self._test_depth(fragments, sample, covered, depth)
         draw, back = self._draw, fragments.back_facing
@@ -94,10 +100,14 @@ class DepthStencil:
 
     def stored_depth(self, depth: Value) -> Value:
         """Depths as the plane holds them."""
-        assert self._depth
-        new = clamp(depth.splat(), *self._range)
-        format = self._depth.format
-        return new if format.numeric == "sfloat" else texel.encode(format, [new])[0]
+        return self._encoded(clamp(depth.splat(), *self._range))
+
+    def within_bounds(self, stored: Value) -> Value:
+        low, high = self._bounds
+        return (stored >= low) & (stored <= high)
+
+    def depth_passes(self, new: Value, stored: Value) -> Value:
+        return COMPARE[self._key.depth_compare_op](new, stored)
 
     @property
     def depths(self) -> Pointer:
@@ -105,15 +115,25 @@ class DepthStencil:
         assert self._depth
         return self._depth.memory
 
+    def _encoded(self, depth: Value) -> Value:
+        assert self._depth
+        format = self._depth.format
+        return depth if format.numeric == "sfloat" else texel.encode(format, [depth])[0]
+
+    def _block_depths(self, fragments: BlockInputs, sample: Value) -> Pointer:
+        assert self._depth
+        (words,) = self._depth.words(fragments.block.number, sample)
+        return words.cast(F32 if self._depth.format.numeric == "sfloat" else U32)
+
     def _test_depth(
         self, fragments: BlockInputs, sample: Value, covered: Value, depth: Value | None
     ) -> Value:
         if not self._depth:
             return covered
         new = self.stored_depth(fragments.depth(sample) if depth is None else depth)
-        memory = self._depth.words(fragments.block.number, sample)[0].cast(new.type.scalar)
+        memory = self._block_depths(fragments, sample)
         old = memory.load()
-        passed = covered & COMPARE[self._key.depth_compare_op](new, old)
+        passed = covered & self.depth_passes(new, old)
         if self._key.depth_write:
             memory.overwrite(where(passed, new, old))
         return passed

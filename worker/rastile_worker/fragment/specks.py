@@ -13,7 +13,6 @@ from rastile_jit.interface import Resources
 from rastile_jit.keys import FragmentKey
 from rastile_jit.raster import linkage
 from rastile_jit.records import Scene
-from rastile_jit.shading.comparisons import COMPARE
 from rastile_jit.simd import (
     F32,
     I32,
@@ -82,7 +81,7 @@ def draw_specks(
         colors = linkage.fragment_program(key.program)(inputs).colors if key.program else {}
         for location, color in colors.items():
             output = outputs[location]
-            for k, word in enumerate(output.texels(output.padded(color), ())):
+            for k, word in enumerate(output.texels(output.source(color, ()), ())):
                 writes.append(
                     (output.plane.memory + k * LANES, offsets[output.format.words], keep(word))
                 )
@@ -95,7 +94,9 @@ def draw_specks(
         pixel, passes = order[index].to(U32), const(-1, U32)
         if depths:
             old = tests.depths.cast(depths.element)[offsets[1][pixel]]
-            passed = COMPARE[key.tests.depth_compare_op](depths[pixel], old).all()
+            passed = tests.depth_passes(depths[pixel], old).all()
+            if key.tests.depth_bounds:
+                passed &= tests.within_bounds(old).all()
             passes = opaque(0 - passed.to(U32))  # or LLVM would branch, which no CPU foresees
         for plane, places, words in writes:
             target = plane + places[pixel]

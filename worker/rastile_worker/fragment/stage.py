@@ -35,7 +35,7 @@ from rastile_worker.memory.signatures import (
     FragmentArguments,
 )
 
-from .blending import color_outputs
+from .blending import Source, color_outputs
 from .block_inputs import BlockInputs, mask_count, prepare_varyings
 from .deferral import defer
 from .depth_stencil import DepthStencil
@@ -52,7 +52,7 @@ def build(key: FragmentKey) -> str:
 
 def _only_the_last_shows(key: FragmentKey) -> bool:
     plain_coverage = mask_count(key) == 1 and not key.drops_samples
-    return plain_coverage and not any(output.blend for output in key.outputs)
+    return plain_coverage and not any(output.mixes for output in key.outputs)
 
 
 class _FragmentStage:
@@ -144,12 +144,12 @@ class _FragmentStage:
         if isinstance(self._key.program, ShaderKey):
             self._resources.count_heartbeat()
         results = linkage.fragment_program(self._key.program)(fragments)
-        colors = {
-            location: output.padded(results.colors[location])
+        sources = {
+            location: output.source(results.colors[location], results.second_color)
             for location, output in enumerate(self._outputs)
             if location in results.colors
         }
-        alpha = self._alpha(fragments, results, colors)
+        alpha = self._alpha(fragments, results, sources)
 
         def finish(sample: Value) -> None:
             covered = fragments.covered(sample)
@@ -162,20 +162,20 @@ class _FragmentStage:
             if not self._early:
                 covered = self._tests.run(fragments, sample, covered, results.depth)
                 self._passed_late.value += popcount(covered.bitmask())
-            for location, color in colors.items():
-                self._outputs[location].write(fragments.block.number, sample, covered, color)
+            for location, source in sources.items():
+                self._outputs[location].write(fragments.block.number, sample, covered, source)
 
         return finish
 
     def _alpha(
-        self, fragments: BlockInputs, results: FragmentOutputs, colors: dict[int, list[Value]]
+        self, fragments: BlockInputs, results: FragmentOutputs, sources: dict[int, Source]
     ) -> Value | None:
         """Attachment 0's alpha, after a smooth line has faded it; None if it has none."""
-        if 0 not in colors:
+        if 0 not in sources:
             first = results.colors.get(0, [])
             return first[3] if len(first) == 4 and first[3].type.is_float else None
         if self._outputs[0].format.is_integer:
             return None
         if self._key.shape == "rectangular_smooth":
-            colors[0][3] *= fragments.smooth_line_alpha()
-        return colors[0][3]
+            sources[0].color[3] *= fragments.smooth_line_alpha()
+        return sources[0].color[3]
