@@ -1,22 +1,34 @@
 """The tessellation evaluation stage (spec: shaders-tessellation-evaluation).
 
-A vector holds 16 points of one patch, so all that the control shader wrote is the same in its lanes.
+A vector holds 16 points of one patch, so its lanes agree on all that the control shader wrote.
 """
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 
 from rastile_jit.keys import LEVEL_SLOT, PATCH_SLOT, EvaluationKey
 from rastile_jit.programs import spirv
 from rastile_jit.raster.linkage import DrawResources, run_kernel
 from rastile_jit.simd import (
-    BOOL, F32, I32, LANES, U16, U32, U64, Pointer, Value, const, if_, lane_index, loop, minimum,
-    return_if, trace_kernel, where,
+    F32,
+    I32,
+    LANES,
+    U16,
+    U32,
+    U64,
+    Pointer,
+    Value,
+    const,
+    if_,
+    lane_index,
+    loop,
+    minimum,
+    trace_kernel,
+    where,
 )
 from rastile_tiler.geometry.amplifier_memory import PATCHES
-from rastile_tiler.geometry.signatures import HALTED, StageArguments
+from rastile_tiler.geometry.signatures import StageArguments
 from rastile_tiler.geometry.tessellator import TessellatorArguments
 
 from . import progress
@@ -82,9 +94,7 @@ class _Evaluator:
             axes = [pattern.u, pattern.v, pattern.w][: 2 + key.is_barycentric]
             with loop(0, points, LANES) as done:
                 self.active = lane_index(U32) < points - done
-                columns = [Pointer.at(address, F32) + done for address in axes]
-                # Idle lanes repeat a real point, so that they take no slow path of their own.
-                found = [where(self.active, each.load(), each[0]) for each in columns]
+                found = [Pointer.at(address, F32).load(done) for address in axes]
                 self._coordinates = [*found, const(0, F32)]
                 self.resources.start_invocation()
                 sink.store(first_slot + done, spirv.shade_points(key.program, self))
