@@ -125,9 +125,10 @@ class Amplification:
             return 0
         vertices = MAX_TESSELLATION_LEVEL**2 if self._tessellator else 1
         if geometry:
-            vertices *= geometry.interface.modes.invocations * geometry.interface.modes.vertices
+            modes = geometry.interface.modes
+            vertices *= modes.invocations * max(modes.vertices, 1)
         rows = max(vertex_rows, _ROWS_OF_A_POSITION)
-        return max(divide_up(vertices * rows, _ROWS_OF_A_POSITION * self._step), 1)
+        return divide_up(vertices * rows, _ROWS_OF_A_POSITION * self._step)
 
 
 def _merged(control: Modes, evaluation: Modes, draw: Command) -> Modes:

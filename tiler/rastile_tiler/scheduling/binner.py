@@ -134,7 +134,7 @@ class Binner:
                 return
             # The other chunks left the first no room. Alone it nearly always fits.
             if most == 1:
-                if progress.binned or progress.chunk_size < 1024:
+                if progress.binned or progress.cursor.amplified or progress.chunk_size < 1024:
                     raise Error("a draw does not fit a scene")
                 progress.chunk_size //= 2
             most = 1
