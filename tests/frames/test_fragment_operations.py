@@ -6,6 +6,7 @@ import pytest
 import rastile
 from client.commands.rig import refused
 from reference import Scene
+from reference.blend import blend
 from support.checks import ADDING, assert_follows_rules
 from support.random_scenes import colors
 
@@ -143,10 +144,32 @@ def test_color_write_enable_spares_only_its_own_attachment(device):
     assert assert_follows_rules(device, layers(**state)) > 0.5
 
 
+@pytest.mark.parametrize(
+    ("equation", "format", "scale"),
+    [(DUAL[0], "r8g8b8a8_unorm", 255), (DUAL[1], "r32g32b32a32_sfloat", 1)],
+)
+def test_dual_source_blending(device, equation, format, scale):
+    given = np.random.default_rng(6).uniform(-0.2, 1.2, (32, 2, 4)).astype(np.float32)
+    stored = np.tile([0.2, 0.4, 0.6, 0.8], (32, 1))
+    scene = Scene((32, 1), {"color": format}, clear={"color": tuple(stored[0])}, **ADDING)
+    shaders = device.create_shader(VERTEX, "vertex"), device.create_shader(TWO_COLORS, "fragment")
+    scene.bind_shaders(*shaders).push_descriptor_set(0, {0: given})
+    got = scene.set_color_blend_equation(0, [equation]).draw_clip(EVERYTHING).render(device)
+    first, second = (given.clip(0, 1) if scale > 1 else given).transpose(1, 0, 2)
+    wanted = blend(first, second, stored, np.zeros(4), equation) * scale
+    np.testing.assert_allclose(got["color"][0], wanted, atol=0.501 if scale > 1 else 1e-6)
+
+
 def test_a_program_without_a_second_colour_gives_opaque_black(device):
     state = {**ADDING, "color_blend_equation": (0, [DUAL[1]])}
     scene = layers({"color": "r32g32b32a32_sfloat"}, clear={"color": 0.6}, **state)
     assert assert_follows_rules(device, scene) > 0.5
+
+
+def test_dual_source_blending_takes_a_program_with_one_output(device):
+    scene = Scene((4, 4), **ADDING).set_color_blend_equation(0, DUAL[:1]).draw_clip(EVERYTHING)
+    with refused("vkCmdDraw-maxFragmentDualSrcAttachments-09239", "location 1"):
+        scene.render(device)
 
 
 @pytest.mark.parametrize(

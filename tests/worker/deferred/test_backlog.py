@@ -10,6 +10,7 @@ import pytest
 
 from rastile_jit.interface import DescriptorKey, Reach
 from rastile_jit.programs import spirv
+from reference.scene import set_state
 from support.stand_in import glsl, key_of
 from support.switches import connect_with
 
@@ -201,6 +202,40 @@ def test_random_shaders_and_state(device, plain, seed):
             cmd.draw(3 * count)
 
     assert_same(device, plain, formats, samples, record)
+
+
+def test_draws_that_need_what_lies_beneath_them(device, plain):
+    dual = ("one", "one_minus_src1_color", "add", "src1_alpha", "one", "reverse_subtract")
+    opaque = {
+        "logic_op_enable": False,
+        "color_blend_enable": (0, [False]),
+        "color_write_enable": (0, [True]),
+        "depth_bounds_test_enable": False,
+        "alpha_to_one_enable": False,
+    }
+    changes = [
+        {},
+        {"logic_op_enable": True},
+        {"color_blend_enable": (0, [True]), "alpha_to_one_enable": True},
+        {"color_write_enable": (0, [False])},
+        {"depth_bounds_test_enable": True},
+    ]
+
+    def record(device, cmd):
+        rng = np.random.default_rng(0)
+        text = FRAGMENT.replace("BODY", f"{PACKED[6]} second = c.bgra;")
+        text = text.replace("(location = 1) out", "(location = 0, index = 1) out")
+        fragment = device.create_shader(f"#version 460{text}", "fragment")
+        cmd.bind_shaders(device.create_shader(VERTEX.replace("CLIPPING", ""), "vertex"), fragment)
+        cmd.push_constants(np.float32([1, 1, 1, 0.5]))
+        set_state(cmd, logic_op="xor", color_blend_equation=(0, [dual]))
+        set_state(cmd, depth_test_enable=True, depth_bounds=(0.3, 0.7))
+        for change in changes * 2:
+            set_state(cmd, **opaque | change)
+            cmd.bind_attributes(*triangles(rng, 30, 0.4))
+            cmd.draw(90)
+
+    assert_same(device, plain, ["r8g8b8a8_unorm"], 1, record)
 
 
 @pytest.mark.parametrize(
