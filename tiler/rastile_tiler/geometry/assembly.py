@@ -164,7 +164,9 @@ class Assembler:
             chunk.counts.vertices += (run_end - position.value).to(U64)
             chunk.counts.primitives += (total - done).to(U64)
             with if_(self._draw.kernels.vertex != 0):
-                self._assemble_run(chunk, Run(run_start.value, restart, done, total, first_id.value))
+                self._assemble_run(
+                    chunk, Run(run_start.value, restart, done, total, first_id.value)
+                )
             first_id.value += total
             position.value = run_start.value = run_end + 1
         with if_(self._pending.value > 0):

@@ -100,7 +100,9 @@ def _costs(draw: Draw, topology: Topology) -> tuple[Value, Value]:
     with if_(kernels.gain == 0) as plain:
         worst_bytes.value += const(CLIPPED_PRIMITIVE_BYTES, U32) // topology.step
         plain.otherwise()
-        worst_bytes.value = kernels.record_rows.to(U32) * (2 * ROW * _RECORDS_SHARE) // kernels.gain + 1
+        worst_bytes.value = (
+            kernels.record_rows.to(U32) * (2 * ROW * _RECORDS_SHARE) // kernels.gain + 1
+        )
     return maximum(kernels.gain, 1), worst_bytes.value
 
 

@@ -29,8 +29,8 @@ from rastile_jit.simd import (
 from rastile_proto.layouts.scene import CUT_OFF_SHIFTS, EXTENDED, MOST_CUT_OFF, PHASE_BITS, ROW
 
 from .clipping import Clipper, End
-from .stipple_phase import StippleCounter, entry_words
 from .projection import FARTHEST
+from .stipple_phase import StippleCounter, entry_words
 from .workspace import NEEDS_CLIPPING, OUTSIDE, Workspace, allocate
 
 

@@ -13,7 +13,18 @@ from rastile_jit.keys import vertex_rows
 from rastile_jit.raster.state import RasterState
 from rastile_jit.records import Draw, Scene
 from rastile_jit.simd import (
-    I32, Pointer, Value, Var, clamp, const, fma, if_, low_bits, maximum, round_to_int, where,
+    I32,
+    Pointer,
+    Value,
+    Var,
+    clamp,
+    const,
+    fma,
+    if_,
+    low_bits,
+    maximum,
+    round_to_int,
+    where,
 )
 from rastile_jit.simd.columns import store_columns
 
@@ -88,5 +99,3 @@ def _negative_distances(outputs: VertexOutputs) -> Value:
     for bit, distance in enumerate((*outputs.clip_distances, *outputs.cull_distances), PLACE_BITS):
         bits |= where(distance < 0.0, const(1 << bit, I32), 0)
     return bits
-
-

@@ -3,18 +3,12 @@
 from __future__ import annotations
 
 import functools
-import operator
 
-from rastile_jit.interface import VertexOutputs
 from rastile_jit.keys import (
-    CLIP_DISTANCE_SLOT,
-    POINT_SIZE_SLOT,
     AttributeKey,
     VertexKey,
-    vertex_rows,
 )
 from rastile_jit.raster import linkage
-from rastile_jit.raster.state import RasterState
 from rastile_jit.records import (
     BoundAttribute,
     Draw,
@@ -23,7 +17,6 @@ from rastile_jit.records import (
 )
 from rastile_jit.shading import texel
 from rastile_jit.simd import (
-    F32,
     I32,
     LANES,
     U32,
@@ -31,28 +24,23 @@ from rastile_jit.simd import (
     Pointer,
     Value,
     Var,
-    clamp,
     const,
-    fma,
     if_,
     lane_index,
     loop,
-    low_bits,
     maximum,
     records_at,
-    round_to_int,
     rows_to_columns,
     spill,
     trace_kernel,
     where,
 )
-from rastile_jit.simd.columns import load_columns, store_columns
+from rastile_jit.simd.columns import load_columns
 from rastile_proto.api.formats import FORMATS
 
 from .projection import Projector
-from .vertex_records import store_records
 from .signatures import VertexArguments
-from .workspace import INVALID, NEEDS_CLIPPING, PLACE_BITS, SCREEN_BIAS
+from .vertex_records import store_records
 
 # So many vertices would only push what culling needs out of this core's cache, and other cores read
 # them as quickly from memory.
@@ -67,7 +55,10 @@ def build(key: VertexKey) -> str:
 
 def _shade(key: VertexKey, arguments: VertexArguments) -> None:
     process, scene, draw, work, indices, base, count, first_slot, keeps_clip = arguments
-    projector, program = Projector(scene, draw, work, key.slots), linkage.vertex_program(key.program)
+    projector, program = (
+        Projector(scene, draw, work, key.slots),
+        linkage.vertex_program(key.program),
+    )
     inputs = _Inputs(key, process, scene, draw, work.instance)
     vertices = linkage.row(scene, work.vertex_base)
     with loop(0, count, LANES) as done:

@@ -8,6 +8,7 @@ from .amber_resources import Declarations
 from .layouts import format_named, layout_of
 from .problems import Failure, Unsupported
 from .script import (
+    STAGES,
     BufferSlice,
     Descriptor,
     ImageView,
@@ -85,7 +86,7 @@ class PipelineParser:
                     tokens.known("shader", self._resources.shaders)
                     tokens.text_block()
                 case "PATCH_CONTROL_POINTS":
-                    tokens.integer()
+                    pipeline.patch_control_points = tokens.integer()
                 case "SUBGROUP" | "COMPILE_OPTIONS" | "SET":
                     raise Unsupported(f"{keyword} in a pipeline")
                 case _:
@@ -103,7 +104,7 @@ class PipelineParser:
         stage = tokens.word("a stage") if tokens.accept("TYPE") else source.stage
         if stage == "multi":
             raise Failure("a multi shader needs a TYPE")
-        if stage not in ("vertex", "fragment"):
+        if stage not in STAGES:
             raise Unsupported(f"{stage[:80]} shaders")
         entry_point = tokens.word() if tokens.accept("ENTRY_POINT") else "main"
         constants = []

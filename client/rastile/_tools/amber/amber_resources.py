@@ -11,13 +11,13 @@ import rastile
 
 from .layouts import ElementLayout, Member, StructType, Type, amber_type, format_named, layout_of
 from .problems import Failure, Unsupported, checked_size, read_file
-from .script import SamplerFields, ScriptBuffer, ShaderSource
+from .script import STAGES, SamplerFields, ScriptBuffer, ShaderSource
 from .tokens import Tokens
 
 _MAX_SIDE = rastile.Limits().max_image_dimension_2d
 _OTHER_STAGES = (
-    *("compute", "geometry", "tessellation_evaluation", "tessellation_control", "ray_generation"),
-    *("any_hit", "closest_hit", "miss", "intersection", "callable", "mesh", "task"),
+    *("compute", "mesh", "task"),
+    *("ray_generation", "any_hit", "closest_hit", "miss", "intersection", "callable"),
 )
 _LANGUAGES = ("GLSL", "SPIRV-ASM", "SPIRV-HEX", "SPIRV-BIN", "PASSTHROUGH")
 _SAMPLER_CHOICES = {
@@ -51,7 +51,7 @@ class Declarations:
         tokens, line = self._tokens, self._tokens.line
         if stage := tokens.accept(*_OTHER_STAGES):
             raise Unsupported(f"{stage} shaders")
-        stage = tokens.one_of(("vertex", "fragment", "multi"))
+        stage = tokens.one_of((*STAGES, "multi"))
         name = tokens.new_name("shader", self.shaders)
         if language := tokens.accept("HLSL", "OPENCL-C"):
             raise Unsupported(f"shaders in {language}")

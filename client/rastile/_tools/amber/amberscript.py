@@ -159,7 +159,9 @@ class _AmberScriptParser:
             return DrawRectangle(pipeline, rectangle, in_pixels=True)
         columns = tokens.expect("CELLS").integer(1, _MOST_CELLS)
         cells = columns, tokens.integer(1, _MOST_CELLS // columns)
-        return DrawRectangle(pipeline, rectangle, in_pixels=True, cells=cells)
+        return DrawRectangle(
+            pipeline, rectangle, in_pixels=True, topology="triangle_list", cells=cells
+        )
 
     def _draw_array(self, pipeline: ScriptPipeline) -> ScriptCommand:
         tokens = self._tokens

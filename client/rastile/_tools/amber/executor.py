@@ -153,7 +153,7 @@ def _draw_rectangle(cmd: rastile.CommandBuffer, draw: DrawRectangle) -> None:
     with np.errstate(all="ignore"):
         corners = _corners(draw)
     cmd.bind_attributes(position=corners)
-    cmd.set_primitive_topology("triangle_list" if draw.cells else "triangle_strip")
+    cmd.set_primitive_topology(draw.topology)
     cmd.draw(len(corners))
 
 

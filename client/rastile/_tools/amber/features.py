@@ -11,6 +11,8 @@ _FEATURES = """
     occlusionQueryPrecise pipelineStatisticsQuery shaderImageGatherExtended shaderResourceMinLod
     shaderUniformBufferArrayDynamicIndexing shaderSampledImageArrayDynamicIndexing
     shaderStorageBufferArrayDynamicIndexing shaderClipDistance shaderCullDistance
+    geometryShader tessellationShader shaderTessellationAndGeometryPointSize multiViewport
+    dualSrcBlend logicOp depthBounds alphaToOne
     DepthClampZeroOneFeatures.depthClampZeroOne IndexTypeUint8Features.indexTypeUint8
     FloatControlsProperties.shaderSignedZeroInfNanPreserveFloat32
     FloatControlsProperties.shaderDenormPreserveFloat32
@@ -25,6 +27,7 @@ _EXTENSIONS = """
     VK_KHR_shader_float_controls VK_KHR_shader_non_semantic_info VK_KHR_shader_terminate_invocation
     VK_KHR_spirv_1_4 VK_KHR_storage_buffer_storage_class VK_KHR_uniform_buffer_standard_layout
     VK_EXT_index_type_uint8 VK_KHR_index_type_uint8 VK_EXT_primitive_topology_list_restart
+    VK_EXT_color_write_enable VK_EXT_depth_clip_enable VK_EXT_multi_draw VK_KHR_draw_indirect_count
 """
 # Scripts ask for these to declare a storage buffer that they only read. A shader that does write
 # is refused by the device.

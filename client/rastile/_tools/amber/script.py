@@ -12,6 +12,8 @@ from rastile_proto.api.formats import Format
 from .layouts import ElementLayout, Number
 from .problems import Failure, Unsupported, checked_size
 
+STAGES = ("vertex", "tessellation_control", "tessellation_evaluation", "geometry", "fragment")
+
 
 @dataclass(eq=False)
 class ScriptBuffer:
@@ -109,6 +111,7 @@ class ScriptPipeline:
     stages: dict[str, ShaderStage] = field(default_factory=dict)
     extent: tuple[int, int] = (250, 250)
     viewport: tuple[float, ...] | None = None
+    patch_control_points: int = 3
     colors: dict[int, ImageView] = field(default_factory=dict)
     depth_stencil: ScriptBuffer | None = None
     resolves: list[ScriptBuffer] = field(default_factory=list)
@@ -150,6 +153,7 @@ class DrawRectangle(NamedTuple):
     pipeline: ScriptPipeline
     rectangle: Sequence[float]
     in_pixels: bool
+    topology: str = "triangle_strip"
     cells: tuple[int, int] | None = None
 
 

@@ -40,14 +40,15 @@ _SETTERS = {
     "cullMode": ("set_cull_mode", rastile.CullMode.NONE),
     "lineWidth": ("set_line_width", 1.0),
 }
-_LACKING = {"logicOpEnable": "logic operations", "depthBoundsTestEnable": "the depth bounds test"}
+_BOUNDS = ("minDepthBounds", "maxDepthBounds")
 
 DEFAULTS: dict[str, Any] = {
     **{name: default for name, (_, default) in _SETTERS.items()},
     **{f"{face}.{name}": default for face in _FACES for name, default in _STENCIL.items()},
     **_BLEND,
-    **dict.fromkeys((*_BIAS, "minDepthBounds", "maxDepthBounds"), 0.0),
-    **dict.fromkeys(("blendEnable", *_LACKING), False),
+    **dict.fromkeys((*_BIAS, *_BOUNDS), 0.0),
+    **dict.fromkeys(("blendEnable", "logicOpEnable", "depthBoundsTestEnable"), False),
+    "logicOp": rastile.LogicOp.CLEAR,
     "colorWriteMask": "rgba",
 }
 
@@ -57,14 +58,12 @@ def enumerant(name: str, value: str) -> Any:
     enum: Any = type(DEFAULTS[name])
     if value in list(enum):
         return enum(value)
-    if enum is rastile.BlendOp or (enum is rastile.BlendFactor and "src1" in value):
+    if enum is rastile.BlendOp:
         raise Unsupported(f"blending with {value[:80]}")
     raise Failure(f"{value[:80]!r} is not one of {', '.join(enum)}")
 
 
 def topology_named(name: str) -> str:
-    if name == "patch_list":
-        raise Unsupported("patches")
     if name not in list(rastile.PrimitiveTopology):
         raise Failure(f"{name[:80]!r} is not a topology")
     return name
@@ -72,9 +71,6 @@ def topology_named(name: str) -> str:
 
 def set_state(cmd: rastile.CommandBuffer, pipeline: ScriptPipeline) -> None:
     state = pipeline.state
-    for name, what in _LACKING.items():
-        if state[name]:
-            raise Unsupported(what)
     for name, (setter, _) in _SETTERS.items():
         getattr(cmd, setter)(state[name])
     cmd.set_depth_bias(*(state[name] for name in _BIAS))
@@ -91,3 +87,12 @@ def set_state(cmd: rastile.CommandBuffer, pipeline: ScriptPipeline) -> None:
         cmd.set_color_write_mask(location, [state["colorWriteMask"]])
     if pipeline.viewport:
         cmd.set_viewport(*pipeline.viewport)
+    # Vulkan ignores these values unless they are in use, so only then must they be valid.
+    if state["logicOpEnable"]:
+        cmd.set_logic_op_enable(True)
+        cmd.set_logic_op(state["logicOp"])
+    if state["depthBoundsTestEnable"]:
+        cmd.set_depth_bounds_test_enable(True)
+        cmd.set_depth_bounds(*(state[name] for name in _BOUNDS))
+    if "tessellation_control" in pipeline.stages:
+        cmd.set_patch_control_points(pipeline.patch_control_points)

@@ -13,6 +13,7 @@ from .features import require
 from .layouts import ElementLayout, Number, Numbers, format_named, glsl_type, layout_of
 from .problems import Failure, Unsupported, at_line, checked_size
 from .script import (
+    STAGES,
     BufferSlice,
     Clear,
     DrawArrays,
@@ -42,7 +43,7 @@ _LANGUAGES = {
     " spirv hex": "SPIRV-HEX",
     " passthrough": "PASSTHROUGH",
 }
-_OTHER_STAGES = ("compute", "geometry", "tessellation control", "tessellation evaluation")
+_STAGES = {stage.replace("_", " "): stage for stage in STAGES}
 _GL_TOPOLOGIES = {
     "points": "point_list",
     "lines": "line_list",
@@ -50,7 +51,8 @@ _GL_TOPOLOGIES = {
     "patches": "patch_list",
 }
 _ENUM_PREFIX = re.compile(
-    r"^VK_(COMPARE_OP|STENCIL_OP|BLEND_FACTOR|BLEND_OP|POLYGON_MODE|FRONT_FACE|PRIMITIVE_TOPOLOGY)_"
+    r"^VK_(COMPARE_OP|STENCIL_OP|BLEND_FACTOR|BLEND_OP|LOGIC_OP"
+    r"|POLYGON_MODE|FRONT_FACE|PRIMITIVE_TOPOLOGY)_"
 )
 _CULL_BITS = {"NONE": 0, "FRONT_BIT": 1, "BACK_BIT": 2, "FRONT_AND_BACK": 3}
 _CULL_MODES = {f"VK_CULL_MODE_{name}": bits for name, bits in _CULL_BITS.items()}
@@ -94,7 +96,7 @@ class _VkScriptParser:
 
     def section(self, name: str, body: str, line: int) -> None:
         if shader := _SHADER.fullmatch(name):
-            self._shader(ShaderSource(line, shader[1], _LANGUAGES[shader[2]], body.encode()))
+            self._shader(shader[1], _LANGUAGES[shader[2]], body, line)
             return
         self._tokens = tokens = Tokens(body, line + 1)
         readers = {
@@ -109,13 +111,12 @@ class _VkScriptParser:
         with tokens.locating_problems():
             readers[name]()
 
-    def _shader(self, source: ShaderSource) -> None:
-        if source.stage in _OTHER_STAGES:
-            raise Unsupported(f"{source.stage} shaders")
-        if source.stage != "vertex" and (source.stage, source.language) not in [
-            ("fragment", language) for language in ("GLSL", "SPIRV-ASM", "SPIRV-HEX")
-        ]:
-            raise Failure(f"there is no {source.language} {source.stage[:80]} shader")
+    def _shader(self, stage: str, language: str, code: str, line: int) -> None:
+        if stage == "compute":
+            raise Unsupported("compute shaders")
+        if stage not in _STAGES or (language == "PASSTHROUGH" and stage != "vertex"):
+            raise Failure(f"there is no {language} {stage[:80]} shader")
+        source = ShaderSource(line, _STAGES[stage], language, code.encode())
         self.script.sources.append(source)
         self._pipeline.stages[source.stage] = ShaderStage(source)
 
@@ -190,20 +191,28 @@ class _VkScriptParser:
                 return self._write(self._push_constants, std140=False)
             case "tolerance":
                 self._tolerances = tokens.tolerances()
-            case "vertex" | "fragment" if keyword in pipeline.stages:
-                name = tokens.expect("entrypoint").word()
-                pipeline.stages[keyword] = pipeline.stages[keyword]._replace(entry_point=name)
+            case "vertex" | "geometry" | "fragment":
+                self._entry_point(keyword)
+            case "tessellation":
+                self._entry_point(f"tessellation_{tokens.one_of(('control', 'evaluation'))}")
+            case "patch":
+                tokens.expect("parameter").expect("vertices")
+                pipeline.patch_control_points = tokens.integer()
             case "topology":  # each draw names its own
                 _topology(tokens.word("a topology"))
-            case "logicOp":  # of no effect until it is enabled
-                tokens.word("an operation")
-            case "compute" | "patch" | "geometry" | "tessellation":
-                raise Unsupported(f"the command {keyword}")
+            case "compute":
+                raise Unsupported("the command compute")
             case _ if keyword in DEFAULTS:
                 pipeline.state[keyword] = self._state_value(keyword)
             case _:
                 raise Failure(f"{keyword[:80]!r} is not a command")
         return None
+
+    def _entry_point(self, stage: str) -> None:
+        stages, name = self._pipeline.stages, self._tokens.expect("entrypoint").word()
+        if stage not in stages:
+            raise Failure(f"there is no {stage} shader")
+        stages[stage] = stages[stage]._replace(entry_point=name)
 
     def _state_value(self, name: str) -> object:
         tokens, default = self._tokens, DEFAULTS[name]
@@ -232,12 +241,11 @@ class _VkScriptParser:
         allowed = ("ortho", "patch") if kind == "rect" else ("indexed", "instanced")
         while option := tokens.accept(*allowed):
             options.add(option)
-        if "patch" in options:
-            raise Unsupported("patches")
         if kind == "rect":
             if len(pipeline.attributes) > 1:
                 raise Failure("draw rect makes its own vertices, so there are too many attributes")
-            return DrawRectangle(pipeline, tokens.reals(4), "ortho" in options)
+            topology = "patch_list" if "patch" in options else "triangle_strip"
+            return DrawRectangle(pipeline, tokens.reals(4), "ortho" in options, topology)
         topology = _topology(tokens.word("a topology"))
         first, count = tokens.integer(), tokens.integer()
         instances = tokens.integer() if "instanced" in options and tokens.peek() else 1

@@ -118,7 +118,7 @@ def test_buffers_come_from_files_beside_the_script(run, tmp_path):
 
 
 def test_the_command_prints_a_line_for_each_script(tmp_path):
-    texts = {"good": "", "lacking": "DEVICE_FEATURE geometryShader", "bad": "\x1b[2J"}
+    texts = {"good": "", "lacking": "DEVICE_FEATURE shaderInt64", "bad": "\x1b[2J"}
     for name, text in texts.items():
         (tmp_path / name).write_text(f"#!amber\n{text}")
 
@@ -127,7 +127,7 @@ def test_the_command_prints_a_line_for_each_script(tmp_path):
         done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
         return done.returncode, done.stdout.splitlines()
 
-    lacking = "lacking: unsupported: line 2: the feature or extension geometryShader"
+    lacking = "lacking: unsupported: line 2: the feature or extension shaderInt64"
     assert amber("good") == (0, ["good: passed"])
     assert amber("lacking") == (1, [lacking])
     assert amber("bad", "absent", "good") == (

@@ -14,8 +14,26 @@ from rastile_jit.keys import ControlKey
 from rastile_jit.programs import spirv
 from rastile_jit.raster.linkage import DrawResources, run_kernel
 from rastile_jit.simd import (
-    F32, I32, LANES, U32, U64, Pointer, Value, const, each_lane, lane_index, look_up, loop,
-    minimum, return_if, spill, split, split_loop, trace_kernel, vector, where,
+    F32,
+    I32,
+    LANES,
+    U32,
+    U64,
+    Pointer,
+    Value,
+    const,
+    each_lane,
+    lane_index,
+    look_up,
+    loop,
+    minimum,
+    return_if,
+    spill,
+    split,
+    split_loop,
+    trace_kernel,
+    vector,
+    where,
 )
 from rastile_tiler.geometry.amplifier_memory import FED, PATCHES
 from rastile_tiler.geometry.signatures import HALTED, StageArguments

@@ -5,18 +5,30 @@ A vector holds 16 points of one patch, so all that the control shader wrote is t
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 
 from rastile_jit.keys import LEVEL_SLOT, PATCH_SLOT, EvaluationKey
 from rastile_jit.programs import spirv
 from rastile_jit.raster.linkage import DrawResources, run_kernel
 from rastile_jit.simd import (
-    BOOL, F32, I32, LANES, U16, U32, U64, Pointer, Value, const, if_, lane_index, loop, minimum,
-    return_if, trace_kernel, where,
+    F32,
+    I32,
+    LANES,
+    U16,
+    U32,
+    U64,
+    Pointer,
+    Value,
+    const,
+    if_,
+    lane_index,
+    loop,
+    minimum,
+    trace_kernel,
+    where,
 )
 from rastile_tiler.geometry.amplifier_memory import PATCHES
-from rastile_tiler.geometry.signatures import HALTED, StageArguments
+from rastile_tiler.geometry.signatures import StageArguments
 from rastile_tiler.geometry.tessellator import TessellatorArguments
 
 from . import progress

@@ -5,15 +5,29 @@ from __future__ import annotations
 from rastile_jit.raster.linkage import row
 from rastile_jit.records import Chunk
 from rastile_jit.simd import (
-    BOOL, const, I32, LANES, U32, U64, Value, Var, if_, lane_index, look_up, loop, minimum, remainder,
-    return_if, table, trace_kernel, where,
+    BOOL,
+    I32,
+    LANES,
+    U32,
+    Value,
+    Var,
+    const,
+    if_,
+    lane_index,
+    look_up,
+    loop,
+    minimum,
+    remainder,
+    return_if,
+    table,
+    trace_kernel,
+    where,
 )
 from rastile_proto.limits import MAX_PATCH_SIZE
 from rastile_tiler.geometry.amplifier_memory import FED, FEED_THRESHOLD, PATCHES, PRIMITIVES
 from rastile_tiler.geometry.assembly import Assembler, Run
 from rastile_tiler.geometry.signatures import HALTED, FeedArguments
 from rastile_tiler.geometry.vertex_records import ROW_WORDS
-from rastile_tiler.geometry.workspace import column
 
 from .sinks import run_fed_stage
 
@@ -75,7 +89,9 @@ class _Feeder(Assembler):
                 with if_(self._ranged):
                     position = minimum(slot.value, self._length - 1)
                     slot.value = look_up(self._source, position) - self._lowest
-                word = where(offset == _CENTRE, centre, slot.value) * self._vertex_rows() * ROW_WORDS
+                word = (
+                    where(offset == _CENTRE, centre, slot.value) * self._vertex_rows() * ROW_WORDS
+                )
                 (feed.corners + corner * FED).store(pending, word)
             feed.primitive_ids.store(pending, number + run.first_id)
             self._pending.value += minimum(run.total - run.done - taken, LANES)

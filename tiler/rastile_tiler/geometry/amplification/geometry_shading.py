@@ -10,14 +10,31 @@ from rastile_jit.programs import spirv
 from rastile_jit.raster.linkage import DrawResources
 from rastile_jit.records import Draw
 from rastile_jit.simd import (
-    I32, LANES, U32, U64, Pointer, Value, Var, const, if_, lane_index, look_up, loop, minimum,
-    records_at, remainder, return_if, spill, trace_kernel, where, while_,
+    I32,
+    LANES,
+    U32,
+    U64,
+    Pointer,
+    Value,
+    Var,
+    const,
+    if_,
+    lane_index,
+    look_up,
+    loop,
+    minimum,
+    records_at,
+    remainder,
+    spill,
+    trace_kernel,
+    where,
+    while_,
 )
 from rastile_proto.layouts.scene import ADDRESS_BITS
 from rastile_proto.limits import MAX_VIEWPORTS
 from rastile_tiler.geometry.amplifier_memory import FED, PRIMITIVES
 from rastile_tiler.geometry.assembly import swapped
-from rastile_tiler.geometry.signatures import HALTED, StageArguments
+from rastile_tiler.geometry.signatures import StageArguments
 from rastile_tiler.geometry.vertex_records import gather_records, outputs_of
 
 from . import progress
@@ -83,7 +100,9 @@ class _GeometryStage:
             sink.store(first_slot, outputs_of(words))
             place, number = words[PLACE].bitcast(U32), lane_index(U32) + done
             slots = [lane_index(U32) + (first_slot - back) for back in reversed(range(corners))]
-            if corners == 3:  # one swap puts the provoking vertex in its place, and keeps the winding
+            if (
+                corners == 3
+            ):  # one swap puts the provoking vertex in its place, and keeps the winding
                 a, b, c = slots
                 odd = remainder(place, 2) == 1
                 a, b = swapped(odd & self._provokes_last, a, b)

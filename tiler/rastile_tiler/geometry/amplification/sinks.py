@@ -10,17 +10,38 @@ from rastile_jit.keys import vertex_rows
 from rastile_jit.raster.linkage import row, run_kernel
 from rastile_jit.records import Chunk, Draw, Process, Scene
 from rastile_jit.simd import (
-    BOOL, LANES, U32, U64, Compactor, Pointer, Value, Var, align_down, const, if_, loop, return_if,
+    BOOL,
+    LANES,
+    U32,
+    U64,
+    Compactor,
+    Pointer,
+    Value,
+    Var,
+    align_down,
+    const,
+    if_,
+    loop,
+    return_if,
 )
 from rastile_tiler.geometry.amplifier_memory import (
-    BATCH_VERTICES, FED, FEED_THRESHOLD, PRIMITIVES, Feed,
+    BATCH_VERTICES,
+    FED,
+    FEED_THRESHOLD,
+    PRIMITIVES,
+    Feed,
 )
 from rastile_tiler.geometry.assembly import cull
 from rastile_tiler.geometry.projection import Projector
 from rastile_tiler.geometry.signatures import HALTED, CullArguments, StageArguments
 from rastile_tiler.geometry.vertex_records import record_words, store_records
 from rastile_tiler.geometry.workspace import (
-    ASSEMBLED, CULL_THRESHOLD, Workspace, allocate, column, give_back,
+    ASSEMBLED,
+    CULL_THRESHOLD,
+    Workspace,
+    allocate,
+    column,
+    give_back,
 )
 
 Stretch: TypeAlias = tuple[Process, Scene, Draw, Workspace, Chunk]
@@ -66,7 +87,9 @@ class Sink:
             target.store(self._pending.value, value.splat())
         self._count(count)
 
-    def add_lanes(self, corners: Sequence[Value], ids: Value, continues: Value, lanes: Value) -> Value:
+    def add_lanes(
+        self, corners: Sequence[Value], ids: Value, continues: Value, lanes: Value
+    ) -> Value:
         """Add the primitives in some lanes, and say how many they are."""
         compactor = Compactor(lanes)
         for target, value in self._columns(corners, ids, continues):

@@ -5,13 +5,27 @@ from __future__ import annotations
 from rastile_jit import keys
 from rastile_jit.interface import VertexOutputs
 from rastile_jit.simd import (
-    LANES, U32, Value, Var, const, each_lane, if_, lane_index, loop, minimum, spill, where,
+    LANES,
+    U32,
+    Value,
+    Var,
+    const,
+    each_lane,
+    if_,
+    lane_index,
+    loop,
+    minimum,
+    spill,
+    where,
 )
 from rastile_proto.layouts.scene import ROW
 from rastile_tiler.geometry.amplifier_memory import STEP_BYTES, STEP_VERTICES
 from rastile_tiler.geometry.chunking import CLIPPED_PRIMITIVE_BYTES
 from rastile_tiler.geometry.vertex_records import (
-    gather_records, record_words, scatter_records, words_of,
+    gather_records,
+    record_words,
+    scatter_records,
+    words_of,
 )
 from rastile_tiler.geometry.workspace import Workspace
 
@@ -31,8 +45,15 @@ class Strips:
         self.picks_viewports = keys.VIEWPORT_SLOT in interface.outputs
         builtin = (slot for slot in interface.outputs if slot >= keys.CULL_DISTANCE_SLOT)
         position = range(keys.POSITION_SLOT, keys.POSITION_SLOT + 4)
-        self.slots = (*dict.fromkeys((*position, *key.slots, *builtin, keys.PRIMITIVE_ID_SLOT)), PLACE)
-        self._memory, self._words, self._most = work.amplifier, record_words(self.slots), modes.vertices
+        self.slots = (
+            *dict.fromkeys((*position, *key.slots, *builtin, keys.PRIMITIVE_ID_SLOT)),
+            PLACE,
+        )
+        self._memory, self._words, self._most = (
+            work.amplifier,
+            record_words(self.slots),
+            modes.vertices,
+        )
 
         length = max(modes.invocations * modes.vertices, 1)
         # Where the viewport changes, vertices are projected again.
