@@ -26,6 +26,7 @@ class Opcode(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     DRAW_INDEXED_INDIRECT: _ClassVar[Opcode]
     DRAW_INDIRECT_COUNT: _ClassVar[Opcode]
     DRAW_INDEXED_INDIRECT_COUNT: _ClassVar[Opcode]
+    DRAW_MULTI: _ClassVar[Opcode]
     BIND_PIPELINE: _ClassVar[Opcode]
     BIND_SHADERS: _ClassVar[Opcode]
     BIND_INDEX_BUFFER: _ClassVar[Opcode]
@@ -105,6 +106,7 @@ DRAW_INDIRECT: Opcode
 DRAW_INDEXED_INDIRECT: Opcode
 DRAW_INDIRECT_COUNT: Opcode
 DRAW_INDEXED_INDIRECT_COUNT: Opcode
+DRAW_MULTI: Opcode
 BIND_PIPELINE: Opcode
 BIND_SHADERS: Opcode
 BIND_INDEX_BUFFER: Opcode

@@ -7,7 +7,7 @@ import random
 from ctypes import sizeof
 
 from rastile_jit import keys
-from rastile_jit.interface import Binding, Interface, ShaderKey
+from rastile_jit.interface import Binding, Interface, Modes, ShaderKey
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.api import commands as c
 from rastile_proto.api.formats import FORMATS
@@ -23,6 +23,7 @@ from rastile_tiler.memory.storage import Heap, SegmentTable
 from rastile_tiler.planning.command_lists import CommandList
 from rastile_tiler.planning.pipelines import Pipeline
 from rastile_tiler.planning.planner import Planner
+from rastile_tiler.planning.plans import Pass
 from rastile_tiler.planning.variants import VariantCache
 from rastile_tiler.resources.framebuffers import Framebuffer
 from rastile_tiler.resources.images import Image, Sampler
@@ -33,6 +34,7 @@ from rastile_tiler.system.settings import Settings
 SIZE = 512  # of each buffer, and of the data that travels with commands
 TARGET, SAMPLED, PIPELINE, INTEGERS = 1, 2, 3, 4
 BUFFERS, IMAGES, SAMPLERS = range(10, 16), range(20, 23), range(30, 32)
+GEOMETRY, PICKS_VIEWPORTS = 50, 51  # shaders that take triangles
 NAMES = ["color"]
 # By the number of a vertex shader: its interface, and that of the fragment shader after it.
 INTERFACES = {
@@ -74,8 +76,8 @@ class _Kernels(dict):
 class Bench:
     """One client's resources and planner. It needs a running event loop."""
 
-    def __init__(self, max_client_memory=1 << 30):
-        settings = Settings(max_client_memory=max_client_memory)
+    def __init__(self, max_client_memory=1 << 30, **more):
+        settings = Settings(max_client_memory=max_client_memory, **more)
         account, kernels = Account(max_client_memory, "max_client_memory"), _Kernels()
         ids = IdPool("segments", 1000, lambda number: None)
         self.heap = Heap(SegmentTable(Process.allocate(), ids), account)
@@ -99,6 +101,9 @@ class Bench:
             for k, stage in enumerate(("vertex", "fragment")):
                 key = ShaderKey(bytes([number]), stage, "main", ())
                 add(number + k, Shader(key, interfaces[k]))
+        for number, outputs in ((GEOMETRY, ()), (PICKS_VIEWPORTS, (keys.VIEWPORT_SLOT,))):
+            interface = Interface(outputs=outputs, modes=Modes("triangles", "triangle", 30))
+            add(number, Shader(ShaderKey(bytes([number]), "geometry", "main", ()), interface))
         dynamic = [STATES[key].opcode for key in ("primitive_topology", "cull_mode", "line_width")]
         add(PIPELINE, Pipeline(CommandList(message([]), 1), dynamic, self.resources))
 
@@ -145,7 +150,8 @@ def meaning(plan, inline):
         found.memory = relative(found.memory)
         return bytes(found)
 
-    for start in range(0, plan.tables_offset - sizeof(Draw) + 1, sizeof(Draw)):
+    records = max((step.end_draw for step in plan.steps if isinstance(step, Pass)), default=0)
+    for start in range(0, records * sizeof(Draw), sizeof(Draw)):
         draw = Draw.from_buffer_copy(memory, start)
         bound, key = draw.bindings, kernels[draw.kernels.vertex]
         assert isinstance(key, keys.VertexKey)
@@ -208,6 +214,7 @@ class RandomCommands:
             [
                 (c.DRAW, count, instances, r.randrange(999), r.randrange(3)),
                 (c.DRAW_INDEXED, *indexed),
+                (c.DRAW_MULTI, count, instances, r.randrange(999), r.randrange(3), r.randrange(9)),
                 (c.DRAW_MULTI_INDEXED, *indexed, r.randrange(9)),
             ]
         )

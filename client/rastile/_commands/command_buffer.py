@@ -17,6 +17,7 @@ from rastile_proto.api.operands import UNPACKABLE, Command
 from rastile_proto.errors import ValidationError
 
 from .binding_commands import NO_INDEX_BUFFER, BindingCommands
+from .multi_draws import Entries, add_in_bulk
 from .pipeline import Pipeline
 from .recording import ApiCall, Data, Recording
 
@@ -153,14 +154,23 @@ class CommandBuffer(BindingCommands):
             call.add(DRAW_INDEXED, *values)
             self._check_indexed(DRAW_INDEXED, first_index, index_count)
 
+    def draw_multi(self, draws: Entries, instance_count: int = 1, first_instance: int = 0) -> None:
+        """One draw for each `(first_vertex, vertex_count)`. An array of them is taken in bulk."""
+        command, shared = commands.DRAW_MULTI, (instance_count, first_instance)
+        with self._call(command) as call:
+            self._check_rendering(command)
+            for number, (first, count) in add_in_bulk(call, command, draws, *shared):
+                call.add(command, count, instance_count, first, first_instance, number)
+
     def draw_multi_indexed(
-        self, draws: Iterable[Sequence[int]], instance_count: int = 1, first_instance: int = 0
+        self, draws: Entries, instance_count: int = 1, first_instance: int = 0
     ) -> None:
-        """One indexed draw for each `(first_index, index_count, vertex_offset)`."""
-        command = commands.DRAW_MULTI_INDEXED
+        """One indexed draw for each `(first_index, index_count, vertex_offset)`, likewise."""
+        command, shared = commands.DRAW_MULTI_INDEXED, (instance_count, first_instance)
         with self._call(command) as call:
             self._check_indexed(command, 0, 0)
-            for number, (first, count, offset) in enumerate(draws):
+            rest = add_in_bulk(call, command, draws, *shared, self._index_count)
+            for number, (first, count, offset) in rest:
                 call.add(command, count, instance_count, first, offset, first_instance, number)
                 self._check_indexed(command, first, count)
 
@@ -168,13 +178,39 @@ class CommandBuffer(BindingCommands):
         self, buffer: Data, offset: int = 0, draw_count: int = 1, stride: int = 16
     ) -> None:
         """Draws whose four arguments, as `uint32`, are read from a buffer at each submission."""
-        self._indirect(commands.DRAW_INDIRECT, buffer, offset, draw_count, stride)
+        self._indirect(commands.DRAW_INDIRECT, [(buffer, offset)], draw_count, stride)
 
     def draw_indexed_indirect(
         self, buffer: Data, offset: int = 0, draw_count: int = 1, stride: int = 20
     ) -> None:
         """Indexed draws whose five 32-bit arguments are read from a buffer at each submission."""
-        self._indirect(commands.DRAW_INDEXED_INDIRECT, buffer, offset, draw_count, stride)
+        self._indirect(commands.DRAW_INDEXED_INDIRECT, [(buffer, offset)], draw_count, stride)
+
+    def draw_indirect_count(
+        self,
+        buffer: Data,
+        offset: int,
+        count_buffer: Data,
+        count_buffer_offset: int,
+        max_draw_count: int,
+        stride: int = 16,
+    ) -> None:
+        """`draw_indirect` for as many draws as a `uint32` says, up to `max_draw_count`."""
+        sources = [(buffer, offset), (count_buffer, count_buffer_offset)]
+        self._indirect(commands.DRAW_INDIRECT_COUNT, sources, max_draw_count, stride)
+
+    def draw_indexed_indirect_count(
+        self,
+        buffer: Data,
+        offset: int,
+        count_buffer: Data,
+        count_buffer_offset: int,
+        max_draw_count: int,
+        stride: int = 20,
+    ) -> None:
+        """`draw_indexed_indirect` for as many draws as a `uint32` says, up to `max_draw_count`."""
+        sources = [(buffer, offset), (count_buffer, count_buffer_offset)]
+        self._indirect(commands.DRAW_INDEXED_INDIRECT_COUNT, sources, max_draw_count, stride)
 
     def execute_commands(self, secondaries: Iterable[CommandBuffer]) -> None:
         """Run ended secondaries. Each starts from default state, as does this one afterwards."""
@@ -222,10 +258,16 @@ class CommandBuffer(BindingCommands):
         with self._call(command) as call:
             call.add(command, call.number(pool, QueryPool), *values)
 
-    def _indirect(self, command: Command, buffer: Data, *values: int) -> None:
+    def _indirect(self, command: Command, sources: list[tuple[Data, int]], *more: int) -> None:
         with self._call(command) as call:
             self._check_rendering(command)
-            call.add(command, *call.range(buffer)[0], *values)
+            values: list[int] = []
+            for buffer, offset in sources:
+                values += *call.range(buffer)[0], offset
+            # The rules multiply them, and NumPy's integers could wrap.
+            call.add(
+                command, *[int(v) if isinstance(v, np.integer) else v for v in (*values, *more)]
+            )
 
     def _check_rendering(self, command: Command) -> None:
         if not (self._framebuffer or self._secondary):

@@ -18,7 +18,7 @@ from rastile_proto import rastile_pb2 as pb
 from rastile_proto.api import rules
 from rastile_proto.api.commands import INLINE_BUFFER
 from rastile_proto.api.operands import CONTINUES, UNPACKABLE, Command, in_command
-from rastile_proto.errors import ValidationError
+from rastile_proto.errors import ValidationError, too_many_commands
 
 Data: TypeAlias = Buffer | ArrayLike
 _MOST_INLINE_BYTES = 64 << 20
@@ -35,7 +35,8 @@ class Recording:
 
     def __init__(self, session: Session, secondary: bool) -> None:
         self.handle, self.secondary = Handle(session, promptly=False), secondary
-        # An item for each command: nothing takes an append as quickly as a list.
+        self._most_commands = session.connection.welcome.max_commands
+        # An item for each command, or array of them: nothing takes an append as quickly as a list.
         self.opcodes: list[bytes] = []
         self.operands: list[bytes] = []
         self.data = bytearray()
@@ -53,13 +54,15 @@ class Recording:
         return bool(first and first.has_succeeded)
 
     def write_to(self, message: pb.Commands) -> None:
-        message.opcodes, message.operands = b"".join(self.opcodes), b"".join(self.operands)
+        if len(opcodes := b"".join(self.opcodes)) > 2 * self._most_commands:
+            raise too_many_commands(self._most_commands)
+        message.opcodes, message.operands = opcodes, b"".join(self.operands)
         message.data = bytes(self.data)
         message.names.extend(self.names)
 
     def calls(self) -> int:
         """How many API calls it holds, which is how errors number them."""
-        return sum(int.from_bytes(opcode, "little") < CONTINUES for opcode in self.opcodes)
+        return sum(int.from_bytes(item[:2], "little") < CONTINUES for item in self.opcodes)
 
 
 class ApiCall:
@@ -131,6 +134,13 @@ class ApiCall:
             raise command.refusal(values) from None
         continues = len(recording.opcodes) > self._first
         recording.opcodes.append(command.continuing_opcode if continues else command.packed_opcode)
+
+    def add_many(self, command: Command, rows: arrays.Array) -> None:
+        """Begin the call with a command for each row of operands, which the caller has checked."""
+        if len(rows):
+            others = command.continuing_opcode * (len(rows) - 1)
+            self._recording.opcodes.append(command.packed_opcode + others)
+            self._recording.operands.append(rows.tobytes())
 
     def number(self, resource: object, kind: type[Resource]) -> int:
         """The number of a resource, which now lives as long as the recording."""

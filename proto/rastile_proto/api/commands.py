@@ -31,8 +31,9 @@ def _within(vuid: str) -> Rule:
     return Rule(vuid, message, lambda a: (a.offset < a.size) | (a.offset == 0))
 
 
-def _aligned(vuid: str) -> Rule:
-    return Rule(vuid, "offset is {offset}; use a multiple of 4", lambda a: a.offset % 4 == 0)
+def _aligned(vuid: str, name: str = "offset") -> Rule:
+    message = f"{name} is {{{name}}}; use a multiple of 4"
+    return Rule(vuid, message, lambda a: getattr(a, name) % 4 == 0)
 
 
 def _indirect(name: str, vulkan: str, direct: Command, *numbers: str) -> Command:
@@ -49,6 +50,28 @@ def _indirect(name: str, vulkan: str, direct: Command, *numbers: str) -> Command
              or a.offset + a.stride * (a.draw_count - 1) + size <= a.size),
     ]  # fmt: skip
     return Command(name, vulkan, *_RANGE, *plain("draw_count stride"), rules=rules)
+
+
+def _indirect_count(name: str, vulkan: str, direct: Command, stride: str, fit: str) -> Command:
+    """The same, with the number of draws in a second buffer."""
+    size = direct.layout.size
+    rules = [
+        _aligned("{command}-offset-02710"),
+        _aligned("{command}-countBufferOffset-02716", "count_buffer_offset"),
+        Rule("{command}-countBufferOffset-04129",
+             "a count is 4 bytes, but count_buffer_offset is {count_buffer_offset} "
+             "in a buffer of {count_size}",
+             lambda a: a.count_buffer_offset + 4 <= a.count_size),
+        Rule(f"{{command}}-stride-{stride}",
+             f"stride is {{stride}}; use a multiple of 4 that is at least {size}",
+             lambda a: a.stride % 4 == 0 and a.stride >= size),
+        Rule(f"{{command}}-maxDrawCount-{fit}",
+             "{max_draw_count} draws from offset {offset} do not fit the buffer of {size} bytes",
+             lambda a: a.max_draw_count == 0
+             or a.offset + a.stride * (a.max_draw_count - 1) + size <= a.size),
+    ]  # fmt: skip
+    counter = plain("count_buffer count_start count_size count_buffer_offset")
+    return Command(name, vulkan, *_RANGE, *counter, *plain("max_draw_count stride"), rules=rules)
 
 
 # fmt: off
@@ -75,11 +98,16 @@ RESET_QUERY_POOL = Command(
 DRAW = Command(
     "draw", "vkCmdDraw", *plain("vertex_count instance_count first_vertex first_instance"))
 DRAW_INDEXED = Command("draw_indexed", "vkCmdDrawIndexed", *_INDEXED)
+DRAW_MULTI = Command("draw_multi", "vkCmdDrawMultiEXT", *DRAW.operands, Operand("draw_index"))
 DRAW_MULTI_INDEXED = Command(
     "draw_multi_indexed", "vkCmdDrawMultiIndexedEXT", *_INDEXED, Operand("draw_index"))
 DRAW_INDIRECT = _indirect("draw_indirect", "vkCmdDrawIndirect", DRAW, "00476", "00487", "00488")
 DRAW_INDEXED_INDIRECT = _indirect(
     "draw_indexed_indirect", "vkCmdDrawIndexedIndirect", DRAW_INDEXED, "00528", "00539", "00540")
+DRAW_INDIRECT_COUNT = _indirect_count(
+    "draw_indirect_count", "vkCmdDrawIndirectCount", DRAW, "03110", "03111")
+DRAW_INDEXED_INDIRECT_COUNT = _indirect_count(
+    "draw_indexed_indirect_count", "vkCmdDrawIndexedIndirectCount", DRAW_INDEXED, "03142", "03143")
 
 # The rules of those that bind are also put to whole columns of operands, so they use & and |.
 BIND_PIPELINE = Command("bind_pipeline", "vkCmdBindPipeline", Operand("pipeline"))

@@ -2,8 +2,12 @@
 
 import numpy as np
 import pytest
+from numpy.lib.recfunctions import unstructured_to_structured
 
+import rastile
 from client.commands.rig import SIDE
+from rastile._commands.recording import ApiCall
+from rastile_proto import rastile_pb2 as pb
 from reference import Scene
 from support.checks import assert_follows_rules, assert_same_bytes
 from support.random_scenes import colors, positions
@@ -42,6 +46,95 @@ def test_indirect_draws_equal_direct_ones(device, draw, calls):
     assert_same_bytes(indirect.render(device), direct.render(device))
 
 
+NUMBERING = """#version 460
+    layout(location = 0) flat out int number;
+    void main() {
+        gl_Position = vec4((vec2(gl_VertexIndex, gl_InstanceIndex) + 0.5) / 16 - 1, 0, 1);
+        gl_PointSize = 1;
+        number = gl_DrawID;
+    }
+"""
+NUMBERED = """#version 460
+    layout(location = 0) flat in int number;
+    layout(location = 0) out int o;
+    void main() { o = number; }
+"""
+
+
+@pytest.mark.parametrize("count", [9, 700], ids=["one by one", "in bulk"])
+def test_each_draw_sees_its_number_and_is_counted(device, count):
+    """A vertex is a point in its column, and an instance a row."""
+    rng, fb = np.random.default_rng(count), device.create_framebuffer(32, 32, {"n": "r32_sint"})
+    shaders = device.create_shader(NUMBERING, "vertex"), device.create_shader(NUMBERED, "fragment")
+    pool = device.create_query_pool("occlusion")
+    calls = rng.integers((4, 3, 30, 31), size=(count, 4), dtype=np.uint32)
+    indexed = np.insert(calls.astype(np.int32), 3, -5, axis=1)
+    rows = np.column_stack([calls[:, 0], np.full(count, 2), calls[:, 2], np.full(count, 7)])
+    fewer, counts = count - 3, np.uint32([count - 3, 2**32 - 1])
+    for meant, name, *arguments in [
+        (calls, "draw_indirect", calls, 0, count),
+        (calls[1:], "draw_indexed_indirect", indexed, 20, count - 1),
+        (calls[::2], "draw_indirect", calls, 0, len(calls[::2]), 32),
+        (calls[:fewer], "draw_indirect_count", calls, 0, counts, 0, count),
+        (calls[:fewer], "draw_indexed_indirect_count", indexed, 0, counts, 4, fewer),
+        (rows, "draw_multi", calls[:, [2, 0]], 2, 7),
+        (rows, "draw_multi_indexed", indexed[:, [2, 0, 3]], 2, 7),
+    ]:
+        cmd = device.create_command_buffer()
+        cmd.begin_rendering(fb, clear={"n": -1})
+        cmd.bind_shaders(*shaders)
+        cmd.bind_index_buffer(np.arange(5, 37))
+        cmd.set_primitive_topology("point_list")
+        cmd.begin_query(pool, 0)
+        getattr(cmd, name)(*arguments)
+        cmd.end_query(pool, 0)
+        cmd.end_rendering()
+        device.submit(cmd).result()
+        wanted = np.full((32, 32), -1)
+        for number, (width, height, x, y) in enumerate(meant.tolist()):
+            wanted[y : y + height, x : x + width] = number
+        assert (fb.read("n") == wanted).all()
+        assert device.get_query_pool_results(pool)[0] == meant[:, 0] @ meant[:, 1]
+
+
+def recorded(rig, name, *arguments):
+    """What a multi-draw leaves in a command buffer, and its error and that of the next call."""
+    cmd, errors, message = rig.bind(rig.begin()), [], pb.Commands()
+    for call in (lambda: getattr(cmd, name)(*arguments), lambda: cmd.draw(-1)):
+        try:
+            call()
+        except rastile.ValidationError as error:
+            errors.append(str(error))
+    cmd._recording.write_to(message)
+    return message, errors
+
+
+@pytest.mark.parametrize("name", ["draw_multi", "draw_multi_indexed"])
+def test_an_array_of_entries_is_recorded_and_refused_as_its_rows_are(rig, name):
+    rng, refusals = np.random.default_rng(0), 0
+    for _ in range(150):
+        dtype = np.dtype(rng.choice(["u1", "i2", ">i4", "u4", "i8", "u8", "i8", "f4"]))
+        width = rng.choice([1, 4] + [2 + name.endswith("indexed")] * 20)
+        draws = rng.integers(5, size=(40, width)).astype(dtype)
+        for _ in range(rng.integers(3)):
+            odd = np.int64(rng.choice([-1, 6, 2**31, 2**32, -(2**31) - 1, -(2**63), 2**63 - 1]))
+            draws[rng.integers(40), rng.integers(width)] = odd.astype(dtype)
+        draws = unstructured_to_structured(draws) if rng.random() < 0.3 else draws
+        shared = [(1, 0), (np.int64(3), 2**32 - 1), (-1, 0), (1, 0.5)][rng.binomial(3, 0.2)]
+        wanted = recorded(rig, name, list(draws), *shared)
+        assert recorded(rig, name, draws, *shared) == wanted
+        refusals += len(wanted[1]) - 1
+    assert 30 < refusals < 120
+
+
+@pytest.mark.parametrize("name", ["draw_multi", "draw_multi_indexed"])
+def test_an_array_of_entries_takes_no_python_for_each(rig, name, monkeypatch):
+    cmd = rig.bind(rig.begin())
+    monkeypatch.delattr(ApiCall, "add")
+    getattr(cmd, name)(np.ones((1000, 2 + name.endswith("indexed")), int))
+    assert cmd._recording.calls() == 4
+
+
 def test_indirect_arguments_are_read_and_checked_at_each_submission(rig):
     blank, whole = rig.blank(), rig.picture()
     arguments = rig.device.create_buffer(np.zeros(5, np.uint32))
@@ -49,7 +142,7 @@ def test_indirect_arguments_are_read_and_checked_at_each_submission(rig):
     cmd.draw_indexed_indirect(arguments)
     assert rig.finish(cmd) == blank
     arguments.write([2**32 - 1, 1, 2, 0, 0])
-    with rig.refusing("vkCmdDrawIndexedIndirect-robustBufferAccess2-08798", 2**32 - 1):
+    with rig.refusing("vkCmdDrawIndexedIndirect-robustBufferAccess2-08798", 2**32 - 1, "draw 0"):
         rig.submit(cmd)
     arguments.write([9, 1, 0, 0, 0])
     assert rig.submit(cmd) == whole
@@ -106,6 +199,8 @@ def test_an_instance_reads_the_element_that_its_divisor_gives(device, stride, di
 def test_empty_draws_and_arrays_draw_nothing(rig):
     cmd = rig.bind(rig.begin())
     cmd.draw_multi_indexed([])
+    cmd.draw_multi(np.zeros((0, 2), int))
+    cmd.draw_indirect_count(bytes(4000), 0, [200], 0, 200)
     cmd.draw_indirect(b"", draw_count=0)
     cmd.draw(9, instance_count=0)
     cmd.execute_commands([])

@@ -57,6 +57,23 @@ OBJECTS = [
     ("draw_indirect", [np.zeros(9, "u4"), 0, 2, 12], "vkCmdDrawIndirect-drawCount-00476", [12]),
     ("draw_indexed_indirect", [np.zeros(9, "u4"), 0, 2],
      "vkCmdDrawIndexedIndirect-drawCount-00540", ["36 bytes"]),
+    *[
+        (name, [np.zeros(10, "u4"), offset, WORDS, *more], f"{vulkan}-{vuid}", words)
+        for name, vulkan, stride, fit in (
+            ("draw_indirect_count", "vkCmdDrawIndirectCount", "03110", "03111"),
+            ("draw_indexed_indirect_count", "vkCmdDrawIndexedIndirectCount", "03142", "03143"),
+        )
+        for offset, more, vuid, words in (
+            (2, [0, 1], "offset-02710", ["offset is 2"]),
+            (0, [2, 1], "countBufferOffset-02716", ["count_buffer_offset is 2"]),
+            (0, [8, 1], "countBufferOffset-04129", ["is 8", "of 8"]),
+            (0, [0, 0, 12], f"stride-{stride}", ["is 12"]),
+            (0, [0, 1, 22], f"stride-{stride}", ["is 22"]),
+            (28, [0, 1], f"maxDrawCount-{fit}", ["offset 28", "40 bytes"]),
+            (0, np.uint32([0, 3, 2**31]), f"maxDrawCount-{fit}", ["3 draws"]),
+        )
+    ],
+    ("draw_multi", [[(0, 3), (0, -3)]], None, ["vertex_count", -3]),
     ("clear_attachments", [{"depth": 2}], "VkClearDepthStencilValue-depth-00022", [2]),
     ("clear_attachments", [{"color": 0}, [(0, 0, 0, 4)]], "vkCmdClearAttachments-rect-02682", []),
     ("clear_attachments", [{"colour": 0}], None, ["'colour'", "'color'"]),
@@ -114,6 +131,9 @@ ON_THE_WIRE = [
     ("begin_conditional_rendering", [*INLINE, 2, 0],
      "VkConditionalRenderingBeginInfoEXT-offset-01984", []),
     ("draw_indirect", [*INLINE, 0, 1, 16], "vkCmdDrawIndirect-drawCount-00487", []),
+    ("draw_indirect_count", [*INLINE, 0, *INLINE, 8, 0, 16],
+     "vkCmdDrawIndirectCount-countBufferOffset-04129", []),
+    ("draw_indirect_count", [*INLINE, 0, INLINE_BUFFER, 1 << 30, 4, 0, 0, 16], None, [1 << 30]),
     ("begin_rendering", [1], "vkCmdBeginRendering-renderpass", []),
     ("bind_pipeline", [987654], None, [987654]),
 ]  # fmt: skip
@@ -149,6 +169,9 @@ DRAWS = {
     "vkCmdDrawMultiIndexedEXT": lambda cmd: cmd.draw_multi_indexed([(0, 3, 0), (3, 3, 0)]),
     "vkCmdDrawIndirect": lambda cmd: cmd.draw_indirect([6, 1, 0, 0]),
     "vkCmdDrawIndexedIndirect": lambda cmd: cmd.draw_indexed_indirect([6, 1, 0, 0, 0]),
+    "vkCmdDrawMultiEXT": lambda cmd: cmd.draw_multi(np.full((200, 2), 3)),
+    "vkCmdDrawIndirectCount": lambda cmd: cmd.draw_indirect_count(bytes(4000), 0, [0], 0, 200),
+    "vkCmdDrawIndexedIndirectCount": lambda cmd: cmd.draw_indexed_indirect_count([6, 1, 0, 0, 0] * 200, 0, [1], 0, 200),
 }
 
 

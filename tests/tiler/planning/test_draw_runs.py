@@ -7,6 +7,7 @@ import pytest
 
 import rastile
 from rastile_proto.api import commands
+from rastile_proto.api.state import STATES
 from rastile_tiler.planning.resolver import Resolver
 from support import planning
 from support.pictures import HEIGHT, WIDTH, clip, picture
@@ -59,6 +60,33 @@ def test_a_vertex_buffer_that_a_run_needs_and_never_binds():
     (outcome,), taken = both_ways([planning.message(listed)])
     assert "command 125 (draw): no vertex buffer is bound at binding 1" in outcome
     assert taken == [False]
+
+
+def with_draws(*before):
+    """A rendering with these commands, and then a run of draws in all colours."""
+    listed = [(commands.BEGIN_RENDERING, planning.TARGET), (commands.BIND_SHADERS, 40, 41), *before]
+    for k in range(1100):
+        listed += [(STATES["color"], k, 0, 0, 1), (commands.DRAW_MULTI, k % 4, k % 7, k, 1, k)]
+    return listed
+
+
+def test_a_run_has_records_for_further_viewports():
+    listed = with_draws(
+        (commands.BIND_AMPLIFYING_SHADERS, planning.PICKS_VIEWPORTS, 0, 0),
+        (STATES["viewport_with_count"], 3, 1, 2, 3, 4, 0, 1),
+        (STATES["scissor_with_count"], 15, 4, 3, 2, 1),
+    )
+    ((draws, *_),), taken = both_ways([planning.message([*listed, (commands.END_RENDERING,)])])
+    assert len(draws) == 16 * sum(bool(k % 4 and k % 7) for k in range(1100))
+    assert taken == [True, True]
+
+
+def test_a_run_under_a_false_condition_only_sets_state():
+    listed = with_draws((commands.BEGIN_CONDITIONAL_RENDERING, commands.INLINE_BUFFER, 0, 4, 0, 0))
+    listed += [(commands.END_CONDITIONAL_RENDERING,), (commands.DRAW, 3, 1, 0, 0)]
+    recorded = planning.message([*listed, (commands.END_RENDERING,)], bytes(4))
+    ((draws, *_),), taken = both_ways([recorded])
+    assert len(draws) == 1 and taken == [True]
 
 
 def many_draws(cmd, seed, between=lambda cmd: None):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import weakref
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -27,6 +28,12 @@ class BufferUses:
     def read(self, buffer: Buffer) -> None:
         """Note that the template serves only until this buffer is written."""
         self._read[buffer] = weakref.ref(buffer.storage)
+
+    def also_reading(self, buffers: Iterable[Buffer]) -> BufferUses:
+        """The same uses, for a template that serves only until one of these is written."""
+        other = copy.copy(self)
+        other._read = self._read | {buffer: weakref.ref(buffer.storage) for buffer in buffers}
+        return other
 
     def replacing(self, old: Buffer, new: Buffer) -> BufferUses:
         """The same uses, with pointers to another buffer of the same size in the place of one."""

@@ -19,4 +19,5 @@ class CommandBuffer:
     data: Buffer | None
     secondary: bool
     template: Template | None = None
+    expansion: Template | None = None  # the template, with draws for its placeholders
     cache_key: Hashable = None  # under which the `PlanCache` may keep its template

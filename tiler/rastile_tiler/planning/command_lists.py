@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import functools
 import struct
 from typing import TypeVar
@@ -10,7 +11,7 @@ import numpy as np
 
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.api.commands import COMMANDS
-from rastile_proto.api.operands import CONTINUES, OPCODE_MASK, Operand, in_command
+from rastile_proto.api.operands import CONTINUES, OPCODE_MASK, Command, Operand, in_command
 from rastile_proto.errors import ValidationError, too_many_commands
 
 _MAGNITUDE = 0x7FFFFFFF
@@ -72,9 +73,8 @@ class _OperandLayout:
         if len(words) and words.min() < 0:
             place = int(words.argmin())
             opcode = self.flagged[place] & OPCODE_MASK
-            raise ValidationError(
-                f"command {_call_number(self.flagged, place)} has the unknown opcode {opcode}"
-            )
+            number = _call_number(_continuing(self.flagged), place)
+            raise ValidationError(f"command {number} has the unknown opcode {opcode}")
         first_words = words.cumsum() - words
         self.starts, self.size = first_words * 4, 4 * int(words.sum())
 
@@ -99,7 +99,7 @@ class CommandList:
     The rules between operands are the caller's to check.
     """
 
-    __slots__ = "_flagged", "names", "opcodes", "operands", "starts"
+    __slots__ = "_continuing", "_flagged", "names", "opcodes", "operands", "starts"
 
     def __init__(self, message: pb.Commands, max_commands: int) -> None:
         column, self.operands, self.names = message.opcodes, message.operands, list(message.names)
@@ -107,6 +107,7 @@ class CommandList:
             raise too_many_commands(max_commands)
         layout = _short_layout(column) if len(column) <= _SHORT_BYTES else _OperandLayout(column)
         self.opcodes, self.starts, self._flagged = layout.opcodes, layout.starts, layout.flagged
+        self._continuing: np.ndarray | None = None
         if layout.size != len(self.operands):
             found = len(self.operands)
             raise ValidationError(f"the commands take {layout.size} bytes of operands, not {found}")
@@ -126,7 +127,7 @@ class CommandList:
         """A copy with other operands, which may differ only where there is nothing to check."""
         other = object.__new__(CommandList)
         other.opcodes, other.starts, other._flagged = self.opcodes, self.starts, self._flagged
-        other.operands, other.names = operands, self.names
+        other.operands, other.names, other._continuing = operands, self.names, self._continuing
         return other
 
     def name(self, index: int) -> str:
@@ -134,11 +135,21 @@ class CommandList:
             raise ValidationError(f"name {index} is not among the {len(self.names)} that were sent")
         return self.names[index]
 
+    def call(self, place: int) -> tuple[int, Command]:
+        """The command at this place, after the number of the API call that it belongs to."""
+        if self._continuing is None:
+            self._continuing = _continuing(self._flagged)
+        return _call_number(self._continuing, place), COMMANDS[self.opcodes[place]]
+
     def blame(self, error: ValidationError, place: int) -> ValidationError:
         """The error, naming the command at this place."""
-        return in_command(error, _call_number(self._flagged, place), COMMANDS[self.opcodes[place]])
+        return in_command(error, *self.call(place))
 
 
-def _call_number(flagged: np.ndarray, place: int) -> int:
-    """The number of the API call that a command belongs to."""
-    return max(int(np.count_nonzero(flagged[: place + 1] < CONTINUES)) - 1, 0)
+def _continuing(flagged: np.ndarray) -> np.ndarray:
+    """The places of the commands that belong to the same API call as the one before."""
+    return np.flatnonzero(flagged >= CONTINUES).astype(np.uint32)
+
+
+def _call_number(continuing: np.ndarray, place: int) -> int:
+    return max(place - bisect.bisect(continuing.data, place), 0)

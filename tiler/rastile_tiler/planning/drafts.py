@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from array import array
 from collections.abc import Iterable
 from ctypes import sizeof
@@ -10,16 +11,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rastile_proto.alignment import round_up
 from rastile_proto.layouts.registers import Draw
 from rastile_tiler.kernels.registry import Kernel
-from rastile_tiler.memory.accounts import Charge
+from rastile_tiler.memory.accounts import Account, Charge
 from rastile_tiler.memory.storage import Heap, Segment, Storage
 from rastile_tiler.resources.images import Image
 
 from .buffer_uses import BufferUses
+from .indirect_draws import Placeholders
 from .plans import Compilation, Pass, QueryReset
 
 _TABLE_ALIGNMENT = 8
+_STEP_BYTES = 768
+_UNCHARGED_BYTES = 2 * _STEP_BYTES  # which every resource's overhead covers
 
 
 class Draft:
@@ -31,6 +36,8 @@ class Draft:
         self.images: set[tuple[Image, Storage]] = set()  # with the texels that it samples
         self.worker_segments: set[Segment] = set()  # of images and attachments
         self.draw_places = array("I")  # the command that made each record
+        self.placeholders = Placeholders()
+        self.commands_run = 0  # but for the draws that placeholders stand for
         self.charge: Charge | None = None
         self.records = bytearray()  # the latest ones
         self._earlier_records: list[bytearray | memoryview] = []
@@ -49,6 +56,15 @@ class Draft:
         """The bytes of shared memory that it will take."""
         pointers = self._pointers.itemsize * len(self._pointers)
         return self.draw_count * sizeof(Draw) + len(self._tables) + pointers
+
+    @property
+    def own_size(self) -> int:
+        """A bound on the bytes of the dispatcher's own memory that its steps and the like take."""
+        return _STEP_BYTES * (len(self.steps) + len(self.placeholders))
+
+    def charge_to(self, account: Account) -> None:
+        if self.own_size > _UNCHARGED_BYTES:
+            self.charge = Charge(account, self.own_size)
 
     def has_old_texels(self) -> bool:
         """Whether an image that it samples has since moved to another storage."""
@@ -83,9 +99,9 @@ class Draft:
 
     def publish(self, heap: Heap) -> Storage:
         """Move into shared memory the records, then the tables, then the list of their pointers."""
-        gap = bytes(-self.draw_count * sizeof(Draw) % _TABLE_ALIGNMENT)
+        self.tables_offset = tables_offset(self.draw_count)
+        gap = bytes(self.tables_offset - self.draw_count * sizeof(Draw))
         storage = heap.allocate(self.size + len(gap))
-        self.tables_offset = self.draw_count * sizeof(Draw) + len(gap)
         self.pointers_offset = self.tables_offset + len(self._tables)
         memory, start, pointers = storage.bytes, 0, self._pointers.tobytes()
         for part in (*self._earlier_records, self.records, gap, self._tables, pointers):
@@ -94,3 +110,18 @@ class Draft:
         del self._earlier_records, self.records, self._tables, self._pointers
         self.worker_kernels = [kernel for kernel in self.compilation.kernels if kernel.in_workers]
         return storage
+
+    def moved(
+        self, steps: list[Pass | QueryReset], places: NDArray[Any], tables_offset: int
+    ) -> Draft:
+        """A published draft again, with other steps over other records before its tables."""
+        other = copy.copy(self)
+        other.steps, other.placeholders, other.charge = steps, Placeholders(), None
+        other.draw_places, other.tables_offset = array("I", places.tobytes()), tables_offset
+        other.pointers_offset += tables_offset - self.tables_offset
+        return other
+
+
+def tables_offset(records: int) -> int:
+    """Where the tables begin, after so many records."""
+    return round_up(records * sizeof(Draw), _TABLE_ALIGNMENT)

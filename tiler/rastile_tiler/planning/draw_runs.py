@@ -36,6 +36,7 @@ from .runs.run import (
 )
 from .runs.setters import Setters
 from .runs.vertices import Vertices
+from .runs.viewports import with_further_viewports
 from .variants import Variant, VariantCache, VariantFamily
 
 _MOST_VARIANTS = 1024  # in one run, during which no other client is served
@@ -57,11 +58,11 @@ class _KeyPart(Protocol):
     def choices(self) -> Array: ...
 
 
-def resolve_run(run: Run, bound: BoundState, current: Pass) -> list[Variant]:
+def resolve_run(run: Run, bound: BoundState, current: Pass, skips_draws: bool) -> list[Variant]:
     """Add a run's draws to the draft, move `bound` to its end, and return their variants."""
     prepared, calls, setters = (
         bound.prepare(commands.DRAW, current),
-        Calls(run),
+        Calls.of(run),
         Setters(run, bound),
     )
     changes: list[_Change] = [setters]
@@ -88,8 +89,6 @@ def resolve_run(run: Run, bound: BoundState, current: Pass) -> list[Variant]:
         family.variants.get(key) or bound.variants.add(family, key, commands.DRAW)
         for family, key in zip(families, setters.keys(examples), strict=True)
     ]
-    if any(variant.picks_viewports for variant in variants):
-        raise Declined
     if vertices:
         vertices.make_tables({family.key.attributes: family.locations for family in families})
     assigned = bound.assigned | setters.assigned
@@ -105,10 +104,16 @@ def resolve_run(run: Run, bound: BoundState, current: Pass) -> list[Variant]:
     for change in changes:
         change.apply(records)
     bound.assigned = assigned
+    if skips_draws:
+        return []
     kept = calls.draw_something()
     rows = slice(None) if kept.all() else kept
-    bound.draft.add_records(records.array[rows], run.start + run.draws[rows])
-    current.positions += calls.positions(np.array([v.gain for v in variants])[which])
+    drawn, places = records.array[rows], run.start + run.draws[rows]
+    if any(picks := [variant.picks_viewports for variant in variants]):
+        drawn, places = with_further_viewports(drawn, places, np.take(picks, which[rows]), bound)
+    bound.draft.add_records(drawn, places)
+    gains = np.array([variant.gain for variant in variants], np.int64)
+    current.positions += int(calls.positions(gains[which]).sum())
     return [variants[k] for k in np.bincount(which[rows]).nonzero()[0].tolist()]
 
 

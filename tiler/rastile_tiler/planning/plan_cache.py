@@ -24,21 +24,16 @@ from rastile_tiler.resources.objects import Buffer
 from rastile_tiler.system.offload import LARGE
 
 from .command_buffers import CommandBuffer
+from .indirect_draws import DIRECT
 from .patches import FREE_STATE, RESETS, Patch, constant_patches, state_patches
+from .templates import Template
 
 _MOST_KEPT = 32
 _MOST_BYTES, _SHARE_OF_LIMIT = 32 << 20, 64  # all that is kept fits both
 _MOST_NAMES = 96
 _SHORT_BYTES = 1 << 12  # of opcodes and operands
 # With these, the resolver may look into the data that travels with the commands.
-_READERS = {
-    command.opcode
-    for command in (
-        commands.BEGIN_CONDITIONAL_RENDERING,
-        commands.DRAW_INDIRECT,
-        commands.DRAW_INDEXED_INDIRECT,
-    )
-}
+_READERS = {command.opcode for command in (commands.BEGIN_CONDITIONAL_RENDERING, *DIRECT)}
 
 
 class _Shape(NamedTuple):
@@ -73,9 +68,8 @@ _short_shape, _long_shape = functools.lru_cache(256)(_shape), functools.lru_cach
 class _Original:
     """A resolved command buffer, whose template later ones are patched from."""
 
-    def __init__(self, buffer: CommandBuffer) -> None:
-        assert buffer.template
-        self.commands, self.data, self.template = buffer.commands, buffer.data, buffer.template
+    def __init__(self, buffer: CommandBuffer, template: Template) -> None:
+        self.commands, self.data, self.template = buffer.commands, buffer.data, template
         self.data_bytes = bytes(self.data.storage.bytes) if self.data else b""
         # A bound on what it takes of the dispatcher's own memory, with its key and its patches.
         self.size = 2 * self.template.table_storage.size + sum(map(len, self.commands.names))
@@ -128,7 +122,7 @@ class PlanCache:
     def patched(self, key: Hashable, message: pb.Commands) -> CommandBuffer | None:
         """A resolved command buffer for the message, if there was one like it."""
         original = self._originals.get(key)
-        if not original:
+        if not (original and original.template.buffers.are_as_assumed()):
             return None
         template, inline = original.template.copy(self._heap), original.data
         memory, operands, data = template.table_storage.bytes, message.operands, message.data
@@ -143,9 +137,9 @@ class PlanCache:
         listed = original.commands.with_operands(operands)
         return CommandBuffer(listed, inline, secondary=False, template=template, cache_key=key)
 
-    def remember(self, buffer: CommandBuffer) -> None:
-        """Keep a command buffer that was just resolved, if there is room."""
-        originals, original = self._originals, _Original(buffer)
+    def remember(self, buffer: CommandBuffer, template: Template) -> None:
+        """Keep a command buffer that was just resolved to this template, if there is room."""
+        originals, original = self._originals, _Original(buffer, template)
         originals.pop(buffer.cache_key, None)
         if (room := self._most_bytes - original.size) < 0:
             return

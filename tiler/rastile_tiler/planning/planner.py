@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import asyncio
+import functools
 import time
 
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import Error
 from rastile_tiler.kernels.registry import Kernel, KernelRegistry
-from rastile_tiler.memory.accounts import Charge
 from rastile_tiler.memory.storage import Heap
 from rastile_tiler.resources.images import Image
 from rastile_tiler.resources.objects import Buffer
@@ -20,6 +20,8 @@ from rastile_tiler.system.settings import Settings
 from .command_buffers import CommandBuffer
 from .command_lists import CommandList
 from .drafts import Draft
+from .expansions import Expander
+from .indirect_draws import Deferral
 from .plan_cache import PlanCache
 from .plans import Plan
 from .resolver import Resolver
@@ -30,8 +32,7 @@ _BUFFERS_IN_A_TURN = 64  # before other clients are served
 _KERNELS_AT_ONCE = 16
 _CHECKING_FACTOR = 10  # the memory that it takes to check operands, over their size
 # What each takes of the dispatcher's own memory.
-_NAME_BYTES, _COMMAND_BYTES, _STEP_BYTES, _PLAN_BYTES = 64, 10, 768, 8
-_UNCHARGED_STEPS = 2  # which every resource's overhead covers
+_NAME_BYTES, _COMMAND_BYTES, _PLAN_BYTES = 64, 10, 8
 
 
 class Planner:
@@ -49,6 +50,7 @@ class Planner:
         self._settings, self._resources, self._heap = settings, resources, heap
         self._variants, self._kernels, self._compiler_turns = variants, kernels, compiler_turns
         self.cache = PlanCache(heap, settings.max_client_memory)
+        self._expander = Expander(heap, settings.max_commands)
         self._plans: dict[CommandBuffer, Plan] = {}  # those made since a buffer was last written
         self._is_abandoned = self._has_lost_texels = False
 
@@ -86,7 +88,7 @@ class Planner:
             for number in request.command_buffers:
                 buffer = self._resources.get(number, CommandBuffer)
                 if not (plan := self._plans.get(buffer)):
-                    template = _current(buffer) or await self._resolve(buffer, start_ns)
+                    template = _current(buffer) or await self._renew(buffer, start_ns)
                     plan = self._plans[buffer] = template.plan(self._heap)
                 plans.append(plan)
                 if len(plans) % _BUFFERS_IN_A_TURN == 0:
@@ -131,31 +133,43 @@ class Planner:
         copies = 2 if key else 1  # a key holds most of the message again
         self._resources.add(definition.command_buffer, buffer, copies * size)
 
-    async def _resolve(self, buffer: CommandBuffer, start_ns: int) -> Template:
-        account, draft = self._heap.account, Draft()
-        resolver = Resolver(
-            draft, self._resources, self._heap, self._variants, self._settings.max_commands
-        )
-        for _ in resolver.resolve(buffer):
-            account.check(_STEP_BYTES * len(draft.steps))
-            await self._pause(start_ns)
-        if len(draft.steps) > _UNCHARGED_STEPS:
-            draft.charge = Charge(account, _STEP_BYTES * len(draft.steps))
-        template = buffer.template = Template.of(draft, self._heap)
-        if buffer.cache_key:
-            self.cache.remember(buffer)
+    async def _renew(self, buffer: CommandBuffer, start_ns: int) -> Template:
+        """The template or the expansion to make plans from, when the last no longer serves."""
+        is_kept = buffer.template and buffer.template.buffers.are_as_assumed()
+        template = (is_kept and buffer.template) or await self._resolve(buffer, start_ns)
+        if template.draft.placeholders:
+            check = functools.partial(self._check_in_time, start_ns)
+            template = await self._expander.expand(buffer, template, check)
+        if buffer.cache_key and not is_kept:
+            self.cache.remember(buffer, template)
         return template
+
+    async def _resolve(self, buffer: CommandBuffer, start_ns: int) -> Template:
+        outdated = buffer.template.draft.commands_run if buffer.template else 0
+        buffer.template = buffer.expansion = None  # to make room
+        account, draft, limit = self._heap.account, Draft(), self._settings.max_commands
+        deferral = Deferral(len(buffer.commands), outdated)
+        resolver = Resolver(draft, self._resources, self._heap, self._variants, limit, deferral)
+        for _ in resolver.resolve(buffer):
+            account.check(draft.own_size)
+            await self._pause(start_ns)
+        draft.charge_to(account)
+        buffer.template = Template.of(draft, self._heap)
+        return buffer.template
 
     def _drop_old_texels(self) -> None:
         self._plans.clear()
         self.cache.clear()
         for buffer in self._resources.all_of(CommandBuffer):
-            if buffer.template and buffer.template.draft.has_old_texels():
-                buffer.template = None
+            if (kept := buffer.template or buffer.expansion) and kept.draft.has_old_texels():
+                buffer.template = buffer.expansion = None
 
     async def _pause(self, start_ns: int) -> None:
         """Let others run in the long preparation of a submission, and end it if need be."""
         await asyncio.sleep(0)
+        self._check_in_time(start_ns)
+
+    def _check_in_time(self, start_ns: int) -> None:
         self._check_wanted()
         limit = self._settings.submission_timeout
         if time.monotonic_ns() - start_ns > limit * 1e9:
@@ -168,7 +182,6 @@ class Planner:
 
 
 def _current(buffer: CommandBuffer) -> Template | None:
-    """A command buffer's template. If it no longer serves, it is freed to make room."""
-    if buffer.template and not buffer.template.buffers.are_as_assumed():
-        buffer.template = None
-    return buffer.template
+    """The template or the expansion that a command buffer's plans come from, if it still serves."""
+    last = buffer.expansion or buffer.template
+    return last if last and not last.draft.placeholders and last.buffers.are_as_assumed() else None

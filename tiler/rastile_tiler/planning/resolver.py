@@ -22,6 +22,7 @@ from .command_buffers import CommandBuffer
 from .command_lists import CommandList
 from .drafts import Draft
 from .draw_runs import resolve_run
+from .indirect_draws import DIRECT, Deferral, IndirectDraws, Placeholder
 from .passes import PassBuilder
 from .pipelines import (
     PLAIN_STATE,
@@ -39,6 +40,7 @@ from .vertex_input import VertexInput
 
 # Commands between two chances for other clients: one by one, and in bulk.
 _SLICE, _LONGEST_RUN = 1024, 32768
+_LONGEST_GEOMETRY_RUN = _LONGEST_RUN // MAX_VIEWPORTS  # each draw may take so many records
 _DRAW_CALL = packer(registers.DrawCall)
 
 Pauses = Iterator[None]
@@ -58,14 +60,14 @@ class Resolver:
         heap: Heap,
         variants: VariantCache,
         limit: int,
+        deferral: Deferral,
     ) -> None:
         self._draft, self._resources, self._heap = draft, resources, heap
-        self._variants, self._limit = variants, limit
+        self._variants, self._limit, self._deferral = variants, limit, deferral
         self._passes = PassBuilder(draft)
         self._bound, self._scope = BoundState(draft, variants), rules.Scope()
         self._used_variants: set[Variant] = set()
         self._in_condition = self._skips_draws = False
-        self._commands_run = 0
         self._place = 0  # of the command at hand, in its list
         self._buffer: CommandBuffer
         self._references: References
@@ -80,15 +82,21 @@ class Resolver:
     def _run(self, buffer: CommandBuffer) -> Pauses:
         self._buffer, listed, outer_queries = buffer, buffer.commands, dict(self._passes.queries)
         self._references = References(buffer, self._resources, self._heap, self._draft)
-        for stretch, is_run in stretches(listed, _LONGEST_RUN):
-            if is_run and self._run_in_bulk(Run(listed, stretch, self._references)):
-                yield from self._count(stretch.stop - stretch.start)
-                continue
-            for first in range(stretch.start, stretch.stop, _SLICE):
-                yield from self._run_one_by_one(listed, first, min(first + _SLICE, stretch.stop))
+        yield from self._run_stretch(listed, slice(0, len(listed)), _LONGEST_RUN)
         self._scope.end()
         if self._passes.queries != outer_queries:
             raise rules.END_IN_QUERY.error()
+
+    def _run_stretch(self, listed: CommandList, whole: slice, longest: int) -> Pauses:
+        for stretch, is_run in stretches(listed, whole, longest):
+            if is_run and longest > _LONGEST_GEOMETRY_RUN and self._bound.shaders.geometry:
+                yield from self._run_stretch(listed, stretch, _LONGEST_GEOMETRY_RUN)
+            elif is_run and self._run_in_bulk(Run(listed, stretch, self._references)):
+                yield from self._count(stretch.stop - stretch.start)
+            else:
+                for first in range(stretch.start, stretch.stop, _SLICE):
+                    end = min(first + _SLICE, stretch.stop)
+                    yield from self._run_one_by_one(listed, first, end)
 
     def _run_one_by_one(self, listed: CommandList, first: int, end: int) -> Pauses:
         yield from self._count(end - first)
@@ -115,21 +123,21 @@ class Resolver:
 
     def _run_in_bulk(self, run: Run) -> bool:
         """Resolve a run at once. If that returns False, it has to go one command at a time."""
-        current = self._passes.current
-        if not current or self._skips_draws:
+        if not (current := self._passes.current):
             return False
         try:
-            self._used_variants.update(resolve_run(run, self._bound, current))
+            self._used_variants.update(resolve_run(run, self._bound, current, self._skips_draws))
         except (Declined, ValidationError):
             return False
         return True
 
     def _count(self, commands: int) -> Pauses:
         """Count commands towards the limit, and pause after each slice of them."""
-        before, self._commands_run = self._commands_run, self._commands_run + commands
-        if self._commands_run > self._limit:
+        before = self._draft.commands_run
+        after = self._draft.commands_run = before + commands
+        if after > self._limit:
             raise too_many_commands(self._limit)
-        if before // _SLICE != self._commands_run // _SLICE:
+        if before // _SLICE != after // _SLICE:
             self._heap.account.check(self._draft.size)
             yield
 
@@ -190,7 +198,11 @@ class Resolver:
             rule = rules.NESTED_SECONDARY if primary.secondary else rules.NOT_SECONDARY
             raise rule.error(commands.EXECUTE_COMMANDS)
         self._bound, self._scope = BoundState(self._draft, self._variants), rules.Scope()
+        place, placeholders = self._place, self._draft.placeholders
+        earlier = len(placeholders)
         yield from self._run(secondary)
+        for placeholder in placeholders[earlier:]:
+            placeholder.calls.append(primary.commands.call(place))
         self._buffer, self._references, self._scope = primary, references, scope
         self._bound = BoundState(self._draft, self._variants)
 
@@ -236,26 +248,27 @@ class Resolver:
     def _draw_indexed(self, *operands: int) -> None:
         self._record_indexed_draw(commands.DRAW_INDEXED, *operands)
 
+    def _draw_multi(self, *operands: int) -> None:
+        self._record_draw(commands.DRAW_MULTI, *operands)
+
     def _draw_multi_indexed(self, *operands: int) -> None:
         self._record_indexed_draw(commands.DRAW_MULTI_INDEXED, *operands)
 
-    def _draw_indirect(self, *operands: int) -> Pauses:
-        return self._indirect(commands.DRAW_INDIRECT, commands.DRAW, self._record_draw, *operands)
-
-    def _draw_indexed_indirect(self, *operands: int) -> Pauses:
-        command, direct = commands.DRAW_INDEXED_INDIRECT, commands.DRAW_INDEXED
-        return self._indirect(command, direct, self._record_indexed_draw, *operands)
-
-    def _indirect(
-        self, command: Command, direct: Command, record: Callable[..., None],
-        buffer: int, start: int, size: int, offset: int, draw_count: int, stride: int,
-    ) -> Pauses:  # fmt: skip
-        """Record the draws in a buffer, where each is laid out as the operands of `direct`."""
-        data = self._references.bytes(buffer, start, size, offset)
-        record(command, *[0] * len(direct.operands))  # the state is checked even for no draw
-        for index in range(0 if self._skips_draws else draw_count):
-            yield from self._count(1)
-            record(command, *direct.layout.unpack_from(data, index * stride), draw_index=index)
+    def _draw_indirect(self, command: Command, operands: tuple[int, ...]) -> Pauses:
+        draws, draft = IndirectDraws.of(command, operands, self._references.range), self._draft
+        current, first = self._current_pass(command), draft.draw_count
+        if is_indexed := DIRECT[command] is commands.DRAW_INDEXED:
+            self._bound.check_indices(command, 0, 0)
+        # The state is checked even for no draw.
+        call = _DRAW_CALL.pack(1, 1, 0, 0, 0, 0, is_indexed)
+        self._record(command, current, call, self._deferral.defers(draws.most), 1)
+        if records := range(first, draft.draw_count):
+            indices, calls = self._bound.index_buffer, [self._buffer.commands.call(self._place)]
+            draft.placeholders.append(Placeholder(draws, records, indices.length, calls))
+        elif not self._skips_draws:
+            yield from self._count(draws.draw_count())
+            record = self._record_indexed_draw if is_indexed else self._record_draw
+            draws.one_by_one(record, draft.buffers)
 
     def _record_draw(
         self, command: Command, count: int, instances: int, first: int, first_instance: int,
@@ -357,6 +370,10 @@ class Resolver:
         self._bound.set_descriptor((set, binding, element), pushed)
 
 
+def _indirect_handler(command: Command) -> Callable[..., Pauses]:
+    return lambda resolver, *operands: Resolver._draw_indirect(resolver, command, operands)
+
+
 _HANDLERS: dict[Command, Callable[..., Pauses | None]] = {
     commands.BEGIN_RENDERING: Resolver._begin_rendering,
     commands.LOAD_CLEAR: Resolver._load_clear,
@@ -370,9 +387,9 @@ _HANDLERS: dict[Command, Callable[..., Pauses | None]] = {
     commands.RESET_QUERY_POOL: Resolver._reset_query_pool,
     commands.DRAW: Resolver._draw,
     commands.DRAW_INDEXED: Resolver._draw_indexed,
+    commands.DRAW_MULTI: Resolver._draw_multi,
     commands.DRAW_MULTI_INDEXED: Resolver._draw_multi_indexed,
-    commands.DRAW_INDIRECT: Resolver._draw_indirect,
-    commands.DRAW_INDEXED_INDIRECT: Resolver._draw_indexed_indirect,
+    **{command: _indirect_handler(command) for command in DIRECT},
     commands.BIND_PIPELINE: Resolver._bind_pipeline,
     commands.BIND_SHADERS: Resolver._bind_shaders,
     commands.BIND_AMPLIFYING_SHADERS: Resolver._bind_amplifying_shaders,

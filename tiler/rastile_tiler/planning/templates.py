@@ -39,8 +39,18 @@ class Template:
 
     @classmethod
     def of(cls, draft: Draft, heap: Heap) -> Self:
-        addresses = [buffer.storage.far_pointer for buffer in draft.buffers.sizes]
-        return cls(draft, draft.buffers, draft.publish(heap), addresses)
+        return cls.over(draft, draft.buffers, draft.publish(heap))
+
+    @classmethod
+    def over(cls, draft: Draft, buffers: BufferUses, storage: Storage) -> Self:
+        """One whose records and tables point to what the buffers hold now."""
+        addresses = [buffer.storage.far_pointer for buffer in buffers.sizes]
+        return cls(draft, buffers, storage, addresses)
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether no plan uses its storage."""
+        return not (self._lease and self._lease())
 
     def copy(self, heap: Heap) -> Template:
         """The same over a copy of its records and tables, which the caller may change."""

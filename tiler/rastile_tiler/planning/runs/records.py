@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from ctypes import sizeof
+from typing import Self
 
 import numpy as np
 
 from rastile_proto.api import commands
+from rastile_proto.api.operands import Command
 from rastile_proto.layouts.registers import Draw, DrawBindings, DrawCall
 from rastile_tiler.geometry.chunking import INSTANCE_COST
 
@@ -23,18 +25,33 @@ _FIELDS = {
 
 
 class Calls:
-    """The arguments of a run's draws: a `DrawCall` in each row of `words`."""
+    """The arguments of some draws: a `DrawCall` in each row of `words`."""
 
-    def __init__(self, run: Run) -> None:
-        self.words = np.zeros((len(run.draws), sizeof(DrawCall) // 4), "<u4")
-        kinds = run.opcodes[run.draws]
+    def __init__(self, words: Array) -> None:
+        self.words = words
+
+    @classmethod
+    def zeros(cls, count: int) -> Self:
+        return cls(np.zeros((count, sizeof(DrawCall) // 4), "<u4"))
+
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        calls, kinds = cls.zeros(len(run.draws)), run.opcodes[run.draws]
         for draw in filter(run.has, DRAWS):
             is_mine = kinds == draw.opcode
             rows = slice(None) if is_mine.all() else is_mine
-            given = run.words(run.draws[rows], len(draw.operands))
-            for operand, column in zip(draw.operands, given.T, strict=True):
-                self[_FIELDS.get(operand.name, operand.name)][rows] = column
-        self["indexed"][:] = kinds != commands.DRAW.opcode
+            calls.fill(rows, draw, run.words(run.draws[rows], len(draw.operands)))
+        return calls
+
+    def fill(self, rows: slice | Array, draw: Command, operands: Array) -> None:
+        """Give each of these rows the operands of one such command."""
+        for operand, column in zip(draw.operands, operands.T, strict=True):
+            self[_FIELDS.get(operand.name, operand.name)][rows] = column
+        self["indexed"][rows] = draw in (commands.DRAW_INDEXED, commands.DRAW_MULTI_INDEXED)
+
+    def empty(self, rows: Array) -> None:
+        """Make these draw nothing, as those of further viewports do."""
+        self["count"][rows], self["instance_count"][rows] = 0, 1
 
     def __getitem__(self, field: str) -> Array:
         return self.words[:, DrawCall.offset_of(field) // 4]
@@ -43,10 +60,12 @@ class Calls:
         some: Array = (self["count"] != 0) & (self["instance_count"] != 0)
         return some
 
-    def positions(self, gains: Array) -> int:
-        """The measure of their geometry, given each one's `Variant.gain`."""
-        costs = (self["count"] * gains + float(INSTANCE_COST)) * self["instance_count"]
-        return int(costs.sum(where=self["count"] != 0))
+    def positions(self, gains: Array) -> Array:
+        """The measure of each one's geometry, given its `Variant.gain`. Floats cannot wrap."""
+        counts = self["count"]
+        costs: Array = (counts * gains + float(INSTANCE_COST)) * self["instance_count"]
+        costs[counts == 0] = 0
+        return costs
 
 
 class Records:

@@ -19,7 +19,7 @@ from rastile_tiler.planning.references import References
 Array: TypeAlias = NDArray[Any]
 
 SHORTEST_RUN = 96  # commands; below this, NumPy's fixed costs outweigh the loop's
-DRAWS = (commands.DRAW, commands.DRAW_INDEXED, commands.DRAW_MULTI_INDEXED)
+DRAWS = (commands.DRAW, commands.DRAW_INDEXED, commands.DRAW_MULTI, commands.DRAW_MULTI_INDEXED)
 INDEX_COMMANDS = (commands.BIND_INDEX_BUFFER, commands.SET_PRIMITIVE_RESTART_INDEX)
 DESCRIPTOR_COMMANDS = (commands.PUSH_BUFFER_DESCRIPTOR, commands.PUSH_IMAGE_DESCRIPTOR)
 VERTEX_COMMANDS = (
@@ -44,10 +44,10 @@ class Declined(Exception):
     """The run has to go one command at a time: it may be at fault, or would take too long."""
 
 
-def stretches(listed: CommandList, longest: int) -> Iterator[tuple[slice, bool]]:
-    """All commands in order, at most `longest` at a time, and whether each stretch is a run."""
-    for first in range(0, len(listed), longest):
-        done, end = first, min(first + longest, len(listed))
+def stretches(listed: CommandList, whole: slice, longest: int) -> Iterator[tuple[slice, bool]]:
+    """Some commands in order, at most `longest` at a time, and whether each stretch is a run."""
+    for first in range(whole.start, whole.stop, longest):
+        done, end = first, min(first + longest, whole.stop)
         if end - first >= SHORTEST_RUN:
             others = np.flatnonzero(_ENDS_RUN.take(listed.opcodes[first:end])) + first
             bounds = np.concatenate(([first - 1], others, [end]))
@@ -144,6 +144,13 @@ def write_field(structs: Array, offset: int, rows: Array) -> None:
         whole = "u4" if size == 4 else f"V{size}"  # a row moves far sooner as one item
         field = np.ndarray(len(structs), whole, structs, offset, structs.strides[:1])
         field[:] = rows.reshape(-1).view(whole)
+
+
+def counted_off(sizes: Array) -> Array:
+    """For groups of these sizes, one after the other: each member's number in its group."""
+    ends = sizes.cumsum()
+    numbers: Array = np.arange(ends[-1] if len(ends) else 0) - (ends - sizes).repeat(sizes)
+    return numbers
 
 
 def distinct(count: int, columns: Iterable[Array]) -> tuple[Array, Array]:
