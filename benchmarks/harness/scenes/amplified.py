@@ -11,12 +11,14 @@ from .shaded import UNORM, Shaded, by_stage
 
 
 class Terrain(Shaded):
-    """4,096 patches over a 1024x1024 height map, with fractional levels by distance, and lit."""
+    """4,096 patches of a height map, cut by distance into about 200,000 triangles, and lit.
+
+    Each tessellator places a fractional level's points in its own way. The light comes from a
+    normal map, so that the triangles do not show and the pictures can be compared.
+    """
 
     name = "terrain"
-    # Each tessellator places a fractional level's points in its own way, which moves the surface a
-    # little. It is lit from a map, so that its triangles do not show.
-    tolerance, color_levels = 0.01, 8
+    tolerance = 0.005  # those points still move the outlines a little
     shaders = by_stage(
         glsl.TERRAIN_VERTEX,
         glsl.TERRAIN_FRAGMENT,
