@@ -259,10 +259,10 @@ def test_a_closed_surface_has_no_cracks(device, domain, spacing):
 
 def test_any_number_of_workers_gives_the_same_bytes(device):
     """Sums of floats depend on their order, and so many triangles fill more than one scene."""
-    picture, counts = draw_ball(device, *BALLS[1], cuts=16, highest=100)
-    assert counts["clipping_invocations"] > 2_000_000
+    picture, counts = draw_ball(device, *BALLS[1], cuts=24, highest=100)
+    assert counts["clipping_invocations"] > 5_000_000
     assert np.array_equal(picture[..., 0], picture[..., 1])
     with rastile.connect(workers=1) as alone:
-        other, other_counts = draw_ball(alone, *BALLS[1], cuts=16, highest=100)
+        other, other_counts = draw_ball(alone, *BALLS[1], cuts=24, highest=100)
     assert other.tobytes() == picture.tobytes()
     assert other_counts == counts
