@@ -209,6 +209,14 @@ def test_the_outer_ring_has_short_diagonals(domain):
         assert np.abs(sides).max() <= 1.5 * ONE / min(outer, inner)
 
 
+@pytest.mark.parametrize("inner", [(9, 9), (8, 11), (17, 14), (4, 64), (40, 5)])
+def test_the_triangles_of_a_quad_join_each_ring_to_the_next(inner):
+    """None cuts off a ring's corner, which a value that depends on the ring would show."""
+    points, triangles = tessellate("quads", "equal", [3, 6, 9, 12, *inner])
+    rings = np.rint(np.minimum(points, ONE - points) * inner / ONE).min(axis=1)[triangles]
+    assert (np.ptp(rings, axis=1) == 1)[rings.min(axis=1) < rings.max()].all()
+
+
 @spacings
 def test_isolines_run_across_at_equal_distances(spacing):
     for levels in some_levels(10):

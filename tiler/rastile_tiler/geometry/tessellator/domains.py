@@ -9,6 +9,7 @@ from typing import ClassVar, Protocol
 
 from rastile_jit.simd import (
     F32,
+    I16,
     I32,
     Value,
     Var,
@@ -170,14 +171,23 @@ class Quads:
             before.value += outer.segments
 
     def _connect_grid(self, primitives: Writer) -> None:
-        columns = self._columns
-        cell, is_second = lane_index() >> 1, lane_index() & 1
-        offsets = [cell + is_second * columns, cell + 1, cell + columns + is_second]
-        with loop(0, self._rows - 1) as row:
-            start = self._on_edges + row * columns
-            primitives.append(
-                2 * (columns - 1), lambda first: [each + (start + (first >> 1)) for each in offsets]
-            )
+        """Diagonals point to the middle, so none turns when a fractional level adds cells there."""
+        columns, rows = self._columns.to(I16), self._rows.to(I16)  # half the work of an I32
+        is_second = lane_index(I16) & 1
+        with loop(0, rows - 1) as row:
+
+            def corners(first: Value) -> list[Value]:
+                cell = (lane_index(I16) + first.to(I16)) >> 1
+                falls = (cell < (columns >> 1)) == (row < (rows >> 1))
+                top_left = cell + (self._on_edges.to(I16) + row * columns)
+                down = is_second * columns
+                return [
+                    top_left + where(falls, 0, down),
+                    top_left + 1 + where(falls, columns - down, 0),
+                    top_left + columns + is_second,
+                ]
+
+            primitives.append(2 * (self._columns - 1), corners)
 
 
 class Isolines:
