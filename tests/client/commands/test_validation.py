@@ -171,7 +171,9 @@ DRAWS = {
     "vkCmdDrawIndexedIndirect": lambda cmd: cmd.draw_indexed_indirect([6, 1, 0, 0, 0]),
     "vkCmdDrawMultiEXT": lambda cmd: cmd.draw_multi(np.full((200, 2), 3)),
     "vkCmdDrawIndirectCount": lambda cmd: cmd.draw_indirect_count(bytes(4000), 0, [0], 0, 200),
-    "vkCmdDrawIndexedIndirectCount": lambda cmd: cmd.draw_indexed_indirect_count([6, 1, 0, 0, 0] * 200, 0, [1], 0, 200),
+    "vkCmdDrawIndexedIndirectCount": lambda cmd: cmd.draw_indexed_indirect_count(
+        [6, 1, 0, 0, 0] * 200, 0, [1], 0, 200
+    ),
 }
 
 

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 
 from rastile_proto.api import rules
 from rastile_proto.api.operands import Command
-from rastile_proto.api.state import STATES
 from rastile_proto.layouts import registers
 from rastile_proto.layouts.structs import packer
-from rastile_proto.limits import MAX_PUSH_CONSTANTS_SIZE, MAX_VIEWPORTS
+from rastile_proto.limits import MAX_PUSH_CONSTANTS_SIZE
 from rastile_tiler.resources.objects import BufferRange, Shaders
 
 from .descriptors import Describer, DescriptorTable, Place, Pushed
@@ -23,7 +22,6 @@ from .vertex_input import VertexInput
 
 _DRAW_BINDINGS = packer(registers.DrawBindings)
 _NO_DESCRIPTORS, _NO_SHADERS = DescriptorTable(), Shaders()
-_VIEWPORT_STATE = [(STATES[key], STATES[f"{key}_with_count"]) for key in ("viewport", "scissor")]
 
 
 @dataclass(slots=True)
@@ -159,22 +157,6 @@ class BoundState:
         )
         self.prepared = PreparedBindings(current, family, tables, record)
         return self.prepared
-
-    def further_viewports(self, record: bytes) -> bytes:
-        """The records that follow that of a draw whose geometry shader picks viewports.
-
-        Each has the state of one viewport, and draws nothing of its own.
-        """
-        copy, records = bytearray(record), []
-        draw: registers.Draw = registers.Draw.from_buffer(copy)
-        draw.call.count, draw.call.instance_count = 0, 1
-        for index in range(1, MAX_VIEWPORTS):
-            for first, further in _VIEWPORT_STATE:
-                values = self.registers[registers.byte_range(further, index)]
-                start = registers.byte_range(first).start - registers.RECORD_START
-                copy[start : start + len(values)] = values
-            records.append(bytes(copy))
-        return b"".join(records)
 
     def _add_descriptors(self, draw: Command, current: Pass) -> list[DescriptorTable]:
         tables = self._descriptor_tables = [

@@ -36,8 +36,8 @@ from .runs.run import (
 )
 from .runs.setters import Setters
 from .runs.vertices import Vertices
-from .runs.viewports import with_further_viewports
 from .variants import Variant, VariantCache, VariantFamily
+from .viewports import with_further_viewports
 
 _MOST_VARIANTS = 1024  # in one run, during which no other client is served
 
@@ -110,7 +110,8 @@ def resolve_run(run: Run, bound: BoundState, current: Pass, skips_draws: bool) -
     rows = slice(None) if kept.all() else kept
     drawn, places = records.array[rows], run.start + run.draws[rows]
     if any(picks := [variant.picks_viewports for variant in variants]):
-        drawn, places = with_further_viewports(drawn, places, np.take(picks, which[rows]), bound)
+        each = np.take(picks, which[rows])
+        drawn, places = with_further_viewports(drawn, places, each, bound.registers)
     bound.draft.add_records(drawn, places)
     gains = np.array([variant.gain for variant in variants], np.int64)
     current.positions += int(calls.positions(gains[which]).sum())

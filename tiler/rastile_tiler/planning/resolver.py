@@ -37,6 +37,7 @@ from .references import References
 from .runs.run import Declined, Run, stretches
 from .variants import Variant, VariantCache
 from .vertex_input import VertexInput
+from .viewports import further_viewports
 
 # Commands between two chances for other clients: one by one, and in bulk.
 _SLICE, _LONGEST_RUN = 1024, 32768
@@ -306,7 +307,7 @@ class Resolver:
             draft.records += record
             draft.draw_places.append(self._place)
             if variant.picks_viewports:
-                draft.records += bound.further_viewports(record)
+                draft.records += further_viewports(record, bound.registers)
                 draft.draw_places.extend([self._place] * (MAX_VIEWPORTS - 1))
             self._used_variants.add(variant)
             current.positions += (count * variant.gain + INSTANCE_COST) * instances
