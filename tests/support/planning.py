@@ -109,7 +109,7 @@ class Bench:
 
     def write(self, number, data):
         buffer, storage = self.resources.get(number, Buffer), self._storage(data)
-        self.planner.forget_contents(buffer)
+        self.planner.forget_contents()
         buffer.storage = storage
 
     async def plan(self, recorded=None, number=None):

@@ -74,7 +74,7 @@ def test_an_images_former_storage_is_let_go(midway, monkeypatch):
 
         def move():
             image.storage = new
-            bench.planner.forget_texels(image)
+            bench.planner.forget_texels()
 
         if midway:
             monkeypatch.setattr(Heap, "allocate", lambda *given: move() or allocate(*given))

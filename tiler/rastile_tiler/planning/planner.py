@@ -10,7 +10,6 @@ from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import Error
 from rastile_tiler.kernels.registry import Kernel, KernelRegistry
 from rastile_tiler.memory.storage import Heap
-from rastile_tiler.resources.images import Image
 from rastile_tiler.resources.objects import Buffer
 from rastile_tiler.resources.table import ResourceTable
 from rastile_tiler.system.failures import took_too_long
@@ -67,12 +66,12 @@ class Planner:
         else:
             self.cache.clear()
 
-    def forget_contents(self, buffer: Buffer) -> None:
-        """Let go of a buffer's contents, which are being replaced. Templates hold none."""
+    def forget_contents(self) -> None:
+        """Let go of all buffers' contents, as one's are being replaced. Templates hold none."""
         self._plans.clear()
 
-    def forget_texels(self, image: Image) -> None:
-        """Let go of an image's former storage. It may be called in the midst of any allocation."""
+    def forget_texels(self) -> None:
+        """Let go of images' former storages. It may be called in the midst of any allocation."""
         self._has_lost_texels = True
         self._drop_old_texels()
 

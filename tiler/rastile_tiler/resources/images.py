@@ -51,7 +51,7 @@ class Image:
         self.storage, self.texels = self._original = storage, Texels(format, descriptor)
         self._charge: SpareCharge | None = None
 
-    async def make_atlas(self, heap: Heap, on_loss: Callable[[Image], None]) -> None:
+    async def make_atlas(self, heap: Heap, on_loss: Callable[[], None]) -> None:
         """Give it an atlas if there is memory to spare. `on_loss` is told if that is taken back."""
         original, (format, descriptor, _) = self._original
         layout = AtlasLayout(format, descriptor)
@@ -64,7 +64,7 @@ class Image:
         def take_back() -> None:
             if lost := image():
                 lost.storage, lost.texels, lost._charge = *lost._original, None
-                on_loss(lost)
+                on_loss()
 
         self._charge = SpareCharge(heap.account, layout.size, take_back)
         try:

@@ -131,7 +131,7 @@ class Client:
         storage = await self._receive(request.data, payload)
         if request.buffer in self.resources:
             buffer = self.resources.get(request.buffer, Buffer)
-            self._planner.forget_contents(buffer)
+            self._planner.forget_contents()
             buffer.storage = storage
         else:
             self.resources.add(request.buffer, Buffer(storage))
