@@ -19,6 +19,10 @@ layout(binding = 0) uniform sampler2D image;
 layout(binding = 1) uniform U { vec4 tint; };
 layout(location = 0) out vec4 color;
 void main() { color = texture(image, gl_FragCoord.xy / 8) * tint; }"""
+GEOMETRY = """#version 450
+layout(triangles) in;
+layout(points, max_vertices = 1) out;
+void main() { gl_Position = gl_in[0].gl_Position; EmitVertex(); }"""
 
 _FLOATS = np.float32([1, -1, 1e-40, 1e30, 16384, np.inf, -np.inf, np.nan]).view(np.uint32).tolist()
 _WORDS = [*range(12), 63, 64, 255, 256, 16384, 65535, 65536, 2**31 - 1, 2**31, 2**32 - 1, *_FLOATS]
@@ -33,6 +37,7 @@ def valid_messages(device):
         image = device.create_image(np.full((4, 4, 4), 200, np.uint8))
         sampler, pool = device.create_sampler(), device.create_query_pool("occlusion", 2)
         shaders = device.create_shader(VERTEX, "vertex"), device.create_shader(FRAGMENT, "fragment")
+        geometry = device.create_shader(GEOMETRY, "geometry")
         pipeline = device.create_pipeline(cull_mode="none", line_width=2, dynamic=["front_face"])
 
         secondary = device.create_command_buffer("secondary")
@@ -64,6 +69,7 @@ def valid_messages(device):
         cmd.push_constants(np.zeros(4, np.float32))
         cmd.push_descriptor_set(0, {0: (image, sampler), 1: np.ones(4, np.float32)})
         cmd.draw(3)
+        cmd.bind_shaders(*shaders, geometry=geometry)
         cmd.bind_pipeline(pipeline)
         cmd.execute_commands([secondary])
         cmd.end_rendering()
