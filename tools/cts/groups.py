@@ -18,7 +18,7 @@ ROOTS = (
 )
 # Some 14,000 cases, each of which needs an extension or a feature that Rastile lacks.
 _LEFT_OUT = (
-    r"\.rasterization\."
+    r"\.geometry\.layered\.|\.rasterization\."
     r"(depth_bias_control|frag_side_effects|rasterization_order_attachment_access|shader_tile_image)"
 )
 # A case belongs to the first group whose pattern is found in its name.
