@@ -16,10 +16,10 @@ ROOTS = (
     "rasterization",
     "tessellation",
 )
-# Some 14,000 cases, each of which needs an extension or a feature that Rastile lacks.
+# Some 14,000 cases, each of which needs layered images, stores or an extension that Rastile lacks.
 _LEFT_OUT = (
-    r"\.geometry\.layered\.|\.rasterization\."
-    r"(depth_bias_control|frag_side_effects|rasterization_order_attachment_access|shader_tile_image)"
+    r"\.geometry\.layered\.|\.geometry_scatter_layers$|\.rasterization\.(depth_bias_control"
+    r"|frag_side_effects|rasterization_order_attachment_access|shader_tile_image)\."
 )
 # A case belongs to the first group whose pattern is found in its name.
 _GROUPS = {

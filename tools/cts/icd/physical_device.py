@@ -23,7 +23,7 @@ _EXTENSIONS = """
     VK_EXT_line_rasterization VK_EXT_primitive_restart_index
     VK_EXT_primitive_topology_list_restart VK_EXT_provoking_vertex VK_EXT_vertex_input_dynamic_state
     VK_KHR_draw_indirect_count VK_KHR_index_type_uint8 VK_KHR_line_rasterization VK_KHR_maintenance1
-    VK_KHR_maintenance2 VK_KHR_maintenance5 VK_KHR_storage_buffer_storage_class
+    VK_KHR_maintenance2 VK_KHR_maintenance5 VK_KHR_spirv_1_4 VK_KHR_storage_buffer_storage_class
 """
 _FEATURES = """
     alphaToOne depthBiasClamp depthBounds depthClamp drawIndirectFirstInstance dualSrcBlend
