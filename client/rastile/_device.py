@@ -13,7 +13,6 @@ from rastile_proto import rastile_pb2 as pb
 from rastile_proto.api import rules
 from rastile_proto.api.operands import choice
 from rastile_proto.enums import CommandBufferLevel
-from rastile_proto.errors import too_many_commands
 from rastile_proto.limits import Limits
 
 from ._commands.command_buffer import CommandBuffer, own_command_buffer
@@ -210,8 +209,6 @@ class Device:
         request.submit.command_buffers.extend([recording.handle.number for recording in recordings])
         new = {r for top in recordings for r in (top, *top.secondaries) if not r.is_on_server()}
         for recording in new:
-            if len(recording.opcodes) > self._connection.welcome.max_commands:
-                raise too_many_commands(self._connection.welcome.max_commands)
             number, secondary = recording.handle.number, recording.secondary
             recording.write_to(
                 request.submit.define.add(command_buffer=number, secondary=secondary).commands
