@@ -43,6 +43,37 @@ void main() {
     floats = vec4(min(x, y), max(x, y), fma(x, y, -x), textureLod(image, vec2(x, y), x - y).g);
     halves = snorm = vec4(x * y, roundEven(x) - y, sqrt(x), exp2(y));
 }"""
+# The colours, wild ones too, are the levels.
+AMPLIFYING = {
+    "tessellation_control": """layout(vertices = 3) out;
+layout(location = 0) in vec4 shade[];
+void main() {
+    gl_out[gl_InvocationID].gl_Position = gl_in[gl_InvocationID].gl_Position;
+    gl_TessLevelOuter[gl_InvocationID] = shade[gl_InvocationID].r * 9;
+    gl_TessLevelInner[0] = shade[2].g * 9;
+}""",
+    "tessellation_evaluation": """layout(triangles, fractional_odd_spacing) in;
+layout(location = 0) out vec4 place;
+void main() {
+    place = vec4(gl_TessCoord, gl_PrimitiveID);
+    mat3x4 corners = mat3x4(gl_in[0].gl_Position, gl_in[1].gl_Position, gl_in[2].gl_Position);
+    gl_Position = corners * gl_TessCoord;
+}""",
+    "geometry": """layout(triangles) in;
+layout(triangle_strip, max_vertices = 3) out;
+layout(location = 0) in vec4 place[];
+layout(location = 0) out vec4 shade;
+void main() {
+    for (int k = 0; k < (place[0].x < 0.7 ? 3 : 2); k++) {
+        gl_Position = mix(gl_in[k].gl_Position, gl_in[(k + 1) % 3].gl_Position, 0.2);
+        shade = place[k];
+        EmitVertex();
+    }
+}""",
+    "fragment": """layout(location = 0) in vec4 shade;
+layout(location = 0) out vec4 color;
+void main() { color = shade; }""",
+}
 WILD = np.array([
     0, -0.0, 0.5, -1, 2.5, 33, -1e-3, 1e-40, 6e-8, 65520, 2**31, -(2**31), 2**32, -3e38,
     math.inf, -math.inf, math.nan,
@@ -120,6 +151,21 @@ def shaders(device: rastile.Device) -> Iterator[tuple[str, Picture]]:
     yield "textured shader", draw(device, [floats], *bind(TEXTURED))
 
 
+def amplified(device: rastile.Device) -> Iterator[tuple[str, Picture]]:
+    texts = {stage: f"#version 450\n{text}" for stage, text in AMPLIFYING.items()}
+    made: dict[str, Any] = {
+        f"{stage}_shader": device.create_shader(text, stage)
+        for stage, text in {"vertex": VERTEX, **texts}.items()
+    }
+    pipeline = device.create_pipeline(
+        primitive_topology="patch_list", depth_test_enable=True, **made
+    )
+    yield (
+        "tessellation and geometry",
+        draw(device, ["r32g32b32a32_sfloat"], ("bind_pipeline", pipeline)),
+    )
+
+
 def fixed_function(device: rastile.Device) -> Iterator[tuple[str, Picture]]:
     dashes = [
         ("set_primitive_topology", "line_strip"),
@@ -150,7 +196,9 @@ def main() -> None:
     parser.add_argument("--first", type=int, metavar="N", help="draw only this many pictures")
     count = parser.parse_args().first
     with rastile.connect(workers=2) as device:
-        pictures = itertools.chain(readme(device), shaders(device), fixed_function(device))
+        pictures = itertools.chain(
+            readme(device), shaders(device), amplified(device), fixed_function(device)
+        )
         for name, picture in itertools.islice(pictures, count):
             print(fingerprint(picture), name, flush=True)
 

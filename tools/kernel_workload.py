@@ -1,6 +1,6 @@
 """Draw with a wide range of state, so that a server builds every kind of kernel.
 
-`diff_kernels.py` runs it to learn their keys. It uses only the API of the first release.
+`diff_kernels.py` runs it to learn their keys. It leaves out what a commit does not have yet.
 """
 
 import itertools
@@ -33,6 +33,22 @@ void main() {
     if (color.a < 0.1) discard;
     gl_FragDepth = gl_FragCoord.z * color.r;
 }"""
+AMPLIFYING = {
+    "tessellation_control": """layout(vertices = 20) out;
+void main() {
+    gl_out[gl_InvocationID].gl_Position = gl_in[gl_InvocationID % 3].gl_Position;
+    barrier();
+    gl_TessLevelOuter[gl_InvocationID % 4] = gl_out[1].gl_Position.x;
+}""",
+    "tessellation_evaluation": """layout(quads, fractional_odd_spacing) in;
+void main() { gl_Position = mix(gl_in[0].gl_Position, gl_in[9].gl_Position, gl_TessCoord.x); }""",
+    "geometry": """layout(triangles, invocations = 2) in;
+layout(triangle_strip, max_vertices = 3) out;
+void main() {
+    gl_ViewportIndex = gl_InvocationID;
+    for (int k = 0; k < 3; k++) { gl_Position = gl_in[k].gl_Position; EmitVertex(); }
+}""",
+}
 COLOR = {"color": "r8g8b8a8_unorm"}
 DEPTH = "d32_sfloat_s8_uint"
 FORMATS = ("r8g8b8a8_srgb", "r16g16b16a16_sfloat", "r32_sfloat", "b10g11r11_ufloat_pack32")
@@ -90,9 +106,27 @@ def shaders(device: rastile.Device) -> Iterator[Case]:
         yield {"samples": 4 if filter == "nearest" else 1}, bound
 
 
+def amplification(device: rastile.Device) -> Iterator[Case]:
+    if not hasattr(rastile, "TessellationDomainOrigin"):
+        return
+    texts = {stage: f"#version 450\n{text}" for stage, text in AMPLIFYING.items()}
+    made: dict[str, Any] = {
+        f"{stage}_shader": device.create_shader(text, stage)
+        for stage, text in {"vertex": VERTEX, **texts}.items()
+    }
+    for shaders in (made, made | {"geometry_shader": None}):
+        pipeline = device.create_pipeline(primitive_topology="patch_list", **shaders)
+        yield {}, [("bind_pipeline", pipeline)]
+
+
 def main() -> None:
     with rastile.connect() as device:
-        for options, commands in (*coverage(), *fragments(), *shaders(device)):
+        for options, commands in (
+            *coverage(),
+            *fragments(),
+            *shaders(device),
+            *amplification(device),
+        ):
             fb = device.create_framebuffer(8, 8, **{"color": COLOR, "depth": DEPTH, **options})
             cmd = device.create_command_buffer()
             cmd.begin_rendering(fb)

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from frames.shaders.drawing import shader
 
 import rastile
+from frames.shaders.drawing import shader
 
 SIZE = 96
 IDS = {"ids": "r32g32b32a32_sint"}

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from frames.shaders.drawing import shader
 
 import rastile
+from frames.shaders.drawing import shader
 from rastile._resources.toolchain import assemble
 
 SIZE = 64

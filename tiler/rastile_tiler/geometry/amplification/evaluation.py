@@ -25,7 +25,6 @@ from rastile_jit.simd import (
     loop,
     minimum,
     trace_kernel,
-    where,
 )
 from rastile_tiler.geometry.amplifier_memory import PATCHES
 from rastile_tiler.geometry.signatures import StageArguments
