@@ -8,7 +8,17 @@ conversion in between. The further viewports, which few draws use, come last.
 from __future__ import annotations
 
 import struct
-from ctypes import Structure, c_float, c_int32, c_uint16, c_uint32, c_uint64, sizeof
+from ctypes import (
+    Structure,
+    c_float,
+    c_int16,
+    c_int32,
+    c_uint8,
+    c_uint16,
+    c_uint32,
+    c_uint64,
+    sizeof,
+)
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
@@ -94,29 +104,29 @@ class DrawBindings(Struct[Side]):
 class DrawKernels(Struct[Side]):
     """A draw's kernels, by number, and what they have to know of each other."""
 
-    vertex = Scalar(c_uint32)
-    cull = Scalar(c_uint32)
-    cover = Scalar(c_uint32)
-    cover_extended = Scalar(c_uint32)
-    extended_batch = Scalar(c_uint32)  # how many entries that kernel takes at once
-    fragment = Scalar(c_uint32)
-    takes_specks = Scalar(c_uint32)  # as that kernel's key says
-    shade = Scalar(c_uint32)  # 0 unless the fragment kernel defers its blocks to this one
-    flush = Scalar(c_uint32)
-    packs_pixels = Scalar(c_uint32)  # as in that kernel's key
-    replaces_colors = Scalar(c_uint32)  # no earlier colour shows where it is drawn
-    depth_order = Scalar(c_int32)  # 1 if only lesser depths can pass, -1 if only greater, else 0
-    occludes = Scalar(c_uint32)  # every sample that it covers ends up at its depth, or nearer
-    vertex_rows = Scalar(c_uint32)
-    point_size_word = Scalar(c_uint32)  # in the vertex; 0 if the state gives the size
-    # All these are 0 unless the draw has a geometry shader or tessellation.
+    vertex = Scalar(c_uint16)
+    cull = Scalar(c_uint16)
+    cover = Scalar(c_uint16)
+    cover_extended = Scalar(c_uint16)
+    fragment = Scalar(c_uint16)
+    shade = Scalar(c_uint16)  # 0 unless the fragment kernel defers its blocks to this one
+    flush = Scalar(c_uint16)
+    # The next five are 0 unless the draw has a geometry shader or tessellation.
     feed = Scalar(c_uint16)
     control = Scalar(c_uint16)
     tessellator = Scalar(c_uint16)
     evaluation = Scalar(c_uint16)
     geometry = Scalar(c_uint16)
-    record_rows = Scalar(c_uint16)  # of a vertex as the vertex kernel leaves it for those stages
-    gain = Scalar(c_uint32)  # how many plain positions each of its own may come to
+    record_rows = Scalar(c_uint8)  # of a vertex as the vertex kernel leaves it for those stages
+    extended_batch = Scalar(c_uint8)  # how many entries `cover_extended` takes at once
+    takes_specks = Scalar(c_uint8)  # as the fragment kernel's key says
+    packs_pixels = Scalar(c_uint8)  # as the shade kernel's key says
+    replaces_colors = Scalar(c_uint8)  # no earlier colour shows where it is drawn
+    occludes = Scalar(c_uint8)  # every sample that it covers ends up at its depth, or nearer
+    depth_order = Scalar(c_int16)  # 1 if only lesser depths can pass, -1 if only greater, else 0
+    gain = Scalar(c_uint32)  # how many plain positions each of its own may come to; 0 if plain
+    vertex_rows = Scalar(c_uint32)
+    point_size_word = Scalar(c_uint32)  # in the vertex; 0 if the state gives the size
 
 
 @with_fields

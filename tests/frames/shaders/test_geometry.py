@@ -261,6 +261,15 @@ def test_each_primitive_goes_to_its_own_viewport_in_order(device):
             cmd.set_line_width(1)
             cmd.draw(3 * 40 - first, first_vertex=first)
 
+    def indirect(cmd):
+        shaders = {"vertex_shader": shader(device, VERTEX, "vertex"), "geometry_shader": chooser}
+        shaders["fragment_shader"] = shader(device, FRAGMENT)
+        cmd.bind_pipeline(device.create_pipeline(viewport_with_count=viewports, **shaders))
+        cmd.set_scissor_with_count(scissors)
+        draws = np.zeros((200, 4), "u4")  # enough to be read in bulk
+        draws[::5] = [(3 * 40 - first, 1, first, 0) for first in range(0, 3 * 40, 3)]
+        cmd.draw_indirect(draws, draw_count=len(draws))
+
     def one_by_one(cmd):
         for first in range(40):
             for primitive, invocation in np.ndindex(40 - first, 2):
@@ -273,6 +282,7 @@ def test_each_primitive_goes_to_its_own_viewport_in_order(device):
     actual, _ = render(device, chooser, positions, at_once)
     wanted, _ = render(device, None, positions, one_by_one)
     assert len(np.unique(actual[actual[..., 0] >= 0, 3] // 4)) > 8
+    np.testing.assert_array_equal(render(device, chooser, positions, indirect)[0], actual)
     actual[actual[..., 0] >= 0, 3] %= 4
     np.testing.assert_array_equal(actual, wanted)
 

@@ -6,6 +6,7 @@ import pytest
 import rastile
 from frames.shaders.drawing import shader
 from rastile._resources.toolchain import assemble
+from support.daemons import daemon
 
 SIZE = 64
 VERTEX = "void main() { gl_Position = vec4(gl_VertexIndex, gl_InstanceIndex, 0, 1); }"
@@ -167,3 +168,37 @@ def test_a_nested_barrier_needs_a_patch_that_fits_one_vector(device):
     device.create_shader(assemble(text.format(16)))
     with pytest.raises(rastile.ShaderError, match="output patch of at most 16"):
         device.create_shader(assemble(text.format(17)))
+
+
+def test_a_draw_that_would_amplify_for_hours_meets_the_time_limit(device):
+    stages = {"tessellation_control": CONTROL, "tessellation_evaluation": EVALUATION}
+    stages["geometry"] = GEOMETRY
+    render(device, patches((1, 1)), **stages)  # so that the daemon finds its kernels
+    with daemon("--submission-timeout", 1) as server, server.connect() as client:
+        with pytest.raises(rastile.LimitError, match="submission_timeout"):
+            render(client, patches((64, 10**8)), **stages)
+        assert render(client, patches((1, 2)), **stages)[0] == {2}
+
+
+@pytest.mark.parametrize(
+    ("control", "evaluation", "topology", "vuid", "message"),
+    [
+        ("vertices = 3", None, "patch_list", "00729", "needs a tessellation_evaluation shader"),
+        (None, "quads", "patch_list", "00730", "needs a tessellation_control shader"),
+        ("vertices = 3", "quads", "line_list", "10286", "the topology is line_list"),
+        ("vertices = 3", "isolines", "patch_list", "00739", "tessellation gives lines"),
+    ],
+)
+def test_stages_that_do_not_fit_are_refused(device, control, evaluation, topology, vuid, message):
+    def record(cmd):
+        cmd.set_primitive_topology(topology)
+        cmd.draw(3)
+
+    stages = {"geometry": GEOMETRY}
+    if control:
+        stages["tessellation_control"] = f"layout({control}) out; void main() {{}}"
+    if evaluation:
+        stages["tessellation_evaluation"] = f"layout({evaluation}) in; void main() {{}}"
+    with pytest.raises(rastile.ValidationError, match=message) as refusal:
+        render(device, record, **stages)
+    assert refusal.value.vuid.endswith(vuid)

@@ -11,7 +11,7 @@ from rastile_proto import rastile_pb2 as pb
 from rastile_proto.api import commands as c
 from rastile_proto.api.state import STATES
 from rastile_proto.errors import LimitError
-from rastile_tiler.planning import expansions
+from rastile_tiler.planning.expansion import expander
 from rastile_tiler.planning.indirect_draws import DIRECT, Deferral
 from rastile_tiler.planning.resolver import Resolver
 from rastile_tiler.resources.objects import Buffer, QueryPool
@@ -39,7 +39,7 @@ WAYS = {
 @pytest.fixture(params=WAYS)
 def way(request, monkeypatch):
     monkeypatch.setattr(Deferral, "defers", WAYS[request.param])
-    monkeypatch.setattr(expansions, "_SLICE", 7)
+    monkeypatch.setattr(expander, "_SLICE", 7)
 
 
 @pytest.fixture
@@ -262,4 +262,4 @@ def test_others_are_served_while_many_draws_are_expanded():
             turns += 1
         return turns
 
-    assert asyncio.run(check()) > 100_000 // expansions._SLICE
+    assert asyncio.run(check()) > 100_000 // expander._SLICE

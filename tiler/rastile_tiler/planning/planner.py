@@ -19,7 +19,7 @@ from rastile_tiler.system.settings import Settings
 from .command_buffers import CommandBuffer
 from .command_lists import CommandList
 from .drafts import Draft
-from .expansions import Expander
+from .expansion.expander import Expander
 from .indirect_draws import Deferral
 from .plan_cache import PlanCache
 from .plans import Plan

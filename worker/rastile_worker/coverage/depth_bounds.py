@@ -11,6 +11,7 @@ from rastile_jit.records import (
 )
 from rastile_jit.simd import (
     F32,
+    I32,
     Value,
     clamp,
     const,
@@ -37,8 +38,9 @@ def forget(batch: Batch) -> None:
 
 def follow(batch: Batch, draw: Draw) -> None:
     """Reset the bounds unless this draw, like the last, only brings depths nearer."""
-    with if_(draw.kernels.depth_order != batch.depth_order):
-        batch.depth_order = draw.kernels.depth_order
+    order = draw.kernels.depth_order.to(I32)
+    with if_(order != batch.depth_order):
+        batch.depth_order = order
         batch.depth_bounds.store(0, const(float("inf"), F32.vector()))
 
 

@@ -40,7 +40,7 @@ def _note_draw(backlog: layout.Backlog, draw: Draw) -> None:
     with if_((count == 0) | (backlog.draws[maximum(count, 1) - 1].record != record)):
         new = backlog.draws[count]
         new.record, new.first_block = record, backlog.block_count
-        backlog.draw_count, backlog.flush_kernel = count + 1, draw.kernels.flush
+        backlog.draw_count, backlog.flush_kernel = count + 1, draw.kernels.flush.to(U32)
 
 
 def _keep_triangles(batch: Batch, number: Value) -> None:

@@ -160,7 +160,7 @@ class _Tile:
                 count = minimum(first_lane((tags != tag).bitmask()), end - address.value)
                 depth_bounds.follow(batch, draw)
                 extended = entries[0] >= EXTENDED
-                count = where(extended, minimum(count, draw.kernels.extended_batch), count)
+                count = where(extended, minimum(count, draw.kernels.extended_batch.to(U32)), count)
                 cover = where(extended, draw.kernels.cover_extended, draw.kernels.cover)
                 covering = CoverArguments(scene, draw, batch, entries, count.to(I32))
                 blocks = linkage.run_kernel(process, cover, covering)

@@ -7,11 +7,10 @@ import itertools
 import numpy as np
 
 from rastile_proto.api import rules
-
-from .indirect_draws import DIRECT, Placeholders, in_draw
-from .runs.indices import index_ends
-from .runs.records import Calls
-from .runs.run import Array, rows_at
+from rastile_tiler.planning.indirect_draws import DIRECT, Placeholders, in_draw
+from rastile_tiler.planning.runs.indices import index_ends
+from rastile_tiler.planning.runs.records import Calls
+from rastile_tiler.planning.runs.run import Array, rows_at
 
 
 def read_calls(placeholders: Placeholders, bounds: Array, rows: range) -> tuple[Calls, Array]:

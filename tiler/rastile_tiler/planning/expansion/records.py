@@ -9,11 +9,10 @@ import numpy as np
 
 from rastile_proto.layouts.registers import Draw, DrawCall, DrawKernels
 from rastile_tiler.memory.storage import Storage
-
-from .drafts import Draft
-from .plans import Pass, QueryReset
-from .runs.records import Calls
-from .runs.run import Array, counted_off, rows_at, write_field
+from rastile_tiler.planning.drafts import Draft
+from rastile_tiler.planning.plans import Pass, QueryReset
+from rastile_tiler.planning.runs.records import Calls
+from rastile_tiler.planning.runs.run import Array, counted_off, rows_at, write_field
 
 _RECORD, _CALL = sizeof(Draw), Draw.offset_of("call")
 _GAIN = Draw.offset_of("kernels") + DrawKernels.offset_of("gain")

@@ -13,15 +13,15 @@ import numpy as np
 from rastile_proto.errors import too_many_commands
 from rastile_tiler.memory.accounts import Charge
 from rastile_tiler.memory.storage import Heap, Storage
+from rastile_tiler.planning.command_buffers import CommandBuffer
+from rastile_tiler.planning.drafts import Draft, tables_offset
+from rastile_tiler.planning.runs.records import Calls
+from rastile_tiler.planning.runs.run import Array
+from rastile_tiler.planning.templates import Template
 from rastile_tiler.system.offload import off_loop
 
-from .command_buffers import CommandBuffer
-from .drafts import Draft, tables_offset
-from .expanded_records import ExpandedRecords
-from .indirect_calls import read_calls
-from .runs.records import Calls
-from .runs.run import Array
-from .templates import Template
+from .calls import read_calls
+from .records import ExpandedRecords
 
 _SLICE = 32768  # draws that are read at once
 _WORKING_BYTES = 160  # of the dispatcher's own memory, for each record that is being worked out
