@@ -8,8 +8,10 @@ nav:
   - Dynamic state: dynamic-state.md
   - Exact rules: rules.md
   - Shaders and textures: shaders.md
+  - Geometry and tessellation: geometry.md
   - Operations: operations.md
   - Performance: performance.md
+  - "Khronos's tests": conformance.md
   - Architecture: architecture.md
   - API reference: api.md
   - Coming from elsewhere: migrating.md
