@@ -52,7 +52,7 @@ class _Evaluator:
         self._sink: Sink = (
             FeedSink(arguments[:5], key.slots, key.corners)
             if key.feeds
-            else CullSink(arguments[:5], key.slots, streams=key.corners == 3)
+            else CullSink(arguments[:5], key.slots)
         )
 
     def run(self) -> None:

@@ -86,8 +86,7 @@ class _GeometryStage:
 
     def _sink(self, draw: Draw) -> CullSink:
         process, scene, _, work, chunk, *_ = self._arguments
-        streams = self._strips.corners == 3 and not self._strips.picks_viewports
-        return CullSink((process, scene, draw, work, chunk), self._key.slots, streams)
+        return CullSink((process, scene, draw, work, chunk), self._key.slots)
 
     def _form(self, sink: CullSink, slot: Value, start: Value, first: Value, end: Value) -> None:
         """Store the emitted vertices from `start` on, in the slots from `slot` on.

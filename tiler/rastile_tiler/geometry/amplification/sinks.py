@@ -127,12 +127,11 @@ class CullSink(Sink):
 
     _threshold = CULL_THRESHOLD
 
-    def __init__(self, stretch: Stretch, slots: tuple[int, ...], streams: bool) -> None:
-        """Vertices that culling will not read are best stored past the caches: it `streams`."""
+    def __init__(self, stretch: Stretch, slots: tuple[int, ...]) -> None:
         super().__init__()
         self._process, self._scene, self._draw, self._work, self._chunk = stretch
         self._projector = Projector(self._scene, self._draw, self._work, slots)
-        self._rows, self._streams = vertex_rows(slots), const(streams, BOOL)
+        self._rows = vertex_rows(slots)
 
     def reserve(self, count: Value) -> Value:
         work, size, used = self._work, _whole_vectors(count), self._used
@@ -153,8 +152,8 @@ class CullSink(Sink):
 
     def store(self, slot: Value, outputs: VertexOutputs) -> None:
         vertices = row(self._scene, self._work.vertex_base)
-        # Clipping cannot shade these again.
-        self._projector.store(vertices, slot, outputs, const(True, BOOL), self._streams)
+        keeps_clip = const(True, BOOL)  # clipping cannot shade these again
+        self._projector.store(vertices, slot, outputs, keeps_clip, streams=const(False, BOOL))
 
     def _columns(
         self, corners: Sequence[Value], ids: Value, continues: Value
