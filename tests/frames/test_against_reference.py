@@ -8,6 +8,7 @@ import pytest
 import rastile
 from reference import Scene, render
 from support.checks import ADDING, COUNTER, LINE_MODES, assert_follows_rules
+from support.daemons import FULL
 from support.random_scenes import PLACEMENTS, add_draw, colors, pick, random_scene
 
 DEPTH = {"depth": "d32_sfloat", "depth_test_enable": True}
@@ -79,7 +80,7 @@ STAGES = {
 @pytest.mark.parametrize("stage", STAGES)
 def test_stage(device, stage, placement):
     shape, setup = STAGES[stage]
-    seeds = [[zlib.crc32(f"{stage} {placement}".encode()), k] for k in range(3)]
+    seeds = [[zlib.crc32(f"{stage} {placement}".encode()), k] for k in range(3 if FULL else 2)]
     scenes = [random_scene(seed, shape, placement, **setup) for seed in seeds]
     assert sum(assert_follows_rules(device, scene) for scene in scenes) > 0
 

@@ -1,1 +1,1 @@
-"""Vertex and fragment programs: the built-in one, and SPIR-V shaders."""
+"""Programs: the built-in one, and SPIR-V shaders."""

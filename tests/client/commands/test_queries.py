@@ -37,7 +37,8 @@ def test_statistics_count_each_stage(device):
     scene.begin_query(pool, 0).draw(9, 2).end_query(pool, 0).set(rasterizer_discard_enable=True)
     scene.begin_query(pool, 1).draw(9).end_query(pool, 1).render(device)
     drawn, discarded = device.get_query_pool_results(pool)
-    assert dict(zip(drawn.dtype.names, drawn.tolist(), strict=True)) == {
+    assert not any(drawn.tolist()[6:])  # they are there if another test has made such a shader
+    assert dict(zip(drawn.dtype.names[:6], drawn.tolist(), strict=False)) == {
         "input_assembly_vertices": 18,
         "input_assembly_primitives": 6,
         "vertex_shader_invocations": 18,

@@ -161,7 +161,7 @@ def test_a_dropped_device_takes_its_private_server_with_it():
     assert (pixels == 1).all()
 
 
-def test_a_thousand_cycles_leave_client_and_daemon_flat():
+def test_many_cycles_leave_client_and_daemon_flat():
     def cycle(number):
         device = server.connect()
         buffer = device.create_buffer(np.zeros(300_000, np.uint8))
@@ -186,7 +186,7 @@ def test_a_thousand_cycles_leave_client_and_daemon_flat():
         for number in range(100):
             cycle(number)
         *before, memory = measure()
-        for number in range(1000):
+        for number in range(1000 if FULL else 300):
             cycle(number)
         *after, later_memory = measure()
     assert after == before

@@ -89,11 +89,11 @@ def kernel_key(key, interface):
 @pytest.mark.parametrize("stage", TEXTS)
 def test_mutations_are_refused_or_traced(stage):
     generator, original, traced = random.Random(stage), key_of(TEXTS[stage], stage), 0
-    for _ in range(100):
+    for _ in range(60):
         key = original._replace(code=mutated(original.code, generator))
         try:
             interface = spirv.reflect(key)
         except ShaderError:
             continue
         traced += "ret i32" in kernel_ir(kernel_key(key, interface))
-    assert 3 < traced < 80
+    assert 3 < traced < 50

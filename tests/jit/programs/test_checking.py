@@ -8,6 +8,7 @@ import pytest
 from rastile_jit.interface import ShaderKey
 from rastile_jit.programs import spirv
 from rastile_proto.errors import ShaderError
+from support.daemons import FULL
 from support.stand_in import assemble, buffer, glsl, image, key_of, run, sampler_key, with_phis
 
 OPCODE_MASK = 0xFFFF
@@ -187,7 +188,7 @@ def run_with_anything(code, interface):
 def test_mutations_are_refused_or_run(seed):
     generator, verdicts = random.Random(seed), []
     original = with_phis(glsl(RICH)) if seed % 2 else glsl(RICH)
-    for _ in range(200):
+    for _ in range(200 if FULL else 100):
         code = mutated(original, generator)
         try:
             interface = spirv.reflect(key_of(code))

@@ -175,9 +175,12 @@ def test_a_draw_that_would_amplify_for_hours_meets_the_time_limit(device):
     stages["geometry"] = GEOMETRY
     render(device, patches((1, 1)), **stages)  # so that the daemon finds its kernels
     with daemon("--submission-timeout", 1) as server, server.connect() as client:
+        pool = client.create_query_pool("pipeline_statistics")
+        assert len(client.get_query_pool_results(pool).dtype) == 6  # until it has such a shader
         with pytest.raises(rastile.LimitError, match="submission_timeout"):
             render(client, patches((64, 10**8)), **stages)
         assert render(client, patches((1, 2)), **stages)[0] == {2}
+        assert len(client.get_query_pool_results(pool).dtype) == 10
 
 
 @pytest.mark.parametrize(

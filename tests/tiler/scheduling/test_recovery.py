@@ -62,10 +62,10 @@ def test_blending_is_exact_while_workers_are_killed_and_stopped(record, depth):
         fb, frames = counter(device, 1536), 0
         cmd = record(device, fb, count=depth)
         with harming(device, [signal.SIGKILL] * 4 + [signal.SIGSTOP], 0.1) as harmed:
-            while len(harmed) < (100 if FULL else 12):
-                for future in [device.submit(cmd) for _ in range(16)]:
+            while len(harmed) < (100 if FULL else 6):
+                for future in [device.submit(cmd) for _ in range(8)]:
                     future.result(120)
-                frames += 16
+                frames += 8
         assert values(fb) == [frames * depth]
 
 

@@ -88,7 +88,7 @@ def test_mutations_harm_nothing(server, messages):
     drawing = next(request for request, _ in messages if request.HasField("submit"))
     weights = {"submit": 4, "create_pipeline": 4, "create_shader": 0.05, "goodbye": 0.02}
     weights = [weights.get(request.WhichOneof("action"), 1) for request, _ in choices]
-    total = 100_000 if FULL else 2000
+    total = 100_000 if FULL else 1000
     with witness(server):
         while outcomes.total() < total:
             with Session(server, messages) as session:

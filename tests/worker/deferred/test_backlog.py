@@ -10,6 +10,7 @@ import pytest
 
 from rastile_jit.interface import DescriptorKey, Reach
 from rastile_jit.programs import spirv
+from rastile_proto.api.stages import STATISTICS
 from reference.scene import set_state
 from support.stand_in import glsl, key_of
 from support.switches import connect_with
@@ -146,7 +147,8 @@ def frame(device, formats, samples, record):
     device.submit(cmd).result()
     return [
         *(fb.read(name) for name in (*color, "depth", "stencil")),
-        *map(device.get_query_pool_results, pools),
+        device.get_query_pool_results(pools[0]),
+        device.get_query_pool_results(pools[1])[list(STATISTICS)].tolist(),
     ]
 
 

@@ -66,7 +66,7 @@ class _Feeder(Assembler):
         super().__init__(process, scene, draw, work, cursor, end)
         kernels, memory = draw.kernels, work.amplifier
         self._kernel = where(kernels.control != 0, kernels.control, kernels.geometry)
-        self._feed = memory.feeds[(kernels.control == 0).to(U32) * PRIMITIVES + PATCHES]
+        self._feed = memory.feeds[where(kernels.control != 0, const(PATCHES, U32), PRIMITIVES)]
         self._counts_before = {name: getattr(chunk.counts, name) for name in _COUNTED_AGAIN}
         memory.taken, memory.to_skip = 0, cursor.amplified
 
@@ -81,6 +81,7 @@ class _Feeder(Assembler):
     def _assemble_run(self, chunk: Chunk, run: Run) -> None:
         topology, feed, centre = self._topology, self._feed, self._fan_centre(run.start)
         last = topology.primitives(run.restart - run.start) - 1
+        record_words = self._vertex_rows() * ROW_WORDS
         with loop(0, run.total - run.done, LANES) as taken:
             number, pending = lane_index(U32) + (run.done + taken), self._pending.value
             with loop(0, topology.size) as corner:
@@ -89,10 +90,8 @@ class _Feeder(Assembler):
                 with if_(self._ranged):
                     position = minimum(slot.value, self._length - 1)
                     slot.value = look_up(self._source, position) - self._lowest
-                word = (
-                    where(offset == _CENTRE, centre, slot.value) * self._vertex_rows() * ROW_WORDS
-                )
-                (feed.corners + corner * FED).store(pending, word)
+                record = where(offset == _CENTRE, centre, slot.value)
+                (feed.corners + corner * FED).store(pending, record * record_words)
             feed.primitive_ids.store(pending, number + run.first_id)
             self._pending.value += minimum(run.total - run.done - taken, LANES)
             with if_(self._pending.value >= FEED_THRESHOLD):

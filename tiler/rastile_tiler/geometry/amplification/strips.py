@@ -45,15 +45,10 @@ class Strips:
         self.picks_viewports = keys.VIEWPORT_SLOT in interface.outputs
         builtin = (slot for slot in interface.outputs if slot >= keys.CULL_DISTANCE_SLOT)
         position = range(keys.POSITION_SLOT, keys.POSITION_SLOT + 4)
-        self.slots = (
-            *dict.fromkeys((*position, *key.slots, *builtin, keys.PRIMITIVE_ID_SLOT)),
-            PLACE,
-        )
-        self._memory, self._words, self._most = (
-            work.amplifier,
-            record_words(self.slots),
-            modes.vertices,
-        )
+        words = *position, *key.slots, *builtin, keys.PRIMITIVE_ID_SLOT, PLACE
+        self.slots = tuple(dict.fromkeys(words))
+        self._memory, self._most = work.amplifier, modes.vertices
+        self._words = record_words(self.slots)
 
         length = max(modes.invocations * modes.vertices, 1)
         # Where the viewport changes, vertices are projected again.
