@@ -118,6 +118,10 @@ class GeometryKey(NamedTuple):
     interface: Interface
     slots: tuple[int, ...]  # as in `VertexKey`
 
+    @property
+    def picks_viewports(self) -> bool:
+        return VIEWPORT_SLOT in self.interface.outputs
+
 
 class CullKey(NamedTuple):
     """A kernel that culls and clips assembled primitives."""

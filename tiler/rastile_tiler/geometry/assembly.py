@@ -199,11 +199,8 @@ class Assembler:
             with if_(topology.is_fan | topology.alternates):
                 a, b, c = (slot.value for slot in slots)
                 a = where(topology.is_fan, centre, a)
-                # Two swaps put the provoking vertex in its place and keep the winding.
                 odd = (remainder(number, 2) == 1) & topology.alternates
-                rotates = topology.is_fan & ~provokes_last
-                a, b = swapped((odd & provokes_last) | rotates, a, b)
-                b, c = swapped((odd & ~provokes_last) | rotates, b, c)
+                a, b, c = in_drawn_order([a, b, c], odd, topology.is_fan, provokes_last)
                 slots[0].value, slots[1].value, slots[2].value = a, b, c
             pending = self._pending.value
             for corner, slot in enumerate(slots):
@@ -250,5 +247,19 @@ def cull(arguments: CullArguments, chunk: Chunk) -> None:
     chunk.counts.clipping_primitives += in_view.to(U64)
 
 
-def swapped(condition: Value, a: Value, b: Value) -> tuple[Value, Value]:
+def in_drawn_order(
+    corners: list[Value], is_odd: Value, is_fan: Value | bool, provokes_last: Value
+) -> list[Value]:
+    """The corners of a strip's or a fan's triangles, given in the order of their vertices.
+
+    Two swaps put the provoking vertex in its place and keep the winding.
+    """
+    a, b, c = corners
+    rotates = ~provokes_last & is_fan
+    a, b = _swapped((is_odd & provokes_last) | rotates, a, b)
+    b, c = _swapped((is_odd & ~provokes_last) | rotates, b, c)
+    return [a, b, c]
+
+
+def _swapped(condition: Value, a: Value, b: Value) -> tuple[Value, Value]:
     return where(condition, b, a), where(condition, a, b)

@@ -42,8 +42,8 @@ class Variant:
         self.kernels, self.record = kernels, bytes(numbers)
         self.gain: int = numbers.gain or 1  # by which its positions count
         self.picks_viewports = any(
-            isinstance(key, keys.GeometryKey) and keys.VIEWPORT_SLOT in key.interface.outputs
-            for key in (kernel.key for kernel in kernels)
+            isinstance(kernel.key, keys.GeometryKey) and kernel.key.picks_viewports
+            for kernel in kernels
         )
 
 

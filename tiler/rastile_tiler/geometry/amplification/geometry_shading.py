@@ -33,7 +33,7 @@ from rastile_jit.simd import (
 from rastile_proto.layouts.scene import ADDRESS_BITS
 from rastile_proto.limits import MAX_VIEWPORTS
 from rastile_tiler.geometry.amplifier_memory import FED, PRIMITIVES
-from rastile_tiler.geometry.assembly import swapped
+from rastile_tiler.geometry.assembly import in_drawn_order
 from rastile_tiler.geometry.signatures import StageArguments
 from rastile_tiler.geometry.vertex_records import gather_records, outputs_of
 
@@ -76,7 +76,7 @@ class _GeometryStage:
                 inputs.shade(invocation)
             chunk.counts.geometry_invocations += (count * invocations).to(U64)
             total = strips.concatenate()
-            if strips.picks_viewports:
+            if self._key.picks_viewports:
                 self._form_by_viewport(total)
             else:
                 with if_(total > 0):
@@ -99,14 +99,8 @@ class _GeometryStage:
             sink.store(first_slot, outputs_of(words))
             place, number = words[PLACE].bitcast(U32), lane_index(U32) + done
             slots = [lane_index(U32) + (first_slot - back) for back in reversed(range(corners))]
-            if (
-                corners == 3
-            ):  # one swap puts the provoking vertex in its place, and keeps the winding
-                a, b, c = slots
-                odd = remainder(place, 2) == 1
-                a, b = swapped(odd & self._provokes_last, a, b)
-                b, c = swapped(odd & ~self._provokes_last, b, c)
-                slots = [a, b, c]
+            if corners == 3:
+                slots = in_drawn_order(slots, remainder(place, 2) == 1, False, self._provokes_last)
             completes = (place >= corners - 1) & (number >= first) & (number < end)
             ids = self._provoking_ids(words[keys.PRIMITIVE_ID_SLOT].bitcast(U32), done)
             added = sink.add_lanes(slots, ids, place - 1, completes)

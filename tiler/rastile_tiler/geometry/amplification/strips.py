@@ -42,7 +42,6 @@ class Strips:
     def __init__(self, key: keys.GeometryKey, work: Workspace) -> None:
         interface, modes = key.interface, key.interface.modes
         self.corners = keys.corners_of(modes.output)
-        self.picks_viewports = keys.VIEWPORT_SLOT in interface.outputs
         builtin = (slot for slot in interface.outputs if slot >= keys.CULL_DISTANCE_SLOT)
         position = range(keys.POSITION_SLOT, keys.POSITION_SLOT + 4)
         words = *position, *key.slots, *builtin, keys.PRIMITIVE_ID_SLOT, PLACE
@@ -52,7 +51,7 @@ class Strips:
 
         length = max(modes.invocations * modes.vertices, 1)
         # Where the viewport changes, vertices are projected again.
-        copies = self.corners + 1 if self.picks_viewports else 1
+        copies = self.corners + 1 if key.picks_viewports else 1
         worst_bytes = copies * keys.vertex_rows(key.slots) * ROW + CLIPPED_PRIMITIVE_BYTES
         self.lanes = max(min(min(STEP_BYTES // worst_bytes, STEP_VERTICES) // length, LANES), 1)
         """How many input primitives run at a time."""
