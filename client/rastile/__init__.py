@@ -52,12 +52,15 @@ from ._resources.query_pool import QueryPool
 from ._resources.shader import Shader
 from ._scene.camera import Camera
 from ._scene.files import load_mesh
+from ._scene.lights import AmbientLight, DirectionalLight, PointLight, SpotLight
 from ._scene.material import Material
 from ._scene.mesh import Mesh
 from ._scene.sample import sample_mesh
+from ._scene.textures import TextureMapping
 from ._transport.status import ClientStatus, Status, WorkerStatus
 
 __all__ = [
+    "AmbientLight",
     "BlendFactor",
     "BlendOp",
     "BorderColor",
@@ -70,6 +73,7 @@ __all__ = [
     "ConservativeRasterizationMode",
     "CullMode",
     "Device",
+    "DirectionalLight",
     "Error",
     "Filter",
     "Frame",
@@ -83,6 +87,7 @@ __all__ = [
     "Material",
     "Mesh",
     "Pipeline",
+    "PointLight",
     "PolygonMode",
     "PrimitiveTopology",
     "ProvokingVertexMode",
@@ -95,10 +100,12 @@ __all__ = [
     "ShadeModel",
     "Shader",
     "ShaderError",
+    "SpotLight",
     "Status",
     "StencilFace",
     "StencilOp",
     "TessellationDomainOrigin",
+    "TextureMapping",
     "ValidationError",
     "VertexInputRate",
     "WorkerStatus",

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+import math
+from collections.abc import Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,6 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from rastile_proto.errors import ValidationError
 
 from .portable import Floats
+
+T = TypeVar("T")
 
 
 def numbers(name: str, value: Any) -> NDArray[Any]:
@@ -49,6 +53,36 @@ def whole(name: str, value: int) -> int:
     if not number.is_integer():
         raise ValidationError(f"{name} must be a whole number, not {number:g}")
     return int(number)
+
+
+def between(name: str, value: float, least: float, most: float = math.inf) -> float:
+    """`value` as a finite `float` within these bounds."""
+    number = float(finite(name, value, ()))
+    if not least <= number <= most:
+        wanted = f"be at least {least:g}" if most == math.inf else f"lie from {least:g} to {most:g}"
+        raise ValidationError(f"{name} must {wanted}, not {number:g}")
+    return number
+
+
+def one_of(name: str, value: Any, choices: Sequence[T]) -> T:
+    """The one of `choices` that equals `value`."""
+    try:
+        return choices[choices.index(value)]
+    except ValueError:
+        listed = ", ".join(map(repr, choices))
+        raise ValidationError(f"{name} is {value!r}; use one of {listed}") from None
+
+
+def flag(name: str, value: Any) -> bool:
+    return one_of(name, value, (False, True))
+
+
+def rgb(name: str, value: ArrayLike) -> tuple[float, ...]:
+    """One colour, from 0 to 1, which must be opaque."""
+    *color, alpha = rgba(name, value)
+    if alpha != 1:
+        raise ValidationError(f"{name} must be opaque; give three components")
+    return tuple(color)
 
 
 def rgba(name: str, value: ArrayLike) -> tuple[float, ...]:

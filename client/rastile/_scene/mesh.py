@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, partial
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -11,28 +10,42 @@ from numpy.typing import ArrayLike, NDArray
 
 from rastile_proto.errors import ValidationError
 
-from .checks import frozen, numbers, unit_rgba
+from .checks import frozen, unit_rgba
+from .lights import Light
 from .material import Material
 from .portable import unit
+from .tables import choices, floats, named_arrays, objects, table, vertex_indices
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Mesh:
-    """Triangles, line segments or, with neither, a cloud of points.
+    """Triangles, line segments and points. With none of them, it is a cloud of all its vertices.
 
-    Every argument is copied into a read-only attribute of the same name.
+    Every argument is copied into a read-only attribute of the same name. The *primitives* are the
+    faces, then the edges, then the points, and `face_id` counts them.
 
     Args:
         vertices: `(n, 3)` positions, kept as `float64`. A primitive with a vertex that is not
             finite as `float32` is not drawn.
         faces: `(m, 3)` indices of vertices.
         edges: `(k, 2)` indices of vertices.
+        points: `(p,)` indices of vertices.
         colors: `(n, 3)` or `(n, 4)`; floats from 0 to 1, or `uint8`. Kept as `float32` RGBA.
         normals: `(n, 3)`.
+        tangents: `(n, 4)`, for normal textures: the way of `u`, and the sign that makes the cross
+            product of normal and tangent the way of `v`. Without them, `uv` gives both.
         uv: `(n, 2)` texture coordinates, with (0, 0) at the texture's bottom left.
+        uv2: A second set of those, for textures whose `TextureMapping` names it.
         attributes: Further arrays of shape `(n,)` or `(n, c)`, by name.
-        materials: The materials that the faces use.
+        face_attributes: Arrays of shape `(m,)` or `(m, c)`, such as labels, by name.
+        materials: The materials that the primitives use.
         face_materials: `(m,)` indices into `materials`; needed if there are several.
+        edge_materials: `(k,)` such indices. Without them, edges beside faces have no material,
+            and others have the first.
+        point_materials: `(p,)` such indices, likewise.
+        part_names: The names of its parts. Default: one part, named `""`.
+        part_ids: An index into `part_names` for each primitive; needed if there are several.
+        lights: The lights that came with it, which `lights="file"` turns on.
     """
 
     vertices: NDArray[np.float64]
@@ -44,6 +57,15 @@ class Mesh:
     attributes: Mapping[str, NDArray[Any]]
     materials: tuple[Material, ...]
     face_materials: NDArray[np.int32] | None
+    points: NDArray[np.int32]
+    tangents: NDArray[np.float32] | None
+    uv2: NDArray[np.float32] | None
+    face_attributes: Mapping[str, NDArray[Any]]
+    edge_materials: NDArray[np.int32] | None
+    point_materials: NDArray[np.int32] | None
+    part_names: tuple[str, ...]
+    part_ids: NDArray[np.int32] | None
+    lights: tuple[Light, ...]
 
     def __init__(
         self,
@@ -51,56 +73,121 @@ class Mesh:
         faces: ArrayLike | None = None,
         *,
         edges: ArrayLike | None = None,
+        points: ArrayLike | None = None,
         colors: ArrayLike | None = None,
         normals: ArrayLike | None = None,
+        tangents: ArrayLike | None = None,
         uv: ArrayLike | None = None,
+        uv2: ArrayLike | None = None,
         attributes: Mapping[str, ArrayLike] | None = None,
+        face_attributes: Mapping[str, ArrayLike] | None = None,
         materials: Sequence[Material] = (),
         face_materials: ArrayLike | None = None,
+        edge_materials: ArrayLike | None = None,
+        point_materials: ArrayLike | None = None,
+        part_names: Sequence[str] = ("",),
+        part_ids: ArrayLike | None = None,
+        lights: Sequence[Light] = (),
     ) -> None:
-        positions = frozen(_table("vertices", vertices, (3,)), np.float64)
+        positions = frozen(table("vertices", vertices, (3,)), np.float64)
         count = len(positions)
-        triangles = _vertex_indices("faces", faces, 3, count)
         if colors is not None:
-            colors = unit_rgba("colors", _table("colors", colors, (3, 4), count))
-        if normals is not None:
-            normals = _table("normals", normals, (3,), count)
-        if uv is not None:
-            uv = _table("uv", uv, (2,), count)
+            colors = unit_rgba("colors", table("colors", colors, (3, 4), count))
         vars(self).update(
             vertices=positions,
-            faces=triangles,
-            edges=_vertex_indices("edges", edges, 2, count),
-            colors=None if colors is None else frozen(colors, np.float32),
-            normals=None if normals is None else frozen(normals, np.float32),
-            uv=None if uv is None else frozen(uv, np.float32),
-            attributes=MappingProxyType(
-                {k: _attribute(k, v, count) for k, v in (attributes or {}).items()}
-            ),
-            face_materials=_face_materials(face_materials, materials, len(triangles)),
-            materials=tuple(materials),
+            faces=vertex_indices("faces", faces, 3, count),
+            edges=vertex_indices("edges", edges, 2, count),
+            points=choices("points", () if points is None else points, None, count, "vertices"),
+            colors=floats("colors", colors, 4, count),
+            normals=floats("normals", normals, 3, count),
+            tangents=floats("tangents", tangents, 4, count),
+            uv=floats("uv", uv, 2, count),
+            uv2=floats("uv2", uv2, 2, count),
+            attributes=named_arrays("attribute", attributes, count),
+            materials=objects("materials", materials, Material, "Material objects"),
+            part_names=objects("part_names", part_names, str, "strings") or ("",),
+            lights=objects("lights", lights, Light, "lights"),
         )
+        if face_materials is None and self.materials:
+            others_choose = edge_materials is not None or point_materials is not None
+            if len(self.materials) > 1 and (len(self.faces) or not others_choose):
+                raise ValidationError(
+                    "with several materials, face_materials must give each face's"
+                )
+            face_materials = np.zeros(len(self.faces), np.int32)
+        if part_ids is None and len(self.part_names) > 1:
+            raise ValidationError("with several parts, part_ids must give each primitive's")
+        indices: dict[str, tuple[Any, int, int, str]] = {
+            "face_materials": (face_materials, len(self.faces), len(materials), "materials"),
+            "edge_materials": (edge_materials, len(self.edges), len(materials), "materials"),
+            "point_materials": (point_materials, len(self.points), len(materials), "materials"),
+            "part_ids": (part_ids, self._primitive_count, len(self.part_names), "parts"),
+        }
+        vars(self).update(
+            {k: None if v[0] is None else choices(k, *v) for k, v in indices.items()},
+            face_attributes=named_arrays("face attribute", face_attributes, len(self.faces)),
+        )
+
+    def with_vertices(self, vertices: ArrayLike, normals: ArrayLike | None = None) -> "Mesh":
+        """This mesh with its vertices moved. It shares all else, on a device too.
+
+        Without `normals`, they are worked out quickly: the surface is smooth and creased where
+        this one is. Tangents, which would no longer fit, are dropped.
+        """
+        count, moved = len(self.vertices), object.__new__(Mesh)
+        vars(moved).update(
+            {field.name: getattr(self, field.name) for field in fields(self)},
+            vertices=frozen(table("vertices", vertices, (3,), count), np.float64),
+            normals=floats("normals", normals, 3, count),
+            tangents=None,
+            _moved_from=self._rest,
+        )
+        return moved
+
+    @property
+    def _rest(self) -> "Mesh":
+        """The mesh that `with_vertices` began with, or this one."""
+        rest: Mesh = vars(self).get("_moved_from", self)
+        return rest
+
+    @property
+    def _is_cloud(self) -> bool:
+        return not (len(self.faces) or len(self.edges) or len(self.points))
+
+    @property
+    def _primitive_count(self) -> int:
+        return len(self.faces) + len(self.edges) + len(self.points) or len(self.vertices)
 
     @cached_property
     def bounds(self) -> NDArray[np.float64]:
         """The least and the greatest corner of the box round all that is drawn; zeros if none."""
-        points = self._drawn_vertices()
-        corners = [points.min(axis=0), points.max(axis=0)] if len(points) else np.zeros((2, 3))
+        columns = np.ascontiguousarray(self._drawn_vertices().T)  # which is far quicker to reduce
+        corners = [columns.min(axis=1), columns.max(axis=1)] if columns.size else np.zeros((2, 3))
         return frozen(corners, np.float64)
 
+    @cached_property
+    def _used(self) -> NDArray[np.bool_] | None:
+        """Which vertices belong to a primitive. None if all do."""
+        used = np.full(len(self.vertices), self._is_cloud)
+        used[self.faces] = used[self.edges] = used[self.points] = True
+        return None if used.all() else used
+
     def _drawn_vertices(self) -> NDArray[np.float64]:
-        used = np.full(len(self.vertices), not (len(self.faces) or len(self.edges)))
-        used[self.faces] = used[self.edges] = True
-        in_range = (np.abs(self.vertices) <= np.finfo(np.float32).max).all(axis=1)
-        return self.vertices.compress(used & in_range, axis=0)
+        used = self._rest._used
+        points = self.vertices if used is None else self.vertices.compress(used, axis=0)
+        in_range = np.abs(points) <= np.finfo(np.float32).max
+        return points if in_range.all() else points.compress(in_range.all(axis=1), axis=0)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle it as a call of the constructor, or the copy's arrays would be writeable."""
+        if self._rest is not self:
+            return Mesh.with_vertices, (self._rest, self.vertices, self.normals)
         arguments = {field.name: getattr(self, field.name) for field in fields(self)}
-        return partial(Mesh, **{**arguments, "attributes": dict(self.attributes)}), ()
+        arguments |= {name: dict(arguments[name]) for name in ("attributes", "face_attributes")}
+        return partial(Mesh, **arguments), ()
 
     def __repr__(self) -> str:
-        parts = {name: getattr(self, name) for name in ("faces", "edges", "materials")}
+        parts = {name: getattr(self, name) for name in ("faces", "edges", "points", "materials")}
         counts = "".join(f", {len(part)} {name}" for name, part in parts.items() if len(part))
         return f"<rastile.Mesh: {len(self.vertices)} vertices{counts}>"
 
@@ -133,56 +220,3 @@ def smooth_normals(vertices: NDArray[np.float64], faces: NDArray[Any]) -> NDArra
         areas = face_areas(vertices, faces).repeat(3, axis=0)
         sums = np.column_stack([np.bincount(faces.ravel(), w, len(vertices)) for w in areas.T])
         return unit(sums.astype(np.float64))
-
-
-def _table(
-    name: str, value: ArrayLike, widths: tuple[int, ...], rows: int | None = None
-) -> NDArray[Any]:
-    array = numbers(name, value)
-    if array.shape == (0,):
-        array = array.reshape(0, widths[0])
-    if array.ndim != 2 or array.shape[1] not in widths or rows not in (None, len(array)):
-        shapes = " or ".join(f"({'n' if rows is None else rows}, {width})" for width in widths)
-        raise ValidationError(f"{name} must have shape {shapes}, not {array.shape}")
-    return array
-
-
-def _indices(name: str, array: NDArray[Any], count: int, what: str) -> NDArray[np.int32]:
-    if array.size and array.dtype.kind not in "iu":
-        raise ValidationError(f"{name} must hold integers, not {array.dtype}")
-    if array.size and (array.min() < 0 or array.max() >= count):
-        place = tuple(np.argwhere((array < 0) | (array >= count))[0])
-        raise ValidationError(
-            f"{name}[{place[0]}] holds the index {array[place]}, but there are {count} {what}"
-        )
-    return frozen(array, np.int32)
-
-
-def _vertex_indices(
-    name: str, value: ArrayLike | None, width: int, count: int
-) -> NDArray[np.int32]:
-    return _indices(name, _table(name, () if value is None else value, (width,)), count, "vertices")
-
-
-def _face_materials(
-    value: ArrayLike | None, materials: Sequence[Material], faces: int
-) -> NDArray[np.int32] | None:
-    if not isinstance(materials, Sequence) or not all(isinstance(m, Material) for m in materials):
-        raise ValidationError("materials must be a list of Material objects")
-    if value is None:
-        if len(materials) > 1:
-            raise ValidationError("with several materials, face_materials must give each face's")
-        return frozen(np.zeros(faces), np.int32) if materials else None
-    array = numbers("face_materials", value)
-    if array.shape != (faces,):
-        raise ValidationError(f"face_materials must have shape ({faces},), not {array.shape}")
-    return _indices("face_materials", array, len(materials), "materials")
-
-
-def _attribute(name: str, value: ArrayLike, count: int) -> NDArray[Any]:
-    array = numbers(f"attribute {name!r}", value)
-    if array.ndim not in (1, 2) or len(array) != count:
-        raise ValidationError(
-            f"attribute {name!r} must have shape ({count},) or ({count}, c), not {array.shape}"
-        )
-    return frozen(array, array.dtype.newbyteorder("="))

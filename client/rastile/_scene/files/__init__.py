@@ -16,7 +16,7 @@ from rastile_proto.errors import Error, ValidationError
 
 from .source import Damaged, MeshFile
 
-__all__ = ["SUFFIXES", "load_mesh"]
+__all__ = ["SUFFIXES", "load_mesh", "read_mesh"]
 
 SUFFIXES = (".glb", ".gltf", ".obj", ".off", ".ply", ".stl")
 
@@ -34,19 +34,24 @@ def load_mesh(path: str | os.PathLike[str]) -> Mesh:
     """
     if not isinstance(path, str | os.PathLike):
         raise ValidationError(f"load_mesh takes a file's path, not {type(path).__name__}")
+    mesh, source = read_mesh(path)
+    for message in dict.fromkeys(source.warnings):
+        warnings.warn(f"{os.fspath(path)}: {message}", stacklevel=2)
+    return mesh
+
+
+def read_mesh(path: str | os.PathLike[str]) -> tuple[Mesh, MeshFile]:
+    """The mesh of `load_mesh`, and its file, which holds the warnings."""
     name = os.fspath(path)
     try:
         if "://" in name:
             raise Damaged("only local files are read; download it first")
         source = MeshFile(Path(name))
-        mesh = _read(source)
+        return _read(source), source
     except OSError as error:
         raise Error(f"{name}: {error.strerror or error}") from error
     except (Damaged, ValidationError) as error:
         raise Error(f"{name}: {error}") from error
-    for message in dict.fromkeys(source.warnings):
-        warnings.warn(f"{name}: {message}", stacklevel=2)
-    return mesh
 
 
 def _read(source: MeshFile) -> Mesh:

@@ -21,7 +21,8 @@ from rastile._scene.material import Material
 from rastile._scene.mesh import Mesh
 from rastile._scene.portable import cos, product, sin
 
-from .assembly import Array, merge
+from .assembly import Array
+from .merging import merge
 from .polygons import strip_faces
 from .source import Damaged, MeshFile, decode
 

@@ -9,7 +9,8 @@ from rastile._scene.material import Material
 from rastile._scene.mesh import Mesh
 from rastile_proto.errors import ValidationError
 
-from .assembly import Array, assemble, merge
+from .assembly import Array, assemble
+from .merging import merge
 
 
 def from_trimesh(source: Any) -> Mesh:
