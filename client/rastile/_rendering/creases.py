@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,16 +39,10 @@ def smoothed(vertices: Floats, faces: Indices) -> Surface:
     """The surface on which a corner's normal averages the faces round it, up to any crease."""
     areas = face_areas(vertices, faces)
     directions = unit(areas)
-    position_ids = _position_ids(vertices)
+    position_ids = welded(vertices)
     at = position_ids[faces.ravel()]
-    sums = [np.bincount(at, column.repeat(3), len(vertices)) for column in areas.T]
-    normals = unit(np.column_stack(sums))
-    agreement = dot(normals[at].reshape(-1, 3, 3), directions[:, None])
-    astray = (agreement < _HALF_CREASE) & directions.any(axis=1, keepdims=True)
-    creased = np.zeros(len(vertices), bool)
-    creased[at[astray.ravel()]] = True
-    corners = np.flatnonzero(creased[at])
-    corners = corners[np.argsort(at[corners], kind="stable")]
+    normals = average_normals(at, areas, len(vertices))
+    corners = creased_corners(at, normals, directions)
     own = _corner_normals(at[corners], areas[corners // 3], directions[corners // 3])
     return _split(faces, normals[position_ids], corners, own)
 
@@ -60,7 +55,7 @@ def outline(vertices: Floats, faces: Indices, *, sharp_only: bool) -> Indices:
     directions = unit(face_areas(vertices, faces))
     has_area = directions.any(axis=1)
     ends = faces[has_area][:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
-    position_ids = _position_ids(vertices)
+    position_ids = welded(vertices)
     start, end = position_ids[ends].T
     keys = np.minimum(start, end) * len(vertices) + np.maximum(start, end)
     _, first, edge_of, uses = np.unique(
@@ -93,7 +88,7 @@ def strips(edges: Indices) -> Indices:
     return np.array(indices, np.int32)
 
 
-def _position_ids(vertices: Floats) -> Indices:
+def welded(vertices: Floats) -> Indices:
     """A number for each vertex, shared by those that a seam or a file format has doubled."""
     order = np.lexsort(vertices.T)
     ranked = vertices[order]
@@ -102,21 +97,42 @@ def _position_ids(vertices: Floats) -> Indices:
     return position_ids
 
 
-def _corner_normals(position_ids: Indices, areas: Floats, directions: Floats) -> Floats:
-    """Each corner's normal, from the faces at its position that face nearly as its own does.
+def average_normals(at: Indices, areas: Floats, count: int) -> Floats:
+    """The normal of all faces at each of `count` positions. `at` has each corner's position."""
+    return unit(np.column_stack([np.bincount(at, column.repeat(3), count) for column in areas.T]))
 
-    The corners come sorted by position. Those with equally many neighbours form one table.
-    """
+
+def creased_corners(at: Indices, normals: Floats, directions: Floats) -> Indices:
+    """The corners at those positions where some face strays from the average, by position."""
+    agreement = dot(normals[at].reshape(-1, 3, 3), directions[:, None])
+    astray = (agreement < _HALF_CREASE) & directions.any(axis=1, keepdims=True)
+    creased = np.zeros(len(normals), bool)
+    creased[at[astray.ravel()]] = True
+    corners = np.flatnonzero(creased[at])
+    return corners[np.argsort(at[corners], kind="stable")]
+
+
+def fans(position_ids: Indices) -> Iterator[Indices]:
+    """Tables of indices into the sorted `position_ids`, with one position's corners in each row."""
     _, starts, counts = np.unique(position_ids, return_index=True, return_counts=True)
-    normals = directions.copy()
     for count in np.unique(counts[counts <= _MOST_FACES_AT_A_CREASE]):
         table = starts[counts == count][:, None] + np.arange(count)
-        for rows in np.array_split(table, table.size // _CORNERS_AT_ONCE + 1):
-            facing, total = directions[rows], np.zeros((*rows.shape, 3))
-            for other in rows.T:
-                alike = dot(facing, directions[other][:, None]) >= _CREASE
-                total += alike[..., None] * areas[other][:, None]
-            normals[rows] = unit(total)
+        yield from np.array_split(table, table.size // _CORNERS_AT_ONCE + 1)
+
+
+def alike(directions: Floats, others: Floats) -> NDArray[np.bool_]:
+    """Whether faces that face these ways meet with no crease."""
+    return dot(directions, others) >= _CREASE
+
+
+def _corner_normals(position_ids: Indices, areas: Floats, directions: Floats) -> Floats:
+    """Each corner's normal, from the faces at its position that face nearly as its own does."""
+    normals = directions.copy()
+    for rows in fans(position_ids):
+        facing, total = directions[rows], np.zeros((*rows.shape, 3))
+        for other in rows.T:
+            total += alike(facing, directions[other][:, None])[..., None] * areas[other][:, None]
+        normals[rows] = unit(total)
     return normals
 
 
