@@ -12,12 +12,14 @@ from rastile_proto.errors import ValidationError
 
 from . import poses
 from .checks import finite, numbers, positive, whole
-from .portable import Floats, cos, product, sin
+from .framing import Subject
+from .intrinsics import centred, checked_intrinsics, height_of_view
+from .portable import Floats, product
 from .poses import Convention
+from .projections import decomposed
 
 _FOV = 40.0
 _UP = (0.0, 1.0, 0.0)
-_MARGIN = 1.08  # How much larger a fitted view is than its subject.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,7 +57,7 @@ class Camera:
         if far is not None and far <= (near or 0):
             raise ValidationError(f"far ({far:g}) must be greater than near ({near or 0:g})")
         vars(self).update(
-            intrinsics=_checked_intrinsics(self.intrinsics),
+            intrinsics=checked_intrinsics(self.intrinsics),
             width=whole("width", self.width),
             height=whole("height", self.height),
             world_to_camera=poses.rigid("world_to_camera", self.world_to_camera),
@@ -81,10 +83,51 @@ class Camera:
 
         Give the pose in either direction, as a 4x4 or 3x4 matrix; the default is the identity.
         With `convention="opengl"` it is the pose of a camera that looks along `-z` with `y` up,
-        as in pyrender, Blender and NeRF. `K` is OpenCV's either way.
+        as in pyrender, Blender and NeRF. `K` is OpenCV's either way, and may be padded to 3x4
+        or 4x4.
         """
         pose = poses.opencv_pose(world_to_camera, camera_to_world, convention)
         return cls(numbers("K", K), width, height, pose, near, far)
+
+    @classmethod
+    def from_fov(
+        cls,
+        fov: float,
+        width: int = 640,
+        height: int = 480,
+        *,
+        world_to_camera: ArrayLike | None = None,
+        camera_to_world: ArrayLike | None = None,
+        convention: Convention = "opencv",
+        near: float | None = None,
+        far: float | None = None,
+    ) -> "Camera":
+        """A pinhole camera that sees `fov` degrees vertically, posed as in `from_intrinsics`."""
+        pose = poses.opencv_pose(world_to_camera, camera_to_world, convention)
+        return cls(centred(width, height, height_of_view(fov)), width, height, pose, near, far)
+
+    @classmethod
+    def from_projection(
+        cls,
+        matrix: ArrayLike,
+        width: int,
+        height: int,
+        *,
+        world_to_camera: ArrayLike | None = None,
+        camera_to_world: ArrayLike | None = None,
+        convention: Convention | None = None,
+        near: float | None = None,
+        far: float | None = None,
+    ) -> "Camera":
+        """The camera of OpenGL's 4x4 projection matrix, or of computer vision's 3x4 `K [R|t]`.
+
+        A pose is applied before the matrix, and by default has its convention: with OpenGL's
+        matrix, `world_to_camera` is OpenGL's view matrix. `near` and `far` replace the matrix's.
+        """
+        parts = decomposed(matrix, width, height)
+        pose = parts.pose(world_to_camera, camera_to_world, convention)
+        near, far = parts.near if near is None else near, parts.far if far is None else far
+        return cls(parts.intrinsics, width, height, pose, near, far, parts.kind)
 
     @classmethod
     def look_at(
@@ -105,7 +148,7 @@ class Camera:
         if not forward.any():
             raise ValidationError("eye and target must be different points")
         pose = poses.placed(poses.facing(forward, up), position)
-        return cls(_centred(width, height, _view_height(fov)), width, height, pose, near, far)
+        return cls(centred(width, height, height_of_view(fov)), width, height, pose, near, far)
 
     @classmethod
     def orthographic(
@@ -122,7 +165,7 @@ class Camera:
     ) -> "Camera":
         """A parallel projection, `view_height` scene units tall, posed as in `from_intrinsics`."""
         pose = poses.opencv_pose(world_to_camera, camera_to_world, convention)
-        K = _centred(width, height, positive("view_height", view_height))
+        K = centred(width, height, positive("view_height", view_height))
         return cls(K, width, height, pose, near, far, "orthographic")
 
     @classmethod
@@ -142,23 +185,14 @@ class Camera:
 
         At `azimuth` and `elevation` 0 it looks from `+z`, or from `-y` if `z` is up.
         """
-        points, centre, radius = poses.extent(subject)
+        framed, aspect = Subject(subject), _aspect(width, height)
         rotation = poses.facing(-poses.direction(azimuth, elevation, up), up)
-        local = product(points - centre, rotation.T)
-        aspect = np.array([whole("width", width) / whole("height", height), 1.0])
         if orthographic:
-            low, high = local[:, :2].min(axis=0), local[:, :2].max(axis=0)
-            eye = centre + product(np.append((low + high) / 2, -2 * radius), rotation)
-            tall = max(((high - low) / aspect).max(), 1e-6 * radius) * _MARGIN
-            pose = poses.placed(rotation, eye)
+            pose, tall = framed.parallel_view(rotation, aspect)
             return cls.orthographic(tall, width, height, world_to_camera=pose)
-        # Slide each side of the frustum in until it touches; the eye is where they meet.
-        slopes = aspect * _view_height(fov) / (2 * _MARGIN)
-        high = (local[:, :2] - local[:, 2:] * slopes).max(axis=0)
-        low = (local[:, :2] + local[:, 2:] * slopes).min(axis=0)
-        z = min(((low - high) / (2 * slopes)).min(), local[:, 2].min() - radius / 10)
-        pose = poses.placed(rotation, centre + product(np.append((low + high) / 2, z), rotation))
-        return cls(_centred(width, height, _view_height(fov)), width, height, pose)
+        tall = height_of_view(fov)
+        pose = framed.pinhole_pose(rotation, aspect, tall)
+        return cls(centred(width, height, tall), width, height, pose)
 
     @classmethod
     def orbit(
@@ -201,13 +235,10 @@ class Camera:
         up: ArrayLike,
         fov: float = _FOV,
     ) -> Iterator["Camera"]:
-        _, centre, radius = poses.extent(subject)
-        narrowest = min(whole("width", width) / whole("height", height), 1) * _view_height(fov)
-        cotangent = 2 * _MARGIN / narrowest
-        distance = radius * math.sqrt(1 + cotangent * cotangent)
-        K = _centred(width, height, _view_height(fov))
+        framed, tall = Subject(subject), height_of_view(fov)
+        distance, K = framed.distance(_aspect(width, height), tall), centred(width, height, tall)
         for direction in directions:
-            pose = poses.placed(poses.facing(-direction, up), centre + distance * direction)
+            pose = poses.placed(poses.facing(-direction, up), framed.centre + distance * direction)
             yield cls(K, width, height, pose)
 
     @property
@@ -334,30 +365,8 @@ class Camera:
         return f"<rastile.Camera: {self.projection}, {self.width}x{self.height}, at ({position})>"
 
 
-def _checked_intrinsics(value: ArrayLike) -> Floats:
-    K = finite("the intrinsic matrix", value, (3, 3))
-    if K[1, 0] != 0 or K[2].tolist() != [0, 0, 1]:
-        raise ValidationError(
-            "the intrinsic matrix must be [[fx, skew, cx], [0, fy, cy], [0, 0, 1]], "
-            f"not {K.tolist()}"
-        )
-    positive("fx", K[0, 0])
-    positive("fy", K[1, 1])
-    return K
-
-
-def _view_height(fov: float) -> float:
-    """How tall the view is at distance 1."""
-    if not 0 < finite("fov", fov, ()) < 180:
-        raise ValidationError(f"fov must lie between 0 and 180 degrees, not {fov}")
-    return 2 * float(sin(float(fov) / 2) / cos(float(fov) / 2))
-
-
-def _centred(width: int, height: int, view_height: float) -> Floats:
-    """Intrinsics with square pixels and the axis through the middle of the picture."""
-    cx, cy = (whole("width", width) - 1) / 2, (whole("height", height) - 1) / 2
-    scale = height / view_height
-    return np.array([[scale, 0, cx], [0, scale, cy], [0, 0, 1]])
+def _aspect(width: int, height: int) -> float:
+    return whole("width", width) / whole("height", height)
 
 
 def _vectors(name: str, value: ArrayLike, size: int) -> Floats:

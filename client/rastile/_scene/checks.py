@@ -23,7 +23,12 @@ def numbers(name: str, value: Any) -> NDArray[Any]:
     except (TypeError, ValueError) as error:
         raise ValidationError(f"{name} must be a rectangular array of numbers") from error
     if array.dtype.kind not in "biuf":
-        found = array.dtype if isinstance(value, np.ndarray) else type(value).__name__
+        items = np.asarray(value, object).flat if array.dtype.kind in "OSU" else ()
+        odd = next((item for item in items if not isinstance(item, int | float | np.number)), array)
+        if isinstance(odd, str):
+            found = f"strings such as {str(odd)[:20]!r}"
+        else:
+            found = str(array.dtype) if odd is array else type(odd).__name__
         raise ValidationError(f"{name} must hold real numbers, not {found}")
     return array
 

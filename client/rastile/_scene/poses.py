@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +10,6 @@ from numpy.typing import ArrayLike
 from rastile_proto.errors import ValidationError
 
 from .checks import finite, numbers, whole
-from .conversion import as_mesh
-from .mesh import Mesh
 from .portable import Floats, cofactors, cos, length, product, sin, unit
 
 Convention = Literal["opencv", "opengl"]
@@ -117,20 +115,6 @@ def directions(
 def _direction(azimuth: float, height: float, reach: float, compass: tuple[Floats, ...]) -> Floats:
     east, front, zenith = compass
     return reach * (cos(azimuth) * front + sin(azimuth) * east) + height * zenith
-
-
-def extent(subject: Any) -> tuple[Floats, Floats, float]:
-    """The points of a mesh, a list of meshes or an array, and a sphere's centre and radius."""
-    parts = subject if isinstance(subject, list | tuple) else [subject]
-    if isinstance(subject, np.ndarray) or all(
-        isinstance(p, list | tuple | np.ndarray) for p in parts
-    ):
-        parts = [Mesh(subject)]
-    points = np.concatenate([as_mesh(part)._drawn_vertices() for part in parts])
-    if not len(points):
-        raise ValidationError("there is nothing to aim the camera at: no vertex is finite")
-    centre = (points.min(axis=0) + points.max(axis=0)) / 2
-    return points, centre, float(length(points - centre).max()) or 1.0
 
 
 def _compass(up: ArrayLike) -> tuple[Floats, Floats, Floats]:

@@ -143,6 +143,24 @@ def test_an_opengl_pose_looks_along_minus_z_with_y_up():
     assert camera == Camera.from_intrinsics(K, 640, 480, world_to_camera=view, convention="opengl")
 
 
+@pytest.mark.parametrize("rows", [3, 4])
+def test_an_intrinsic_matrix_may_be_padded(rows):
+    padded = np.eye(4)[:rows]
+    padded[:3, :3] = SKEWED
+    camera = Camera.from_intrinsics(SKEWED, 640, 480)
+    assert Camera.from_intrinsics(padded, 640, 480) == camera
+    assert Camera.from_dict({"intrinsics": padded.tolist(), "width": 640, "height": 480}) == camera
+
+
+def test_a_field_of_view_takes_a_pose():
+    expected = Camera.look_at((0, 0, 5), (0, 0, 0), 200, 100, fov=70, near=1, far=9)
+    pose = np.eye(4)
+    pose[2, 3] = 5
+    options = {"camera_to_world": pose, "convention": "opengl", "near": 1, "far": 9}
+    assert Camera.from_fov(70, 200, 100, **options) == expected
+    assert_allclose(Camera.from_fov(90, 200, 100).project((2, 1, 1))[0], (199.5, 99.5))
+
+
 def test_look_at_is_upright_and_unmirrored():
     camera = Camera.look_at((0, 0, 1), (0, 0, 0), 200, 100, fov=90)
     assert_allclose(camera.project([(0, 0, 0), (2, 1, 0)])[0], [(99.5, 49.5), (199.5, -0.5)])
@@ -218,7 +236,13 @@ def test_a_camera_is_immutable():
     ("change", "cause"),
     [
         ({"intrinsics": np.transpose(K)}, "skew"),
-        ({"intrinsics": np.eye(4)}, "shape"),
+        ({"intrinsics": np.transpose(K)}, "transposed"),
+        ({"intrinsics": np.ravel(K)}, "shape"),
+        ({"intrinsics": np.column_stack([K, [-380, 0, 0]])}, "baseline.*from_projection"),
+        ({"intrinsics": np.eye(4)[[0, 1, 3, 2]]}, "last row.*from_projection"),
+        ({"intrinsics": [[525, 0, "319.5"], *K[1:]]}, "not strings such as '319.5'"),
+        ({"intrinsics": [[525, None, 319.5], *K[1:]]}, "not NoneType"),
+        ({"intrinsics": [[525, 1j, 319.5], *K[1:]]}, "not complex"),
         ({"intrinsics": np.diag([-1, 1, 1])}, "fx"),
         ({"width": 0}, "width"),
         ({"height": 1.5}, "whole number"),
