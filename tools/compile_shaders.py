@@ -13,9 +13,12 @@ STAGES = {".vert": "vertex", ".frag": "fragment"}
 GENERATOR_WORD = slice(8, 12)  # the compiler's version, which changes no instruction
 
 
+def text_of(source: Path) -> str:
+    return re.sub(r'#include "(.+)"', lambda m: text_of(FOLDER / m[1]), source.read_text())
+
+
 def compiled(source: Path) -> bytes:
-    text = re.sub(r'#include "(.+)"', lambda m: (FOLDER / m[1]).read_text(), source.read_text())
-    code = bytearray(compile_glsl(text, STAGES[source.suffix]))
+    code = bytearray(compile_glsl(text_of(source), STAGES[source.suffix]))
     code[GENERATOR_WORD] = bytes(4)
     return bytes(code)
 

@@ -237,7 +237,8 @@ class Device:
             meshes: A `Mesh` or a trimesh object, or a list of them.
             camera: It also gives the size.
             outputs: Any of `"color"`, `"depth"`, `"face_id"`, `"object_id"`, `"mask"`, `"normal"`,
-                `"position"`, `"uv"`, `"barycentric"` and the names in `Mesh.attributes`.
+                `"position"`, `"uv"`, `"barycentric"`, `"part_id"`, and the names in
+                `Mesh.attributes` and `Mesh.face_attributes`.
             **options: See `RenderOptions`.
         """
         return ViewRenderer(self, self._render_cache, meshes, outputs, options).frame(camera)

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 from rastile_proto.api.formats import FORMATS
 from rastile_proto.limits import MAX_DISTANCES, MAX_VARYING_LOCATIONS
 
-from .interface import Binding, DescriptorKey, Interface, Modes, SamplerKey, ShaderKey
+from .interface import Binding, DescriptorKey, Interface, Modes, Reach, SamplerKey, ShaderKey
 
 # Built-in outputs travel between the stages in slots after the varyings'.
 CLIP_DISTANCE_SLOT = 4 * MAX_VARYING_LOCATIONS
@@ -219,14 +219,23 @@ class FragmentKey(NamedTuple):
     @property
     def takes_specks(self) -> bool:
         """Whether it can draw a batch of tiny primitives with one in each lane, and no blocks."""
-        if self.defers or isinstance(self.program, ShaderKey):
+        program = self.interface
+        if self.defers or (isinstance(self.program, ShaderKey) and not self._is_like_built_in):
             return False
-        needs_masks = self.drops_samples or self.clip_planes or self.interface.reads_fully_covered
+        needs_masks = self.drops_samples or self.clip_planes or program.reads_fully_covered
         is_plain = (
             self.samples == 1 and self.shape != "rectangular_smooth" and not self.tests.stencil_ops
         )
-        is_opaque = all(self.outputs[location].replaces for location in self.interface.outputs)
+        is_opaque = all(out.replaces for k, out in enumerate(self.outputs) if k in program.outputs)
         return is_opaque and is_plain and not needs_masks
+
+    @property
+    def _is_like_built_in(self) -> bool:
+        """Whether its shader is a few operations on one pixel's inputs, for a solid surface."""
+        shader = self.interface
+        is_simple = not (shader.is_costly or shader.bindings or shader.writes_depth)
+        is_lone = shader.reach(()) == Reach.PIXEL and not shader.per_sample
+        return is_simple and is_lone and self.tests.depth_write
 
     @property
     def clip_planes(self) -> list[int]:

@@ -12,7 +12,7 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from rastile._rendering.options import Style, StyleOptions
-from rastile._rendering.views import output_names
+from rastile._rendering.outputs import output_names
 from rastile._resources.resource import whole_number
 from rastile._scene import poses
 from rastile._scene.camera import Camera

@@ -68,7 +68,7 @@ class Frame(Mapping[str, Array]):
         if name == "color":
             return self[name]
         values = self[name].reshape(self.camera.height, self.camera.width, -1)
-        if name in ("face_id", "object_id"):
+        if values.dtype.kind == "i" and values.shape[2] == 1:
             shown, color = values[..., 0] >= 0, _id_colors(values)
         else:
             shown = np.logical_and(values.any(axis=2), np.isfinite(values).all(axis=2))

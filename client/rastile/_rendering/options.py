@@ -97,6 +97,15 @@ class Style:
     def normals(self) -> str:
         return "flat" if self.shading == "flat" else "smooth"
 
+    @property
+    def has_outlines(self) -> bool:
+        return self.wireframe or self.sharp_edges or self.hidden_edges
+
+    @property
+    def structure(self) -> tuple[Any, ...]:
+        """The options that are recorded as they are."""
+        return tuple(v for name, v in vars(self).items() if name not in ("lights", "background"))
+
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Style:
         return cls(**{name: _checked(name, value) for name, value in options.items()})

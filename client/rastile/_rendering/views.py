@@ -3,52 +3,34 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from typing import Any
 
 import numpy as np
 
-from rastile._commands.command_buffer import CommandBuffer
-from rastile._resources.framebuffer import Framebuffer
 from rastile._scene.camera import Camera
 from rastile_proto.errors import ValidationError
 
-from .cache import FramebufferSpec, RenderCache
-from .color_pass import ColorPass
+from .batches import Batch
+from .cache import RenderCache
+from .coloring import Coloring
 from .device import RenderDevice
 from .frame import Frame
 from .options import Style
-from .passes import (
-    LABELS,
-    Arrays,
-    AttributePass,
-    BuiltInPass,
-    ConservativePass,
-    OutputPass,
-    ShaderPass,
-)
-from .programs import ShaderLibrary
-from .world import World
+from .outputs import Labels, output_names
+from .passes.base import Arrays, Pass, Setting
+from .placement import checked_ids, checked_transforms, listed
+from .uploads.programs import Library
+from .world import Views, World
 
-OUTPUTS = ("color", *LABELS)
 _MOST_FRAMES_IN_FLIGHT = 16
-_FRAMES_IN_A_GROUP = 4
+_FRAMES_IN_A_BATCH = 4
 _SMALL_FRAME_BYTES = 2 << 20
 _MOST_BYTES_IN_FLIGHT = 128 << 20
 
 
-class _RecordedFrame(NamedTuple):
-    """A frame that is recorded but not yet read: its commands, and the framebuffers they fill."""
-
-    camera: Camera
-    commands: list[CommandBuffer]
-    targets: list[tuple[OutputPass, FramebufferSpec, Framebuffer]]
-    nbytes: int
-
-
 class ViewRenderer:
-    """Draws one world's outputs from any camera: it records, submits and reads back the passes."""
+    """Draws the outputs of one list of meshes from any camera."""
 
     def __init__(
         self,
@@ -58,128 +40,114 @@ class ViewRenderer:
         outputs: Iterable[str],
         options: Mapping[str, Any],
     ) -> None:
-        self._device, self._cache, rest = device, cache, dict(options)
-        placement = rest.pop("transforms", None), rest.pop("object_ids", None)
-        self._style = Style.of(rest)
-        self._world = World(device, cache, meshes, *placement)
+        self._device, self._slots, rest = device, cache.slots, dict(options)
+        transforms, ids = rest.pop("transforms", None), rest.pop("object_ids", None)
+        self._style, sources = Style.of(rest), listed(meshes)
+        self._stage, self._meshes = stage, _ = cache.stages.of(device, sources)
+        self._library = Library(device, cache.shared, cache.images)
+        self._transforms = checked_transforms(transforms, len(sources))
+        self._ids = checked_ids(ids, len(sources))
+        if len(stage.places) < len(sources):
+            self._transforms = self._transforms.take(stage.places, axis=-3)
+            self._ids = self._ids[stage.places]
         self._outputs = output_names(outputs)
-        self._attributes = {
-            name: _row_shape(self._world, name) for name in self._outputs if name not in OUTPUTS
-        }
-        self._passes: dict[str, list[OutputPass]] = {}
+        self._labels = Labels(self._outputs, stage)
+        self._coloring = Coloring(stage, self._style) if "color" in self._outputs else None
+        self._moves = self._transforms.ndim == 4
+        self._still: World | None = None
 
     def frame(self, camera: Camera) -> Frame:
-        recorded = self._record(camera)
-        return self._read(recorded, self._device.submit(*recorded.commands))
+        if self._moves:
+            raise ValidationError("only render_views takes transforms for each view")
+        return self._read(self._submit([_checked(camera)], 0))[0]
 
     def frames(self, cameras: Iterable[Camera]) -> Iterator[Frame]:
         if not isinstance(cameras, Iterable):
             raise ValidationError(f"cameras must be a list, not a {type(cameras).__name__}")
+        if self._moves and isinstance(cameras, Sized) and len(cameras) != len(self._transforms):
+            raise self._mismatch(str(len(cameras)))
         return self._stream(cameras)
 
     def _stream(self, cameras: Iterable[Camera]) -> Iterator[Frame]:
         # Once it has freed a block this large, glibc keeps smaller ones instead of faulting each
         # frame's arrays in anew.
         np.empty(_SMALL_FRAME_BYTES, np.uint8)
-        in_flight: deque[tuple[_RecordedFrame, Future[None]]] = deque()
+        in_flight: deque[Batch] = deque()
+        count = 0
         try:
             for group in self._groups(cameras):
-                done = self._device.submit(*(cmd for frame in group for cmd in frame.commands))
-                in_flight.extend((recorded, done) for recorded in group)
+                in_flight.append(self._submit(group, count))
+                count += len(group)
                 while (
-                    len(in_flight) > _MOST_FRAMES_IN_FLIGHT - _FRAMES_IN_A_GROUP
-                    or sum(recorded.nbytes for recorded, _ in in_flight) > _MOST_BYTES_IN_FLIGHT
+                    sum(len(b.cameras) for b in in_flight)
+                    > _MOST_FRAMES_IN_FLIGHT - _FRAMES_IN_A_BATCH
+                    or sum(batch.nbytes for batch in in_flight) > _MOST_BYTES_IN_FLIGHT
                 ):
-                    yield self._read(*in_flight.popleft())
+                    yield from self._read(in_flight.popleft())
             while in_flight:
-                yield self._read(*in_flight.popleft())
+                yield from self._read(in_flight.popleft())
         finally:
-            for _, done in in_flight:  # nobody wants these frames, or a warning that they failed
-                done.add_done_callback(lambda future: future.exception())
+            for batch in in_flight:
+                batch.abandon()
+        if self._moves and count < len(self._transforms):
+            raise self._mismatch(str(count))
 
-    def _groups(self, cameras: Iterable[Camera]) -> Iterator[list[_RecordedFrame]]:
-        """Record the frames, in groups that each go into one submission.
+    def _groups(self, cameras: Iterable[Camera]) -> Iterator[list[Camera]]:
+        """The cameras, in groups that each make one batch.
 
-        Small frames share a submission, whose messages cost about as much as drawing one.
+        Small frames share one, whose messages cost about as much as drawing a frame.
         """
-        group: list[_RecordedFrame] = []
-        for camera in cameras:
-            group.append(self._record(camera))
-            if len(group) == _FRAMES_IN_A_GROUP or group[-1].nbytes > _SMALL_FRAME_BYTES:
+        alone = self._coloring is not None and self._coloring.takes_previews
+        pixel_bytes = 8 * (len(self._outputs) + self._style.samples - 1)
+        group: list[Camera] = []
+        for camera in map(_checked, cameras):
+            if group and _kind(camera) != _kind(group[0]):
+                yield group
+                group = []
+            group.append(camera)
+            is_large = camera.width * camera.height * pixel_bytes > _SMALL_FRAME_BYTES
+            if alone or is_large or len(group) == _FRAMES_IN_A_BATCH:
                 yield group
                 group = []
         if group:
             yield group
 
-    def _record(self, camera: Camera) -> _RecordedFrame:
-        if not isinstance(camera, Camera):
-            raise ValidationError(f"expected a rastile.Camera, not {type(camera).__name__}")
-        if camera.projection not in self._passes:
-            self._passes[camera.projection] = self._choose_passes(
-                camera.projection == "perspective"
+    def _submit(self, cameras: Sequence[Camera], first: int) -> Batch:
+        with np.errstate(all="ignore"):  # what is not finite is not drawn
+            views = Views(self._world(first, len(cameras)), cameras)
+            setting = Setting(self._stage, self._library, self._style, views)
+            passes = self._coloring.passes(setting, self._preview) if self._coloring else []
+            return Batch(self._device, self._slots, passes + self._labels.passes(setting))
+
+    def _world(self, first: int, count: int) -> World:
+        if not self._moves:
+            self._still = self._still or World(
+                self._stage.frames(), self._transforms[None], self._ids
             )
-        device, world = self._device, self._world
-        clips = camera._clip_matrix(world.models, world.bounds)
-        targets, commands = [], []
-        for output_pass in self._passes[camera.projection]:
-            spec = FramebufferSpec(
-                camera.width, camera.height, output_pass.attachments, output_pass.samples
-            )
-            target = self._cache.take(spec) or device.create_framebuffer(
-                camera.width, camera.height, dict(output_pass.attachments),
-                depth="d32_sfloat", samples=output_pass.samples,
-            )  # fmt: skip
-            targets.append((output_pass, spec, target))
-            commands.append(device.create_command_buffer())
-            output_pass.record(commands[-1], target, camera, clips)
-        return _RecordedFrame(camera, commands, targets, sum(spec.nbytes for _, spec, _ in targets))
+            return self._still
+        if first + count > len(self._transforms):
+            raise self._mismatch("more")
+        return World(self._stage.frames(), self._transforms[first : first + count], self._ids)
 
-    def _read(self, recorded: _RecordedFrame, done: Future[None]) -> Frame:
-        """Wait for a frame, read its outputs, and free its framebuffers for another."""
-        done.result()
-        arrays: Arrays = {}
-        for output_pass, spec, target in recorded.targets:
-            output_pass.read(target, arrays)
-            self._cache.give_back(spec, target)
-        return Frame({name: arrays[name] for name in self._outputs}, recorded.camera)
+    def _preview(self, one: Pass) -> Arrays:
+        return Batch(self._device, self._slots, [one]).read()[0]
 
-    def _choose_passes(self, perspective: bool) -> list[OutputPass]:
-        world, style = self._world, self._style
-        library = ShaderLibrary(self._device, self._cache.resources)
-        passes: list[OutputPass] = (
-            [ColorPass(world, style, library)] if "color" in self._outputs else []
-        )
-        labels = [name for name in LABELS if name in self._outputs]
-        if style.conservative and "mask" in labels:
-            labels.remove("mask")
-            passes.append(ConservativePass(world, style))
-        if labels and BuiltInPass.serves(world, labels, perspective):
-            passes.append(BuiltInPass.of_labels(world, style, labels))
-        elif labels:
-            passes.append(ShaderPass(world, style, library, labels))
-        for name, shape in self._attributes.items():
-            firsts = range(0, shape[0] if shape else 1, 4)
-            passes += [AttributePass(world, style, name, shape, first) for first in firsts]
-        return passes
+    def _read(self, batch: Batch) -> list[Frame]:
+        return [
+            Frame({name: arrays[name] for name in self._outputs}, camera)
+            for arrays, camera in zip(batch.read(), batch.cameras, strict=True)
+        ]
+
+    def _mismatch(self, cameras: str) -> ValidationError:
+        views = len(self._transforms)
+        return ValidationError(f"there are transforms for {views} views, but {cameras} cameras")
 
 
-def output_names(outputs: str | Iterable[str]) -> Sequence[str]:
-    names = (
-        [outputs] if isinstance(outputs, str) or not isinstance(outputs, Iterable) else [*outputs]
-    )
-    if not names or not all(isinstance(name, str) for name in names):
-        raise ValidationError(f"outputs is {outputs!r}; name one or more of {', '.join(OUTPUTS)}")
-    return list(dict.fromkeys(names))
+def _checked(camera: Any) -> Camera:
+    if not isinstance(camera, Camera):
+        raise ValidationError(f"expected a rastile.Camera, not {type(camera).__name__}")
+    return camera
 
 
-def _row_shape(world: World, name: str) -> tuple[int, ...]:
-    """The shape of one vertex's value of an attribute, on which all meshes must agree."""
-    shapes = {mesh.attributes[name].shape[1:] for mesh in world.meshes if name in mesh.attributes}
-    if not shapes:
-        known = dict.fromkeys([*OUTPUTS, *(key for m in world.meshes for key in m.attributes)])
-        raise ValidationError(f"there is no output {name!r}; the outputs are {', '.join(known)}")
-    if len(shapes) > 1 or shapes == {(0,)}:
-        raise ValidationError(
-            f"the attribute {name!r} must have the same channels, at least one, in every mesh"
-        )
-    return shapes.pop()
+def _kind(camera: Camera) -> tuple[int, int, str]:
+    return camera.width, camera.height, camera.projection

@@ -1,102 +1,141 @@
-"""Meshes placed in the world."""
+"""Where the objects are, and their matrices as each camera sees them.
+
+A stack of matrices here has the shape `(rows, columns, views, objects)`, with 1 for an axis along
+which it does not change. So each NumPy call works on long rows, and none is made for an object.
+The order of every sum is part of a picture's bytes.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rastile._scene.checks import numbers
-from rastile._scene.portable import Floats, cofactors, dot, product
-from rastile._scene.poses import checked_affine, transformed
-from rastile_proto.errors import ValidationError
+from rastile._scene.camera import Camera
+from rastile._scene.portable import Floats
 
-from .cache import RenderCache
-from .device import RenderDevice
-from .geometry import Geometry
+from .projection import clip_from_camera
+
+Words = NDArray[np.float32]
+
+_NEXT, _LAST = [1, 2, 0], [2, 0, 1]
 
 
-class Instance:
-    """One mesh in one place."""
+def product(left: Floats, right: Floats) -> Floats:
+    """The products of two stacks."""
+    total: Floats = left[:, 0, None] * right[0]
+    for k in range(1, len(right)):
+        total += left[:, k, None] * right[k]
+    return total
 
-    def __init__(self, geometry: Geometry, transform: Floats, object_id: int) -> None:
-        self.geometry, self.object_id = geometry, object_id
-        self.model = transform.copy()  # from the uploaded positions to the world
-        self.model[:3, 3] = transformed(transform, geometry.anchor)
-        self._cofactors, determinant = cofactors(transform[:3, :3])
-        self.mirrored = determinant < 0
-        ends = geometry.mesh.bounds[:, None] * transform[:3, :3]
-        extremes = np.array([ends.min(axis=0), ends.max(axis=0)])
-        self.bounds = dot(extremes, np.ones(3)) + transform[:3, 3]
 
-    @cached_property
-    def normal_matrix(self) -> Floats:
-        scale = np.abs(self._cofactors).max() or 1.0
-        matrix: Floats = self._cofactors / (-scale if self.mirrored else scale)
-        return matrix
+def stacked(matrices: Sequence[Floats]) -> Floats:
+    """A matrix for each view, as a stack."""
+    return np.array(matrices).transpose(1, 2, 0)[..., None]
 
-    def seen_from(self, world_to_camera: Floats) -> Floats:
-        return product(world_to_camera, self.model)
+
+def records(rows: Floats) -> Words:
+    """A stack as shaders read it: `(views, objects, rows, columns)`."""
+    return rows.transpose(2, 3, 0, 1).astype(np.float32, order="C")
 
 
 class World:
-    """The meshes of one call of `render`, each as an instance, and the box round them all."""
+    """The objects in their places.
 
-    def __init__(
-        self,
-        device: RenderDevice,
-        cache: RenderCache,
-        meshes: Any,
-        transforms: Any,
-        object_ids: Any,
-    ) -> None:
-        sources = listed(meshes)
-        distinct = {id(source): source for source in sources}
-        by_source = {key: cache.mesh_of(source) for key, source in distinct.items()}
-        self.meshes = [by_source[id(source)] for source in sources]
-        count = len(sources)
-        rows = zip(
-            self.meshes, _transforms(transforms, count), _ids(object_ids, count), strict=True
-        )
-        with np.errstate(over="ignore", invalid="ignore"):
-            self.instances = [
-                Instance(Geometry(device, mesh, cache.uploads_of(mesh)), transform, object_id)
-                for mesh, transform, object_id in rows
-                if len(mesh.vertices)
-            ]
-        self.models = np.array([instance.model for instance in self.instances]).reshape(-1, 4, 4)
-        corners = np.concatenate([i.bounds for i in self.instances] or [np.zeros((1, 3))])
-        self.bounds = np.array([corners.min(axis=0), corners.max(axis=0)])
+    Args:
+        frames: As `Stage.frames` gives them.
+        transforms: `(views, objects, 4, 4)`, or the same for one view that stands for all.
+        ids: Each object's `object_id`.
+
+    Attributes:
+        models: From the uploaded positions to the world.
+        bounds: `(views, 2, 3)`: the box round all objects.
+    """
+
+    def __init__(self, frames: Floats, transforms: Floats, ids: NDArray[np.int32]) -> None:
+        self.transforms, self.ids = transforms, ids
+        self.models = np.array(transforms.transpose(2, 3, 0, 1), order="C")
+        terms = self.models[:3, :3] * frames[:, None, :, None]
+        terms[1], terms[2] = np.minimum(terms[1], terms[2]), np.maximum(terms[1], terms[2])
+        moved = terms[:, :, 0] + terms[:, :, 1] + terms[:, :, 2] + self.models[:3, 3]
+        self.models[:3, 3], self._low, self._high = moved
+        self.bounds = np.zeros((len(transforms), 2, 3))
+        if len(ids):
+            self.bounds[:, 0], self.bounds[:, 1] = self._low.min(axis=2).T, self._high.max(axis=2).T
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """The longest side of each object's box."""
+        longest: Floats = (self._high - self._low).max(axis=0)
+        return longest
+
+    @cached_property
+    def mirrored(self) -> NDArray[np.bool_]:
+        terms = self.models[0, :3] * self._cofactors[0]
+        is_negative: NDArray[np.bool_] = terms[0] + terms[1] + terms[2] < 0
+        return is_negative
+
+    @cached_property
+    def normal_matrices(self) -> Floats:
+        scale = np.abs(self._cofactors).max(axis=(0, 1))
+        scale[scale == 0] = 1
+        matrices: Floats = self._cofactors / np.where(self.mirrored, -scale, scale)
+        return matrices
+
+    @cached_property
+    def _cofactors(self) -> Floats:
+        second, third = self.models[_NEXT], self.models[_LAST]
+        minors: Floats = second[:, _NEXT] * third[:, _LAST] - second[:, _LAST] * third[:, _NEXT]
+        return minors
 
 
-def listed(meshes: Any) -> list[Any]:
-    """The meshes as a list. One mesh stands for a list of one."""
-    several = isinstance(meshes, Iterable) and not isinstance(meshes, str | bytes)
-    return list(meshes) if several and not hasattr(meshes, "bounds") else [meshes]
+class Views:
+    """A world as some cameras of one size and projection see it.
 
+    Attributes:
+        bounds: `World.bounds`, for each camera.
+        clips: The records `Clips` of surface.vert.
+    """
 
-def _transforms(given: Any, count: int) -> list[Floats]:
-    if given is None:
-        return [np.eye(4)] * count
-    matrices = list(given) if np.iterable(given) else []
-    if len(matrices) != count:
-        raise ValidationError(
-            f"transforms must be a list of {count} 4x4 matrices, one for each mesh"
-        )
-    return [
-        np.eye(4) if m is None else checked_affine(f"transforms[{k}]", m)
-        for k, m in enumerate(matrices)
-    ]
+    def __init__(self, world: World, cameras: Sequence[Camera]) -> None:
+        self.world, self.cameras = world, cameras
+        self.size = cameras[0].width, cameras[0].height
+        self.perspective = cameras[0].projection == "perspective"
+        self.bounds = world.bounds.repeat(len(cameras) // len(world.bounds), axis=0)
+        self._poses = stacked([camera.world_to_camera for camera in cameras])
+        self.to_camera = product(self._poses, world.models)
+        projections = stacked(list(map(clip_from_camera, cameras, self.bounds)))
+        self.clips = records(product(projections, self.to_camera))
 
+    def objects_for_color(self) -> Words:
+        """The records `Objects` of surface.vert, in the camera's frame."""
+        # Shading needs only directions, so keep their squares in range at any scale.
+        reach = np.abs(self.to_camera[:3, 3]).max(axis=0) + self.world.sizes
+        reach[reach == 0] = 1
+        to_normal = product(self._poses[:3, :3], self.world.normal_matrices)
+        objects = self._objects(self.to_camera[:3] / reach, to_normal)
+        objects[:, :, 7, 1] = np.where(self.world.mirrored, -1, 1)
+        return objects
 
-def _ids(given: Any, count: int) -> list[int]:
-    if given is None:
-        return list(range(count))
-    ids = numbers("object_ids", given)
-    if ids.shape != (count,):
-        raise ValidationError(f"object_ids must be a list of {count} numbers, one for each mesh")
-    if count and (ids.dtype.kind not in "iu" or ids.min() < 0 or ids.max() >= 2**31):
-        raise ValidationError("object_ids must be whole numbers from 0 to 2,147,483,647")
-    return [int(number) for number in ids]
+    def objects_for_labels(self, origins: Floats | None, normals: bool) -> Words:
+        """The same in the world's frame, with positions from each view's origin if it is given."""
+        to_place = None
+        if origins is not None:
+            to_place = np.broadcast_to(self.world.models, self.to_camera.shape)[:3].copy()
+            to_place[:, 3] -= origins.T[..., None]
+        return self._objects(to_place, self.world.normal_matrices if normals else None)
+
+    def _objects(self, to_place: Floats | None, to_normal: Floats | None) -> Words:
+        objects: Any = np.zeros((*self.to_camera.shape[2:], 8, 4), np.float32)
+        rows = objects.transpose(2, 3, 0, 1)
+        if to_place is not None:
+            rows[:3] = to_place
+        if to_normal is not None:
+            rows[3:6, :3] = to_normal
+        rows[6] = self.to_camera[2]
+        rows[7, 0].view(np.int32)[:] = self.world.ids
+        result: Words = objects
+        return result

@@ -195,7 +195,11 @@ def test_a_frame_shows_itself(device):
         ({"transforms": [moved(1, 2, 3).T]}, "transposed"),
         ({"object_ids": [2**31]}, "object_ids"),
         ({"samples": 3}, "1, 2, 4"),
-        ({"background": (0, 0, 0, 0.5)}, "opaque"),
+        ({"edge_color": (0, 0, 0, 0.5)}, "opaque"),
+        ({"background": np.zeros((5, 7, 3))}, "7x5.*64x48"),
+        ({"lights": "sun"}, "'sun'.*studio"),
+        ({"lights": [(0, 0, 1)]}, "a tuple.*PointLight"),
+        ({"transforms": np.tile(np.eye(4), (2, 1, 1, 1))}, "only render_views"),
         ({"wirefram": True}, "wireframe"),
     ],
 )

@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from rastile._rendering import creases
-from rastile._rendering.smoothing import Smoothing
+from rastile._rendering.uploads import creases
+from rastile._rendering.uploads.smoothing import Smoothing
 from rastile._scene.mesh import face_areas, smooth_normals
 from rastile._scene.portable import unit
 from support.meshes import grid_faces, sphere

@@ -74,14 +74,15 @@ def draw_specks(
         lane = remainder(y, BLOCK) * BLOCK + remainder(x, BLOCK)
         sizes = {1, *(output.format.words for output in outputs)}
         offsets = {words: keep((block * (words * LANES) + lane).to(U32)) for words in sorted(sizes)}
-        inputs.move_to(x.to(F32), y.to(F32))
+        inputs.move_to(x.to(F32), y.to(F32), masks != 0)
         depths = keep(tests.stored_depth(inputs.depth())) if key.tests.depth_format else None
         if depths and key.tests.depth_write:
             writes.append((tests.depths, offsets[1], depths.cast(U32)))
         colors = linkage.fragment_program(key.program)(inputs).colors if key.program else {}
-        for location, color in colors.items():
-            output = outputs[location]
-            for k, word in enumerate(output.texels(output.source(color, ()), ())):
+        for location, output in enumerate(outputs):
+            if location not in colors:
+                continue
+            for k, word in enumerate(output.texels(output.source(colors[location], ()), ())):
                 writes.append(
                     (output.plane.memory + k * LANES, offsets[output.format.words], keep(word))
                 )
@@ -126,15 +127,11 @@ class _Inputs(Interpolator):
             for corner, addresses in lists.items()
         }
 
-    def move_to(self, x: Value, y: Value) -> None:
-        self._pixel = x, y
-
-    @property
-    def active(self) -> NoReturn:
-        raise AssertionError("only a shader asks which lanes are active")
+    def move_to(self, x: Value, y: Value, active: Value) -> None:
+        self._pixel, self.active = (x, y), active
 
     def centroid(self) -> NoReturn:
-        raise AssertionError("only a shader has centroids")
+        raise AssertionError("a shader with centroids takes no specks")
 
     def _plane(self, number: int) -> PlaneEquation:
         return PlaneEquation(*(self._batch.planes.load((3 * number + k) * LANES) for k in range(3)))

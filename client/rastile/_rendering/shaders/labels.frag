@@ -1,40 +1,33 @@
 #version 450
 #extension GL_EXT_fragment_shader_barycentric : require
-#include "draw.glsl"
+#include "surface.glsl"
 
-const int DEPTH = 1, NORMAL = 2, POSITION = 3, UV = 4, BARYCENTRIC = 5;
+// Four bits for each attachment: the number of its label in labels.py. All are written as bits.
+layout(constant_id = 2) const int LABELS = 0;
 
-// What each attachment after the two IDs holds, if anything.
-layout(constant_id = 0) const int FIRST = 0;
-layout(constant_id = 1) const int SECOND = 0;
-layout(constant_id = 2) const int THIRD = 0;
-layout(constant_id = 3) const int FOURTH = 0;
-layout(constant_id = 4) const int FIFTH = 0;
+layout(set = 0, binding = 2) readonly buffer Order { int face_ids[]; };
 
-layout(location = 0) in vec3 place;
-layout(location = 2) in vec3 normal;
-layout(location = 3) in vec2 uv;
-layout(location = 4) in float depth;
+layout(location = 0) out ivec4 results[8];
 
-layout(location = 0) out int face_id;
-layout(location = 1) out int object_id;
-layout(location = 2) out vec3 values[5];
-
-vec3 value(int kind) {
-    if (kind == DEPTH) return vec3(draw.perspective > 0.0 ? 1.0 / gl_FragCoord.w : depth);
-    if (kind == NORMAL) return unit(normal);
-    if (kind == POSITION) return place;
-    if (kind == UV) return vec3(uv, 0.0);
-    if (kind == BARYCENTRIC) return gl_BaryCoordEXT;
-    return vec3(0.0);
+int face_id() {
+    int drawn = draw.first_primitive + gl_PrimitiveID;
+    if (REORDERED) return face_ids[drawn];
+    return drawn;
 }
 
+#define IS(k, label) ((LABELS >> 4 * k & 15) == label)
+#define WRITE(k) \
+    if (IS(k, 1)) results[k].x = face_id(); \
+    if (IS(k, 2)) results[k].x = object_id; \
+    if (IS(k, 3)) results[k].x = draw.first_row + face_id(); \
+    if (IS(k, 4)) results[k].x = floatBitsToInt(eye_depth()); \
+    if (IS(k, 5)) results[k].xyz = floatBitsToInt(unit(normal)); \
+    if (IS(k, 6)) results[k].xyz = floatBitsToInt(place); \
+    if (IS(k, 7)) results[k].xy = floatBitsToInt(uv.xy); \
+    if (IS(k, 8)) results[k].xyz = floatBitsToInt(gl_BaryCoordEXT); \
+    if (IS(k, 9)) results[k] = floatBitsToInt(extra);
+
 void main() {
-    face_id = draw.first_face_id + gl_PrimitiveID;
-    object_id = draw.object_id;
-    values[0] = value(FIRST);
-    values[1] = value(SECOND);
-    values[2] = value(THIRD);
-    values[3] = value(FOURTH);
-    values[4] = value(FIFTH);
+    if (CUT_OUT) cut_out(opacity());
+    WRITE(0) WRITE(1) WRITE(2) WRITE(3) WRITE(4) WRITE(5) WRITE(6) WRITE(7)
 }

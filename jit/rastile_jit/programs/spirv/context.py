@@ -68,6 +68,7 @@ class Facts:
     in_memory: set[InlinedId] = field(default_factory=set)  # arrays that are indexed at run time
     uses_derivatives: bool = False
     discards: bool = False
+    prunes: bool = False  # a branch on a constant goes only its one way
     changed: bool = False  # the present pass has added to the above
     widened: bool = False  # assume that whatever a loop changes differs by lane
 

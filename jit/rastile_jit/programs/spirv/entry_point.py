@@ -77,6 +77,11 @@ class _EntryPoint:
         self._modes, self._early_tests = read_modes(self._module, self._instruction, self._stage)
         with blame(self._instruction):
             self.interface = self._analyze()
+            if key.specialization:
+                # Now that all of it is checked, leave out the code that the constants turn off.
+                # An output that only such code stores to is still written, as zero.
+                self._facts = Facts(prunes=True, written=self._facts.written)
+                self.interface = self._analyze()
 
     def vertex(self, inputs: VertexInputs | PrimitiveInputs) -> VertexOutputs:
         return vertex_outputs(self.translate(inputs).outputs)

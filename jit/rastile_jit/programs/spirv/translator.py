@@ -26,7 +26,7 @@ from .parsing.constants import bits_of
 from .parsing.graph import KILLS, BasicBlock, Function
 from .parsing.limits import MAX_CALL_DEPTH
 from .parsing.module import Declaration, SpirvModule
-from .parsing.values import SpirvValue, zeros
+from .parsing.values import Constant, SpirvValue, zeros
 
 _V = TypeVar("_V", bound=Variable)
 _OPERATIONS = arithmetic.OPERATIONS | linear_algebra.OPERATIONS | glsl.OPERATIONS
@@ -195,6 +195,8 @@ class _InlinedCall:
         if name == "BranchConditional":
             condition = self._lookup(operands[0]).scalar(BOOL)
             if_true, if_false = targets
+            if self._context.facts.prunes and isinstance(condition, Constant):
+                return {if_true if condition.bits else if_false: None}
             return {if_true: condition, if_false: ~condition}
         selector = self._lookup(operands[0]).scalar(I32)
         default, *cases = targets

@@ -22,7 +22,7 @@ from rastile_jit.programs.spirv.parsing.binary import Instruction, blame, requir
 from rastile_jit.programs.spirv.parsing.graph import BasicBlock
 from rastile_jit.programs.spirv.parsing.limits import MAX_NESTING
 from rastile_jit.programs.spirv.parsing.values import Constant
-from rastile_jit.simd import Value, Var, if_, where, while_
+from rastile_jit.simd import BOOL, Value, Var, if_, where, while_
 
 RETURN = 0
 """The label of a function's end, and the register of its result. No ID is zero."""
@@ -72,7 +72,8 @@ class ControlFlow:
         context.nesting += 1
         while pending:
             block = pending.pop()
-            edge = exits.pop(block.id)
+            if (edge := exits.pop(block.id, None)) is None:
+                continue  # only a pruned branch leads here
             with blame(block.label):
                 require(context.nesting <= MAX_NESTING, f"it nests more than {MAX_NESTING} deep")
                 if exits:
@@ -137,7 +138,7 @@ class ControlFlow:
             context.loops.append(loop_id)
             exits = self._run_siblings(header.children, self._run_block(header))
             context.loops.pop()
-            again, end = exits.pop(header.id)
+            again, end = exits.pop(header.id, FlowEdge(Constant(0, BOOL), start))
             self._carry(loop_id, carried, start, end)
             diverges = again is not None and again.type.lanes > 1
             onwards = context.active if again is None else context.active & again

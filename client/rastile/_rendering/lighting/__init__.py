@@ -1,0 +1,1 @@
+"""Lights as shaders read them, and the shadow maps that they need."""

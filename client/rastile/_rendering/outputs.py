@@ -1,0 +1,104 @@
+"""The names of outputs, and the passes that they need besides that of `color`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rastile._scene.mesh import Mesh
+from rastile_proto.errors import ValidationError
+
+from .passes.base import Pass, Setting
+from .passes.labels import LABELS, AttributePass, ConservativePass, LabelPass
+from .uploads.stage import Stage
+
+OUTPUTS = ("color", *LABELS)
+_PARTS = "part_id"  # which yields to an attribute of that name
+
+
+def output_names(outputs: str | Iterable[str]) -> Sequence[str]:
+    names = (
+        [outputs] if isinstance(outputs, str) or not isinstance(outputs, Iterable) else [*outputs]
+    )
+    if not names or not all(isinstance(name, str) for name in names):
+        raise ValidationError(f"outputs is {outputs!r}; name one or more of {', '.join(OUTPUTS)}")
+    return list(dict.fromkeys(names))
+
+
+class Labels:
+    """All of some outputs but `color`, checked against the meshes."""
+
+    def __init__(self, names: Sequence[str], stage: Stage) -> None:
+        self._plain = [name for name in LABELS if name in names]
+        self._shapes: dict[str, tuple[int, ...]] = {}
+        self._tables: dict[str, NDArray[Any]] = {}
+        for name in (name for name in names if name not in OUTPUTS):
+            found = stage.memo.once(("output", name), partial(_find, name, stage))
+            if isinstance(found, tuple):
+                self._shapes[name] = found
+            else:
+                self._tables[name] = found
+
+    def passes(self, setting: Setting) -> list[Pass]:
+        passes: list[Pass] = []
+        labels = self._plain
+        if setting.style.conservative and "mask" in labels:
+            labels = [name for name in labels if name != "mask"]
+            passes.append(ConservativePass(setting))
+        if labels or self._tables:
+            passes.append(LabelPass(setting, labels, self._tables))
+        for name, shape in self._shapes.items():
+            firsts = range(0, shape[0] if shape else 1, 4)
+            passes += [AttributePass(setting, name, shape, first) for first in firsts]
+        return passes
+
+
+def _find(name: str, stage: Stage) -> tuple[int, ...] | NDArray[Any]:
+    """The shape of one vertex's value of an attribute, or the table of a value of primitives."""
+    meshes = [geometry.mesh for geometry in stage.members]
+    if found := [mesh.attributes[name] for mesh in meshes if name in mesh.attributes]:
+        return _row_shape(name, found)
+    if found := [mesh.face_attributes[name] for mesh in meshes if name in mesh.face_attributes]:
+        values = {g: g.mesh.face_attributes.get(name) for g in stage.first_rows}
+        return _table(stage, values, _row_shape(name, found), _type(found))
+    if name == _PARTS:
+        return _table(stage, {g: _part_ids(g.mesh) for g in stage.first_rows}, (), np.int32)
+    own = sorted({key for mesh in meshes for key in (*mesh.attributes, *mesh.face_attributes)})
+    known = ", ".join(dict.fromkeys([*OUTPUTS, _PARTS, *own]))
+    raise ValidationError(f"there is no output {name!r}; the outputs are {known}")
+
+
+def _row_shape(name: str, arrays: Sequence[NDArray[Any]]) -> tuple[int, ...]:
+    shapes = {array.shape[1:] for array in arrays}
+    if len(shapes) > 1 or shapes == {(0,)}:
+        raise ValidationError(
+            f"the attribute {name!r} must have the same channels, at least one, in every mesh"
+        )
+    return shapes.pop()
+
+
+def _type(arrays: Sequence[NDArray[Any]]) -> Any:
+    if any(array.dtype.kind == "f" for array in arrays):
+        return np.float32
+    fits = all(np.array_equal(array.astype(np.int32), array) for array in arrays)
+    return np.int32 if fits else np.int64
+
+
+def _part_ids(mesh: Mesh) -> NDArray[np.int32]:
+    return np.zeros(mesh._primitive_count, np.int32) if mesh.part_ids is None else mesh.part_ids
+
+
+def _table(
+    stage: Stage, values: Mapping[Any, NDArray[Any] | None], shape: tuple[int, ...], dtype: Any
+) -> NDArray[Any]:
+    """A row for each primitive, and a last one for the background, which fills the gaps too."""
+    count = sum(geometry.mesh._primitive_count for geometry in values)
+    table = np.full((count + 1, *shape), 0 if dtype == np.float32 else -1, dtype)
+    for geometry, array in values.items():
+        if array is not None:
+            table[stage.first_rows[geometry] :][: len(array)] = array
+    return table

@@ -1,0 +1,1 @@
+"""The renderings that make a frame. Each has a framebuffer of its own."""

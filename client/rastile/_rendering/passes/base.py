@@ -1,0 +1,235 @@
+"""What all passes share: their framebuffers, and the way in which they draw the objects."""
+
+from __future__ import annotations
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from rastile._commands.command_buffer import CommandBuffer
+from rastile._rendering.options import Style
+from rastile._rendering.uploads.geometry import Geometry, Vertices
+from rastile._rendering.uploads.programs import Feature, Library, Paint, Program
+from rastile._rendering.uploads.runs import CORNERS, Finish, Run
+from rastile._rendering.uploads.stage import Stage
+from rastile._rendering.world import Views, Words
+from rastile._resources.buffer import Buffer
+from rastile._resources.framebuffer import Framebuffer
+from rastile_proto.api.formats import FORMATS
+
+Arrays = dict[str, NDArray[Any]]
+Section = tuple[Buffer, int, int]
+
+# The bindings of set 0, as in the shaders.
+CLIPS, OBJECTS, FACE_IDS, LAYERS, LIGHTING, SHADOW_MAPS, SHADOW_ATLAS = range(7)
+FLOATS = ("r32_sfloat", "r32g32_sfloat", "r32g32b32_sfloat", "r32g32b32a32_sfloat")
+# The backs of single-sided faces lie this much deeper, in last places of depth and in its change
+# over a pixel. That is more than the rounding by which a coincident face can differ.
+_BACK_BIAS = -32.0, -1 / 32
+
+
+class FramebufferSpec(NamedTuple):
+    """A framebuffer's size, formats and samples: the key under which an idle one is found."""
+
+    width: int
+    height: int
+    color: tuple[tuple[str, str], ...] = ()
+    samples: int = 1
+
+    @property
+    def nbytes(self) -> int:
+        pixel = 4 + sum(FORMATS[format].size for _, format in self.color)
+        return self.width * self.height * self.samples * pixel
+
+
+class Setting(NamedTuple):
+    """What the passes of one batch draw, and how."""
+
+    stage: Stage
+    library: Library
+    style: Style
+    views: Views
+
+
+class Take(NamedTuple):
+    """One view's share of a batch, as a pass is recorded for it."""
+
+    view: int
+    sections: Mapping[int, Section]  # of the batch's buffer, for the pass's `data`
+    targets: Mapping[Pass, Framebuffer]
+
+
+class _Draw(NamedTuple):
+    """A run with all that it binds."""
+
+    run: Run
+    program: Program
+    constants: bytes
+    indices: Buffer | None
+
+
+class Pass(ABC):
+    """One rendering of each of a batch's views.
+
+    Depth is reversed: 1 at the near plane, and 0 where nothing is drawn.
+
+    Attributes:
+        data: All that may change from frame to frame, by binding, with a first axis of views.
+        key: With the stage, the `Style.structure` and the shapes of `data`, all that decides
+            its recording.
+    """
+
+    normals: str | None = None  # as `Geometry` takes it
+    extra_channels = 4
+    needs_materials = False  # and not only shapes
+    bias = 0.0, 0.0
+
+    def __init__(
+        self, setting: Setting, spec: FramebufferSpec, data: Mapping[int, Words], *key: Hashable
+    ) -> None:
+        self.stage, self.library, self.style, self.views = setting
+        self.spec, self.data, self.key = spec, data, (type(self), *key)
+        self.features = Feature.PERSPECTIVE if self.views.perspective else Feature.NONE
+        self.cull_mode = self.style.cull_mode
+        self._draws: dict[Geometry, list[_Draw]] = {}
+
+    def record(self, cmd: CommandBuffer, take: Take) -> None:
+        """Record one view's rendering into a new `cmd`."""
+        cmd.begin_rendering(take.targets[self], {"depth": 0, **self.clear_values()})
+        cmd.set_depth_test_enable(True)
+        cmd.set_depth_compare_op("greater")
+        cmd.set_polygon_mode(self.style.polygon_mode)
+        cmd.set_line_width(self.style.line_width)
+        widths = 3, 4, 3, 2, 2, self.extra_channels
+        cmd.set_vertex_input(
+            [(k, 4 * width, "vertex") for k, width in enumerate(widths)],
+            [(k, k, FLOATS[width - 1], 0) for k, width in enumerate(widths)],
+        )
+        zeros, blank = self.library.zeros(), self.library.filled(0.0)
+        unused = dict.fromkeys((OBJECTS, FACE_IDS, LIGHTING, SHADOW_MAPS), zeros)
+        cmd.push_descriptor_set(0, {**unused, LAYERS: [blank, blank, blank], **take.sections})
+        self.draw(cmd, take)
+        cmd.end_rendering()
+
+    def clear_values(self) -> dict[str, Any]:
+        return {name: 0 for name, _ in self.spec.color}
+
+    @abstractmethod
+    def draw(self, cmd: CommandBuffer, take: Take) -> None: ...
+
+    @abstractmethod
+    def paint(self, geometry: Geometry, finish: Finish, topology: str) -> Paint | None:
+        """How such a run is drawn, if at all."""
+
+    def read(self, target: Framebuffer, view: int, arrays: Arrays) -> None:  # noqa: B027
+        """Add this pass's outputs to `arrays`, if it has any."""
+
+    def vertices(self, geometry: Geometry) -> Vertices:
+        return geometry.vertices(self.normals)
+
+    def draw_objects(
+        self, cmd: CommandBuffer, view: int, *, blended: bool, first_instance: int = 0
+    ) -> None:
+        """Draw the blended runs or the others: in their order, and then the single-sided backs."""
+        cull = self.cull_mode
+        usual = "none" if cull == "material" else cull
+        sides = {False: usual, True: "back" if usual == "none" else usual}
+        self.draw_side(cmd, view, blended, first_instance, sides, self.bias)
+        if cull == "none" and self.stage.has_single_sides:
+            deeper = self.bias[0] + _BACK_BIAS[0], self.bias[1] + _BACK_BIAS[1]
+            self.draw_side(cmd, view, blended, first_instance, {True: "front"}, deeper)
+
+    def bind_vertices(self, cmd: CommandBuffer, vertices: Vertices) -> None:
+        zeros = self.library.zeros()
+        cmd.bind_vertex_buffers(0, [zeros if buffer is None else buffer for buffer in vertices])
+
+    def draw_side(
+        self,
+        cmd: CommandBuffer,
+        view: int,
+        blended: bool,
+        first_instance: int,
+        cull_modes: Mapping[bool, str],  # by `Finish.single_sided`
+        bias: tuple[float, float],
+    ) -> None:
+        cmd.set_depth_bias_enable(any(bias))
+        cmd.set_depth_bias(bias[0], 0, bias[1])
+        last: _Draw | None = None
+        for geometry, mirrored, first, count in self.copies(view):
+            draws = [
+                draw
+                for draw in self._draws_of(geometry)
+                if draw.run.finish.blends == blended and draw.run.finish.single_sided in cull_modes
+            ]
+            if not draws:
+                continue
+            self.bind_vertices(cmd, self.vertices(geometry))
+            if face_ids := geometry.face_ids():
+                cmd.push_descriptor_set(0, {FACE_IDS: face_ids})
+            cmd.set_front_face("clockwise" if mirrored else "counter_clockwise")
+            # Instances would take several runs in another order than the objects'.
+            step, start = count if len(draws) == 1 else 1, first_instance + first
+            for instance, draw in itertools.product(range(start, start + count, step), draws):
+                if draw is not last:
+                    _bind(cmd, draw, last, cull_modes[draw.run.finish.single_sided])
+                last, run, corners = draw, draw.run, CORNERS[draw.run.topology]
+                if draw.indices is None:
+                    cmd.draw(run.size, step, 0, instance)
+                else:
+                    cmd.draw_indexed(run.size * corners, step, run.start * corners, 0, instance)
+
+    def copies(self, view: int) -> list[tuple[Geometry, bool, int, int]]:
+        """Each row of objects that are alike but for their places, with its start and length."""
+        geometries, flags = self.stage.geometries, mirroring(self.stage, self.style, self.views)
+        mirrored = [False] * len(geometries) if flags is None else flags[view % len(flags)].tolist()
+        copies, first = [], 0
+        for (geometry, flag), row in itertools.groupby(zip(geometries, mirrored, strict=True)):
+            copies.append((geometry, flag, first, count := len(list(row))))
+            first += count
+        return copies
+
+    def _draws_of(self, geometry: Geometry) -> Sequence[_Draw]:
+        if geometry not in self._draws:
+            order, draws = geometry.order, []
+            for run in order.runs if self.needs_materials else order.shapes:
+                if paint := self.paint(geometry, run.finish, run.topology):
+                    program = self.library.program(run.finish, paint)
+                    constants = program.constants(
+                        self.style.point_size, run.first_primitive, self.stage.first_rows[geometry]
+                    )
+                    indices = geometry.indices(run.topology, self.normals)
+                    draws.append(_Draw(run, program, constants, indices))
+            self._draws[geometry] = draws
+        return self._draws[geometry]
+
+
+def mirroring(stage: Stage, style: Style, views: Views) -> NDArray[Any] | None:
+    """`World.mirrored`, if it matters which way faces are wound."""
+    return views.world.mirrored if stage.has_single_sides or style.cull_mode != "none" else None
+
+
+def with_holes(paint: Paint, geometry: Geometry, cuts: bool) -> Paint:
+    """The paint of a pass that needs a surface's alpha for its holes alone."""
+    if not cuts:
+        return paint
+    colored = Feature.NONE if geometry.mesh.colors is None else Feature.COLORED
+    features = paint.features | Feature.CUT_OUT | colored
+    return paint._replace(features=features, textures=("alpha_texture",))
+
+
+def _bind(cmd: CommandBuffer, draw: _Draw, last: _Draw | None, cull_mode: str) -> None:
+    """Bind what differs from the last draw."""
+    if not last or draw.program.shaders != last.program.shaders:
+        cmd.bind_shaders(*draw.program.shaders)
+    if not last or draw.program.textures != last.program.textures:
+        cmd.push_descriptor_set(1, {0: draw.program.textures})
+    if not last or draw.run.topology != last.run.topology:
+        cmd.set_primitive_topology(draw.run.topology)
+    if not last or draw.run.finish.single_sided != last.run.finish.single_sided:
+        cmd.set_cull_mode(cull_mode)
+    if draw.indices and not (last and draw.indices is last.indices):
+        cmd.bind_index_buffer(draw.indices)
+    cmd.push_constants(draw.constants)

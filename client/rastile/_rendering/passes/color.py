@@ -1,0 +1,185 @@
+"""The pass for `color`: opaque surfaces, blended ones from the back, and edges over them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rastile._commands.command_buffer import CommandBuffer
+from rastile._rendering.backdrop import composite, straighten_alpha
+from rastile._rendering.options import Style
+from rastile._rendering.uploads.geometry import Geometry
+from rastile._rendering.uploads.programs import Feature, Paint
+from rastile._rendering.uploads.runs import Finish, plain
+from rastile._rendering.world import Words
+from rastile._resources.framebuffer import Framebuffer
+from rastile._scene.colors import to_linear
+from rastile._scene.material import TEXTURES
+
+from .base import (
+    CLIPS,
+    LAYERS,
+    LIGHTING,
+    OBJECTS,
+    SHADOW_ATLAS,
+    SHADOW_MAPS,
+    Arrays,
+    FramebufferSpec,
+    Pass,
+    Setting,
+    Take,
+)
+from .layers import MOST_LAYERS, PeelPass, layer_textures
+from .shadows import ShadowPass
+
+_DASHES = 1, 0x0F0F
+_EDGE_BIAS = -64.0  # in units of the last place of depth, for the rounding of both
+_OVER = ("one", "src1_color", "add", "one", "src1_alpha", "add")
+_SHADOW_SAMPLER = {
+    "mag_filter": "linear",
+    "min_filter": "linear",
+    "address_mode_u": "clamp_to_edge",
+    "address_mode_v": "clamp_to_edge",
+    "compare_enable": True,
+    "compare_op": "greater_or_equal",
+}
+_COLORS = ("texture", "emissive_texture")
+
+
+class Illumination(NamedTuple):
+    """The lights of a batch's views."""
+
+    features: Feature
+    lighting: Words
+    shadows: ShadowPass | None = None
+    shadow_maps: Words | None = None
+
+
+def surface_bias(style: Style) -> tuple[float, float]:
+    """What pushes surfaces back by as much as they can slope under an edge's line."""
+    return (_EDGE_BIAS, -(style.line_width / 2 + 1)) if style.has_outlines else (0.0, 0.0)
+
+
+class ColorPass(Pass):
+    """The pass for `color`, by lit.glsl if there is an `illumination`, and else by plain.glsl.
+
+    `layers` is the most blended surfaces at any pixel, and `peels` find their depths.
+    """
+
+    needs_materials = True
+
+    def __init__(
+        self,
+        setting: Setting,
+        illumination: Illumination | None,
+        layers: int = 0,
+        peels: Sequence[PeelPass] = (),
+    ) -> None:
+        _, _, style, views = setting
+        self._illumination, self._peels, self._overflows = illumination, peels, layers > MOST_LAYERS
+        self.normals = None if style.shading == "unlit" else style.normals
+        self.bias = surface_bias(style)
+        data = {CLIPS: views.clips, OBJECTS: views.objects_for_color()}
+        if illumination:
+            data[LIGHTING] = illumination.lighting
+            if illumination.shadow_maps is not None:
+                data[SHADOW_MAPS] = illumination.shadow_maps
+        behind = style.background
+        self._clear = behind if isinstance(behind, tuple) and len(behind) == 3 else None
+        attachment = "color", "r8g8b8a8_srgb" if illumination else "r8g8b8a8_unorm"
+        spec = FramebufferSpec(*views.size, (attachment,), style.samples)
+        lights = illumination and illumination.features
+        super().__init__(setting, spec, data, lights, self._clear, self._overflows)
+
+    def clear_values(self) -> dict[str, Any]:
+        if self._clear and self._illumination:  # the light that gives the same bytes
+            return {"color": (*to_linear(np.rint(np.multiply(self._clear, 255)) / 255), 1)}
+        return {"color": (*self._clear, 1) if self._clear else 0}
+
+    def draw(self, cmd: CommandBuffer, take: Take) -> None:
+        if self._illumination:
+            shadows = self._illumination.shadows
+            atlas = take.targets[shadows].image("depth") if shadows else self.library.filled(0.0)[0]
+            cmd.push_descriptor_set(
+                0, {SHADOW_ATLAS: (atlas, self.library.sampler(**_SHADOW_SAMPLER))}
+            )
+        self.draw_objects(cmd, take.view, blended=False)
+        if self.stage.blends:
+            self._draw_blended(cmd, take)
+        if self.style.has_outlines:
+            self._draw_edges(cmd)
+
+    def paint(self, geometry: Geometry, finish: Finish, topology: str) -> Paint:
+        material, mesh, lights = finish.material, geometry.mesh, self._illumination
+        has = {name for name, t in zip(TEXTURES, finish.textures, strict=True) if t is not None}
+        has_normals = mesh.normals is not None or topology == "triangle_list"
+        shaded = bool(self.normals) and has_normals and not material.unlit
+        colored, emits = mesh.colors is not None, any(material.emissive) and not material.unlit
+        transmits = material.transmission > 0 and not material.unlit
+        # With one factor alone, it makes no difference in what units colours are multiplied.
+        multiplies = colored or ("texture" in has and min(material.base_color[:3]) < 1)
+        features = {
+            Feature.SHADED | self.features: shaded,
+            Feature.COLORED: colored,
+            Feature.LINEAR: bool(lights) or (material.linear and multiplies),
+            Feature.CUT_OUT: finish.cuts,
+            Feature.EMITS: emits,
+            Feature.TRANSMITS: transmits,
+            Feature.LAYERED: finish.blends and bool(self._peels),
+        }
+        textures = ["texture", *["emissive_texture"] * emits]
+        textures += ["alpha_texture"] * (finish.cuts or finish.blends)
+        textures += ["metallic_roughness_texture"] * (transmits or bool(lights and shaded))
+        if lights and shaded:
+            textures += "normal_texture", "occlusion_texture"
+            features[lights.features] = True
+            features[Feature.COATED] = material.clearcoat > 0
+            features[Feature.HAS_SHEEN] = any(material.sheen_color)
+            features[Feature.HAS_TANGENTS] = "normal_texture" in has and mesh.tangents is not None
+        shader = f"{'lit' if lights else 'plain'}_{'blended' if finish.blends else 'opaque'}.frag"
+        chosen = Feature(sum(feature for feature, is_on in features.items() if is_on))
+        return Paint(shader, chosen, tuple(textures), _COLORS if lights else ())
+
+    def read(self, target: Framebuffer, view: int, arrays: Arrays) -> None:
+        arrays["color"] = color = target.read("color")
+        if self._clear:
+            return
+        if self.spec.samples > 1 or self.stage.blends:
+            straighten_alpha(color, linear=bool(self._illumination))
+        if self.style.background is not None:
+            composite(color, self.style.background, linear=bool(self._illumination))
+
+    def _draw_blended(self, cmd: CommandBuffer, take: Take) -> None:
+        cmd.set_color_blend_enable(0, [True])
+        cmd.set_color_blend_equation(0, [_OVER])
+        if not self._peels:
+            self.draw_objects(cmd, take.view, blended=True)
+        for number, textures in enumerate(layer_textures(self._peels, take, self.library)):
+            # Within one layer, writing depth lets a face hide another that coincides with it.
+            cmd.set_depth_write_enable(number > 0 or not self._overflows)
+            cmd.push_descriptor_set(0, {LAYERS: textures})
+            self.draw_objects(cmd, take.view, blended=True)
+        cmd.set_color_blend_enable(0, [False])
+
+    def _draw_edges(self, cmd: CommandBuffer) -> None:
+        style, features = self.style, Feature.LINEAR if self._illumination else Feature.NONE
+        shader = "lit_opaque.frag" if self._illumination else "plain_opaque.frag"
+        program = self.library.program(plain(style.edge_color), Paint(shader, features))
+        cmd.bind_shaders(*program.shaders)
+        cmd.push_descriptor_set(1, {0: program.textures})
+        cmd.push_constants(program.constants(style.point_size, 0, 0))
+        cmd.set_depth_write_enable(False)
+        cmd.set_line_stipple(*_DASHES)
+        cmd.set_primitive_restart_enable(style.hidden_edges)
+        for hidden in (False, True) if style.hidden_edges else (False,):
+            cmd.set_depth_compare_op("less" if hidden else "greater_or_equal")
+            cmd.set_line_stipple_enable(hidden)
+            for geometry, _, first, count in self.copies(0):
+                outline = geometry.outline(not style.wireframe, joined=style.hidden_edges)
+                if outline.size:
+                    self.bind_vertices(cmd, geometry.vertices(None))
+                    cmd.set_primitive_topology(outline.topology)
+                    cmd.bind_index_buffer(outline.indices)
+                    cmd.draw_indexed(outline.size, count, 0, 0, first)

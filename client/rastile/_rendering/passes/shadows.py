@@ -1,0 +1,74 @@
+"""The pass that draws all of a view's shadow maps, side by side in one *atlas*."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from rastile._commands.command_buffer import CommandBuffer
+from rastile._rendering.lighting.shadow_maps import ShadowMap
+from rastile._rendering.uploads.geometry import Geometry
+from rastile._rendering.uploads.programs import Feature, Paint
+from rastile._rendering.uploads.runs import Finish
+from rastile._rendering.world import Words, product, records, stacked
+from rastile._scene import portable
+
+from .base import CLIPS, FramebufferSpec, Pass, Setting, Take, with_holes
+
+_SOLID = 0.5  # A blended surface casts a shadow where it stops at least this share of the light.
+_FILTER_REACH = 2.5  # texels
+
+
+class ShadowPass(Pass):
+    """The pass for the maps of one view, each `side` texels wide. Only faces cast shadows."""
+
+    def __init__(self, setting: Setting, maps: Sequence[ShadowMap], side: int) -> None:
+        self._maps, self._side = maps, side
+        self._columns = math.isqrt(len(maps) - 1) + 1
+        rows = -(-len(maps) // self._columns)
+        self._matrices = [shadow_map.clip_from_world() for shadow_map in maps]
+        clips = records(product(stacked(self._matrices), setting.views.world.models))
+        spec = FramebufferSpec(self._columns * side, rows * side)
+        super().__init__(setting, spec, {CLIPS: clips.reshape(1, -1, 4, 4)}, side)
+
+    def lookups(self, length: float) -> Words:
+        """The records `ShadowMaps` of shadows.glsl, for lengths in units of `length`."""
+        to_world = self.views.cameras[0].camera_to_world * [length, length, length, 1]
+        size = np.ptp(self.views.bounds[0], axis=0).max() / length
+        atlas, side, rows = np.array(self.spec[:2]), self._side, []
+        for number, (shadow_map, matrix) in enumerate(zip(self._maps, self._matrices, strict=True)):
+            # Under perspective, `w` is a length too.
+            scale = 1 / length if shadow_map.frustum.perspective else 1.0
+            centre = (np.array(self._corner(number)) + side / 2) / atlas
+            texel = shadow_map.texel(side) / (length * scale)
+            rest = [texel, 1 - 2 * _FILTER_REACH / side, max(size, 1) * 2**-21, 0]
+            rows.append(
+                [*portable.product(matrix, to_world) * scale, [*centre, *side / 2 / atlas], rest]
+            )
+        return np.array([rows], np.float32)
+
+    def draw(self, cmd: CommandBuffer, take: Take) -> None:
+        cmd.set_polygon_mode("fill")
+        both_sides = {False: "none", True: "none"}
+        for number in range(len(self._maps)):
+            area = *self._corner(number), self._side, self._side
+            cmd.set_viewport(*area)
+            cmd.set_scissor(*area)
+            first = number * len(self.stage.geometries)
+            for blended in (False, True) if self.stage.blends else (False,):
+                self.draw_side(cmd, take.view, blended, first, both_sides, self.bias)
+
+    def paint(self, geometry: Geometry, finish: Finish, topology: str) -> Paint | None:
+        material = finish.material
+        is_glass = finish.blends and material.transmission * (1 - material.metallic) > 1 - _SOLID
+        if topology != "triangle_list" or is_glass:
+            return None
+        fades = finish.blends and material.alpha_mode == "blend"
+        paint = Paint("depth.frag", Feature.NONE, least_cutoff=_SOLID if fades else 0.0)
+        return with_holes(paint, geometry, finish.cuts or fades)
+
+    def _corner(self, number: int) -> tuple[int, int]:
+        row, column = divmod(number, self._columns)
+        return column * self._side, row * self._side

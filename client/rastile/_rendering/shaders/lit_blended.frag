@@ -1,0 +1,3 @@
+#version 450
+#include "lit.glsl"
+#include "blended.glsl"

@@ -1,0 +1,3 @@
+#version 450
+#include "plain.glsl"
+#include "blended.glsl"

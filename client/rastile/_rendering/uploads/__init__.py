@@ -1,0 +1,1 @@
+"""What stays on the server from frame to frame: geometry, textures and shaders."""

@@ -1,0 +1,248 @@
+"""A mesh on the server. Each of its arrays is uploaded when a pass first needs it, and kept."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rastile._rendering.device import RenderDevice
+from rastile._resources.buffer import Buffer
+from rastile._scene.mesh import Mesh
+from rastile._scene.portable import Floats
+
+from . import creases
+from .memo import Memo
+from .runs import DrawOrder
+from .smoothing import Smoothing
+
+
+class Vertices(NamedTuple):
+    """The inputs of surface.vert, by location."""
+
+    position: Buffer
+    color: Buffer | None
+    normal: Buffer | None
+    uv: Buffer | None
+    uv2: Buffer | None
+    extra: Buffer | None
+
+
+class Outline(NamedTuple):
+    """Edges to draw over a mesh."""
+
+    topology: str
+    indices: Buffer
+    size: int  # in indices
+
+
+class Geometry:
+    """A mesh's buffers on one device. It does not keep the mesh alive.
+
+    Wherever `normals` is taken, it is `"smooth"` or `"flat"`, or None if none are needed.
+
+    Attributes:
+        frame: `(3, 3)`: the origin of the uploaded positions, and the corners of `Mesh.bounds`.
+    """
+
+    def __init__(self, device: RenderDevice, mesh: Mesh) -> None:
+        self._device, self._memo = weakref.ref(device), Memo()
+        self._take(mesh)
+
+    @property
+    def mesh(self) -> Mesh:
+        mesh = self._mesh()
+        assert mesh is not None, "whoever draws a mesh holds it"
+        return mesh
+
+    @cached_property
+    def order(self) -> DrawOrder:
+        return DrawOrder(self.mesh)
+
+    def vertices(self, normals: str | None) -> Vertices:
+        mesh = self.mesh
+        if derived := self._derived(normals):
+            return self._split(derived)[0]
+        own = self._upload("normals", mesh.normals) if normals else None
+        color, uv, uv2 = (self._upload(name, getattr(mesh, name)) for name in _STILL)
+        tangents = self._upload("tangents", mesh.tangents) if normals else None
+        positions = self._memo.once("positions", lambda: self._floats(self._local(mesh)))
+        return Vertices(positions, color, own, uv, uv2, tangents)
+
+    def indices(self, topology: str, normals: str | None) -> Buffer | None:
+        """Those of a topology, for the vertices that go with `normals`. A cloud has none."""
+        mesh, derived = self.mesh, self._derived(normals)
+        if topology == "triangle_list" and derived:
+            return self._split(derived)[1]
+        rows = getattr(mesh, _PRIMITIVES[topology])
+        return self._memo.once(
+            topology, lambda: self._indices(topology, rows) if len(rows) else None
+        )
+
+    def attribute(self, name: str, channels: range) -> Buffer | None:
+        """Up to four channels of one of the user's arrays."""
+        if (values := self.mesh.attributes.get(name)) is None:
+            return None
+        columns = values.reshape(len(values), -1)[:, channels.start : channels.stop]
+        return self._upload(("attribute", name, channels), columns)
+
+    def face_ids(self) -> Buffer | None:
+        """Those of `order`."""
+        ids = self.order.face_ids
+        return None if ids is None else self._memo.once("face_ids", lambda: self._buffer(ids))
+
+    def outline(self, sharp_only: bool, *, joined: bool) -> Outline:
+        """The mesh's edges as lines, or if `joined` as line strips.
+
+        In a strip, dashes run on across edges that are shorter than they are.
+        """
+
+        def make() -> Outline:
+            edges = creases.outline(self._scaled(), self.mesh.faces, sharp_only=sharp_only)
+            indices = creases.strips(edges) if joined else edges
+            topology = "line_strip" if joined else "line_list"
+            return Outline(topology, self._buffer(indices), indices.size)
+
+        return self._memo.once(("outline", sharp_only, joined), make)
+
+    def _take(self, mesh: Mesh) -> None:
+        columns = np.ascontiguousarray(mesh._drawn_vertices().T)
+        anchor = np.median(columns, axis=1) if columns.size else np.zeros(3)  # no stray moves it
+        self._mesh, self.frame = weakref.ref(mesh), np.vstack([anchor, mesh.bounds])
+
+    def _derived(self, normals: str | None) -> str | None:
+        """Which normals have to be worked out, if any."""
+        given = normals == "smooth" and self.mesh.normals is not None
+        return None if given or not len(self.mesh.faces) else normals
+
+    def _split(self, normals: str) -> tuple[Vertices, Buffer]:
+        """The vertices and faces with derived normals, for which some vertices were copied."""
+
+        def make() -> tuple[Vertices, Buffer]:
+            mesh = self.mesh
+            derive = creases.faceted if normals == "flat" else creases.smoothed
+            origins, faces, directions = derive(self._scaled(), mesh.faces)
+            color, uv, uv2, tangents = self._copies(origins, *_STILL, "tangents")
+            position, normal = self._floats(self._local(mesh)[origins]), self._floats(directions)
+            vertices = Vertices(position, color, normal, uv, uv2, tangents)
+            return vertices, self._indices("triangle_list", faces)
+
+        return self._memo.once(normals, make)
+
+    def _smoothing(self, normals: str) -> tuple[Smoothing, list[Buffer | None], Buffer]:
+        """What its moved meshes share: the way to their normals, `_STILL` and the faces."""
+
+        def make() -> tuple[Smoothing, list[Buffer | None], Buffer]:
+            mesh = self.mesh
+            smoothing = Smoothing(self._scaled(), mesh.faces, mesh.normals, normals == "flat")
+            origins = slice(None) if smoothing.origins is None else smoothing.origins
+            faces = self._indices("triangle_list", smoothing.faces)
+            return smoothing, self._copies(origins, *_STILL), faces
+
+        return self._memo.once(("smoothing", normals), make)
+
+    def _copies(self, origins: Any, *names: str) -> list[Buffer | None]:
+        arrays = (getattr(self.mesh, name) for name in names)
+        return [None if array is None else self._floats(array[origins]) for array in arrays]
+
+    def _local(self, mesh: Mesh) -> Floats:
+        with np.errstate(over="ignore"):
+            local: Floats = mesh.vertices - self.frame[0]
+        return local
+
+    def _scaled(self) -> Floats:
+        """The positions at a size of about one unit, so that areas neither overflow nor vanish."""
+        with np.errstate(all="ignore"):
+            scaled = self._local(self.mesh) / (np.ptp(self.mesh.bounds, axis=0).max() or 1.0)
+        return np.where(np.abs(scaled) <= 2, scaled, np.nan)  # what is out of bounds is not drawn
+
+    def _upload(self, key: Hashable, array: NDArray[Any] | None) -> Buffer | None:
+        return None if array is None else self._memo.once(key, lambda: self._floats(array))
+
+    def _indices(self, topology: str, rows: NDArray[Any]) -> Buffer:
+        return self._buffer(self.order.arranged(topology, rows))
+
+    def _floats(self, array: NDArray[Any]) -> Buffer:
+        with np.errstate(over="ignore"):
+            return self._buffer(array.astype(np.float32, copy=False))
+
+    def _buffer(self, array: NDArray[Any]) -> Buffer:
+        device = self._device()
+        assert device is not None, "only the device draws"
+        return device.create_buffer(array)
+
+
+_STILL = ("colors", "uv", "uv2")
+_PRIMITIVES = {"triangle_list": "faces", "line_list": "edges", "point_list": "points"}
+_Moving = Callable[[Mesh, NDArray[np.float32]], NDArray[Any]]
+
+
+class MovedGeometry(Geometry):
+    """That of a mesh from `with_vertices`, which has only positions and normals of its own.
+
+    Once the mesh is gone, `move_to` writes another's into the same buffers. So the recordings that
+    name them go on serving.
+    """
+
+    def __init__(self, device: RenderDevice, mesh: Mesh, rest: Geometry) -> None:
+        super().__init__(device, mesh)
+        self._rest, self.order = rest, rest.order
+        self._moving: dict[Hashable, tuple[Buffer, _Moving]] = {}
+
+    def move_to(self, mesh: Mesh) -> None:
+        """`mesh` has the same rest mesh as the last one, and normals if that had."""
+        self._take(mesh)
+        if self._moving:
+            positions = self._positions()
+            for buffer, array in self._moving.values():
+                buffer.write(array(mesh, positions))
+
+    def vertices(self, normals: str | None) -> Vertices:
+        if derived := self._derived(normals):
+            smoothing, (color, uv, uv2), _ = self._rest._smoothing(derived)
+            origins = smoothing.origins
+            normal: Buffer | None = self._own(
+                derived, lambda _, positions: smoothing.normals(positions)
+            )
+        else:
+            color, uv, uv2 = (self._rest._upload(n, getattr(self.mesh, n)) for n in _STILL)
+            has_normals, origins = normals and self.mesh.normals is not None, None
+            normal = self._own("normals", _given_normals) if has_normals else None
+        if origins is None:
+            position = self._own("positions", lambda _, positions: positions)
+        else:
+            position = self._own(("copies", derived), lambda _, p: p.take(origins, axis=0))
+        return Vertices(position, color, normal, uv, uv2, None)
+
+    def indices(self, topology: str, normals: str | None) -> Buffer | None:
+        if topology == "triangle_list" and (derived := self._derived(normals)):
+            return self._rest._smoothing(derived)[2]
+        return self._rest.indices(topology, None)
+
+    def attribute(self, name: str, channels: range) -> Buffer | None:
+        return self._rest.attribute(name, channels)
+
+    def face_ids(self) -> Buffer | None:
+        return self._rest.face_ids()
+
+    def outline(self, sharp_only: bool, *, joined: bool) -> Outline:
+        return self._rest.outline(sharp_only, joined=joined)
+
+    def _positions(self) -> NDArray[np.float32]:
+        with np.errstate(over="ignore"):
+            return self._local(self.mesh).astype(np.float32)
+
+    def _own(self, key: Hashable, array: _Moving) -> Buffer:
+        if key not in self._moving:
+            buffer = self._buffer(array(self.mesh, self._positions()))
+            self._moving.setdefault(key, (buffer, array))
+        return self._moving[key][0]
+
+
+def _given_normals(mesh: Mesh, positions: NDArray[np.float32]) -> NDArray[np.float32]:
+    assert mesh.normals is not None
+    return mesh.normals
