@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from support.daemons import FULL
+
 BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
 
 # Only for these imports, lest the programs' names hide other tests' modules.
@@ -23,6 +25,7 @@ with pytest.MonkeyPatch.context() as patch:
     from harness.scenes import SCENES
     from harness.view_batch import ViewBatch
     from harness.workload import Frame, Options
+    from moving import differing_share
     from stages import Span, break_down
 
 
@@ -78,6 +81,23 @@ def test_a_batch_of_views_ends_on_another_picture_each_time(device):
     assert 0.2 < hit.mean() < 0.8
     assert np.all(abs(first["metric_depth"][hit] - 3) <= 1)
     assert not np.array_equal(first["primitive_id"], second["primitive_id"])
+
+
+@pytest.mark.parametrize(("name", "rounding"), [("depth", 0.001), ("object_id", 0), ("color", 1)])
+def test_moving_counts_wrong_pixels_among_those_that_are_drawn(name, rounding):
+    view = {"depth": np.eye(4), "object_id": np.zeros((4, 4)), "color": np.zeros((4, 4, 4))}
+    other = view | {name: view[name] + rounding}
+    other[name][0, 0] += 1
+    assert differing_share([view, view], [view, other]) == 1 / 8
+
+
+@pytest.mark.skipif(not FULL, reason="it compiles many kernels")
+def test_moving_gives_each_figure(tmp_path):
+    done = run("moving.py", "--json", tmp_path / "out.json")
+    assert done.returncode == 0, done.stderr
+    figures = json.loads((tmp_path / "out.json").read_text())
+    assert figures["object_seconds"]["lit colour"].keys() == {"copies", "distinct"}
+    assert min(figures["ratios"].values()) > 0 and figures["body_seconds"]["with_vertices"] > 0
 
 
 @pytest.mark.parametrize("count", [6_000, 70_000])
