@@ -51,6 +51,7 @@ from ._resources.image import Image, Sampler
 from ._resources.query_pool import QueryPool
 from ._resources.shader import Shader
 from ._scene.camera import Camera
+from ._scene.file_cameras import load_cameras
 from ._scene.files import load_mesh
 from ._scene.lights import AmbientLight, DirectionalLight, PointLight, SpotLight
 from ._scene.material import Material
@@ -111,6 +112,7 @@ __all__ = [
     "WorkerStatus",
     "__version__",
     "connect",
+    "load_cameras",
     "load_mesh",
     "render_dataset",
     "sample_mesh",

@@ -100,7 +100,7 @@ def test_sparse_and_normalized_accessors(gltf):
         patch={0: {"sparse": sparse}, 3: {"normalized": True}},
     )
     assert mesh.vertices[1:3].tolist() == [[1, 0, 0], [5, 6, 7]]
-    assert_allclose(mesh.colors[0], (1, 0.2, 0, 1))
+    assert_allclose(mesh.colors[0], (1, 0.484529, 0, 1), atol=1e-6)
 
 
 def test_materials_follow_the_primitives(gltf):
@@ -113,7 +113,7 @@ def test_materials_follow_the_primitives(gltf):
             images=[{"uri": "gone.png"}],
         )
     assert mesh.face_materials.tolist() == [0, 0, 1, 1, 0, 0]
-    assert [material.base_color[0] for material in mesh.materials] == [0.3, 1]
+    assert [round(material.base_color[0], 3) for material in mesh.materials] == [0.584, 1]
 
 
 def test_a_textured_glb_keeps_its_way_up(load):
@@ -130,7 +130,7 @@ def test_a_textured_glb_keeps_its_way_up(load):
 @pytest.mark.parametrize(
     ("fields", "cause"),
     [
-        ({"extensionsRequired": ["KHR_draco_mesh_compression"]}, "KHR_draco"),
+        ({"extensionsRequired": ["ACME_folding"]}, "ACME_folding"),
         ({"asset": {"version": "1.0"}}, "version 2"),
         ({"nodes": [{"children": [0]}]}, "no tree"),
         ({"nodes": [{"mesh": 3}]}, r"meshes\[3\]"),
