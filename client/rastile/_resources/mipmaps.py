@@ -1,12 +1,14 @@
 """Generated mip levels: each texel is the average of the area that it covers in the level above.
 
-Averages are `float64` all the way down. They use only exactly rounded arithmetic and tables.
+Averages are `float64` all the way down. They use only exactly rounded arithmetic and tables. Bands
+of rows flow from level to level, so no whole level is ever held in floats.
 """
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +18,8 @@ from rastile_proto.errors import ValidationError
 
 from .arrays import Array
 
-_BAND_TEXELS = 1 << 16  # of one channel, worked on at once, so that they stay in the CPU's cache
+_BAND_TEXELS = 1 << 17  # of one channel, worked on at once, so that they stay in the CPU's cache
+_THREADED_TEXELS = 1 << 22  # from which each channel has a thread
 _SRGB_STEPS = 4096  # of linear light: so many that no step holds two borders between codes
 
 
@@ -25,6 +28,7 @@ class _Coding(NamedTuple):
 
     decode: Callable[[Array], Array]
     encode: Callable[[Array], Array]
+    add: Callable[[Array, Array], Array] | None = None  # the sum of two bytes' linear values
 
 
 def mip_chain(top: Array, format: Format, count: int) -> list[Array]:
@@ -40,25 +44,64 @@ def mip_chain(top: Array, format: Format, count: int) -> list[Array]:
         np.empty((max(height >> k, 1), max(width >> k, 1), *channels), top.dtype)
         for k in range(1, count + 1)
     ]
-    for channel in range(len(format.channels)):
-        above, *below = (np.atleast_3d(level)[..., channel] for level in (top, *levels))
-        coding = _coding(format, channel)
-        for plane in below:
-            above = _reduce(above, plane, coding)
-            coding = coding._replace(decode=_floats)
+    fill = functools.partial(_fill_channel, [top, *levels], format)
+    numbers = range(len(format.channels))
+    if height * width < _THREADED_TEXELS:
+        list(map(fill, numbers))
+    else:
+        with ThreadPoolExecutor(len(numbers)) as threads:
+            list(threads.map(fill, numbers))
     return levels
 
 
-def _reduce(above: Array, below: Array, coding: _Coding) -> Array:
-    """Fill one channel of a level from the level above, and give its unrounded linear values."""
-    height, width = above.shape
-    linear, rows = np.empty(below.shape), max(_BAND_TEXELS // (2 * width), 1)
-    for first in range(0, len(below), rows):
-        end = first + rows
-        band = _halve(coding.decode(above[2 * first : 2 * end + height % 2]), height, first)
-        linear[first:end] = _halve(band.T, width).T
-        below[first:end] = coding.encode(linear[first:end])
-    return linear
+def _fill_channel(levels: list[Array], format: Format, channel: int) -> None:
+    """Work out one channel of each level from the first."""
+    top, *between, last = (np.atleast_3d(level)[..., channel] for level in levels)
+    coding = _coding(format, channel)
+    bands = _first_level(top, coding)
+    for plane in between:
+        bands = _next_level(_stored(bands, plane, coding), len(plane))
+    for _ in _stored(bands, last, coding):
+        pass
+
+
+def _first_level(top: Array, coding: _Coding) -> Iterator[Array]:
+    """The linear values of one channel of the level below `top`, in bands."""
+    height, width = top.shape
+    rows = 2 * max(_BAND_TEXELS // (2 * width), 1)
+    bands = (top[first : first + rows] for first in range(0, height, rows))
+    add = coding.add
+    if add is None or height % 2 or width % 2:
+        return _next_level(map(coding.decode, bands), height)
+    sums = (add(band[::2], band[1::2]) for band in bands)
+    return ((pairs[:, ::2] + pairs[:, 1::2]) * 0.25 for pairs in sums)
+
+
+def _next_level(bands: Iterable[Array], height: int) -> Iterator[Array]:
+    """The bands of the level below, from those of a level of this height.
+
+    Rows wait until there are enough of them to be worth NumPy's calls.
+    """
+    waiting: list[Array] = []
+    done = received = 0
+    for band in bands:
+        waiting.append(band)
+        received += len(band)
+        count, width = (received - height % 2) // 2 - done, band.shape[1]
+        if received == height or count * width > _BAND_TEXELS // 8:
+            rows = np.concatenate(waiting) if len(waiting) > 1 else band
+            yield _halve(_halve(rows[: 2 * count + height % 2], height, done).T, width).T
+            waiting = [rows[2 * count :]] if len(rows) > 2 * count else []
+            done += count
+
+
+def _stored(bands: Iterable[Array], plane: Array, coding: _Coding) -> Iterator[Array]:
+    """The same bands. Each is encoded into the plane as it passes."""
+    first = 0
+    for band in bands:
+        plane[first : first + len(band)] = coding.encode(band)
+        first += len(band)
+        yield band
 
 
 def _halve(rows: Array, size: int, first: int = 0) -> Array:
@@ -82,6 +125,8 @@ def _halve(rows: Array, size: int, first: int = 0) -> Array:
 def _coding(format: Format, channel: int) -> _Coding:
     if format.numeric == "srgb" and channel < 3:
         return _srgb()
+    if np.dtype(format.dtype).itemsize == 1:
+        return _Coding(_floats, np.rint, functools.partial(np.add, dtype=np.int16))
     return _Coding(_floats, _floats if format.numeric == "sfloat" else np.rint)
 
 
@@ -101,7 +146,13 @@ def _srgb() -> _Coding:
         encoded: Array = codes.take(steps) + (linear > next_borders.take(steps))
         return encoded
 
-    return _Coding(_linear(np.arange(256)).take, encode)
+    light = _linear(np.arange(256))
+    sums = np.add.outer(light, light).ravel()
+
+    def add(a: Array, b: Array) -> Array:
+        return sums.take(np.left_shift(a, 8, dtype=np.uint16) | b, mode="wrap")
+
+    return _Coding(light.take, encode, add)
 
 
 def _linear(codes: Array) -> Array:

@@ -1,18 +1,26 @@
 """Textures: their texels, and how they are laid on a surface."""
 
+import io
+import warnings
+import weakref
+import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any, Literal, TypeGuard, cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rastile_proto.errors import ValidationError
+from rastile_proto.limits import MAX_SIDE
 
-from .checks import finite, frozen, numbers, one_of, unit_rgba
+from . import pixels
+from .checks import finite, one_of
 
 Texels = NDArray[np.uint8]
 Wrap = Literal["repeat", "mirrored_repeat", "clamp_to_edge"]
 Filter = Literal["linear", "nearest"]
+
+_IN_USE: weakref.WeakValueDictionary[object, Texels] = weakref.WeakValueDictionary()
 
 
 @dataclass(frozen=True)
@@ -51,26 +59,62 @@ class TextureMapping:
 
 
 def texels(name: str, texture: Any) -> Texels:
-    """An array or a Pillow image as read-only RGBA bytes."""
-    if hasattr(texture, "getbands"):  # A Pillow image, whose `convert` would clip 16-bit grey.
-        deep = texture.mode.startswith("I")
-        texture = np.asarray(texture) / 65535 if deep else texture.convert("RGBA")
-    array = numbers(name, texture)
-    if array.ndim == 2:
-        array = np.dstack([array] * 3)
-    if array.ndim != 3 or array.shape[2] not in (3, 4) or not array.size:
-        raise ValidationError(
-            f"{name} must have shape (h, w), (h, w, 3) or (h, w, 4), not {array.shape}"
-        )
-    if array.dtype != np.uint8 or array.shape[2] == 3:
-        array = np.rint(unit_rgba(name, array) * 255)
-    return frozen(array, np.uint8)
+    """An array or a Pillow image as read-only RGBA bytes, shrunk with a warning if too large."""
+    if _is_kept(texture) and texture.shape[2:] == (4,):
+        return texture
+    image = pixels.rgba_bands(name, texture)
+    if excess := shrinking(image.size):
+        warnings.warn(f"{name} {excess}", stacklevel=3)
+    return fitted(image)
 
 
 def opacities(name: str, texture: Any) -> Texels:
     """An image's alpha as `(h, w)` bytes, or its grey if it is opaque all over."""
-    is_bytes = isinstance(texture, np.ndarray) and texture.dtype == np.uint8
-    if is_bytes and texture.ndim == 2 and texture.size:
-        return frozen(texture, np.uint8)
+    if _is_kept(texture) and texture.ndim == 2:
+        return texture
     rgba = texels(name, texture)
-    return frozen(rgba[..., 3 if rgba[..., 3].min() < 255 else 1], np.uint8)
+    channel = rgba[..., 3 if rgba[..., 3].min() < 255 else 1]
+    return _kept([channel], channel.shape)
+
+
+def shrinking(size: tuple[int, int]) -> str | None:
+    """What to tell of an image of this width and height, if a device cannot take it."""
+    if max(size) <= MAX_SIDE:
+        return None
+    was, becomes = ("{}x{}".format(*sides) for sides in (size, _fitting(size)))
+    return f"is {was}, and is shrunk to {becomes}, the most that a device takes"
+
+
+def fitted(image: pixels.Bands) -> Texels:
+    """An image's texels, with each side shrunk to what a device takes."""
+    width, height = _fitting(image.size)
+    return _kept(pixels.shrunk(image, width, height), (height, width, 4))
+
+
+def _fitting(size: tuple[int, int]) -> tuple[int, int]:
+    return min(size[0], MAX_SIDE), min(size[1], MAX_SIDE)
+
+
+def _is_kept(texture: Any) -> TypeGuard[Texels]:
+    """Whether it is bytes that fit a device and that nobody can change, and so needs no copy."""
+    return (
+        type(texture) is np.ndarray
+        and texture.dtype == np.uint8
+        and isinstance(texture.base, bytes)
+        and texture.flags.c_contiguous
+        and not texture.flags.writeable
+        and all(0 < side <= MAX_SIDE for side in texture.shape)
+    )
+
+
+def _kept(bands: Iterable[Texels], shape: tuple[int, ...]) -> Texels:
+    """The bands as one array, which is a view of `bytes` as in `frozen`.
+
+    Equal images give the same array, so memory and each device hold them once.
+    """
+    stream = io.BytesIO()  # which hands over its bytes without a copy
+    stream.writelines(np.ascontiguousarray(band).data for band in bands)
+    data = stream.getvalue()
+    array: Texels = np.ndarray(shape, np.uint8, data)
+    twin = _IN_USE.setdefault((shape, zlib.crc32(data)), array)
+    return twin if cast(bytes, twin.base) == data else array

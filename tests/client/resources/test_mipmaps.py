@@ -53,12 +53,14 @@ def test_every_format_at_any_size_in_bands_of_any_height(band, monkeypatch):
     monkeypatch.setattr(mipmaps, "_BAND_TEXELS", band)
     rng = np.random.default_rng(band)
     for format in AVERAGED:
-        for size in (rng.integers(1, 40, 2), rng.permutation([1, rng.integers(2, 9)])):
+        thin = rng.permutation([1, rng.integers(2, 9)])
+        for size in (rng.integers(1, 40, 2), 2 * rng.integers(1, 20, 2), thin):
             assert_plain(random_texels(rng, format, *size), format)
 
 
 @pytest.mark.parametrize("size", [(512, 256), (375, 501)])
-def test_a_large_srgb_image_with_white_and_black_areas(size):
+def test_a_large_srgb_image_with_white_and_black_areas_in_threads(size, monkeypatch):
+    monkeypatch.setattr(mipmaps, "_THREADED_TEXELS", 1000)
     format = FORMATS["r8g8b8a8_srgb"]
     top = random_texels(np.random.default_rng(0), format, *size)
     top[:50], top[-50:] = 255, 0

@@ -1,17 +1,19 @@
 """The bytes and text of a mesh file, and of the local files that it names."""
 
 import codecs
-import io
+import contextlib
 import re
 import stat
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rastile._scene.material import Material
+from rastile._scene.textures import Texels
+
+from .images import MAX_PIXELS_IN_ALL, Unreadable, open_image
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -28,12 +30,20 @@ class Damaged(Exception):
 
 
 class MeshFile:
-    """A mesh file on disk. Readers reach its neighbours only through this."""
+    """A mesh file on disk. Readers reach its neighbours only through this.
+
+    Attributes:
+        warnings: What in it would change the picture, and is ignored.
+        neighbours: What `find` gave for each folder and name, or `None` if there was no such file.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.warnings: list[str] = []
-        self._textures: dict[Path | bytes, NDArray[np.uint8] | None] = {}
+        self.neighbours: dict[tuple[Path, str], Path | None] = {}
+        self._textures: dict[Path | bytes, Texels | None] = {}
+        self._counted: set[Path | bytes] = set()
+        self._pixels = 0
 
     def read(self) -> bytes:
         mode = self.path.stat().st_mode
@@ -52,16 +62,23 @@ class MeshFile:
         if _URL.match(name):
             raise Damaged(f"{reference!r} is a URL, and those are never fetched")
         folder = folder or self.path.parent
-        for candidate in (Path(name), Path(Path(name).name)):
-            try:
-                path = _ignoring_case(folder, candidate)
-                if path.is_file():
-                    return path
-            except (OSError, ValueError):
-                continue
-        raise Damaged(f"{reference!r} was not found")
+        path = self.neighbours[folder, reference] = _located(name, folder)
+        if path is None:
+            raise Damaged(f"{reference!r} was not found")
+        return path
 
-    def texture(self, image: str | bytes, folder: Path | None = None) -> NDArray[np.uint8] | None:
+    def expect_textures(self, images: Iterable[str | bytes], folder: Path | None = None) -> None:
+        """Refuse the file now if these images are too large together. Only headers are read."""
+        for image in images:
+            try:
+                key = self.find(image, folder) if isinstance(image, str) else image
+                with open_image(key) as header:
+                    size = header.size
+            except (Damaged, Unreadable):  # `texture` warns of it
+                continue
+            self._count(key, size)
+
+    def texture(self, image: str | bytes, folder: Path | None = None) -> Texels | None:
         """The texels of a named or embedded image; a warning and `None` if it cannot be had."""
         try:
             key = self.find(image, folder) if isinstance(image, str) else image
@@ -69,22 +86,38 @@ class MeshFile:
             self.warnings.append(f"the texture {error}")
             return None
         if key not in self._textures:
-            self._textures[key] = self._decode_image(key)
+            self._textures[key] = self._decoded(key)
         return self._textures[key]
 
-    def _decode_image(self, image: Path | bytes) -> NDArray[np.uint8] | None:
-        from PIL import Image
-
-        # Not every format that Pillow knows: it would run Ghostscript on EPS.
-        formats = ("PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP", "DDS", "PPM", "TGA")
+    def _decoded(self, image: Path | bytes) -> Texels | None:
+        label = f"the texture {image.name!r}" if isinstance(image, Path) else "a texture"
         try:
-            file = image if isinstance(image, Path) else io.BytesIO(image)
-            with Image.open(file, formats=formats) as picture:
-                return Material(texture=picture).texture
-        except Exception as error:  # Each of Pillow's decoders has its own.
-            label = f"the texture {image.name!r}" if isinstance(image, Path) else "a texture"
-            self.warnings.append(f"{label} cannot be read: {error}")
-            return None
+            with open_image(image) as header:
+                self._count(image, header.size)
+                texels, losses = header.decode()
+        except Unreadable as error:
+            texels, losses = None, [f"cannot be read: {error}"]
+        self.warnings += [f"{label} {loss}" for loss in losses]
+        return texels
+
+    def _count(self, image: Path | bytes, size: tuple[int, int]) -> None:
+        if image not in self._counted:
+            self._counted.add(image)
+            self._pixels += size[0] * size[1]
+        if self._pixels > MAX_PIXELS_IN_ALL:
+            raise Damaged(
+                f"its textures have {self._pixels:,} pixels or more, "
+                f"and the limit is {MAX_PIXELS_IN_ALL:,}"
+            )
+
+
+def _located(name: str, folder: Path) -> Path | None:
+    for candidate in (Path(name), Path(Path(name).name)):
+        with contextlib.suppress(OSError, ValueError):
+            path = _ignoring_case(folder, candidate)
+            if path.is_file():
+                return path
+    return None
 
 
 def _ignoring_case(folder: Path, relative: Path) -> Path:
