@@ -70,7 +70,7 @@ def _camera(fields: dict[str, Any], world: Floats, width: int, height: int | Non
         aspect = lens.get("aspectRatio")
     if height is None:
         height = max(round(width / positive("aspectRatio", aspect)), 1) if aspect else 480
-    planes = {"near": lens.get("znear") or None, "far": lens.get("zfar") or None}
+    planes: dict[str, Any] = {key: lens.get(f"z{key}") or None for key in ("near", "far")}
     fov = 90 if is_parallel else math.degrees(lens["yfov"])
 
     # Only the ways of its axes count, so that a node's scale does not.

@@ -223,7 +223,7 @@ def _materials(scene: _Scene) -> dict[str, Any]:
     def chosen(mesh: Mesh, table: Array, kind: str) -> Array:
         own, count = getattr(mesh, f"{kind[:-1]}_materials"), len(_rows(mesh, kind))
         if own is not None and len(own) == count:
-            return table.take(own)
+            return np.asarray(table[own])
         bare = count and len(mesh.faces)
         return np.full(count, numbers.setdefault(plain, len(numbers)) if bare else table[0])
 

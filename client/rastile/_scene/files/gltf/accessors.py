@@ -13,8 +13,7 @@ from .fields import Json, brief, integer
 # An accessor with no buffer view is all zeros, and costs its file nothing however long it is.
 MAX_ZEROS = 1 << 20
 
-_COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5124: "<i4", 5125: "<u4"}
-_COMPONENTS |= {5126: "<f4"}
+_COMPONENTS = dict(enumerate(("i1", "u1", "<i2", "<u2", "<i4", "<u4", "<f4"), start=5120))
 _SHAPES: dict[str, tuple[int, ...]] = {
     "SCALAR": (),
     **{f"VEC{size}": (size,) for size in (2, 3, 4)},

@@ -1,6 +1,7 @@
 """A glTF or GLB file: its JSON tree, and the bytes that the tree refers to."""
 
 import base64
+import contextlib
 import json
 import struct
 from typing import Any
@@ -19,6 +20,7 @@ class Document:
         text, self._binary = _chunks(data) if data.startswith(b"glTF") else (data, memoryview(b""))
         self.tree = _parse(text)
         self.source = source
+        self.required: list[str] = self.tree.get("extensionsRequired") or []
         self._buffers: dict[int, memoryview] = {}
         self._unpacked: dict[int, memoryview] = {}
 
@@ -40,10 +42,19 @@ class Document:
         packed = next(filter(None, (extension(view, name) for name in meshopt.EXTENSIONS)), None)
         if packed is None:
             return self._slice(view)
+        if self._has_fallback(view):
+            with contextlib.suppress(Damaged):  # Its file is often left out.
+                return self._slice(view)
         if index not in self._unpacked:
             taken = sum(map(len, self._unpacked.values()))
             self._unpacked[index] = meshopt.unpack(self._slice(packed), packed, taken)
         return self._unpacked[index]
+
+    def _has_fallback(self, view: Json) -> bool:
+        """Whether the file says that it also has a compressed view's plain bytes."""
+        if any(name in self.required for name in meshopt.EXTENSIONS):
+            return False
+        return view.get("buffer") == 0 or "uri" in self.item("buffers", view.get("buffer"))
 
     def _slice(self, view: Json) -> memoryview:
         index, start = integer(view, "buffer"), integer(view, "byteOffset", 0)

@@ -1,12 +1,14 @@
 """Materials. glTF's colour factors are amounts of light, and ours are as in a picture."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from rastile._scene.colors import to_srgb
+from rastile._scene.files.source import Damaged
 from rastile._scene.material import Material
 
 from . import specular_glossiness
@@ -31,9 +33,10 @@ class Surface:
 class Materials:
     """A file's materials. Each is read once, and only if it is used."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, used: Iterable[int]) -> None:
         self._document = document
         self._textures = Textures(document)
+        self._textures.expect(document.item("materials", index) for index in used)
         self._surfaces: dict[int | None, Surface] = {}
 
     def get(self, index: int | None) -> Surface:
@@ -55,16 +58,17 @@ class Materials:
             model = fields.get("pbrMetallicRoughness") or {}
             reference = model.get("baseColorTexture")
             values = self._metallic_roughness(model, unlit)
-        if not unlit:
-            values |= self._emission(fields) | self._relief(fields)
-            layers = Layers(self._document, self._textures, fields)
-            values = layers.values() | values
-            values["base_color"][:3] *= layers.tint(values["transmission"])
+        for read in () if unlit else (self._emission, self._relief, self._layers):
+            try:
+                values = read(fields) | values
+            except Damaged as error:
+                self._document.warn(f"a part of a material is ignored: {error}")
+        values["base_color"][:3] *= values.pop("tint", 1)
 
         layout = UvLayout(Placement.of(reference or {}))
         values["mappings"] = self._lay_out(values, layout)
         values["base_color"][:3] = to_srgb(values["base_color"][:3])
-        values |= {name: to_srgb(values[name]) for name in _COLORS if name in values}
+        values |= {name: to_srgb(values[name]) for name in _COLORS if np.any(values.get(name))}
         material = Material(
             **values,
             **self._alpha(fields),
@@ -106,6 +110,13 @@ class Materials:
             "occlusion_texture": self._textures.get(occlusion),
             "occlusion_strength": clamped(occlusion, "strength", 1),
         }
+
+    def _layers(self, fields: Json) -> dict[str, Any]:
+        if not fields.get("extensions"):
+            return {}
+        layers = Layers(self._document, self._textures, fields)
+        values = layers.values()
+        return values | {"tint": layers.tint(values["transmission"])}
 
     def _alpha(self, fields: Json) -> dict[str, Any]:
         mode = str(fields.get("alphaMode") or "OPAQUE").upper()

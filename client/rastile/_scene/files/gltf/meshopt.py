@@ -52,7 +52,7 @@ def _octahedral(rows: Array) -> Array:
     stored = rows.view(f"<i{rows.shape[1] // 4}")
     flat = stored[:, :2] / stored[:, 2:3]
     z = 1 - np.abs(flat[:, :1]) - np.abs(flat[:, 1:])
-    ways = unit(np.hstack([flat - np.copysign(np.minimum(z, 0), flat) * (z < 0), z]))
+    ways = unit(np.hstack([flat - np.copysign(np.minimum(z, 0), flat), z]))
     scaled = np.rint(ways * np.iinfo(stored.dtype).max).astype(stored.dtype)
     return np.hstack([scaled, stored[:, 3:]])
 

@@ -16,6 +16,7 @@ from .fields import Json, extension, integer
 INSTANCING = "EXT_mesh_gpu_instancing"
 VISIBILITY = "KHR_node_visibility"
 
+_WORLD = -1  # The parent of a root.
 _DEFAULTS: dict[str, Sequence[float]] = {
     "translation": (0, 0, 0),
     "rotation": (0, 0, 0, 1),
@@ -40,12 +41,12 @@ class Nodes:
         roots = tops = [index for index in range(len(nodes)) if index not in children]
         if document.tree.get("scenes") and nodes:
             roots = document.item("scenes", document.tree.get("scene", 0)).get("nodes", [])
-        self._parents: dict[int, int | None] = {}
+        self._parents: dict[int, int] = {}
         self.in_scene = list(self._walk(roots, strict=True))
         order = self.in_scene + list(self._walk(tops, strict=False))
 
-        hidden: set[int | None] = set()
-        depths: dict[int | None, int] = {None: -1}
+        hidden: set[int] = set()
+        depths = {_WORLD: -1}
         levels: dict[int, list[int]] = {}
         for index in order:
             parent = self._parents[index]
@@ -60,7 +61,7 @@ class Nodes:
             self.world[level] = product(above, self.world[level])
 
     def _walk(self, roots: Sequence[Any], strict: bool) -> Iterator[int]:
-        stack: list[tuple[Any, int | None]] = [(root, None) for root in reversed(roots)]
+        stack: list[tuple[Any, int]] = [(root, _WORLD) for root in reversed(roots)]
         while stack:
             index, parent = stack.pop()
             node = self._document.item("nodes", index)

@@ -15,7 +15,7 @@ from rastile._scene.mesh import Mesh
 from . import draco
 from .accessors import meant, read_accessor, read_values
 from .document import Document
-from .fields import Json, brief, extension
+from .fields import Json, brief
 from .materials import Surface
 from .textures import UvLayout
 
@@ -31,18 +31,18 @@ class Primitive:
         self._document = document
         self._stored: dict[str, Array] = {}
         mode, order = fields.get("mode", _TRIANGLES), None
-        if extension(fields, draco.EXTENSION):
-            self._stored, order = draco.unpack(document, fields)
+        if draco.is_needed(document, fields):
+            self._stored, faces = draco.unpack(document, fields)
+            if mode != _POINTS:  # Draco gives a strip as a list too.
+                mode, order = _TRIANGLES, faces.ravel()
+        elif "indices" in fields:
+            order = read_accessor(document, fields["indices"]).astype(np.int64)
         if "POSITION" not in self._stored:
             self._stored["POSITION"] = read_accessor(document, self.accessors["POSITION"])
         self.count = len(self._stored["POSITION"])
-        if order is not None and mode != _POINTS:
-            mode, order = _TRIANGLES, order.ravel()
-        elif "indices" in fields and not extension(fields, draco.EXTENSION):
-            order = read_accessor(document, fields["indices"]).astype(np.int64)
-        else:
-            order = None if mode == _POINTS else np.arange(self.count)
-        self._connections = {} if order is None else _connect(mode, order)
+        is_cloud = order is None and mode == _POINTS
+        order = np.arange(self.count) if order is None else order
+        self._connections = {} if is_cloud else _connect(mode, order)
         self.is_empty = not self.count or any(not len(rows) for rows in self._connections.values())
 
     def values(self, name: str, weights: Sequence[float] = ()) -> Array | None:

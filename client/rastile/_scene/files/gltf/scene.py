@@ -52,12 +52,10 @@ class _Meshes:
         }
         self._check_size(nodes)
         self._world = world
-        self._materials = Materials(document)
-        self._is_bare = not any(
-            "material" in primitive or "COLOR_0" in primitive["attributes"]
-            for primitives in self._fields.values()
-            for primitive in primitives
-        )
+        every = [primitive for primitives in self._fields.values() for primitive in primitives]
+        used = dict.fromkeys(p["material"] for p in every if "material" in p)
+        self._materials = Materials(document, used)
+        self._is_bare = not used and not any("COLOR_0" in p["attributes"] for p in every)
         self._primitives: dict[int, list[Primitive]] = {}
         self._morphed: dict[tuple[int, tuple[float, ...]], list[Mesh]] = {}
 

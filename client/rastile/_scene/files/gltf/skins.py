@@ -16,7 +16,7 @@ from .document import Document
 from .primitives import Primitive
 
 # Bind matrices are float32, so they undo their joints only so well, as a share of a mesh's size.
-_ROUNDING = 1e-5
+_ROUNDING = 1e-4
 
 
 def joint_transforms(document: Document, index: int, world: Floats) -> Floats:
@@ -35,9 +35,10 @@ def joint_transforms(document: Document, index: int, world: Floats) -> Floats:
 
 def is_bind_pose(joints: Floats, node: Floats, meshes: Sequence[Mesh]) -> bool:
     """Whether every joint puts the meshes where their node would, but for rounding."""
-    reach = max((np.abs(mesh.vertices).max() for mesh in meshes), default=0.0)
-    errors = np.abs(joints - node)[:, :3] * (reach, reach, reach, 1)
-    return bool((errors <= _ROUNDING * reach * np.abs(node[:3, :3]).max()).all())
+    low, high = np.sort(np.concatenate([mesh.bounds for mesh in meshes]), axis=0)[[0, -1]]
+    corners = np.array(np.meshgrid(*zip(low, high, strict=True), 1.0)).reshape(4, -1)
+    size = (high - low).max() * np.abs(node[:3, :3]).max()
+    return bool(np.abs(product((joints - node)[:, :3], corners)).max(initial=0) < _ROUNDING * size)
 
 
 def skinned(mesh: Mesh, primitive: Primitive, joints: Floats, node: Floats) -> Mesh:
@@ -47,7 +48,8 @@ def skinned(mesh: Mesh, primitive: Primitive, joints: Floats, node: Floats) -> M
     linear = matrices[:, :, :3]
     minors = np.cross(linear[:, [1, 2, 0]], linear[:, [2, 0, 1]])
     signs = np.where(dot(linear[:, 0], minors[:, 0]) < 0, -1, 1)[:, None]
-    normals, tangents = mesh.normals, mesh.tangents
+    normals: Array | None = mesh.normals
+    tangents: Array | None = mesh.tangents
     if normals is not None:
         normals = dot(minors, normals[:, None].astype(np.float64)) * signs
     if tangents is not None:

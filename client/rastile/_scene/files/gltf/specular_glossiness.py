@@ -13,7 +13,7 @@ from rastile._scene.textures import Texels
 
 from .document import Document
 from .fields import Json, clamped
-from .textures import LIGHT, Texture, Textures
+from .textures import LIGHT, Textures
 
 EXTENSION = "KHR_materials_pbrSpecularGlossiness"
 
@@ -57,7 +57,7 @@ def convert(document: Document, textures: Textures, fields: Json, unlit: bool) -
     )
     if base is not None:
         color[:3], values["texture"] = 1, replace(like, texels=base)
-    texture: Texture = replace(shine or like, texels=surface)
+    texture = replace(shine or like, texels=surface)
     return values | {"metallic": 1, "roughness": 1, "metallic_roughness_texture": texture}
 
 

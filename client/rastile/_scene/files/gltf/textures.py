@@ -1,7 +1,8 @@
 """Textures: their images and samplers, and the coordinates that place them."""
 
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -44,9 +45,10 @@ class Placement:
     @classmethod
     def of(cls, reference: Json) -> "Placement":
         transform = extension(reference, "KHR_texture_transform")
+        number = integer(transform, "texCoord", integer(reference, "texCoord", 0))
         unbounded = (-math.inf, math.inf)
         return cls(
-            integer(transform, "texCoord", integer(reference, "texCoord", 0)),
+            number,
             tuple(clamped(transform, "scale", (1, 1), *unbounded)),
             math.degrees(clamped(transform, "rotation", 0, *unbounded)),
             tuple(clamped(transform, "offset", (0, 0), *unbounded)),
@@ -79,7 +81,7 @@ class Texture:
         samples = self.texels[:: height // 256 + 1, :: width // 256 + 1, channels]
         columns = samples.reshape(-1, samples.shape[2]).T
         sums = [math.fsum(np.bincount(column, minlength=256) * meaning) for column in columns]
-        return np.array(sums) / columns.shape[1]
+        return np.array([total / columns.shape[1] for total in sums])
 
     def is_even(self, channels: slice) -> bool:
         return bool((self.texels[..., channels] == self.texels[0, 0, channels]).all())
@@ -131,6 +133,16 @@ class Textures:
         self._document = document
         self._images: dict[int, tuple[Texels | None, list[str]]] = {}
 
+    def expect(self, materials: Iterable[Json]) -> None:
+        """Refuse the file before any image is decoded, if these materials' are too large."""
+        images = {}
+        for reference in (found for material in materials for found in _references(material)):
+            with contextlib.suppress(Damaged):  # `get` warns of it.
+                first = self._choices(self._document.item("textures", reference.get("index")))[0]
+                if first not in images:
+                    images[first] = self._locate(first)
+        self._document.source.expect_textures(images.values())
+
     def get(self, reference: Json | None) -> Texture | None:
         """The texture that a material refers to; a warning and `None` if it cannot be had."""
         if not reference:
@@ -143,12 +155,17 @@ class Textures:
             self._document.warn(f"a texture is ignored: {error}")
             return None
 
-    def _texels(self, texture: Json) -> Texels | None:
-        """The first of a texture's images that can be read."""
+    def _choices(self, texture: Json) -> list[int]:
+        """A texture's images: the plain one, and then those of extensions."""
         choices = (texture, *(texture.get("extensions") or {}).values())
         images = [choice["source"] for choice in choices if "source" in choice]
         if not images:
             raise Damaged("it has no image")
+        return images
+
+    def _texels(self, texture: Json) -> Texels | None:
+        """The first of a texture's images that can be read."""
+        images = self._choices(texture)
         readable = (image for image in images if self._image(image)[0] is not None)
         texels, warnings = self._image(next(readable, images[0]))
         for warning in warnings:
@@ -158,13 +175,18 @@ class Textures:
     def _image(self, index: int) -> tuple[Texels | None, list[str]]:
         """An image, and its warnings, which are held back as another may take its place."""
         if index not in self._images:
-            document, image = self._document, self._document.item("images", index)
-            uri, warnings = image.get("uri"), document.source.warnings
-            data = resolve(uri) if uri else bytes(document.view(integer(image, "bufferView")))
-            earlier = len(warnings)
-            self._images[index] = document.source.texture(data), warnings[earlier:]
-            del warnings[earlier:]
+            source = self._document.source
+            earlier = len(source.warnings)
+            self._images[index] = source.texture(self._locate(index)), source.warnings[earlier:]
+            del source.warnings[earlier:]
         return self._images[index]
+
+    def _locate(self, index: int) -> str | bytes:
+        """An image's file name, or its bytes."""
+        image = self._document.item("images", index)
+        if uri := image.get("uri"):
+            return resolve(uri)
+        return bytes(self._document.view(integer(image, "bufferView")))
 
     def _sampler(self, texture: Json) -> TextureMapping:
         index = texture.get("sampler")
@@ -178,6 +200,13 @@ class Textures:
             _FILTERS.get(sampler.get("magFilter"), smooth)[0],
             *_FILTERS.get(sampler.get("minFilter"), smooth),
         )
+
+
+def _references(fields: Json) -> Iterator[Json]:
+    """The references to textures in a material, at any depth."""
+    for key, value in fields.items():
+        if isinstance(value, dict) and key != "extras":
+            yield from [value] if key.endswith("Texture") else _references(value)
 
 
 @lru_cache
