@@ -1,6 +1,6 @@
 """One `Mesh` from what files hold: values at face corners."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ from rastile._scene.mesh import Mesh, smooth_normals
 from rastile._scene.portable import length
 
 Array = NDArray[Any]
+
+_BATCH = 8192  # Corners whose values fit in the processor's cache.
 
 
 def assemble(
@@ -28,27 +30,68 @@ def assemble(
     attributes = dict(attributes or {})
     if per_corner and len(faces):
         corners = faces.ravel()
-        columns = {name: array.reshape(len(corners), -1) for name, array in per_corner.items()}
-        keys = np.column_stack([corners, *columns.values()]).astype(np.float64, order="C") + 0.0
-        rows = keys.view(f"V{keys.strides[0]}").ravel()
-        _, firsts, kind_of_corner = np.unique(rows, return_index=True, return_inverse=True)
-        first_use = np.full(len(vertices), len(corners))
-        np.minimum.at(first_use, corners[firsts], firsts)
-        copies = np.flatnonzero(first_use[corners[firsts]] != firsts)
-        copies = copies[np.argsort(firsts[copies])]
+        columns = {name: np.ascontiguousarray(array).reshape(len(corners), -1) for name, array in per_corner.items()}
+        twins = _first_twins(corners, [*columns.values()])
+        firsts = np.flatnonzero(twins == np.arange(len(corners)))
         numbers = corners[firsts]
+        first_use = np.full(len(vertices), len(corners))
+        np.minimum.at(first_use, numbers, firsts)
+        copies = first_use[numbers] != firsts
         origin = np.concatenate([np.arange(len(vertices)), numbers[copies]])
         numbers[copies] = np.arange(len(vertices), len(origin))
+        renumbered = np.empty(len(corners), np.int32)
+        renumbered[firsts] = numbers
 
-        vertices, faces = vertices[origin], numbers[kind_of_corner].reshape(-1, 3)
-        values = {name: array[origin] for name, array in values.items()}
-        attributes = {name: array[origin] for name, array in attributes.items()}
+        vertices, faces = vertices.take(origin, axis=0), renumbered[twins].reshape(-1, 3)
+        values = {name: array.take(origin, axis=0) for name, array in values.items()}
+        attributes = {name: array.take(origin, axis=0) for name, array in attributes.items()}
         for name, column in columns.items():
             values[name] = np.zeros((len(origin), column.shape[1]), column.dtype)
-            values[name][numbers] = column[firsts]
+            values[name][numbers] = column.take(firsts, axis=0)
     if "normals" in values:
         values["normals"] = _completed_normals(values["normals"], vertices, faces)
     return Mesh(vertices, faces, attributes=attributes, **values, **rest)
+
+
+def _first_twins(corners: Array, columns: Sequence[Array]) -> Array:
+    """For each corner, the first one with the same vertex and the same values.
+
+    Nothing is sorted. Corners are dealt into slots, by their vertex at first and then by a hash.
+    Those that equal the first in their slot are done, and the others are dealt again.
+    """
+    twins = np.empty(len(corners), np.int64)
+    pending, slots = np.arange(len(corners)), corners
+    while len(pending):
+        leaders = np.full(int(slots.max()) + 1, len(corners))
+        np.minimum.at(leaders, slots, pending)
+        twins[pending] = leaders[slots]
+        pending = pending[twins[pending] != pending]
+        left, hashes = [pending[:0]], [np.zeros(0, np.uint64)]
+        for start in range(0, len(pending), _BATCH):
+            batch = pending[start : start + _BATCH]
+            keys = _keys(corners, columns, batch)
+            differs = (keys != _keys(corners, columns, twins[batch])).any(axis=0)
+            left.append(batch[differs])
+            hashes.append(_hashes(keys.compress(differs, axis=1)))
+        pending = np.concatenate(left)
+        slots = (np.concatenate(hashes) % np.uint64(2 * len(pending) + 1)).view(np.int64)
+    return twins
+
+
+def _keys(corners: Array, columns: Sequence[Array], chosen: Array) -> Array:
+    """The bits of some corners' vertices and values, with a column for each corner."""
+    rows = [corners[None, chosen], *(column.take(chosen, axis=0).T for column in columns)]
+    keys = np.concatenate(rows, out=np.empty((sum(map(len, rows)), len(chosen))))
+    keys += 0.0  # -0 becomes 0.
+    return keys.view(np.uint64)
+
+
+def _hashes(keys: Array) -> Array:
+    hashes = np.zeros(keys.shape[1], np.uint64)
+    for key in keys:
+        hashes = (hashes ^ key) * np.uint64(0x9E3779B97F4A7C15)
+        hashes ^= hashes >> np.uint64(32)
+    return hashes
 
 
 def unit_colors(colors: Array) -> Array:
