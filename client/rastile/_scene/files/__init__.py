@@ -1,9 +1,10 @@
-"""`load_mesh`: mesh files, read through trimesh.
+"""`load_mesh`: mesh files of every format.
 
-trimesh's parsers trust their input, and its scene builder regroups faces. So each format's module
-checks and mends a file, calls the parser directly, and assembles the result in the file's order.
+trimesh's parsers trust their input, and its scene builder regroups faces. So each common format's
+module checks a file, parses it or has it parsed, and assembles the result in the file's order.
 """
 
+import importlib
 import os
 import warnings
 from collections.abc import Callable
@@ -18,19 +19,39 @@ from .source import Damaged, MeshFile
 
 __all__ = ["SUFFIXES", "load_mesh", "read_mesh"]
 
-SUFFIXES = (".glb", ".gltf", ".obj", ".off", ".ply", ".stl")
+# What a search of a folder takes for meshes. Other suffixes often mean other things.
+SUFFIXES = (".3mf", ".dae", ".glb", ".gltf", ".obj", ".off", ".ply", ".stl")
+
+_READERS = {
+    ".3dxml": "through_trimesh",
+    ".3mf": "threemf",
+    ".dae": "collada",
+    ".dxf": "through_trimesh",
+    ".glb": "gltf",
+    ".gltf": "gltf",
+    ".obj": "obj",
+    ".off": "off",
+    ".ply": "ply",
+    ".step": "through_trimesh",
+    ".stl": "stl",
+    ".stp": "through_trimesh",
+    ".xaml": "through_trimesh",
+    ".xyz": "xyz",
+    ".zae": "collada",
+}
 
 
 def load_mesh(path: str | os.PathLike[str]) -> Mesh:
-    """Read an OBJ (with its MTL), PLY, STL, OFF, glTF or GLB file as one mesh.
+    """Read a glTF, OBJ, PLY, STL, OFF, COLLADA, 3MF, XYZ, 3DXML, XAML, DXF or STEP file.
 
     Faces keep the file's order, and a polygon of `n` corners becomes `n - 2` triangles in a row.
     Vertices keep their numbers; copies for seams in colour, normal or `uv` follow the last one.
-    A glTF scene is flattened depth first, with its transforms applied. A missing texture or
-    material library gives a warning. Nothing is ever fetched from a network.
+    A scene is flattened depth first, with its transforms applied, and its nodes become parts.
+    What is missing or ignored, and would change the picture, gives a warning. Nothing is ever
+    fetched from a network.
 
     Raises:
-        rastile.Error: The file is missing, empty, damaged or of another format.
+        rastile.Error: The file is missing, empty, damaged, too large or of another format.
     """
     if not isinstance(path, str | os.PathLike):
         raise ValidationError(f"load_mesh takes a file's path, not {type(path).__name__}")
@@ -56,15 +77,20 @@ def read_mesh(path: str | os.PathLike[str]) -> tuple[Mesh, MeshFile]:
 
 def _read(source: MeshFile) -> Mesh:
     suffix = source.path.suffix.lower()
-    if source.path.is_file() and suffix not in SUFFIXES:
-        raise Damaged(f"not a known kind of mesh file; the kinds are {', '.join(SUFFIXES)}")
+    if source.path.is_file() and suffix not in _READERS:
+        raise Damaged(f"not a known kind of mesh file; the kinds are {', '.join(_READERS)}")
     data = source.read()
     read = _reader(suffix)
     try:
         with np.errstate(all="ignore"):
             mesh = read(data, source)
-    except (Damaged, ValidationError, ImportError):
+    except (Damaged, ValidationError):
         raise
+    except ImportError as error:
+        package = (error.name or "").partition(".")[0]
+        if not package:
+            raise
+        raise Damaged(f"reading it needs one more package: pip install {package}") from error
     except Exception as error:  # trimesh meets a malformed file with any exception at all.
         cause = f"{type(error).__name__}: {error}".removesuffix(": ")
         raise Damaged(f"not a valid {suffix[1:].upper()} file ({cause})") from error
@@ -74,18 +100,7 @@ def _read(source: MeshFile) -> Mesh:
 
 
 def _reader(suffix: str) -> Callable[[bytes, MeshFile], Mesh]:
-    """The reader of a format. It is imported late, since it imports trimesh, which is slow."""
-    match suffix:
-        case ".glb" | ".gltf":
-            from .gltf import read
-        case ".obj":
-            from .obj import read
-        case ".off":
-            from .off import read
-        case ".ply":
-            from .ply import read
-        case ".stl":
-            from .stl import read
-        case _:
-            raise KeyError(suffix)
+    """The reader of a format. It is imported late, since the libraries that it uses are slow to."""
+    module = importlib.import_module(f".{_READERS[suffix]}", __name__)
+    read: Callable[[bytes, MeshFile], Mesh] = module.read
     return read

@@ -30,7 +30,10 @@ def assemble(
     attributes = dict(attributes or {})
     if per_corner and len(faces):
         corners = faces.ravel()
-        columns = {name: np.ascontiguousarray(array).reshape(len(corners), -1) for name, array in per_corner.items()}
+        columns = {
+            name: np.ascontiguousarray(array).reshape(len(corners), -1)
+            for name, array in per_corner.items()
+        }
         twins = _first_twins(corners, [*columns.values()])
         firsts = np.flatnonzero(twins == np.arange(len(corners)))
         numbers = corners[firsts]

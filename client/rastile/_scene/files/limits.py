@@ -5,6 +5,9 @@ from .source import Damaged
 MAX_VERTICES = 500_000_000
 MAX_PRIMITIVES = 1_000_000_000
 MAX_BYTES = 4 << 30
+MAX_NODES = 1_000_000
+MAX_EXPANSION = 100
+_ANY_EXPANSION = 64 << 20
 
 
 def check_counts(vertices: int = 0, primitives: int = 0) -> None:
@@ -21,3 +24,12 @@ def check_bytes(count: int, what: str) -> None:
     """Refuse to make more bytes than the limit by unpacking, or by repeating what a file holds."""
     if count > MAX_BYTES:
         raise Damaged(f"{what} would take {count:,} bytes, and the limit is {MAX_BYTES >> 30} GiB")
+
+
+def check_expansion(packed: int, unpacked: int) -> None:
+    """Refuse an archive that grows as no real mesh does. Parsed, it would take many times more."""
+    if unpacked > max(_ANY_EXPANSION, MAX_EXPANSION * packed):
+        raise Damaged(
+            f"its {packed:,} bytes would unpack to {unpacked:,}, "
+            f"and the limit is {MAX_EXPANSION} times as many"
+        )

@@ -12,6 +12,7 @@ from trimesh.exchange.off import load_off
 from rastile._scene.mesh import Mesh
 
 from .assembly import Array, assemble, unit_colors
+from .limits import check_counts
 from .polygons import triangulate
 from .source import Damaged, MeshFile, check_rows, decode, parse_rows, quote, rows_of
 
@@ -32,6 +33,7 @@ def read(data: bytes, source: MeshFile) -> Mesh:
             f"it is cut off: {vertex_count} vertices and {face_count} faces are promised, "
             f"and {len(rows)} lines follow"
         )
+    check_counts(vertex_count, face_count)
     vertex_rows, face_rows = rows[:vertex_count], rows[vertex_count:][:face_count]
     least = 3 + (3 if has_normals else 0) + (3 if has_colors else 0) + (2 if has_uv else 0)
     widths = check_rows(vertex_rows, least, "vertex")
@@ -49,6 +51,11 @@ def read(data: bytes, source: MeshFile) -> Mesh:
             per_vertex["uv"], extra = extra[:, -2:], extra[:, :-2]
         if has_colors:
             per_vertex["colors"] = unit_colors(extra[:, :4])
+    elif vertex_count and widths[0] in (6, 7) and (widths == widths[0]).all():
+        # Many programs write colours without saying so. Normals would have negative components.
+        extra = parse_rows(vertex_rows, np.float64, "vertex").reshape(vertex_count, -1)[:, 3:]
+        if extra.min() >= 0:
+            per_vertex["colors"] = unit_colors(extra)
 
     corners, sizes, colors = _faces(face_rows)
     triangles, polygon = triangulate(vertices, corners, sizes)

@@ -8,6 +8,7 @@ from trimesh.exchange.stl import load_stl_ascii, load_stl_binary
 
 from rastile._scene.mesh import Mesh
 
+from .limits import check_counts
 from .source import Damaged, MeshFile, check_rows, decode, quote
 
 _HEADER, _TRIANGLE = 84, 50
@@ -27,6 +28,7 @@ def read(data: bytes, source: MeshFile) -> Mesh:
     elif len(data) >= size + _TRIANGLE and data[size:].strip(b"\0"):
         raise Damaged(f"{len(data) - size} bytes follow the {count} triangles that it declares")
     else:
+        check_counts(3 * count, count)
         loaded = load_stl_binary(io.BytesIO(data[:size]))
     return Mesh(loaded.get("vertices", ()), loaded.get("faces"))
 

@@ -74,5 +74,7 @@ def metallic_roughness(metallic: Texels | None, roughness: Texels | None) -> Tex
     packed = np.full((rows, columns, 4), 255, np.uint8)
     for channel, array in given.items():
         nearest_rows = np.arange(rows) * array.shape[0] // rows
-        packed[..., channel] = array[nearest_rows][:, np.arange(columns) * array.shape[1] // columns]
+        packed[..., channel] = array[nearest_rows][
+            :, np.arange(columns) * array.shape[1] // columns
+        ]
     return packed

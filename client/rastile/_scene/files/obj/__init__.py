@@ -91,7 +91,9 @@ def _vertices(rows: Rows) -> tuple[Array, dict[str, Array]]:
     vertices, colored = table[:, :3].copy(), widths[:, None] >= 6
     if not colored.any():
         return vertices, {}
-    return vertices, {"colors": np.where(colored, unit_colors(np.where(colored, table[:, 3:], 0)), 1)}
+    return vertices, {
+        "colors": np.where(colored, unit_colors(np.where(colored, table[:, 3:], 0)), 1)
+    }
 
 
 def _faces(

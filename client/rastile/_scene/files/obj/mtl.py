@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rastile._scene.checks import frozen
 from rastile._scene.material import Material
 from rastile._scene.textures import Texels, TextureMapping
 
@@ -135,7 +136,7 @@ class _Library:
             if image is not None and "bump" in keyword and not is_normal_map(image):
                 heights = bump.values()
                 image = None if heights is None else normals_of(heights)
-            self._normals[key] = None if image is None else Material(texture=image).texture
+            self._normals[key] = None if image is None else frozen(image, np.uint8)
         return {"normal_texture": self._normals[key], "normal_scale": bump.numbers("bm", 1)[0]}
 
     def _note_ignored(self, fields: Fields, maps: dict[str, Map], opacity: float) -> None:
@@ -160,10 +161,10 @@ class _Library:
 def _numbers(fields: Fields, keyword: str) -> Array | None:
     """A statement's values. None if it is absent, or holds anything else."""
     try:
-        values = np.array(fields[keyword], np.float64)
+        values = np.array(" ".join(fields[keyword]).partition("#")[0].split(), np.float64)
     except (KeyError, ValueError):
         return None
-    return values if np.isfinite(values).all() else None
+    return values if len(values) and np.isfinite(values).all() else None
 
 
 def _number(fields: Fields, keyword: str) -> float | None:
@@ -214,7 +215,11 @@ def _emission(fields: Fields, maps: dict[str, Map]) -> dict[str, Any]:
     if color is None or not color.any():
         return {"emissive_texture": texture}
     strength = max(color.max(), 1)
-    return {"emissive": color / strength, "emissive_strength": strength, "emissive_texture": texture}
+    return {
+        "emissive": color / strength,
+        "emissive_strength": strength,
+        "emissive_texture": texture,
+    }
 
 
 def _finish(fields: Fields, maps: dict[str, Map]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""PLY, text and binary in either byte order.
+"""The header and tables of a PLY file, text or binary in either byte order.
 
 trimesh is given each element as a file of its own, under a name that it attaches no meaning to.
 It then returns the columns as they are, without regrouping faces or renumbering vertices.
@@ -14,12 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from trimesh.exchange.ply import load_ply
 
-from rastile._scene.material import Material
-from rastile._scene.mesh import Mesh
-
-from .assembly import Array, assemble, unit_colors
-from .polygons import strip_faces, triangulate
-from .source import Damaged, MeshFile, check_rows, decode, quote, rows_of
+from ..assembly import Array, unit_colors
+from ..limits import check_counts
+from ..source import Damaged, check_rows, decode, quote, rows_of
 
 _KINDS = {  # By their codes in `struct`.
     "b": "char int8",
@@ -35,7 +32,6 @@ _KINDS = {  # By their codes in `struct`.
 }
 _CODES = {kind: code for code, kinds in _KINDS.items() for kind in kinds.split()}
 _BYTE_ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
-_UV_NAMES = ("s t", "u v", "texture_u texture_v", "texture_s texture_t")
 _END_OF_HEADER = re.compile(rb"([\r\n]+)[ \t]*end_header[ \t]*(\r\n|\n|\r|\Z)")
 
 
@@ -47,7 +43,7 @@ class _Property(NamedTuple):
     length_kind: str | None = None  # Set for a list.
 
 
-class _Lists(NamedTuple):
+class Lists(NamedTuple):
     """A list property of all rows: their values end to end, and how many each row has."""
 
     values: Array
@@ -55,14 +51,14 @@ class _Lists(NamedTuple):
 
 
 @dataclass
-class _Element:
+class Element:
     """One table of the file, such as `vertex`: its header, and its values once they are read."""
 
     name: str
     count: int
     properties: list[_Property] = field(default_factory=list)
     columns: dict[str, Array] = field(default_factory=dict)
-    lists: dict[str, _Lists] = field(default_factory=dict)
+    lists: dict[str, Lists] = field(default_factory=dict)
 
     def take(self, *spellings: str) -> Array | None:
         """Remove and return, side by side, the first set of columns that is all there."""
@@ -84,16 +80,28 @@ class _Element:
         return Damaged(f"it is cut off within its {self.count} {self.name!r} entries")
 
 
-def read(data: bytes, source: MeshFile) -> Mesh:
+def read_elements(data: bytes) -> tuple[str, dict[str, Element]]:
+    """The header, and the elements that have entries."""
     header, body = _split(data)
     encoding, elements = _parse_header(header)
+    _check_sizes(elements, encoding, len(body))
     if encoding == "ascii":
         _read_text(elements, rows_of(decode(body)))
     else:
         _read_binary(elements, encoding, body)
-    textures = re.findall(r"(?im)^\s*comment\s+texturefile\s+(.*\S)", header)
-    materials = [Material(texture=source.texture(name), name=name) for name in textures]
-    return _mesh({element.name: element for element in elements if element.count}, materials)
+    return header, {element.name: element for element in elements}
+
+
+def _check_sizes(elements: list[Element], encoding: str, room: int) -> None:
+    """Refuse counts that the body has no room for, even if all lists are empty."""
+    for element in elements:
+        kinds = [p.length_kind or p.kind for p in element.properties]
+        row = struct.calcsize("<" + "".join(_CODES[kind] for kind in kinds))
+        room -= element.count * (len(kinds) if encoding == "ascii" else row)
+        if room < 0:
+            raise element.cut_off()
+    counts = {element.name: element.count for element in elements}
+    check_counts(counts.get("vertex", 0), counts.get("face", 0) + counts.get("edge", 0))
 
 
 def _split(data: bytes) -> tuple[str, bytes]:
@@ -111,15 +119,15 @@ def _split(data: bytes) -> tuple[str, bytes]:
     return decode(data[: end.start()]), data[start:]
 
 
-def _parse_header(header: str) -> tuple[str, list[_Element]]:
+def _parse_header(header: str) -> tuple[str, list[Element]]:
     encoding = None
-    elements: list[_Element] = []
+    elements: list[Element] = []
     for line in header.split("\n")[1:]:
         match line.split():
             case ["format", name, *_] if name in _BYTE_ORDERS:
                 encoding = name
             case ["element", name, count] if count.isdecimal():
-                elements.append(_Element(name, int(count)))
+                elements.append(Element(name, int(count)))
             case ["property", "list", length, kind, name] if elements and {length, kind} <= {
                 *_CODES
             }:
@@ -133,7 +141,7 @@ def _parse_header(header: str) -> tuple[str, list[_Element]]:
     return encoding, [element for element in elements if element.count and element.properties]
 
 
-def _read_text(elements: list[_Element], rows: list[str]) -> None:
+def _read_text(elements: list[Element], rows: list[str]) -> None:
     for element in elements:
         own, rows = rows[: element.count], rows[element.count :]
         if len(own) < element.count:
@@ -157,7 +165,7 @@ def _listed(words: list[str], properties: list[_Property]) -> int:
     return total
 
 
-def _read_binary(elements: list[_Element], encoding: str, body: bytes) -> None:
+def _read_binary(elements: list[Element], encoding: str, body: bytes) -> None:
     order, start = _BYTE_ORDERS[encoding], 0
     for element in elements:
         try:
@@ -183,7 +191,7 @@ def _read_binary(elements: list[_Element], encoding: str, body: bytes) -> None:
 
 
 def _unpack_row(
-    element: _Element, order: str, body: bytes, start: int
+    element: Element, order: str, body: bytes, start: int
 ) -> tuple[list[Any], int, list[slice]]:
     """A binary row's values, its size, and the bytes in it that give the lengths of lists."""
     values: list[Any] = []
@@ -207,7 +215,7 @@ def _is_regular(block: bytes, size: int, lengths: list[slice]) -> bool:
     return all((rows[:, length] == rows[0, length]).all() for length in lengths)
 
 
-def _load_rows(element: _Element, rows: list[str]) -> None:
+def _load_rows(element: Element, rows: list[str]) -> None:
     # Text may hold more digits than the `float` that it declares, and far from the origin it must.
     element.properties = [
         p._replace(kind="double") if _CODES[p.kind] == "f" else p for p in element.properties
@@ -215,7 +223,7 @@ def _load_rows(element: _Element, rows: list[str]) -> None:
     _load(element, "ascii", "\n".join(" ".join(row.split()) for row in rows).encode())
 
 
-def _load(element: _Element, encoding: str, body: bytes) -> None:
+def _load(element: Element, encoding: str, body: bytes) -> None:
     lines = ["ply", f"format {encoding} 1.0", f"element table {element.count}"]
     for index, p in enumerate(element.properties):
         kind = f"list {p.length_kind} {p.kind}" if p.length_kind else p.kind
@@ -227,57 +235,8 @@ def _load(element: _Element, encoding: str, body: bytes) -> None:
         if not p.length_kind:
             element.columns[p.name] = column.reshape(element.count)
         elif column.dtype == object:
-            element.lists[p.name] = _Lists(np.concatenate(column), np.array([*map(len, column)]))
+            element.lists[p.name] = Lists(np.concatenate(column), np.array([*map(len, column)]))
         else:
             values = (column["f1"] if column.dtype.names else column).ravel()
             sizes = np.full(element.count, len(values) // element.count)
-            element.lists[p.name] = _Lists(values, sizes)
-
-
-def _mesh(elements: dict[str, _Element], materials: list[Material]) -> Mesh:
-    vertex, face, edge = (elements.get(n, _Element(n, 0)) for n in ("vertex", "face", "edge"))
-    vertices = vertex.take("x y z")
-    if vertices is None:
-        raise Damaged("it has no vertices with 'x', 'y' and 'z'")
-    per_vertex = {
-        "normals": vertex.take("nx ny nz", "normal_x normal_y normal_z"),
-        "colors": vertex.take_colors(),
-        "uv": vertex.take(*_UV_NAMES),
-    }
-    outlines = face.lists.get("vertex_indices", face.lists.get("vertex_index"))
-    if outlines is None and face.count:
-        raise Damaged("its faces have no 'vertex_indices'")
-    if outlines is None:
-        outlines = _strips(elements.get("tristrips"))
-    corners = outlines.values.astype(np.int64)
-    triangles, polygon = triangulate(vertices, corners, outlines.sizes)
-
-    per_corner = {}
-    if (uv := face.lists.get("texcoord")) and np.array_equal(uv.sizes, 2 * outlines.sizes):
-        per_corner["uv"] = uv.values.reshape(-1, 2)[triangles]
-    if (colors := face.take_colors()) is not None and per_vertex["colors"] is None:
-        per_corner["colors"] = colors[polygon, None].repeat(3, axis=1)
-    texture_numbers = face.columns.get("texnumber", np.zeros(len(outlines.sizes), int))
-    return assemble(
-        vertices,
-        corners[triangles],
-        {name: values for name, values in per_vertex.items() if values is not None},
-        per_corner,
-        vertex.columns,
-        edges=edge.take("vertex1 vertex2"),
-        materials=materials,
-        face_materials=texture_numbers[polygon].clip(0) if materials else None,
-    )
-
-
-def _strips(element: _Element | None) -> _Lists:
-    """The triangles of Stanford's `tristrips` element, in which -1 starts a new strip."""
-    faces = [np.zeros((0, 3), np.int64)]
-    if element is not None:
-        values, sizes = element.lists["vertex_indices"]
-        values = np.insert(values.astype(np.int64), np.cumsum(sizes), -1)
-        faces += [
-            strip_faces(run[run >= 0]) for run in np.split(values, np.flatnonzero(values < 0))
-        ]
-    corners = np.concatenate(faces).ravel()
-    return _Lists(corners, np.full(len(corners) // 3, 3))
+            element.lists[p.name] = Lists(values, sizes)
