@@ -3,10 +3,10 @@ import meshopt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support.gltf import TRIANGLE, UV, Gltf
 
 import rastile
 from rastile._scene.files.gltf.meshopt import unpack
+from support.gltf import TRIANGLE, UV, Gltf
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -14,6 +14,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 @pytest.fixture
 def g(tmp_path):
     return Gltf(tmp_path)
+
 
 DRACO = "KHR_draco_mesh_compression"
 CORNERS = np.uint16([0, 1, 2])
@@ -29,7 +30,8 @@ def draco_primitive(g, stream, ids, **accessors):
 
 def meshopt_accessor(g, name, array, mode, stream=None, **fields):
     stream = stream or meshopt.encode_gltf_buffer(array, mode, int(name.startswith("KHR")))
-    packed = g.tree["bufferViews"][g.view(stream)]
+    index = g.view(stream)
+    packed = g.tree["bufferViews"][index]
     packed |= {"mode": mode, "count": len(array), "byteStride": array[0].nbytes, **fields}
     g.tree["buffers"] = [{"byteLength": 1000}]
     view = g.add("bufferViews", buffer=1, byteLength=array.nbytes, extensions={name: packed})
@@ -82,7 +84,9 @@ def test_plain_data_is_preferred_to_draco(g):
 @pytest.mark.parametrize("mode", ["TRIANGLES", "INDICES"])
 def test_meshopt_modes(g, name, mode):
     positions = meshopt_accessor(g, name, TRIANGLE, "ATTRIBUTES")
-    g.show({"attributes": {"POSITION": positions}, "indices": meshopt_accessor(g, name, CORNERS, mode)})
+    g.show(
+        {"attributes": {"POSITION": positions}, "indices": meshopt_accessor(g, name, CORNERS, mode)}
+    )
     mesh = g.load(extensionsRequired=[name])
     assert np.array_equal(mesh.vertices[mesh.faces[0]], TRIANGLE)
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support.gltf import UV, Gltf
 
 from rastile import TextureMapping
+from support.gltf import UV, Gltf
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -11,6 +11,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 @pytest.fixture
 def g(tmp_path):
     return Gltf(tmp_path)
+
 
 HALF = 0.735357  # Half of white's light, as in a picture.
 
@@ -39,7 +40,12 @@ def test_the_default_material_is_for_files_that_have_colours(g):
     assert g.load().materials == ()
     g.show(g.primitive(COLOR_0=np.ones((3, 3), np.float32)))
     (plain,) = g.load().materials
-    assert (plain.metallic, plain.roughness, plain.double_sided, plain.linear) == (1, 1, False, True)
+    assert (plain.metallic, plain.roughness, plain.double_sided, plain.linear) == (
+        1,
+        1,
+        False,
+        True,
+    )
 
 
 def test_each_map_goes_to_its_place(g):
@@ -55,7 +61,11 @@ def test_each_map_goes_to_its_place(g):
     names = ("", "metallic_roughness_", "normal_", "occlusion_", "emissive_")
     assert [getattr(material, f"{name}texture")[0, 0, 0] for name in names] == [1, 2, 3, 4, 5]
     assert (material.normal_scale, material.occlusion_strength) == (-2, 0.25)
-    assert (material.emissive, material.alpha_mode, material.alpha_cutoff) == ((0, 0, 0), "mask", 0.75)
+    assert (material.emissive, material.alpha_mode, material.alpha_cutoff) == (
+        (0, 0, 0),
+        "mask",
+        0.75,
+    )
 
 
 def test_a_blended_material_has_no_cutoff(g):
@@ -66,7 +76,10 @@ def test_a_blended_material_has_no_cutoff(g):
     ("sampler", "fields"),
     [
         ({}, {}),
-        ({"wrapS": 33071, "wrapT": 33648}, {"wrap_u": "clamp_to_edge", "wrap_v": "mirrored_repeat"}),
+        (
+            {"wrapS": 33071, "wrapT": 33648},
+            {"wrap_u": "clamp_to_edge", "wrap_v": "mirrored_repeat"},
+        ),
         ({"magFilter": 9728, "minFilter": 9729}, {"mag_filter": "nearest", "mipmap_mode": None}),
         ({"minFilter": 9985}, {"mipmap_mode": "nearest"}),
         ({"minFilter": 9986}, {"min_filter": "nearest"}),
@@ -114,7 +127,10 @@ def test_a_third_set_of_coordinates_is_one_warning(g):
 
 def test_an_image_that_cannot_be_read_gives_way_to_another(g):
     broken = g.add("images", bufferView=g.view(b"no image"))
-    choices = {"KHR_texture_basisu": {"source": broken}, "EXT_texture_webp": {"source": g.image([[7]])}}
+    choices = {
+        "KHR_texture_basisu": {"source": broken},
+        "EXT_texture_webp": {"source": g.image([[7]])},
+    }
     reference = {"index": g.add("textures", extensions=choices)}
     assert surface(g, {"baseColorTexture": reference}).texture[0, 0, 0] == 7
 
@@ -149,7 +165,11 @@ def test_what_is_ignored_is_named(g):
             anisotropy={"anisotropyStrength": 1},
             transmission={"transmissionFactor": 1},
             clearcoat={"clearcoatFactor": 1, "clearcoatTexture": g.texture([[0, 255]])},
-            volume={"thicknessFactor": 2, "attenuationDistance": 2, "attenuationColor": [0.5, 1, 1]},
+            volume={
+                "thicknessFactor": 2,
+                "attenuationDistance": 2,
+                "attenuationColor": [0.5, 1, 1],
+            },
             velvet={},
         )
     for word in ("anisotropy", "clearcoatTexture", "volume", "velvet"):

@@ -4,10 +4,13 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support.gltf import TRIANGLE, Gltf
 
 import rastile
+from rastile._scene.files.gltf.accessors import read_accessor
+from rastile._scene.files.gltf.document import Document
+from rastile._scene.files.source import MeshFile
 from rastile._scene.mesh import same_contents
+from support.gltf import TRIANGLE, Gltf
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -15,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 @pytest.fixture
 def g(tmp_path):
     return Gltf(tmp_path)
+
 
 QUARTER_TURN = [0, 0, 0.5**0.5, 0.5**0.5]
 FRAME = {"NORMAL": [(1, 0, 0)] * 3, "TANGENT": [(0, 1, 0, 1)] * 3}
@@ -122,6 +126,13 @@ def test_quantized_values_in_one_strided_view(g):
     mesh = g.load(extensionsRequired=["KHR_mesh_quantization"])
     assert mesh.vertices.tolist() == [[-1, 0, 1], [0, 1, 0]]
     assert mesh.uv.tolist() == [[2, -2], [4, -4]]
+
+
+def test_the_columns_of_a_matrix_are_padded(g):
+    g.declare(np.zeros((1, 3, 3), np.uint8), bufferView=g.view(bytes(range(12))))
+    source = MeshFile(g.save())
+    matrices = read_accessor(Document(source.read(), source), 0)
+    assert matrices.tolist() == [[[0, 1, 2], [4, 5, 6], [8, 9, 10]]]
 
 
 def test_a_sparse_accessor_needs_no_view(g):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -48,8 +49,8 @@ def skinned(mesh: Mesh, primitive: Primitive, joints: Floats, node: Floats) -> M
     linear = matrices[:, :, :3]
     minors = np.cross(linear[:, [1, 2, 0]], linear[:, [2, 0, 1]])
     signs = np.where(dot(linear[:, 0], minors[:, 0]) < 0, -1, 1)[:, None]
-    normals: Array | None = mesh.normals
-    tangents: Array | None = mesh.tangents
+    normals: Any = mesh.normals
+    tangents: Any = mesh.tangents
     if normals is not None:
         normals = dot(minors, normals[:, None].astype(np.float64)) * signs
     if tangents is not None:
