@@ -305,52 +305,6 @@ class Camera:
         )
         return cls(world_to_camera=pose, **rest)
 
-    def _depth_range(self, bounds: ArrayLike) -> tuple[float, float]:
-        """The near and far planes of `_clip_matrix`, for a scene within the world box `bounds`."""
-        *forward, nearest = self.world_to_camera[2].tolist()
-        farthest, size = nearest, 0.0
-        for step, least, most in zip(forward, *np.asarray(bounds).tolist(), strict=True):
-            nearest += step * (least if step > 0 else most)
-            farthest += step * (most if step > 0 else least)
-            size += most - least
-        far = math.inf if self.far is None else self.far
-        if self.projection == "perspective":
-            # Reversed float depth is as fine wherever the near plane is. So inside the scene, put
-            # it as close as float32 coordinates can tell from the eye.
-            automatic = max(nearest / 2, min(farthest, far) * 2**-24) if farthest > 0 else 1.0
-            return self.near or min(automatic, far / 2), far
-        # Here depth is linear, so spend it on the scene alone. The slack keeps a flat scene, and
-        # the rounding of any other, off both planes.
-        slack = size / 64 or 1.0
-        near = self.near or 0.0
-        low, high = max(near, nearest - slack), min(far, farthest + slack)
-        return (low, high) if low < high else (near, min(far, near + slack))
-
-    def _clip_matrix(self, model: ArrayLike, bounds: ArrayLike) -> Floats:
-        """The 4x4 matrix from a mesh's coordinates to Vulkan's clip space, with reversed depth.
-
-        `model` takes the mesh to the world; a stack of them gives a stack. `bounds` is the `(2, 3)`
-        world box of the whole scene. Depth is 1 at the near plane and 0 at the far one.
-        Clip `w` is the camera's `z` under perspective, and 1 otherwise.
-
-        Far from the origin, subtract the mesh's centre from its vertices and add it to `model`:
-        the large terms then cancel here, in float64.
-        """
-        near, far = self._depth_range(bounds)
-        (fx, skew, cx), (_, fy, cy), _ = self.intrinsics.tolist()
-        across, down = 2 / self.width, 2 / self.height
-        fx, skew, cx = fx * across, skew * across, (cx + 0.5) * across - 1
-        fy, cy = fy * down, (cy + 0.5) * down - 1
-        if self.projection == "perspective":
-            slope = near / (far - near)  # 0 if the far plane is at infinity
-            depth = [0, 0, -slope, near * (1 + slope)]
-            rows = [[fx, skew, cx, 0], [0, fy, cy, 0], depth, [0, 0, 1, 0]]
-        else:
-            depth = [0, 0, -1 / (far - near), far / (far - near)]
-            rows = [[fx, skew, 0, cx], [0, fy, 0, cy], depth, [0, 0, 0, 1]]
-        to_camera = product(self.world_to_camera, np.asarray(model, np.float64))
-        return product(np.array(rows, np.float64), to_camera)
-
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Camera) and self.to_dict() == other.to_dict()
 

@@ -114,7 +114,7 @@ class ColorPass(Pass):
     def paint(self, geometry: Geometry, finish: Finish, topology: str) -> Paint:
         material, mesh, lights = finish.material, geometry.mesh, self._illumination
         has = {name for name, t in zip(TEXTURES, finish.textures, strict=True) if t is not None}
-        has_normals = mesh.normals is not None or topology == "triangle_list"
+        has_normals = mesh.normals is not None or len(mesh.faces) > 0
         shaded = bool(self.normals) and has_normals and not material.unlit
         colored, emits = mesh.colors is not None, any(material.emissive) and not material.unlit
         transmits = material.transmission > 0 and not material.unlit

@@ -168,7 +168,7 @@ Shade lit(vec3 base) {
     if (PUNCTUAL) light += from_lamps(p, matt);
     if (STUDIO) light += from_studio(p, matt) * occlusion;
     float passing = 1.0 - greatest(fresnel(fifth_power(1.0 - abs(dot(p.n, p.to_eye)))));
-    return Shade(light, base * (clear * passing));
+    return Shade(dot(normal, normal) > 0.0 ? light : base, base * (clear * passing));
 }
 
 Shade shade() {
