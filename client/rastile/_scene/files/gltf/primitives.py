@@ -20,6 +20,7 @@ from .materials import Surface
 from .textures import UvLayout
 
 _POINTS, _LINES, _LINE_LOOP, _LINE_STRIP, _TRIANGLES, _TRIANGLE_STRIP, _TRIANGLE_FAN = range(7)
+_BATCH = 4096  # So many colours stay in the cache through all the steps of `to_srgb`.
 
 
 class Primitive:
@@ -91,7 +92,9 @@ class Primitive:
         if stored.dtype.kind == "u" and stored.itemsize <= 2 and not any(weights):
             colors[:, :3] = _encodings(np.iinfo(stored.dtype).max)[stored[:, :3]]
         else:
-            colors[:, :3] = to_srgb(colors[:, :3])
+            for start in range(0, len(colors), _BATCH):
+                batch = colors[start : start + _BATCH, :3]
+                batch[:] = to_srgb(batch)
         return colors
 
     def _tangents(self, weights: Sequence[float]) -> Array | None:

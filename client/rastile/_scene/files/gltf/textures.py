@@ -46,6 +46,8 @@ class Placement:
     def of(cls, reference: Json) -> "Placement":
         transform = extension(reference, "KHR_texture_transform")
         number = integer(transform, "texCoord", integer(reference, "texCoord", 0))
+        if not transform:
+            return cls(number)
         unbounded = (-math.inf, math.inf)
         return cls(
             number,
