@@ -16,8 +16,9 @@ from .passes.base import Pass, Setting
 from .passes.labels import LABELS, AttributePass, ConservativePass, LabelPass
 from .uploads.stage import Stage
 
-OUTPUTS = ("color", *LABELS)
+_FIXED = ("color", *LABELS)
 _PARTS = "part_id"  # which yields to an attribute of that name
+OUTPUTS = (*_FIXED, _PARTS)
 
 
 def output_names(outputs: str | Iterable[str]) -> Sequence[str]:
@@ -36,7 +37,7 @@ class Labels:
         self._plain = [name for name in LABELS if name in names]
         self._shapes: dict[str, tuple[int, ...]] = {}
         self._tables: dict[str, NDArray[Any]] = {}
-        for name in (name for name in names if name not in OUTPUTS):
+        for name in (name for name in names if name not in _FIXED):
             found = stage.memo.once(("output", name), partial(_find, name, stage))
             if isinstance(found, tuple):
                 self._shapes[name] = found
@@ -68,7 +69,7 @@ def _find(name: str, stage: Stage) -> tuple[int, ...] | NDArray[Any]:
     if name == _PARTS:
         return _table(stage, {g: _part_ids(g.mesh) for g in stage.first_rows}, (), np.int32)
     own = sorted({key for mesh in meshes for key in (*mesh.attributes, *mesh.face_attributes)})
-    known = ", ".join(dict.fromkeys([*OUTPUTS, _PARTS, *own]))
+    known = ", ".join(dict.fromkeys([*OUTPUTS, *own]))
     raise ValidationError(f"there is no output {name!r}; the outputs are {known}")
 
 

@@ -7,12 +7,13 @@ layout(set = 0, binding = 3) uniform sampler2D layers[3];
 layout(location = 0, index = 0) out vec4 result;
 layout(location = 0, index = 1) out vec4 kept;  // of what is there already
 
+// An image of one texel stands for a layer that is the same everywhere.
+#define LAYER(k) texelFetch(layers[k], min(ivec2(gl_FragCoord.xy), textureSize(layers[k], 0) - 1), 0).r
+
 // A fragment belongs to the layer that is nearest in depth. So do those that cover some of a
 // pixel's samples but not its centre, which no layer has met.
 void keep_to_layer() {
-    ivec2 pixel = ivec2(gl_FragCoord.xy);
-    float z = gl_FragCoord.z, before = texelFetch(layers[0], pixel, 0).r;
-    float own = texelFetch(layers[1], pixel, 0).r, behind = texelFetch(layers[2], pixel, 0).r;
+    float z = gl_FragCoord.z, before = LAYER(0), own = LAYER(1), behind = LAYER(2);
     bool is_nearer = before < 2.0 && (own == 0.0 || before - z <= z - own);
     bool is_farther = behind > 0.0 && own - z > z - behind;
     if (is_nearer || is_farther) demote;

@@ -45,16 +45,15 @@ vec3 position() {
 }
 
 // The normal that the texture gives, for the side of `n`. `side` is -1 if that is the back.
-vec3 bumped(vec3 n, float side, vec3 along_x, vec3 along_y, vec3 face) {
-    vec3 lean = TEXEL(NORMAL).rgb * 2.0 - 1.0, tangent;
-    float handedness;
+vec3 bumped(vec3 n, float side, vec3 along_x, vec3 along_y) {
+    vec3 lean = TEXEL(NORMAL).rgb * 2.0 - 1.0;
+    vec2 st = PLACE_IN(NORMAL), st_x = dFdx(st), st_y = dFdy(st);
+    float handedness = st_y.x * st_x.y - st_x.x * st_y.y;  // of the texture, as the camera sees it
+    vec3 tangent = (along_y * st_x.y - along_x * st_y.y) * sign(handedness);
     if (HAS_TANGENTS) {
-        tangent = extra.xyz;
-        handedness = extra.w * side;
-    } else {
-        vec2 st = PLACE_IN(NORMAL), st_x = dFdx(st), st_y = dFdy(st);
-        handedness = st_y.x * st_x.y - st_x.x * st_y.y;  // of the texture, as the camera sees it
-        tangent = (along_y * st_x.y - along_x * st_y.y) * sign(handedness);
+        bool is_given = dot(extra.xyz, extra.xyz) > 0.0;  // Only some of a file's parts may have them.
+        tangent = is_given ? extra.xyz : tangent;
+        handedness = is_given ? extra.w * side : handedness;
     }
     tangent = unit(tangent - n * dot(n, tangent));
     vec3 bitangent = cross(n, tangent) * sign(handedness);
@@ -73,7 +72,7 @@ Point seen_point(vec3 base) {
     p.face = unit(seen_side(along_x, along_y, p.to_eye));
     float side = dot(normal, p.face) < 0.0 ? -1.0 : 1.0;
     p.n = p.smooth_n = unit(normal) * side;
-    if (HAS(NORMAL)) p.n = bumped(p.n, side, along_x, along_y, p.face);
+    if (HAS(NORMAL)) p.n = bumped(p.n, side, along_x, along_y);
     vec2 both = metallic_and_roughness();
     p.base = base, p.metallic = both.x, p.roughness = both.y;
     return p;
