@@ -53,6 +53,13 @@ def test_stages_finds_every_stage_in_the_trace(tmp_path):
     assert all(0 < row[stage] < row["frame"] for stage in ("record", "resolve", "bin", "rasterize"))
 
 
+def test_loading_gives_ratios_to_trimesh(tmp_path):
+    done = run("loading.py", "--json", tmp_path / "out.json")
+    assert done.returncode == 0, done.stderr
+    row = json.loads((tmp_path / "out.json").read_text())["files"]["v/vt/vn"]
+    assert row["ratio"]["seconds"] == row["rastile"]["seconds"] / row["trimesh"]["seconds"]
+
+
 @pytest.mark.parametrize("option", ["--mesh", "--json", "--redraw", "--seed"])
 def test_a_bad_argument_is_refused_before_measuring(option, tmp_path):
     done = run("compare.py", option, tmp_path / "missing" / "file.obj")

@@ -228,3 +228,73 @@ def test_off_dialects(load):
 def test_an_index_past_the_vertices_is_named(load, name):
     with pytest.raises(rastile.Error, match="face 3 uses vertex 5, but the file has 5"):
         load(name, TEXTS[name].replace("3 1 2 4", "3 1 2 5"))
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "binary_big_endian"])
+@pytest.mark.parametrize("polygons", [TRIANGLES, POLYGONS])
+def test_ply_face_properties_are_attributes(load, encoding, polygons):
+    face = "property uint label\nproperty float area\nproperty list uchar short pair\n"
+    rows = [(len(p), *p, 4_000_000_000 + i, i / 2, 2, i, -i) for i, p in enumerate(polygons)]
+    body = (lines(POINTS) + lines(rows)).encode()
+    if encoding != "ascii":
+        body = np.array(POINTS, ">f4").tobytes()
+        body += b"".join(struct.pack(f">B{row[0]}iIfB2h", *row) for row in rows)
+    found = load("a.ply", ply_header(encoding, len(rows), face=face).encode() + body).face_attributes
+    owners = [i for i, p in enumerate(polygons) for _ in p[2:]]
+    assert found.keys() == {"label", "area", "pair"} and found["label"].dtype == np.uint32
+    assert found["label"].tolist() == [4_000_000_000 + i for i in owners]
+    assert found["area"].tolist() == [i / 2 for i in owners]
+    assert found["pair"].tolist() == [[i, -i] for i in owners]
+
+
+def test_ply_with_several_textures_and_a_face_with_none(load, tmp_path):
+    for width in (1, 2):
+        Image.new("RGB", (width, 1)).save(tmp_path / f"{width}.png")
+    face = "property list uchar float texcoord\nproperty int texnumber\n"
+    header = ply_header("ascii", 3, face=face, rest=lines([["1.png"], ["2.png"]], "comment TextureFile "))
+    rows = [(3, 0, 1, 2, 6, *[0.5] * 6, 1), (3, 0, 1, 3, 0, -1), (3, 0, 1, 4, 6, *[1] * 6, 0)]
+    mesh = load("a.ply", header + lines(POINTS) + lines(rows))
+    first, bare, last = (mesh.materials[index].texture for index in mesh.face_materials)
+    assert (first.shape[1], bare, last.shape[1]) == (2, None, 1)
+    assert mesh.uv[mesh.faces[:, 0], 0].tolist() == [0.5, 0, 1] and not mesh.face_attributes
+
+
+def test_ply_edges_beside_faces_keep_their_colours(load):
+    edge = "element edge 2\nproperty int vertex1\nproperty int vertex2\n"
+    edge += lines([("uchar", c) for c in ("red", "green", "blue")], "property ")
+    body = lines(POINTS) + counted(POLYGONS) + "0 1 255 0 0\n1 4 0 0 255\n"
+    mesh = load("a.ply", ply_header("ascii", 3, rest=edge) + body)
+    assert np.array_equal(mesh.faces, TRIANGLES)
+    assert np.array_equal(mesh.vertices[mesh.edges], np.array(POINTS)[[[0, 1], [1, 4]]])
+    assert mesh.colors[mesh.edges, 0].tolist() == [[1, 1], [0, 0]]
+
+
+@pytest.mark.parametrize(
+    ("extra", "colors"),
+    [((0, 255, 0), [0, 1, 0, 1]), ((0.5, 0, 0, 1), [0.5, 0, 0, 1]), ((0, 0, -1), None)],
+)
+def test_off_vertex_colours_under_a_plain_header(load, extra, colors):
+    mesh = load("a.off", f"OFF\n5 1 0\n{lines((*point, *extra) for point in POINTS)}3 0 1 2\n")
+    assert (None if mesh.colors is None else mesh.colors[0].tolist()) == colors
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("a.ply", BINARIES["mixed.ply"].replace(b"face 3", b"face 99999999999")),
+        ("a.ply", TEXTS["a.ply"].replace("vertex 5", "vertex 99999999999")),
+        ("a.off", TEXTS["a.off"].replace("5 3 0", "99999999999 3 0")),
+        ("a.stl", bytes(80) + b"\xff" * 54),
+    ],
+    ids=["binary ply", "text ply", "off", "stl"],
+)
+def test_a_promise_of_more_than_the_file_holds_is_refused(load, name, content):
+    with pytest.raises(rastile.Error, match="cut off"):
+        load(name, content)
+
+
+@pytest.mark.parametrize("name", ["a.obj", "a.off", "a.ply", "a.stl"])
+def test_more_vertices_than_the_limit_are_refused(load, monkeypatch, name):
+    monkeypatch.setattr("rastile._scene.files.limits.MAX_VERTICES", 4)
+    with pytest.raises(rastile.Error, match="vertices, and the limit is 4"):
+        load(name, BINARIES.get(name, TEXTS[name]))

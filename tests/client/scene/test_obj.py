@@ -134,3 +134,77 @@ def test_an_open_last_line_with_many_unused_vertices_is_a_cut(load):
 def test_damage_is_named(load, tail, cause):
     with pytest.raises(rastile.Error, match=f"a.obj: .*{cause}"):
         load("a.obj", SQUARE + tail)
+
+
+@pytest.mark.parametrize("style", ["%.6f", "%.0f", "%.14f", "%g", "%r", "%+.3E"])
+def test_numbers_are_the_nearest_floats(load, style):
+    random = np.random.default_rng(0)
+    words = [style % value for value in random.uniform(-9, 9, 2994).tolist()]
+    words += ["-0", "-0.0", ".5", "-.25", "7.", "007"]
+    mesh = load("a.obj", "v %s %s %s\n" * 1000 % tuple(words))
+    assert mesh.vertices.tobytes() == np.array([*map(float, words)]).tobytes()
+
+
+@pytest.mark.parametrize("word", ["1-2", "-", ".", "1.2.3", "--1", "1e", "0x1"])
+def test_what_only_looks_like_a_number_is_refused(load, word):
+    for text, what in ((f"v 1.0 {word} 3\n", "vertex 5"), (f"f 1 {word} 3\n", "face 1")):
+        with pytest.raises(rastile.Error, match=f"{what} .*no valid number"):
+            load("a.obj", SQUARE + text)
+
+
+def test_a_file_of_many_blocks(load, monkeypatch):
+    monkeypatch.setattr("rastile._scene.files.rows._BLOCK", 50)
+    forms = ["{0}/{0}/{0}", "{0}//{0}", "{0}/{0}", "{0}"]
+    text = "".join(
+        f"g {k}\n"
+        + f"v {k} 0 0\n  vt {k} 1\nVN 0 0 1 # up\n" * 3
+        + f"f {' '.join(forms[k % 4].format(i) for i in (-3, 3 * k + 2, -1))}\n"
+        for k in range(40)
+    )
+    mesh = load("a.obj", text)
+    assert mesh.faces.ravel().tolist() == list(range(120))
+    assert mesh.uv[::3, 0].tolist() == [0 if k % 2 else k for k in range(40)]
+    assert [mesh.part_names[index] for index in mesh.part_ids] == [*map(str, range(40))]
+    with pytest.raises(rastile.Error, match=r"face 41 \('1 2 121'\) uses vertex 121"):
+        load("a.obj", text + "f 1 2 121\n")
+
+
+def test_corners_share_a_vertex_exactly_when_their_values_are_equal(load):
+    corners = np.random.default_rng(0).integers(0, (4, 300), (3000, 2))
+    text = SQUARE + "".join(f"vt {k // 2} {'-0' if k % 2 else '0'}\n" for k in range(300))
+    mesh = load("a.obj", text + "f %d/%d %d/%d %d/%d\n" * 1000 % tuple(corners.ravel() + 1))
+    numbers, copies = {}, iter(range(4, 3000))
+    for vertex, uv in corners // (1, 2):
+        if (vertex, uv) not in numbers:
+            numbers[vertex, uv] = next(copies) if vertex in numbers.values() else vertex
+    assert mesh.faces.ravel().tolist() == [numbers[v, uv // 2] for v, uv in corners]
+
+
+@pytest.mark.parametrize(
+    ("statements", "names"),
+    [
+        (["o a", "o b", "o a"], ["a", "b", "a"]),
+        (["", "g unused\ng left arm", "g"], ["", "left arm", ""]),
+        (["o a\ng x", "g a", "o b", "g x"], ["a/x", "a", "b", "b/x"]),
+    ],
+)
+def test_objects_and_groups_are_parts(load, statements, names):
+    mesh = load("a.obj", SQUARE + "".join(f"{text}\nf 1 2 3 4\n" for text in statements))
+    assert mesh.part_names == tuple(dict.fromkeys(names))
+    assert [mesh.part_names[index] for index in mesh.part_ids] == np.repeat(names, 2).tolist()
+
+
+def test_lines_and_points_beside_faces_keep_their_materials_and_parts(load, tmp_path):
+    (tmp_path / "a.mtl").write_text("newmtl p\nnewmtl l\nnewmtl f\n")
+    body = "".join(f"g {kind}\nusemtl {kind}\n{kind} 1 2 -1\n" for kind in "plf")
+    mesh = load("a.obj", f"mtllib a.mtl\n{SQUARE}{body}")
+    assert mesh.points.tolist() == [0, 1, 3]
+    numbers = [*mesh.face_materials, *mesh.edge_materials, *mesh.point_materials]
+    assert "".join(mesh.materials[index].name for index in numbers) == "fllppp"
+    assert "".join(mesh.part_names[index] for index in mesh.part_ids) == "fllppp"
+
+
+def test_free_form_surfaces_beside_faces_get_one_warning(load):
+    with pytest.warns(UserWarning, match="free-form") as caught:
+        load("a.obj", SQUARE + "f 1 2 3\ncurv 0 1 1 2\nsurf 0 1 0 1 1 2 3 4\n")
+    assert len(caught) == 1

@@ -33,7 +33,9 @@ class Words:
     def __init__(self, block: bytes) -> None:
         self.block = block
         self.bytes: Bytes = np.frombuffer(block, np.uint8)
-        borders = np.flatnonzero(np.diff(self.bytes > ord(" "), prepend=False))
+        inside = np.zeros(len(block) + 1, bool)
+        np.greater(self.bytes, ord(" "), out=inside[1:])
+        borders = np.flatnonzero(inside[1:] != inside[:-1])
         self.starts, self.ends = borders[0::2], borders[1::2]
 
     def find(self, character: str) -> Indices:

@@ -51,7 +51,7 @@ def _mended(text: str) -> str:
     ends = list(re.finditer(r"(?m)^[^\S\n]*end ?solid.*", text))
     if not ends or re.search(r"(?m)^\s*(sol|facet|vertex)", text[ends[-1].end() :]):
         raise Damaged("it is cut off: there is no 'endsolid' at its end")
-    rows = [" ".join(row.split()) for row in re.findall(r"(?m)^[^\S\n]*vertex\b(.*)", text)]
+    rows = [" ".join(row.split()) for row in re.findall(r"(?m)^[^\S\n]*vertex\b([^#\n]*)", text)]
     for index in np.flatnonzero(check_rows(rows, 3, "vertex") > 3)[:1]:
         raise Damaged(f"{quote('vertex', index, rows)} has more than 3 values")
     facets = len(re.findall(r"(?m)^[^\S\n]*facet\b", text))

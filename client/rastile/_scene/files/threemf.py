@@ -8,10 +8,11 @@ import numpy as np
 
 from rastile._scene.material import Material
 from rastile._scene.mesh import Mesh
+from rastile._scene.tables import vertex_indices
 from rastile._scene.textures import TextureMapping, Wrap
 
 from .archive import Archive
-from .assembly import Array, assemble
+from .assembly import Array, assemble, unit_colors
 from .source import Damaged, MeshFile
 from .trees import Node, parse_xml
 
@@ -59,6 +60,8 @@ class _Package:
             model = self._models[path] = parse_xml(self._member(path))
             for resource in model.iterfind("{*}resources/*[@id]"):
                 self._resources[path, int(resource.get("id"))] = resource
+            images = (texture.get("path", "") for texture in model.iterfind("*/{*}texture2d"))
+            self._source.expect_textures(self._member(n) for n in images if n in self._archive)
         return self._models[path]
 
     def placed(self, reference: Any, path: str) -> Node:
@@ -96,7 +99,7 @@ class _Package:
         if triangles:
             vertices = _columns(element.findall("{*}mesh/{*}vertices/{*}vertex"), "x y z", float)
             per_corner, rest = self._properties(element, triangles, path)
-            faces = Mesh(vertices, _columns(triangles, "v1 v2 v3", int)).faces
+            faces = vertex_indices("faces", _columns(triangles, "v1 v2 v3", int), 3, len(vertices))
             meshes.append(assemble(vertices, faces, {}, per_corner, **rest))
         return Node(element.get("name", ""), np.eye(4), meshes, components)
 
@@ -158,12 +161,12 @@ def _table(group: Any, name: str) -> Array:
     if name == "uv":
         return _columns(group.findall("{*}tex2coord"), "u v", float)
     codes = [entry.get("color") or entry.get("displaycolor") for entry in group]
-    return np.array([[*bytes.fromhex(code.strip()[1:7])] for code in codes if code]) / 255
+    return unit_colors(np.array([[*bytes.fromhex(c.strip()[1:7])] for c in codes if c], np.uint8))
 
 
 def _columns(elements: Sequence[Any], names: str, kind: type) -> Array:
     """Some attributes of each element, side by side."""
-    columns = []
+    columns: list[Array] = []
     for name in names.split():
         try:
             columns.append(np.array([kind(element.get(name)) for element in elements], kind))

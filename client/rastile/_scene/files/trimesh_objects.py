@@ -8,14 +8,13 @@ import numpy as np
 import trimesh
 
 from rastile._scene.colors import to_srgb
-from rastile._scene.textures import Texels, texels
 from rastile._scene.material import Material
 from rastile._scene.mesh import Mesh
+from rastile._scene.textures import Texels, texels
 from rastile_proto.errors import ValidationError
 
 from .assembly import Array, assemble
 from .merging import merge
-
 
 _LINEAR_BYTES = to_srgb(np.arange(256) / 255)
 _MAPS = {
@@ -38,7 +37,7 @@ def from_trimesh(source: Any) -> Mesh:
 
 
 class _Materials:
-    """The materials of one conversion. One that geometries share is converted once, as is an image."""
+    """The materials of one conversion. A shared material or image is converted once."""
 
     def __init__(self) -> None:
         self._materials: dict[int, Material] = {}
@@ -47,9 +46,8 @@ class _Materials:
     def of(self, material: Any, source: Any) -> Material:
         if id(material) not in self._materials:
             if hasattr(material, "baseColorFactor"):
-                # trimesh puts COLLADA's materials, which are not linear, into the same class.
-                from_collada = source.source.file_type in ("dae", "zae")
-                self._materials[id(material)] = self._pbr(material, not from_collada)
+                linear = not _is_collada(material, source)
+                self._materials[id(material)] = self._pbr(material, linear)
             else:
                 self._materials[id(material)] = self._simple(material)
         return self._materials[id(material)]
@@ -87,6 +85,17 @@ class _Materials:
             linear=linear,
             **arguments,
         )
+
+
+def _is_collada(material: Any, source: Any) -> bool:
+    """Whether a `PBRMaterial` comes from trimesh's COLLADA reader, and so is not linear."""
+    if source.source.file_type in ("dae", "zae"):
+        return True
+    # A copy forgets its file, but keeps what that reader sets and leaves unset.
+    marks = (material.name, material.alphaMode, material.metallicFactor) == (None, None, 0)
+    known = source.metadata.keys()
+    is_loaded = "units" in known and "from_gltf_primitive" not in known
+    return marks and is_loaded and material.emissiveFactor is not None
 
 
 def _encoded(linear: Array) -> Array:

@@ -29,7 +29,8 @@ def read(data: bytes, source: MeshFile) -> Mesh:
     for row in np.flatnonzero(widths != widths[0])[:1]:
         raise rows.refuse(row, "is not as long as the first one; is it cut off?")
 
-    extra, values = table[:, 3 : widths[0]], {}
+    extra = table[:, 3 : widths[0]]
+    values: dict[str, Array] = {}
     if extra.shape[1] in (4, 7) and not (extra[:, 3] == 255).all():
         extra = extra[:, 1:]  # Scanners write an intensity before the colour.
     for start in range(0, extra.shape[1] - 2, 3):

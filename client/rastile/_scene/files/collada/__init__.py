@@ -6,6 +6,7 @@ become metres and the axes stay as they are, whatever the file calls up: so robo
 
 import io
 import posixpath
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 from urllib.parse import unquote
@@ -15,7 +16,6 @@ import numpy as np
 from lxml import etree
 
 from rastile._scene.mesh import Mesh
-from rastile._scene.textures import Texels
 
 from ..archive import Archive
 from ..source import Damaged, MeshFile
@@ -28,26 +28,28 @@ _UNSEEN = (
     *("instance_camera", "instance_light"),
 )
 _PRIMITIVES = ("triangles", "polylist", "polygons", "tristrips", "trifans", "lines")
+_NUMBERS = ("float_array", "float", "color", "matrix", "translate", "rotate", "scale")
 _UNREAD = {"linestrips": "line strips", "ph": "polygons with holes"}
 
 
 def read(data: bytes, source: MeshFile) -> Mesh:
-    image = partial(_neighbour, source)
+    locate: Callable[[str], str | bytes] = _path
     if data.startswith(b"PK"):
         archive = Archive(data)
         name = _root_of(archive)
-        data, image = archive.read(name), partial(_member, source, archive, posixpath.dirname(name))
+        data, locate = archive.read(name), partial(_member, archive, posixpath.dirname(name))
     root = parse_xml(data)
     if not root.tag.endswith("COLLADA"):
         raise Damaged("it is XML, but not COLLADA")
     faults = _prune(root)
-    document = collada.Collada(io.BytesIO(etree.tostring(root)), ignore=[collada.DaeError])
-    faults += [repr(str(error.msg)[:100]) for error in document.errors]
+    document, errors = _parse(root)
+    faults += [repr(str(error.msg)[:100]) for error in errors]
     if len(document.geometries) < len(root.findall("*/{*}geometry/{*}mesh")):
         raise Damaged(f"a mesh in it is damaged: {', '.join(list(dict.fromkeys(faults))[:3])}")
 
+    source.expect_textures(locate(image.path) for image in document.images if image.path)
     scene = document.scene or next(iter(document.scenes), None)
-    nodes = Nodes(scene.nodes if scene else [], image, faults)
+    nodes = Nodes(scene.nodes if scene else [], lambda uri: source.texture(locate(uri)), faults)
     unit = root.find("{*}asset/{*}unit")
     metres = 1.0 if unit is None else float(unit.get("meter", "1").replace(",", "."))
     mesh = Node("", np.diag([metres, metres, metres, 1]), children=nodes.roots).flattened()
@@ -57,6 +59,24 @@ def read(data: bytes, source: MeshFile) -> Mesh:
             raise Damaged(f"none of its geometry can be read: {listed}")
         source.warnings.append(f"some of it is ignored: {listed}")
     return mesh
+
+
+def _parse(root: Any) -> tuple[Any, list[Any]]:
+    """The document, and the errors that pycollada passed over."""
+
+    def parsed() -> Any:
+        return collada.Collada(io.BytesIO(etree.tostring(root)), ignore=[collada.DaeError])
+
+    document = parsed()
+    # It drops a mesh whose material is missing or damaged, which is better shown without one.
+    lost = [
+        binding
+        for binding in root.iter("{*}instance_material")
+        if binding.get("target", "")[1:] not in document.materials
+    ]
+    for binding in lost:
+        binding.getparent().remove(binding)
+    return parsed() if lost else document, document.errors
 
 
 def _prune(root: Any) -> list[str]:
@@ -70,6 +90,9 @@ def _prune(root: Any) -> list[str]:
             primitive.getparent().remove(primitive)
     for reference in root.findall(".//{*}image/{*}init_from/{*}ref"):  # Version 1.5's spelling.
         reference.getparent().text = reference.text
+    for element in root.iter(*(f"{{*}}{tag}" for tag in _NUMBERS)):
+        if element.text and "," in element.text:  # An exporter that follows its user's locale.
+            element.text = element.text.replace(",", ".")
     return unread
 
 
@@ -84,18 +107,12 @@ def _root_of(archive: Archive) -> str:
     raise Damaged("the archive holds no .dae file")
 
 
-def _neighbour(source: MeshFile, uri: str) -> Texels | None:
-    return source.texture(_path(uri))
-
-
-def _member(source: MeshFile, archive: Archive, folder: str, uri: str) -> Texels | None:
+def _member(archive: Archive, folder: str, uri: str) -> str | bytes:
+    """An image's bytes, or else the name to look for beside the archive."""
     path = posixpath.normpath(posixpath.join(folder, _path(uri)))
     namesakes = (n for n in archive.members if n.split("/")[-1] == path.split("/")[-1].lower())
     name = path if path in archive else next(namesakes, None)
-    if name is None:
-        source.warnings.append(f"the texture {uri[:100]!r} is not in the archive")
-        return None
-    return source.texture(archive.read(name))
+    return _path(uri) if name is None else archive.read(name)
 
 
 def _path(uri: str) -> str:

@@ -42,23 +42,29 @@ def read(data: bytes, source: MeshFile) -> Mesh:
     if ignored := {what: 0 for keyword, what in _IGNORED.items() if statements.texts[keyword]}:
         source.warnings.append(f"its {' and its '.join(ignored)} are ignored")
 
-    faces, per_corner, polygon = _faces(read_corners(statements, "f", 3), vertices, uv, normals)
+    faces, uv_indices, normal_indices, polygon = _faces(read_corners(statements, "f", 3), vertices)
     edges, polyline = _edges(read_corners(statements, "l", 2))
     points = read_corners(statements, "p", 0)
     check_counts(len(vertices), len(faces) + len(edges) + len(points.v))
     if not rows["p"].blocks and statements.open_line.lstrip().startswith(("v", "f")):
-        _check_whole(len(vertices), np.count_nonzero(np.bincount(np.append(faces, edges))))
+        _check_whole(len(vertices), int(np.count_nonzero(np.bincount(np.append(faces, edges)))))
 
     places = {
         "face": statements.places("f")[polygon],
         "edge": statements.places("l")[polyline],
         "point": statements.places("p").repeat(points.sizes),
     }
-    materials = _materials(statements, places, source, "uv" in per_corner)
+    materials = _materials(statements, places, source, uv_indices is not None)
     drawn = np.concatenate([*places.values()])
     parts = _parts(statements, drawn if len(drawn) else statements.places("v"))
     del statements, rows  # The text takes as much memory as the mesh will.
 
+    per_corner = {
+        # A corner with no entry has index -1, and so reads the row of zeros.
+        name: np.pad(table, [(0, 1), (0, 0)]).take(indices, axis=0)
+        for name, table, indices in (("uv", uv, uv_indices), ("normals", normals, normal_indices))
+        if indices is not None
+    }
     is_cloud = len(drawn) == len(points.v) and np.array_equal(points.v, np.arange(len(vertices)))
     return assemble(
         vertices,
@@ -96,18 +102,11 @@ def _vertices(rows: Rows) -> tuple[Array, dict[str, Array]]:
     }
 
 
-def _faces(
-    corners: Corners, vertices: Array, uv: Array, normals: Array
-) -> tuple[Indices, dict[str, Array], Indices]:
-    """Triangles, the values at their corners, and the polygon that each came from."""
+def _faces(corners: Corners, vertices: Array) -> tuple[Array, Array | None, Array | None, Indices]:
+    """Triangles as indices into `v`, `vt` and `vn`, and the polygon that each came from."""
     triangles, polygon = triangulate(vertices, corners.v, corners.sizes)
-    per_corner = {
-        # A corner with no entry has index -1, and so reads the row of zeros.
-        name: np.pad(table, [(0, 1), (0, 0)]).take(indices[triangles], axis=0)
-        for name, table, indices in (("uv", uv, corners.vt), ("normals", normals, corners.vn))
-        if indices is not None
-    }
-    return corners.v[triangles], per_corner, polygon
+    vt, vn = (None if given is None else given[triangles] for given in (corners.vt, corners.vn))
+    return corners.v[triangles], vt, vn, polygon
 
 
 def _edges(corners: Corners) -> tuple[Indices, Indices]:

@@ -7,7 +7,6 @@ import numpy as np
 from ..assembly import Array
 from ..polygons import Indices
 from ..rows import Rows, Words, integers
-from ..source import parse_rows
 from .statements import Statements
 
 
@@ -21,22 +20,28 @@ class Corners(NamedTuple):
         sizes: How many corners each statement has.
     """
 
-    v: Indices
-    vt: Indices | None
-    vn: Indices | None
+    v: Array
+    vt: Array | None
+    vn: Array | None
     sizes: Indices
 
 
 def read_corners(statements: Statements, keyword: str, least: int) -> Corners:
     rows = statements.rows[keyword]
-    fields, counts = [np.zeros((0, 3), np.int64)], [np.zeros(0, np.int64)]
+    fields: list[Array] = [np.zeros((0, 3), np.int32)]
+    counts = [np.zeros(0, np.int64)]
     for words, widths, first in rows.each(least, "corners"):
-        fields.append(_written(rows, words, widths, first))
+        written = _written(rows, words, widths, first)
+        fields.append(
+            written.astype(np.int32)
+            if -(2**31) < written.min() <= written.max() < 2**31
+            else written
+        )
         counts.append(widths)
     sizes = np.concatenate(counts)
 
-    def indices(axis: int, table: str) -> Indices:
-        given = np.concatenate([block[:, axis] for block in fields])
+    def indices(axis: int, table: str) -> Array:
+        given = np.concatenate([block[:, axis] for block in fields], dtype=np.int64)
         count, found = len(statements.places(table)), given - 1
         if given.min(initial=0) < 0:
             before = statements.count_before(table, keyword).repeat(sizes)
@@ -48,9 +53,9 @@ def read_corners(statements: Statements, keyword: str, least: int) -> Corners:
                 f"uses {statements.rows[table].what} {given[place]}, "
                 f"but the file has {count}, numbered from 1",
             )
-        return found
+        return found.astype(np.int32)
 
-    def optional(axis: int, table: str) -> Indices | None:
+    def optional(axis: int, table: str) -> Array | None:
         # Some exporters write indices for a table that they leave out.
         if statements.rows[table].blocks and any(block[:, axis].any() for block in fields):
             return indices(axis, table)
@@ -66,15 +71,21 @@ def _written(rows: Rows, words: Words, widths: Indices, first: int) -> Indices:
     try:
         values = integers(block)
     except ValueError:
-        try:
-            values = np.array(block.decode().split(), np.int64)
-        except (ValueError, OverflowError):  # `parse_rows` raises too, and names the row.
-            values = parse_rows([row.replace("/", " ") for row in rows.lines], np.int64, rows.what)
+        values = np.concatenate(
+            [_slowly(rows, first + k, row) for k, row in enumerate(block.decode().split("\n"))]
+        )
     if len(values) == present.size:
         return values.reshape(-1, 3)
     written = np.zeros(present.shape, np.int64)
     written[present] = values
     return written
+
+
+def _slowly(rows: Rows, number: int, row: str) -> Indices:
+    try:
+        return np.array(row.split(), np.int64)
+    except (ValueError, OverflowError):
+        raise rows.refuse(number, "holds something that is no valid number") from None
 
 
 def _present(rows: Rows, words: Words, widths: Indices, first: int) -> Array:

@@ -35,17 +35,23 @@ def read_materials(
     """Those of the `used` materials that the files of some `mtllib` statements define."""
     materials: dict[str, Material] = {}
     ignored: dict[str, None] = {}
-    complete = bool(libraries)
+    opened, faults = [], []
     for text in dict.fromkeys(libraries):
-        try:
-            # A statement holds one name with spaces as often as it holds several names.
-            for name in re.split(r"(?<=\.mtl)\s+", text, flags=re.IGNORECASE):
-                library = _Library(source.find(name), source, has_uv)
-                materials |= {n: library.material(n) for n in used if n in library.definitions}
-                ignored |= library.ignored
-        except (Damaged, OSError) as error:
-            source.warnings.append(f"a material library cannot be read: {error}")
-            complete = False
+        # A statement holds one name with spaces as often as it holds several names.
+        for name in re.split(r"(?<=\.mtl)\s+", text, flags=re.IGNORECASE):
+            try:
+                opened.append(_Library(source.find(name), used, source, has_uv))
+            except Damaged as error:
+                faults.append(str(error))
+            except OSError as error:
+                faults.append(f"{name!r}: {error.strerror}")
+    for library in opened:
+        library.expect_textures()
+    for library in opened:
+        materials |= library.materials()
+        ignored |= library.ignored
+    source.warnings += [f"a material library cannot be read: {fault}" for fault in faults]
+    complete = opened and not faults
     for name in used if complete else ():
         if name not in materials and name not in _NO_MATERIAL:
             source.warnings.append(f"the material {name!r} is not defined")
@@ -59,42 +65,55 @@ class _Library:
     """One MTL file.
 
     Attributes:
-        definitions: Each material's statements, by their keywords in lower case.
         ignored: The statements so far that would have changed the picture.
     """
 
-    def __init__(self, path: Path, source: MeshFile, has_uv: bool) -> None:
-        self.definitions: dict[str, Fields] = {}
+    def __init__(self, path: Path, used: list[str], source: MeshFile, has_uv: bool) -> None:
         self.ignored: dict[str, None] = {}
         self._folder, self._source, self._has_uv = path.parent, source, has_uv
         self._normals: dict[tuple[str, ...], Texels | None] = {}
 
+        defined: dict[str, Fields] = {}
         fields: Fields = {}
         text = re.sub(r"(?m)^[ \t]*#.*|[ \t]#[ \t].*", "", decode(path.read_bytes()))
         for keyword, *words in (w for w in map(str.split, text.splitlines()) if len(w) > 1):
             if keyword.lower() == "newmtl":
-                fields = self.definitions[" ".join(words)] = {}
+                fields = defined[" ".join(words)] = {}
             else:
                 fields[keyword.lower()] = words
         self._opaque_by = {
             keyword
             for keyword, opaque in (("d", 1), ("tr", 0))
-            if any(_number(f, keyword) == opaque for f in self.definitions.values())
+            if any(_number(f, keyword) == opaque for f in defined.values())
+        }
+        self._used = {
+            name: (defined[name], self._maps(defined[name]), self._opacity(defined[name]))
+            for name in used
+            if name in defined
         }
 
-    def material(self, name: str) -> Material:
-        fields = self.definitions[name]
-        maps = {
+    def expect_textures(self) -> None:
+        names = {each.name: None for _, maps, _ in self._used.values() for each in maps.values()}
+        self._source.expect_textures(names, self._folder)
+
+    def materials(self) -> dict[str, Material]:
+        return {name: self._material(name, *rest) for name, rest in self._used.items()}
+
+    def _maps(self, fields: Fields) -> dict[str, Map]:
+        return {
             keyword: Map(fields[keyword], self._folder, self._source)
             for keyword in _MAPS
             if keyword in fields and (self._has_uv or keyword == "map_kd")
         }
+
+    def _material(
+        self, name: str, fields: Fields, maps: dict[str, Map], opacity: float
+    ) -> Material:
         texture = maps["map_kd"].colors() if "map_kd" in maps else None
         diffuse = _color(fields, "kd")
         color = np.ones(3) if diffuse is None else unit_colors(diffuse[None])[0]
         if texture is not None and not color.any():  # Maya's way to say "the texture alone".
             color = np.ones(3)
-        opacity = self._opacity(fields)
         self._note_ignored(fields, maps, opacity)
         return Material(
             [*color, opacity],
@@ -118,7 +137,7 @@ class _Library:
             if clearness is None or (clearness >= 1 and "tr" not in self._opaque_by):
                 return 1.0
             return 1 - _share(clearness)
-        opacity = _share(parse_rows(fields["d"][-1:], np.float64, "opacity")[0])
+        opacity = _share(np.nan_to_num(parse_rows(fields["d"][-1:], float, "opacity")[0], nan=1))
         if opacity == 0 and ("map_d" in fields or clearness == 0):
             return 1.0
         if opacity == 0 and "d" not in self._opaque_by:

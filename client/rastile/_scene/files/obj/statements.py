@@ -62,18 +62,21 @@ class Statements:
             tidy = "\n".join(" ".join(line.split(None, 1)) for line in text.split("\n"))
             data, starts, ends = _lines(tidy)
 
-        heads = [_LOWER_CASE[data.take(starts + k, mode="clip")] for k in range(3)]
+        heads = _LOWER_CASE[data.take(starts + np.arange(3)[:, None], mode="clip")]
         kinds = np.full(len(starts), _OTHER, np.uint8)
+        arguments = data.copy()
         for kind, keyword in enumerate(_NUMERIC):
-            letters = [head == ord(letter) for head, letter in zip(heads, keyword, strict=False)]
-            kinds[np.all([*letters, heads[len(keyword)] <= ord(" ")], axis=0)] = kind
+            own = heads[len(keyword)] <= ord(" ")
+            for head, letter in zip(heads, keyword, strict=False):
+                own &= head == ord(letter)
+            kinds[own] = kind
+            arguments[starts[own] + np.arange(len(keyword))[:, None]] = ord(" ")
 
-        owners = kinds.repeat(ends + 1 - starts)
-        for kind, (keyword, rows) in enumerate(self.rows.items()):
-            if len(own := starts[kinds == kind]):
-                for k in range(len(keyword)):
-                    owners[own + k] = _OTHER
-                rows.add(data[owners == kind].tobytes())
+        present = np.flatnonzero(np.bincount(kinds))
+        owners = kinds.repeat(ends + 1 - starts) if len(present) > 1 else None
+        for kind, rows in enumerate(self.rows.values()):
+            if kind in present:
+                rows.add((arguments if owners is None else arguments[owners == kind]).tobytes())
 
         others = np.flatnonzero((kinds == _OTHER) & (starts < ends))
         block = data.tobytes()

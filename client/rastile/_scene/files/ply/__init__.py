@@ -7,6 +7,7 @@ import numpy as np
 
 from rastile._scene.material import Material
 from rastile._scene.mesh import Mesh
+from rastile._scene.tables import vertex_indices
 
 from ..assembly import Array, assemble, unit_colors
 from ..polygons import strip_faces, triangulate
@@ -41,7 +42,8 @@ def read(data: bytes, source: MeshFile) -> Mesh:
         per_corner["uv"] = uv[triangles]
     if (colors := face.take_colors()) is not None and "colors" not in per_vertex:
         per_corner["colors"] = colors[polygon, None].repeat(3, axis=1)
-    if (colors := _at_corners(face, "color", outlines, 3)) is not None:
+    colors = _at_corners(face, "color", outlines, 3)
+    if colors is not None and "colors" not in per_vertex | per_corner:
         per_corner["colors"] = unit_colors(colors)[triangles]
     materials = _materials(header, face, polygon, source)
 
@@ -49,7 +51,8 @@ def read(data: bytes, source: MeshFile) -> Mesh:
     colors = edge.take_colors()
     if edges is not None and colors is not None and "colors" not in per_vertex:
         # Only vertices have colours, so each edge gets two of its own.
-        origin = np.append(np.arange(len(vertices)), Mesh(vertices, edges=edges).edges)
+        ends = vertex_indices("edges", edges, 2, len(vertices))
+        origin = np.concatenate([np.arange(len(vertices)), ends.ravel()])
         per_vertex = {name: values[origin] for name, values in per_vertex.items()}
         attributes = {name: values[origin] for name, values in attributes.items()}
         per_vertex["colors"] = np.vstack([np.ones((len(vertices), 3)), colors[:, :3].repeat(2, 0)])
@@ -67,7 +70,7 @@ def read(data: bytes, source: MeshFile) -> Mesh:
 
 
 def _at_corners(face: Element, name: str, outlines: Lists, width: int) -> Array | None:
-    """Remove and return a list with `width` values a corner, or none for some faces, which get 0."""
+    """Remove and return a list of `width` values a corner. A face whose list is empty gets 0."""
     given = face.lists.get(name)
     if given is None or not given.sizes.any():
         return None
@@ -95,6 +98,7 @@ def _materials(header: str, face: Element, polygon: Array, source: MeshFile) -> 
     given = face.columns.pop("texnumber", None)
     if not names:
         return {}
+    source.expect_textures(names)
     materials = [Material(texture=source.texture(name), name=name) for name in names]
     numbers = np.zeros(len(polygon), np.int64) if given is None else given[polygon].astype(np.int64)
     if numbers.max(initial=0) >= len(names):

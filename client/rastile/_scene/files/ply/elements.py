@@ -86,7 +86,7 @@ def read_elements(data: bytes) -> tuple[str, dict[str, Element]]:
     encoding, elements = _parse_header(header)
     _check_sizes(elements, encoding, len(body))
     if encoding == "ascii":
-        _read_text(elements, rows_of(decode(body)))
+        _read_text(elements, [r for r in rows_of(decode(body)) if not r.startswith("comment")])
     else:
         _read_binary(elements, encoding, body)
     return header, {element.name: element for element in elements}
