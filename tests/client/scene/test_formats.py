@@ -239,7 +239,9 @@ def test_ply_face_properties_are_attributes(load, encoding, polygons):
     if encoding != "ascii":
         body = np.array(POINTS, ">f4").tobytes()
         body += b"".join(struct.pack(f">B{row[0]}iIfB2h", *row) for row in rows)
-    found = load("a.ply", ply_header(encoding, len(rows), face=face).encode() + body).face_attributes
+    found = load(
+        "a.ply", ply_header(encoding, len(rows), face=face).encode() + body
+    ).face_attributes
     owners = [i for i, p in enumerate(polygons) for _ in p[2:]]
     assert found.keys() == {"label", "area", "pair"} and found["label"].dtype == np.uint32
     assert found["label"].tolist() == [4_000_000_000 + i for i in owners]
@@ -251,7 +253,9 @@ def test_ply_with_several_textures_and_a_face_with_none(load, tmp_path):
     for width in (1, 2):
         Image.new("RGB", (width, 1)).save(tmp_path / f"{width}.png")
     face = "property list uchar float texcoord\nproperty int texnumber\n"
-    header = ply_header("ascii", 3, face=face, rest=lines([["1.png"], ["2.png"]], "comment TextureFile "))
+    header = ply_header(
+        "ascii", 3, face=face, rest=lines([["1.png"], ["2.png"]], "comment TextureFile ")
+    )
     rows = [(3, 0, 1, 2, 6, *[0.5] * 6, 1), (3, 0, 1, 3, 0, -1), (3, 0, 1, 4, 6, *[1] * 6, 0)]
     mesh = load("a.ply", header + lines(POINTS) + lines(rows))
     first, bare, last = (mesh.materials[index].texture for index in mesh.face_materials)

@@ -42,7 +42,8 @@ VERTEX = '<input semantic="VERTEX" source="#v" offset="0"/>'
 RED = "<diffuse><color>0.5 0 0 1</color></diffuse>"
 TEXTURED = '<diffuse><texture texture="sampler" texcoord="UV"/></diffuse>'
 SQUARE = """<instance_geometry url="#square"><bind_material><technique_common>
-<instance_material symbol="s" target="#m"/></technique_common></bind_material></instance_geometry>"""
+<instance_material symbol="s" target="#m"/></technique_common></bind_material>
+</instance_geometry>"""
 
 
 def dae(nodes=f'<node id="a">{SQUARE}</node>', shading=RED, asset="", more="", libraries=""):

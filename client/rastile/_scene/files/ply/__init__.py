@@ -43,7 +43,7 @@ def read(data: bytes, source: MeshFile) -> Mesh:
     if (colors := face.take_colors()) is not None and "colors" not in per_vertex:
         per_corner["colors"] = colors[polygon, None].repeat(3, axis=1)
     colors = _at_corners(face, "color", outlines, 3)
-    if colors is not None and "colors" not in per_vertex | per_corner:
+    if colors is not None and "colors" not in (per_vertex | per_corner):
         per_corner["colors"] = unit_colors(colors)[triangles]
     materials = _materials(header, face, polygon, source)
 
