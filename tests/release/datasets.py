@@ -1,5 +1,7 @@
 """A small dataset from `rastile render`, and hashes of what its files hold."""
 
+import json
+
 import numpy as np
 from PIL import Image
 
@@ -8,6 +10,7 @@ from support.daemons import command
 
 CORNER = "v 0 0 0\nv 1 0 0\nv 0 1 0\nv 0 0 1\nf 1 3 2\nf 1 2 4\nf 1 4 3\nf 2 3 4\n"
 VIEWS = "--views", "4", "--size", "24x16"
+LATER_SETTINGS = "lights", "revision", "neighbours", "warnings"  # than those of the first release
 
 
 def render(mesh, folder, *flags):
@@ -26,6 +29,9 @@ def contents(folder):
 
 def _contents(path):
     """PNGs are decoded, since their compression, like a caption's font, is Pillow's to change."""
+    if path.name == "settings.json":
+        first = {k: v for k, v in json.loads(path.read_text()).items() if k not in LATER_SETTINGS}
+        return digest(np.frombuffer(f"{json.dumps(first)}\n".encode(), np.uint8))
     if path.suffix != ".png":
         return digest(np.frombuffer(path.read_bytes(), np.uint8))
     with Image.open(path) as image:

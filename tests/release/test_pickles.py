@@ -13,6 +13,7 @@ import typing
 import pytest
 
 import rastile
+from rastile._scene.mesh import same_contents
 from release import pickles
 from release.stored import assert_kept, load
 
@@ -52,6 +53,17 @@ def test_released_pickles_of_every_protocol_load(release):
         assert not loaded["mesh"].vertices.flags.writeable
 
 
+def test_released_materials_and_meshes_get_the_defaults_of_later_fields(release):
+    known = load(release / "pickles.json")
+    for each in stored_pickles(release):
+        for name in "material", "mesh":
+            loaded = pickle.loads(each[name])
+            names = [field.name for field in dataclasses.fields(loaded)]
+            stored = [n for n in names if f"{name}.{n}" in known]
+            assert stored
+            assert same_contents(loaded, type(loaded)(**{n: getattr(loaded, n) for n in stored}))
+
+
 def test_a_released_pickle_loads_before_rastile_is_imported(release):
     """Each takes a process of its own, so the protocols take turns."""
     protocols, loaded = stored_pickles(release), {}
@@ -79,5 +91,5 @@ def test_classes_that_name_the_package_keep_their_type_hints(things):
     assert rastile.Camera in kinds
     for kind in kinds:
         fields = {field.name for field in dataclasses.fields(kind)}
-        assert typing.get_type_hints(kind).keys() == fields
+        assert typing.get_type_hints(kind).keys() - {"_"} == fields  # `_` is `KW_ONLY`
         assert inspect.signature(kind, eval_str=True).parameters.keys() == fields

@@ -4,28 +4,28 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from distributed import Client, KilledWorker, as_completed
 
 from rastile_proto.errors import Error
 
-from .job import Job, Task
+from .job import Job, Outcome, Task
 from .plugins import Lease, Skipped, render
 
 _MOST_TASKS_SUBMITTED = 4096
 _CONNECT_SECONDS = 10
 
 
-def run(scheduler: Any, job: Job, tasks: Iterator[Task]) -> Iterator[tuple[Task, str | None]]:
-    """Yields each task as it ends, with why it failed."""
+@contextlib.contextmanager
+def running(
+    scheduler: Any, job: Job
+) -> Iterator[Callable[[Iterator[Task]], Iterator[tuple[Task, Outcome]]]]:
+    """Give a function that runs tasks of this job, and yields each as it ends."""
     with _client(scheduler) as client, contextlib.closing(_Submitted(client, job)) as submitted:
         submitted.take_lease()
-        submitted.add(itertools.islice(tasks, _MOST_TASKS_SUBMITTED))
-        for ended in submitted:
-            yield ended
-            submitted.add(itertools.islice(tasks, 1))
+        yield submitted.run
 
 
 class _Submitted:
@@ -50,20 +50,26 @@ class _Submitted:
                 "it needs this version of rastile[dask] on its scheduler and on each worker"
             ) from error
 
-    def add(self, tasks: Iterable[Task]) -> None:
+    def run(self, tasks: Iterator[Task]) -> Iterator[tuple[Task, Outcome]]:
+        self._add(itertools.islice(tasks, _MOST_TASKS_SUBMITTED))
+        for ended in self._results():
+            yield ended
+            self._add(itertools.islice(tasks, 1))
+
+    def _add(self, tasks: Iterable[Task]) -> None:
         for task in tasks:
             future = self._client.submit(render, self._lease.name, task, pure=False)
             self._running[future] = task, self._term
             self._ended.add(future)
 
-    def __iter__(self) -> Iterator[tuple[Task, str | None]]:
+    def _results(self) -> Iterator[tuple[Task, Outcome]]:
         for future in self._ended:
             task, term = self._running.pop(future)
             result = _result(future)
             if isinstance(result, Skipped):  # the lease ran out, as when this process is suspended
                 if term == self._term:
                     self.take_lease()
-                self.add([task])
+                self._add([task])
             else:
                 yield task, result
 
@@ -80,13 +86,13 @@ class _Submitted:
                 self._client.unregister_worker_plugin(self._lease.name)
 
 
-def _result(future: Any) -> str | Skipped | None:
+def _result(future: Any) -> Outcome | Skipped:
     if future.cancelled():
         raise Error("the Dask scheduler was lost, or cancelled the work")
     try:
-        result: str | Skipped | None = future.result()
+        result: Outcome | Skipped = future.result()
     except KilledWorker:
-        return "every Dask worker that took it died"
+        return Outcome("every Dask worker that took it died")
     return result
 
 

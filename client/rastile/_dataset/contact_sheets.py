@@ -15,7 +15,7 @@ from rastile._scene.camera import Camera
 from rastile._scene.mesh import Mesh
 
 from . import files
-from .job import Job
+from .job import FittedViews, GivenViews, Job, rendered
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -28,16 +28,21 @@ _MOST_MESHES = 256
 _PAPER = (38, 40, 48)
 
 
-def of_mesh(device: Device, job: Job, mesh: Mesh) -> bytes:
+def of_mesh(device: Device, job: Job, views: FittedViews | GivenViews, mesh: Mesh) -> bytes:
     """A mesh's sheet as PNG: a column for each of a few views, and a row for each output.
 
     Colour is always the first row.
     """
-    columns = min(job.views.count, _MOST_VIEWS)
-    chosen = [column * job.views.count // columns for column in range(columns)]
-    outputs = list(dict.fromkeys(["color", *job.rendered_outputs]))
-    cameras = map(_shrunk, job.views.cameras(mesh, chosen))
-    frames = list(device.render_views(mesh, cameras, outputs, **job.options))
+    from PIL import Image
+
+    columns = min(views.count, _MOST_VIEWS)
+    chosen = [column * views.count // columns for column in range(columns)]
+    outputs = rendered(["color", *job.outputs])
+    cameras, options = list(map(_shrunk, views.cameras(mesh, chosen))), job.options
+    if isinstance(background := job.style.background, np.ndarray):
+        size = cameras[0].width, cameras[0].height
+        options["background"] = Image.fromarray(background).resize(size, Image.Resampling.NEAREST)
+    frames = list(device.render_views(mesh, cameras, outputs, **options))
     cells = [
         (f"{output} {view}", frame.picture(output))
         for output in outputs

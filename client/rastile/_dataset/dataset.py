@@ -5,9 +5,10 @@ from __future__ import annotations
 import contextlib
 import importlib.util
 import os
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -17,21 +18,21 @@ from rastile._resources.resource import whole_number
 from rastile._scene import poses
 from rastile._scene.camera import Camera
 from rastile._scene.checks import finite, positive
+from rastile._scene.file_cameras import load_cameras
 from rastile_proto.errors import Error, ValidationError
 from rastile_proto.limits import MAX_SIDE
 
 from . import contact_sheets, files
-from .job import FittedViews, GivenViews, Job, Task
-from .runner import Runner
+from .batch import Batch, Run
+from .job import FittedViews, GivenViews, Job, Outcome, OwnViews, Task
+from .runner import Advance, Runner
 from .sources import Paths, find_meshes
-
-Ended = Generator[tuple[Task, str | None], None, None]
 
 
 def render_dataset(
     paths: Paths,
     folder: str | os.PathLike[str],
-    views: int | Iterable[Camera] = 1,
+    views: int | Iterable[Camera] | Literal["file"] = 1,
     outputs: Iterable[str] = ("color", "depth", "face_id"),
     *,
     size: tuple[int, int] = (640, 480),
@@ -45,13 +46,16 @@ def render_dataset(
 ) -> dict[Path, str]:
     """Write views of many mesh files into a folder. Called again, it writes only what is missing.
 
+    What the files hold that is ignored is given as warnings, at the end.
+
     Args:
         paths: Mesh files, and folders to search for them.
         folder: Each mesh gets a folder in it.
-        views: How many cameras to spread round each mesh, or the cameras for all meshes.
+        views: How many cameras to spread round each mesh, or the cameras for all meshes, or
+            `"file"` for those that each glTF file holds.
         outputs: Those of `Device.render`, and `"depth_png"`.
-        size: Width and height, for a number of views.
-        up: The meshes' up axis, likewise.
+        size: Width and height, for a number of views and for `"file"`.
+        up: The meshes' up axis, for a number of views.
         elevation: In degrees. It puts that number of views on an orbit, and not over a sphere.
         depth_scale: How many steps of `"depth_png"` make a scene unit.
         address: A daemon to draw with, as in `connect`.
@@ -72,73 +76,88 @@ def render_dataset(
         raise ValidationError("give address or scheduler, not both: Dask's workers run their own")
     if scheduler is not None and not importlib.util.find_spec("distributed"):
         raise Error("a scheduler needs Dask: install the extra rastile[dask]")
-    job = Job(
-        Path(os.path.abspath(folder)),
-        _views(views, size, up, elevation),
-        _file_outputs(outputs),
-        positive("depth_scale", depth_scale),
-        Style.of(options),
-    )
+    outputs, style = _file_outputs(outputs), Style.of(options)
+    depth_scale = positive("depth_scale", depth_scale)
+    own = isinstance(views, str) and views == "file"
+    shared = None if own else _views(views, size, up, elevation)
     sources = find_meshes(paths)
+    failures: dict[Path, str] = {}
+    cameras = shared or _own_views(sources, _size(size), failures)
+    job = Job(Path(os.path.abspath(folder)), cameras, outputs, depth_scale, style)
     files.make_folder(job.folder)
     files.check_writable(job.folder / contact_sheets.NAME)
 
-    failures: dict[Path, str] = {}
-    tasks = (task for task in job.tasks(sources) if task.source not in failures)
-    total = len(sources) * job.views.count
-    with tqdm(total=total, unit="view", disable=None if progress else True) as bar:
-        if scheduler is None:
-            ended = _run_here(job, tasks, address, bar.update)
-        else:
-            ended = _run_on_dask(job, tasks, scheduler, bar.update)
-        with contextlib.closing(ended):
-            for task, failure in ended:
-                if failure:
-                    failures.setdefault(task.source, failure)
-                    bar.set_postfix(failed=len(failures))
-        bar.update(total - bar.n)  # the views of meshes that failed
+    with (
+        tqdm(total=0, unit="view", disable=None if progress else True) as bar,
+        _running(job, address, scheduler, bar.update) as run,
+    ):
+        batch = Batch(job, run, bar, failures)
+        batch.complete(sources)
 
     for name in sources.values():
         files.remove_unfinished(job.folder / name)
     if done := [name for source, name in sources.items() if source not in failures]:
         files.write({job.folder / contact_sheets.NAME: contact_sheets.of_dataset(job.folder, done)})
+    for message in batch.warnings(sources):
+        warnings.warn(message, stacklevel=2)
     return {source: failures[source] for source in sources if source in failures}
 
 
-def _run_here(
-    job: Job, tasks: Iterator[Task], address: str | None, advance: Callable[[int], object]
-) -> Ended:
-    with contextlib.closing(Runner(job, address, workers=None, threads=1)) as runner:
-        for task in tasks:
-            yield task, runner.run(task, advance)
-
-
-def _run_on_dask(
-    job: Job, tasks: Iterator[Task], scheduler: Any, advance: Callable[[int], object]
-) -> Ended:
+@contextlib.contextmanager
+def _running(job: Job, address: str | None, scheduler: Any, advance: Advance) -> Iterator[Run]:
+    if scheduler is None:
+        with contextlib.closing(Runner(job, address, workers=None, threads=1)) as runner:
+            yield lambda tasks: ((task, runner.run(task, advance)) for task in tasks)
+        return
     from . import cluster
 
-    for task, failure in cluster.run(scheduler, job, tasks):
-        advance(len(task.views))
-        yield task, failure
+    def run_on_dask(tasks: Iterator[Task]) -> Iterator[tuple[Task, Outcome]]:
+        for task, outcome in run(tasks):
+            advance(0 if outcome.put_off else len(task.views))
+            yield task, outcome
+
+    with cluster.running(scheduler, job) as run:
+        yield run_on_dask
 
 
 def _views(
-    views: int | Iterable[Camera], size: Sequence[int], up: ArrayLike, elevation: float | None
+    views: int | Iterable[Any], size: Sequence[int], up: ArrayLike, elevation: float | None
 ) -> FittedViews | GivenViews:
     if isinstance(views, Iterable):
         cameras = list(views)
         if not cameras or not all(isinstance(camera, Camera) for camera in cameras):
-            raise ValidationError("views must be a number, or a list of one or more cameras")
+            raise ValidationError(
+                "views must be a number, a list of one or more cameras, or 'file'"
+            )
         return GivenViews(cameras)
-    width, height = (whole_number("size", int(n), 1, MAX_SIDE) for n in finite("size", size, (2,)))
     poses.direction(0, elevation or 0, up)  # refuses a bad one now, and not for each mesh
     return FittedViews(
         whole_number("views", views, 1),
-        (width, height),
+        _size(size),
         tuple(finite("up", up, (3,)).tolist()),
         None if elevation is None else float(elevation),
     )
+
+
+def _own_views(
+    sources: Iterable[Path], size: tuple[int, int], failures: dict[Path, str]
+) -> OwnViews:
+    """Each file's cameras. One that has none is added to `failures`."""
+    found = {}
+    for source in sources:
+        try:
+            if cameras := load_cameras(source, *size):
+                found[source] = GivenViews(cameras)
+            else:
+                failures[source] = "it holds no camera"
+        except Error as error:
+            failures[source] = str(error).removeprefix(f"{source}: ")
+    return OwnViews(found)
+
+
+def _size(size: Sequence[int]) -> tuple[int, int]:
+    width, height = (whole_number("size", int(n), 1, MAX_SIDE) for n in finite("size", size, (2,)))
+    return width, height
 
 
 def _file_outputs(outputs: Iterable[str]) -> tuple[str, ...]:

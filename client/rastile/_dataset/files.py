@@ -40,19 +40,36 @@ def npy(array: NDArray[Any]) -> bytes:
     return file.getvalue()
 
 
-def depth_png(depth: NDArray[np.float32], scale: float) -> bytes:
-    """A 16-bit PNG of `depth * scale`.
+def encoded(path: Path, array: NDArray[Any]) -> bytes:
+    return png(array) if path.suffix == ".png" else npy(array)
+
+
+def holds(path: Path, array: NDArray[Any]) -> bool:
+    """Whether a file holds this array. A PNG is decoded, since Pillow's versions pack otherwise."""
+    from PIL.PngImagePlugin import PngImageFile  # which, unlike `Image.open`, takes any size
+
+    try:
+        if path.suffix != ".png":
+            return path.read_bytes() == npy(array)
+        with PngImageFile(path) as image:
+            return image.size == array.shape[1::-1] and np.array_equal(np.asarray(image), array)
+    except (OSError, SyntaxError, ValueError):
+        return False
+
+
+def depth_steps(depth: NDArray[np.float32], scale: float) -> NDArray[np.uint16]:
+    """The pixels of a 16-bit PNG of `depth * scale`.
 
     A depth that would be cut off, or taken for background, is refused.
     """
-    steps = np.rint(depth.astype(np.float64) * scale)
+    steps: NDArray[Any] = np.rint(depth.astype(np.float64) * scale)
     lost = (depth != 0) & ~((steps >= 1) & (steps <= 65535))
     if lost.any():
         raise Error(
             f"a depth of {depth[lost][0]:g} does not fit a 16-bit PNG, which at the depth scale "
             f"{scale:g} holds {1 / scale:g} to {65535 / scale:g}; choose another scale, or NPY"
         )
-    return png(steps.astype(np.uint16))
+    return steps.astype(np.uint16)
 
 
 def check_writable(path: Path) -> None:

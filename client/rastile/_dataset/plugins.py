@@ -11,7 +11,7 @@ from typing import Any
 
 from distributed import SchedulerPlugin, WorkerPlugin, get_worker
 
-from .job import Job, Task
+from .job import Job, Outcome, Task
 from .runner import Runner, RunnerClosed
 
 _CHECK_SECONDS = 1.0
@@ -39,8 +39,8 @@ class _RunnerPlugin(WorkerPlugin):
         await asyncio.to_thread(self.runner.close)
 
 
-def render(plugin: str, task: Task) -> str | Skipped | None:
-    """Run one task on a Dask worker. Returns why its mesh failed, if it did."""
+def render(plugin: str, task: Task) -> Outcome | Skipped:
+    """Run one task on a Dask worker."""
     found = get_worker().plugins.get(plugin)
     if isinstance(found, _RunnerPlugin):
         with contextlib.suppress(RunnerClosed):

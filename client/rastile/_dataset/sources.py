@@ -1,7 +1,9 @@
-"""Finding a dataset's mesh files, and naming their folders in it."""
+"""Finding a dataset's mesh files, naming their folders in it, and telling when they change."""
 
 from __future__ import annotations
 
+import functools
+import hashlib
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -11,6 +13,7 @@ from rastile._scene.files import SUFFIXES
 from rastile_proto.errors import Error, ValidationError
 
 Paths: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+_MOST_DIGESTS = 4096
 
 
 def find_meshes(given: Paths) -> dict[Path, Path]:
@@ -43,3 +46,33 @@ def _within(folder: Path) -> Iterator[Path]:
         for name in sorted(names):
             if name.lower().endswith(SUFFIXES) and not name.startswith("."):
                 yield Path(parent, name)
+
+
+class Digests:
+    """The SHA-256 of files. Each task asks, so a file is read again only if it has been touched."""
+
+    def __init__(self) -> None:
+        self._read = functools.lru_cache(_MOST_DIGESTS)(lambda path, stamp: _sha256(path))
+
+    def of(self, path: Path) -> str:
+        try:
+            if not path.is_file():
+                raise Error(
+                    "it is not a regular file" if path.exists() else "there is no such file"
+                )
+            status = path.stat()
+            return self._read(path, (status.st_ino, status.st_size, status.st_ctime_ns))
+        except OSError as error:
+            raise Error(error.strerror) from None
+
+    def if_any(self, path: Path | None) -> str | None:
+        """The same, or `None` for what cannot be read."""
+        try:
+            return self.of(path) if path else None
+        except Error:
+            return None
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,3 +1,6 @@
+import json
+from unittest import mock
+
 import pytest
 
 from client.rendering.shapes import cube, obj_text
@@ -20,3 +23,27 @@ def contents():
     return lambda root: {
         p.relative_to(root): p.read_bytes() for p in root.rglob("*") if p.is_file()
     }
+
+
+@pytest.fixture
+def make_old():
+    """Make a mesh's folder like the first release's, with only the views for which `keep` holds."""
+
+    def change(folder, keep=lambda view: True):
+        settings = json.loads((folder / "settings.json").read_text())
+        for later in "lights", "revision", "neighbours", "warnings":
+            del settings[later]
+        (folder / "settings.json").write_text(json.dumps(settings))
+        for path in list(folder.glob("*/*")):
+            if not keep(int(path.stem)):
+                path.unlink()
+
+    return change
+
+
+@pytest.fixture
+def lent_device(device, monkeypatch):
+    """Let the command and datasets draw on the tests' device, and so start no server."""
+    lent = mock.Mock(wraps=device, close=mock.Mock())
+    for module in "_dataset.runner", "_cli.render":
+        monkeypatch.setattr(f"rastile.{module}.connect", lambda *_, **__: lent)

@@ -1,5 +1,6 @@
 """`rastile render`, for one picture and for datasets."""
 
+import base64
 import json
 
 import numpy as np
@@ -55,6 +56,12 @@ def test_one_picture_with_its_labels(render, device):
         ("-o out.jpg", 2, ".png"),
         ("-o out.png --depth x.npy --face-id ./x.npy", 2, "of its own"),
         ("models -o out.png --views 3", 2, "folder"),
+        ("-o out.png --background nothing.png", 2, "nothing.png"),
+        ("-o out.png --background models/notes.txt", 2, "cannot be read"),
+        ("-o out.png --lights sun", 2, "studio"),
+        ("-o out.png --camera 0", 2, "glTF"),
+        ("models -o out --camera 0", 2, "--cameras file"),
+        ("models -o out --camera models/notes.txt --li 2", 1, "notes.txt: not valid JSON"),
         ("models -o out --views 0", 2, "whole number"),
         ("models -o out --cameras models/notes.txt", 1, "notes.txt: not valid JSON"),
         ("models -o out --outputs ../depth", 1, "no name for a folder"),
@@ -85,10 +92,11 @@ def test_a_dataset_agrees_with_its_cameras(render, device, tmp_path):
     assert Image.open("out/contact-sheet.png").width == 2 * 160
 
 
-def test_cameras_come_from_a_file(render, tmp_path):
+@pytest.mark.parametrize("name", ["cameras.json", "file"])
+def test_cameras_come_from_a_file(render, tmp_path, lent_device, name):
     camera = pinhole(camera_to_world=[[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, -5]])
-    (tmp_path / "cameras.json").write_text(json.dumps([camera.to_dict()]), "utf-16")
-    assert render("models/a/model.obj", "-o", "out", "--cameras", "cameras.json") == (0, "")
+    (tmp_path / name).write_text(json.dumps([camera.to_dict()]), "utf-16")
+    assert render("models/a/model.obj", "-o", "out", "--cameras", name) == (0, "")
     assert np.load("out/model.obj/depth/000000.npy")[24, 32] == 4
 
 
@@ -118,3 +126,46 @@ def test_a_second_run_writes_only_what_is_missing(render, tmp_path, contents):
     with (tmp_path / "models/a/model.obj").open("a") as file:
         file.write("f 1 2 8\n")
     assert "differs in mesh" in render(*words)[1]
+
+
+def write_gltf(path, distances):
+    """Two named triangles, and a camera at each of these distances from them."""
+    corners = np.float32([[0, -1, 0], [2, 0, 0], [0, 1, 0]])
+    uri = "data:;base64," + base64.b64encode(corners).decode()
+    nodes = [{"mesh": 0, "name": "right"}, {"mesh": 0, "name": "left", "scale": [-1, 1, 1]}]
+    nodes += [{"camera": 0, "translation": [0, 0, distance]} for distance in distances]
+    lens = {"yfov": 1, "znear": 0.1, "aspectRatio": 4}
+    document = {
+        "asset": {"version": "2.0"},
+        "scenes": [{"nodes": list(range(len(nodes)))}],
+        "nodes": nodes,
+        "cameras": [{"type": "perspective", "perspective": lens}],
+        "meshes": [{"primitives": [{"attributes": {"POSITION": 0}}]}],
+        "accessors": [{"bufferView": 0, "componentType": 5126, "count": 3, "type": "VEC3"}],
+        "bufferViews": [{"buffer": 0, "byteLength": 36}],
+        "buffers": [{"uri": uri, "byteLength": 36}],
+    }
+    path.write_text(json.dumps(document))
+
+
+def test_a_gltf_files_own_cameras(render, tmp_path, lent_device):
+    write_gltf(tmp_path / "one.gltf", [3])
+    write_gltf(tmp_path / "two.gltf", [4, 5])
+    assert render("two.gltf", "-o", "out.png", "--camera", "1", "--depth", "d.npy") == (0, "")
+    assert np.load("d.npy").shape == (160, 640) and np.load("d.npy").max() == pytest.approx(5)
+    assert "those from 0 to 1" in render("two.gltf", "-o", "out.png", "--camera", "2")[1]
+
+    meshes = "one.gltf", "two.gltf", "models/a/model.obj"
+    status, said = render(*meshes, "-o", "out", "--cameras", "file", *SMALL)
+    assert status == 1 and said.endswith("model.obj: it holds no camera\n")
+    depths = [np.load(path)[16, 24] for path in sorted(tmp_path.glob("out/*/depth/*"))]
+    assert depths == pytest.approx([3, 4, 5])
+
+
+def test_warnings_are_listed_once_also_by_a_run_that_draws_nothing(render, models, lent_device):
+    mesh = models / "a/model.obj"
+    mesh.write_text("mtllib absent.mtl\nusemtl m\n" + mesh.read_text())
+    for _ in range(2):
+        status, said = render("models", "-o", "out", "--views", "2", *SMALL)
+        assert status == 0 and said.startswith(f"rastile: warning: {mesh}: ")
+        assert said.count("\n") == said.count("absent.mtl") == 1

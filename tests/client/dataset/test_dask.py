@@ -8,6 +8,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import psutil
 import pytest
 
@@ -111,6 +112,29 @@ def test_a_cluster_that_lacks_rastile_is_told_so(client, models, tmp_path, monke
     monkeypatch.setattr(getattr(plugins, unknown), "__reduce__", lambda self: fails_to_load)
     with pytest.raises(rastile.Error, match=r"'absent'.* on its scheduler and on each worker"):
         rastile.render_dataset(models, tmp_path / "out", scheduler=client)
+    wait_until_clean(client)
+
+
+def test_a_cluster_adopts_only_the_old_folder_that_agrees_and_hands_back_warnings(
+    client, models, tmp_path, contents, make_old, lent_device
+):
+    mesh, out = models / "a/model.obj", tmp_path / "out"
+    mesh.write_text("mtllib absent.mtl\nusemtl m\n" + mesh.read_text())
+
+    def render(**where):
+        with pytest.warns(UserWarning, match="absent.mtl") as said:
+            failures = rastile.render_dataset(models, out, 130, ["depth"], size=(8, 8), **where)
+        assert len(said) == 1
+        return list(failures)
+
+    assert not render()
+    whole = contents(out / "a")
+    for name in "ab":
+        make_old(out / name / "model.obj", lambda view: view in (1, 129))
+    np.save(out / "b/model.obj/depth/000129.npy", np.ones((8, 8), "f4"))
+    unlike = contents(out / "b")
+    assert render(scheduler=client) == [models / "b/model.obj"]
+    assert (contents(out / "a"), contents(out / "b")) == (whole, unlike)
     wait_until_clean(client)
 
 

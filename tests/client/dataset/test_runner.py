@@ -15,7 +15,7 @@ def test_a_closed_runner_stops_listing_cameras_and_starts_no_server(models, tmp_
     views = FittedViews(3, (16, 16), (0, 1, 0), None)
     runner = Runner(Job(tmp_path, views, ("mask",), 1000.0, Style.of({})), None, 1, 1)
 
-    def close_before_the_list(device, job, mesh):
+    def close_before_the_list(device, job, views, mesh):
         runner.close()
         return b"a contact sheet"
 
