@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from rastile._connect import connect
 from rastile._device import Device
-from rastile._rendering.views import OUTPUTS
+from rastile._rendering.outputs import OUTPUTS
 from rastile._scene.camera import Camera
 from rastile._scene.files import read_mesh
 from rastile._scene.mesh import Mesh
@@ -26,6 +26,7 @@ from .sources import Digests
 
 Advance = Callable[[int], object]
 _CAMERAS, _PARTS = "cameras.json", "parts.json"
+_PART_ID = "part_id"
 
 
 class _NoServer(Exception):
@@ -86,7 +87,7 @@ class Runner:
             for view in task.views
             if not (found and all(files.is_written(job.path(task, o, view)) for o in job.outputs))
         ]
-        descriptions = [_CAMERAS, contact_sheets.NAME, *[_PARTS] * ("part_id" in job.outputs)]
+        descriptions = [_CAMERAS, contact_sheets.NAME, *[_PARTS] * (_PART_ID in job.outputs)]
         describes = task.views[0] == 0 and bool(
             missing or not all(files.is_written(folder / name) for name in descriptions)
         )
@@ -113,7 +114,7 @@ class Runner:
         """Draw the task's views that exist again, in each output that any run wrote."""
         job, folder = self._job, self._job.folder / task.name
         mesh, settings = self._loaded(task.source)
-        known = *OUTPUTS, DEPTH_PNG, *mesh.attributes, *mesh.face_attributes
+        known = *OUTPUTS, _PART_ID, DEPTH_PNG, *mesh.attributes, *mesh.face_attributes
         outputs = sorted(path.name for path in folder.glob("*/") if path.name in known)
         views = [
             view
@@ -148,7 +149,7 @@ class Runner:
             _CAMERAS: _json_list(self._until_closed(views.cameras(mesh, range(views.count)))),
             contact_sheets.NAME: contact_sheets.of_mesh(self._live_device(), job, views, mesh),
         }
-        if "part_id" in job.outputs:
+        if _PART_ID in job.outputs:
             contents[_PARTS] = f"{json.dumps(mesh.part_names, indent=0)}\n".encode()
         files.write({job.folder / task.name / name: data for name, data in contents.items()})
 

@@ -169,3 +169,41 @@ def test_warnings_are_listed_once_also_by_a_run_that_draws_nothing(render, model
         status, said = render("models", "-o", "out", "--views", "2", *SMALL)
         assert status == 0 and said.startswith(f"rastile: warning: {mesh}: ")
         assert said.count("\n") == said.count("absent.mtl") == 1
+
+
+def test_parts_and_labels_of_faces_are_outputs(render, tmp_path, lent_device):
+    write_gltf(tmp_path / "a.gltf", [3])
+    assert render("a.gltf", "-o", "out", "--cameras", "file", "--outputs", "part_id") == (0, "")
+    names = json.loads((tmp_path / "out/a.gltf/parts.json").read_text())
+    parts = np.load("out/a.gltf/part_id/000000.npy")
+    assert [names[part] for part in parts[240, [300, 340]]] == ["left", "right"]
+    assert parts[0, 0] == -1
+
+    (tmp_path / "b.ply").write_text(
+        "ply\nformat ascii 1.0\nelement vertex 4\nproperty float x\nproperty float y\n"
+        "property float z\nelement face 2\nproperty list uchar int vertex_indices\n"
+        "property int kind\nend_header\n0 0 0\n1 0 0\n1 1 0\n0 1 0\n3 0 1 2 7\n3 0 2 3 93\n"
+    )
+    assert render("b.ply", "-o", "out", "--outputs", "kind", *SMALL) == (0, "")
+    kinds = np.load("out/b.ply/kind/000000.npy")
+    assert kinds.dtype.kind == "i" and {7, 93} < set(kinds.flat)
+    for mesh in "a.gltf", "b.ply":  # the sheet's second row has the paper and two other colours
+        with Image.open(f"out/{mesh}/contact-sheet.png") as sheet:
+            assert len(sheet.crop((0, 176, 160, 336)).getcolors()) == 3
+
+
+def test_lights_and_backgrounds_reach_the_pictures(render, device, lent_device):
+    photo = np.random.default_rng(0).integers(0, 256, (20, 30, 3), np.uint8)
+    Image.fromarray(photo).save("photo.png")
+    mesh, tint = rastile.load_mesh("models/a/model.obj"), np.uint8([32, 64, 96, 128])
+    camera = rastile.Camera.fit(mesh, 30, 20)
+    for words, picture, background in (
+        ("-o out.png --background #20406080 --size 30x20", "out.png", tint),
+        ("-o out/ --background photo.png", "out/model.obj/color/000000.png", photo),
+    ):
+        style = "--lights", "studio,file", "--cull-mode", "material"
+        assert render("models/a/model.obj", *words.split(), *style) == (0, "")
+        frame = device.render(mesh, camera, samples=4, lights="studio", background=background)
+        assert np.array_equal(Image.open(picture), frame["color"])
+        assert np.array_equal(frame["color"][0, 0, :3], background.ravel()[:3])
+    assert "30x20" in render("-o", "out.png", "--background", "photo.png", *SMALL)[1]
