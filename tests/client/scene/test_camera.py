@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import rastile
 from rastile import Camera, Mesh
+from rastile._rendering.projection import clip_from_camera, depth_range
 
 K = [[525, 0, 319.5], [0, 525, 239.5], [0, 0, 1]]
 SKEWED = [[500, 7, 300.25], [0, 480, 251], [0, 0, 1]]
@@ -18,6 +19,7 @@ KINDS = {
     "perspective": lambda **options: Camera.from_intrinsics(SKEWED, 640, 480, **options),
     "orthographic": lambda **options: Camera.orthographic(4, 640, 480, **options),
 }
+IDENTITY = np.eye(4)
 
 
 @pytest.fixture(params=KINDS)
@@ -25,11 +27,11 @@ def make(request):
     return KINDS[request.param]
 
 
-def clip(camera, points, model=None, bounds=None):
+def clip(camera, points, model=IDENTITY, bounds=None):
     """Clip coordinates as the rasterizer computes them: in float32."""
     points = np.asarray(points, float)
     bounds = Mesh(points).bounds if bounds is None else bounds
-    matrix = camera._clip_matrix(np.eye(4) if model is None else model, bounds)
+    matrix = clip_from_camera(camera, bounds) @ (camera.world_to_camera @ model)
     return np.float32(np.column_stack([points, np.ones(len(points))])) @ np.float32(matrix).T
 
 
@@ -72,7 +74,7 @@ def test_a_plane_at_one_has_depth_one(make):
     plane = [(x, y, 1) for x in (-1, 1) for y in (-1, 1)]
     assert (camera.project(plane)[1] == 1).all()
     coordinates = clip(camera, plane)
-    near, far = camera._depth_range(Mesh(plane).bounds)
+    near, far = depth_range(camera, Mesh(plane).bounds)
     if camera.projection == "perspective":
         assert (coordinates[:, 3] == 1).all()
     else:
