@@ -155,7 +155,8 @@ class Pass(ABC):
         cull_modes: Mapping[bool, str],  # by `Finish.single_sided`
         bias: tuple[float, float],
     ) -> None:
-        cmd.set_depth_bias_enable(any(bias))
+        # A bias of 0 changes nothing, and lets both sides share their kernels.
+        cmd.set_depth_bias_enable(any(bias) or self.stage.has_single_sides)
         cmd.set_depth_bias(bias[0], 0, bias[1])
         last: _Draw | None = None
         for geometry, mirrored, first, count in self.copies(view):

@@ -11,7 +11,7 @@ from rastile._commands.command_buffer import CommandBuffer
 from rastile._rendering.backdrop import composite, straighten_alpha
 from rastile._rendering.options import Style
 from rastile._rendering.uploads.geometry import Geometry
-from rastile._rendering.uploads.programs import Feature, Paint
+from rastile._rendering.uploads.programs import Feature, Paint, Varying
 from rastile._rendering.uploads.runs import Finish, plain
 from rastile._rendering.world import Words
 from rastile._resources.framebuffer import Framebuffer
@@ -127,6 +127,7 @@ class ColorPass(Pass):
             Feature.CUT_OUT: finish.cuts,
             Feature.EMITS: emits,
             Feature.TRANSMITS: transmits,
+            Feature.HAS_SHEEN: shaded and any(material.sheen_color),
             Feature.LAYERED: finish.blends and bool(self._peels),
         }
         textures = ["texture", *["emissive_texture"] * emits]
@@ -136,11 +137,12 @@ class ColorPass(Pass):
             textures += "normal_texture", "occlusion_texture"
             features[lights.features] = True
             features[Feature.COATED] = material.clearcoat > 0
-            features[Feature.HAS_SHEEN] = any(material.sheen_color)
             features[Feature.HAS_TANGENTS] = "normal_texture" in has and mesh.tangents is not None
         shader = f"{'lit' if lights else 'plain'}_{'blended' if finish.blends else 'opaque'}.frag"
         chosen = Feature(sum(feature for feature, is_on in features.items() if is_on))
-        return Paint(shader, chosen, tuple(textures), _COLORS if lights else ())
+        place = Varying.NONE if self.views.perspective else Varying.DEPTH
+        varyings = Varying.NORMAL | (place if lights else Varying.PLACE) if shaded else Varying.NONE
+        return Paint(shader, chosen, tuple(textures), _COLORS if lights else (), varyings)
 
     def read(self, target: Framebuffer, view: int, arrays: Arrays) -> None:
         arrays["color"] = color = target.read("color")

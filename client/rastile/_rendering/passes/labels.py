@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from rastile._commands.command_buffer import CommandBuffer
 from rastile._rendering.uploads.geometry import Geometry, Vertices
-from rastile._rendering.uploads.programs import Feature, Paint
+from rastile._rendering.uploads.programs import Feature, Paint, Varying
 from rastile._rendering.uploads.runs import Finish
 from rastile._resources.framebuffer import Framebuffer
 
@@ -29,6 +29,13 @@ _CHANNELS = {
     "attribute": 4,
 }
 _NUMBERS = {label: number for number, label in enumerate(_CHANNELS, 1)}
+_VARYINGS = {
+    "object_id": Varying.OBJECT_ID,
+    "normal": Varying.NORMAL,
+    "position": Varying.PLACE,
+    "uv": Varying.UV,
+    "attribute": Varying.EXTRA,
+}
 _IDS = ("face_id", "object_id", "row")
 _WORDS = ("r32_sint", "r32g32_sint", "r32g32b32_sint", "r32g32b32a32_sint")
 
@@ -72,7 +79,11 @@ class _LabelsPass(Pass):
         features = self.features if "depth" in self._labels else Feature.NONE
         if geometry.order.face_ids is not None:
             features |= Feature.REORDERED
-        return with_holes(Paint("labels.frag", features, labels=labels), geometry, finish.cuts)
+        varyings = Varying(sum(_VARYINGS.get(label, 0) for label in self._labels))
+        if "depth" in self._labels and not self.views.perspective:
+            varyings |= Varying.DEPTH
+        paint = Paint("labels.frag", features, varyings=varyings, labels=labels)
+        return with_holes(paint, geometry, finish.cuts)
 
     @staticmethod
     def values(target: Framebuffer, label: str) -> NDArray[Any]:

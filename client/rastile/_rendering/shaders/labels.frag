@@ -8,6 +8,7 @@ layout(constant_id = 2) const int LABELS = 0;
 layout(set = 0, binding = 2) readonly buffer Order { int face_ids[]; };
 
 layout(location = 0) out ivec4 results[8];
+const ivec4 NOTHING = ivec4(0);
 
 int face_id() {
     int drawn = draw.first_primitive + gl_PrimitiveID;
@@ -29,5 +30,6 @@ int face_id() {
 
 void main() {
     if (CUT_OUT) cut_out(opacity());
+    results = ivec4[](NOTHING, NOTHING, NOTHING, NOTHING, NOTHING, NOTHING, NOTHING, NOTHING);
     WRITE(0) WRITE(1) WRITE(2) WRITE(3) WRITE(4) WRITE(5) WRITE(6) WRITE(7)
 }

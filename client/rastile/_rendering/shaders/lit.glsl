@@ -150,10 +150,7 @@ vec3 from_studio(Point p, vec3 matt) {
     vec3 soft = studio_diffuse(p.n);
     vec3 light = matt * (1.0 - greatest(mirrored)) * soft
                + mix(mirrored, metal, p.metallic) * studio_specular(p.n, p.to_eye, p.roughness);
-    if (HAS_SHEEN) {
-        float rim = 1.0 - nv, spread = draw.sheen_roughness;
-        light += draw.sheen_color * soft * mix(0.25 * spread * spread, 0.9 - 0.3 * spread, rim * rim * mix(rim, 1.0, spread));
-    }
+    if (HAS_SHEEN) light += draw.sheen_color * soft * sheen_share(nv);
     if (COATED) light = mix(light, studio_specular(p.smooth_n, p.to_eye, draw.clearcoat_roughness), coat_share(p));
     return light;
 }

@@ -34,7 +34,9 @@ vec3 lit(vec3 albedo, out float glint) {
     gloss *= gloss; gloss *= gloss; gloss *= gloss; gloss *= gloss; gloss *= gloss;
     glint = min(0.1 + 0.5 * gloss * gloss + fifth_power(1.0 - abs(dot(n, to_eye))), 1.0);
     // Light adds up in linear units, for which a gamma of 2 is near enough to sRGB.
-    vec3 shaded = sqrt(albedo * albedo * diffuse + 0.10 * gloss * gloss);
+    vec3 matt = albedo * albedo;
+    if (HAS_SHEEN) matt += draw.sheen_color * sheen_share(abs(dot(n, to_eye)));
+    vec3 shaded = sqrt(matt * diffuse + 0.10 * gloss * gloss);
     return dot(n, n) > 0.0 ? shaded : albedo;
 }
 

@@ -18,10 +18,13 @@ layout(set = 1, binding = 0) uniform sampler2D textures[6];
 
 #define KIND(t) (TEXTURES >> 2 * t & 3)
 #define HAS(t) (KIND(t) != 0)
-#define PLACE_IN(t) (KIND(t) == 1 ? uv.xy : mapped(t, KIND(t) == 2 ? uv.xy : uv.zw))
+#define PLACE_IN(t) place_in(t, KIND(t) == 1, KIND(t) == 3)
 #define TEXEL(t) texture(textures[t], from_top(PLACE_IN(t)))
 
-vec2 mapped(int t, vec2 p) {
+vec2 place_in(int t, bool is_plain, bool is_second) {
+    if (is_plain) return uv.xy;
+    vec2 p = uv.xy;
+    if (is_second) p = uv.zw;
     int k = 6 * t;
     return vec2(draw.mappings[k] * p.x + draw.mappings[k + 1] * p.y + draw.mappings[k + 2],
                 draw.mappings[k + 3] * p.x + draw.mappings[k + 4] * p.y + draw.mappings[k + 5]);

@@ -26,6 +26,12 @@ layout(location = 3) out vec4 out_uv;
 layout(location = 4) out float out_depth;
 layout(location = 5) out vec4 out_extra;
 layout(location = 6) flat out int out_object_id;
+out gl_PerVertex { vec4 gl_Position; float gl_PointSize; };
+
+// The varyings that the fragment shader reads. Leaving out the others makes it quicker to compile.
+layout(constant_id = 1) const int VARYINGS = 0;
+#define NEEDS(bit) ((VARYINGS & bit) != 0)
+const int PLACE = 1, NORMAL = 2, UV = 4, UV2 = 8, DEPTH = 16, EXTRA = 32, OBJECT_ID = 64;
 
 // Rounds exactly as the built-in program does.
 float apply(vec4 row) {
@@ -36,17 +42,23 @@ vec3 turned(vec3 v, vec4 rows[3]) { return unit(v * mat3(rows[0].xyz, rows[1].xy
 
 void main() {
     int k = gl_InstanceIndex;
-    gl_Position = vec4(apply(to_clip[k][0]), apply(to_clip[k][1]),
-                       apply(to_clip[k][2]), apply(to_clip[k][3]));
+    vec4 clip[4] = to_clip[k];
+    gl_Position = vec4(apply(clip[0]), apply(clip[1]), apply(clip[2]), apply(clip[3]));
     gl_PointSize = draw.point_size;
-    Object object = objects[k];
-    out_place = vec3(apply(object.to_place[0]), apply(object.to_place[1]), apply(object.to_place[2]));
-    out_normal = turned(normal, object.to_normal);
-    out_depth = apply(object.to_depth);
-    out_color = color;
-    if (LINEAR) out_color.rgb = to_linear(color.rgb);
-    out_uv = vec4(uv, uv2);
-    out_extra = extra;
-    if (HAS_TANGENTS) out_extra = vec4(turned(extra.xyz, object.to_place), extra.w * object.handedness);
-    out_object_id = object.id;
+    out_place = out_normal = vec3(0.0);
+    out_color = out_uv = out_extra = vec4(0.0);
+    out_depth = 0.0, out_object_id = 0;
+    if (NEEDS(PLACE)) {
+        vec4 rows[3] = objects[k].to_place;
+        out_place = vec3(apply(rows[0]), apply(rows[1]), apply(rows[2]));
+    }
+    if (NEEDS(NORMAL)) out_normal = turned(normal, objects[k].to_normal);
+    if (NEEDS(DEPTH)) out_depth = apply(objects[k].to_depth);
+    if (NEEDS(UV)) out_uv.xy = uv;
+    if (NEEDS(UV2)) out_uv.zw = uv2;
+    if (NEEDS(EXTRA)) out_extra = extra;
+    if (NEEDS(OBJECT_ID)) out_object_id = objects[k].id;
+    if (COLORED) out_color = color;
+    if (COLORED && LINEAR) out_color.rgb = to_linear(color.rgb);
+    if (HAS_TANGENTS) out_extra = vec4(turned(extra.xyz, objects[k].to_place), extra.w * objects[k].handedness);
 }

@@ -50,6 +50,22 @@ class Feature(enum.IntFlag):
     PERSPECTIVE = enum.auto()
 
 
+class Varying(enum.IntFlag):
+    """The bits of `VARYINGS` in surface.vert."""
+
+    NONE = 0
+    PLACE = enum.auto()
+    NORMAL = enum.auto()
+    UV = enum.auto()
+    UV2 = enum.auto()
+    DEPTH = enum.auto()
+    EXTRA = enum.auto()
+    OBJECT_ID = enum.auto()
+
+
+_OF_VERTICES = Feature.COLORED | Feature.LINEAR | Feature.HAS_TANGENTS
+
+
 class Paint(NamedTuple):
     """What a pass asks of a finish."""
 
@@ -57,6 +73,7 @@ class Paint(NamedTuple):
     features: Feature
     textures: tuple[str, ...] = ()  # the names of those that it reads, if the finish has them
     decoded: tuple[str, ...] = ()  # those of them that the sampler turns from sRGB to light
+    varyings: Varying = Varying.NONE  # besides those for its features and textures
     labels: int = 0  # as in labels.frag
     least_cutoff: float = 0.0
 
@@ -83,6 +100,7 @@ class Library:
     def program(self, finish: Finish, paint: Paint) -> Program:
         material, kinds, transforms = finish.material, 0, []
         textures: list[Descriptor] = []
+        varyings = paint.varyings
         for number, (name, texels) in enumerate(zip(TEXTURES, finish.textures, strict=True)):
             if texels is None or name not in paint.textures:
                 textures.append(self.filled(1.0))
@@ -92,12 +110,13 @@ class Library:
             mapping = material.mappings["texture" if is_borrowed else name]
             is_plain = (mapping.uv_set, mapping.transform) == (0, _PLAIN.transform)
             kinds |= (1 if is_plain else 2 + mapping.uv_set) << (2 * number)
+            varyings |= Varying.UV2 if mapping.uv_set else Varying.UV
             textures.append(self._texture(texels, mapping, name in paint.decoded))
             transforms += np.ravel(mapping.transform).tolist()
         key = Feature.LINEAR in paint.features, paint.least_cutoff
         constants = _OF_MATERIALS.of(material).once(key, lambda: _constants(material, *key))
         shaders = (
-            self._shader("surface.vert", paint.features & (Feature.LINEAR | Feature.HAS_TANGENTS)),
+            self._shader("surface.vert", paint.features & _OF_VERTICES, varyings),
             self._shader(paint.shader, paint.features, kinds, paint.labels),
         )
         return Program(
@@ -109,9 +128,9 @@ class Library:
         return self._shared.once("zeros", lambda: self._device.create_buffer(np.zeros(4, "f4")))
 
     def filled(self, value: float) -> Texture:
-        """A texture of one texel."""
+        """A texture of one texel, in the format of depth, so that it shares kernels with that."""
         image = self._shared.once(
-            ("filled", value), lambda: self._device.create_image(np.full((1, 1), value, "f4"))
+            ("filled", value), lambda: self._device.create_image(np.float32([[value]]), "d32_sfloat")
         )
         return image, self.sampler()
 

@@ -68,7 +68,7 @@ class Facts:
     in_memory: set[InlinedId] = field(default_factory=set)  # arrays that are indexed at run time
     uses_derivatives: bool = False
     discards: bool = False
-    prunes: bool = False  # a branch on a constant goes only its one way
+    prunes: bool = False  # a branch on a constant, such as a specialized one, goes only one way
     changed: bool = False  # the present pass has added to the above
     widened: bool = False  # assume that whatever a loop changes differs by lane
 
@@ -77,6 +77,7 @@ class Facts:
     inputs: set[int] = field(default_factory=set)
     outputs: set[int] = field(default_factory=set)  # the slots that a control shader uses
     written: dict[int, set[int]] = field(default_factory=lambda: defaultdict(set))  # by output
+    writes_all: bool = False  # every scalar of every output
     built_ins: set[str] = field(default_factory=set)  # those read
     per_sample: bool = False
     has_centroids: bool = False

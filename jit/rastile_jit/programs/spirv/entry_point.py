@@ -73,13 +73,14 @@ class _EntryPoint:
     def __init__(self, key: ShaderKey) -> None:
         self._instruction, self._stage = find_entry_point(key.code, key.entry_point, key.stage)
         self._module = SpirvModule(key.code, dict(key.specialization))
-        self._facts = Facts()
+        self._facts = Facts(prunes=bool(key.specialization))
         self._modes, self._early_tests = read_modes(self._module, self._instruction, self._stage)
         with blame(self._instruction):
             self.interface = self._analyze()
-            if key.specialization:
-                # Now that all of it is checked, leave out the code that the constants turn off.
-                # An output that only such code stores to is still written, as zero.
+            if self._facts.prunes and not self._facts.writes_all:
+                # An output that only pruned code stores to is still written, as zero.
+                self._facts = Facts()
+                self._analyze()
                 self._facts = Facts(prunes=True, written=self._facts.written)
                 self.interface = self._analyze()
 
@@ -94,6 +95,7 @@ class _EntryPoint:
         context = Context(self._stage, inputs, self._facts)
         translation = Translation(self._module, self._instruction, context)
         translation.run()
+        self._facts.writes_all = all(output.is_written for output in translation.outputs)
         return translation
 
     def _analyze(self) -> Interface:

@@ -101,6 +101,11 @@ class OutputVariable(PrivateVariable):
         # A vertex may be emitted before the last store is translated, and must have the same slots.
         self.written = context.facts.written[declaration.instruction.result]
 
+    @property
+    def is_written(self) -> bool:
+        """Whether something stores to each of its scalars."""
+        return len(self.written) == len(self._io_scalars)
+
     def results(self) -> Iterator[tuple[IoScalar, Value]]:
         """The scalars that something stores to, and their present values."""
         with blame(self._instruction):
