@@ -21,7 +21,7 @@ from harness.hand_made import VIEWS_IN_A_SHEET, HandMadeViews
 from harness.workload import Options
 
 import rastile
-from rastile._rendering.smoothing import Smoothing
+from rastile._rendering.uploads.smoothing import Smoothing
 
 SIZE, BODY_SIZE, FOV, NEAR, FAR = 64, 256, 50, 0.5, 50
 LIGHTS = [rastile.AmbientLight(0.2), rastile.DirectionalLight((1, -1, -2), 3)]

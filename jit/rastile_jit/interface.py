@@ -85,6 +85,7 @@ class Interface(NamedTuple):
     reads_fully_covered: bool = False
     reads_coverage: bool = False  # its sample mask, its centroid or whether it is a helper
     is_costly: bool = False  # a fragment shader that loops, or is more than a few operations
+    is_brief: bool = False  # a vertex shader that, like the built-in one, is short and straight
     derivatives: Reach = Reach.PIXEL  # of those that it takes itself
     implicit_lods: Reach = Reach.PIXEL  # of those that choose a level of detail
     has_second_color: bool = False  # for dual-source blending

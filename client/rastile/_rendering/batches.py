@@ -6,7 +6,8 @@ import threading
 import weakref
 from collections import deque
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from concurrent.futures import Future
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,7 @@ Layout = tuple[tuple[FramebufferSpec, ...], int]
 
 
 class _Recording(NamedTuple):
-    """A batch's command buffers, and the buffer from which they read all that changes."""
+    """A command buffer for each pass, and the buffer from which they read all that changes."""
 
     commands: list[CommandBuffer]
     buffer: Buffer
@@ -95,18 +96,21 @@ class Batch:
             *((each.key, *((k, a.shape) for k, a in each.data.items())) for each in passes),
         )
         kept = self._slot.recordings.setdefault(first.stage, {})
+        self._steps: list[Future[Any]] = []
         if recording := kept.pop(key, None):
-            recording.buffer.write(words)
+            # The server would answer only once it has binned the batch before.
+            self._steps.append(recording.buffer._start_write(words))
         else:
             recording = self._record(device, device.create_buffer(words))
         kept[key] = recording
         if len(kept) > _MOST_RECORDINGS:
             del kept[next(iter(kept))]
-        self._done = device.submit(*recording.commands)
+        self._steps.append(device.submit(*recording.commands))
 
     def read(self) -> list[Arrays]:
         """Wait for it, read each view's outputs, and free the slot for another batch."""
-        self._done.result()
+        for step in reversed(self._steps):
+            step.result()
         outputs: list[Arrays] = [{} for _ in self.cameras]
         for view, targets in enumerate(self._slot.targets):
             for each, target in zip(self._passes, targets, strict=True):
@@ -116,19 +120,18 @@ class Batch:
 
     def abandon(self) -> None:
         """Nobody wants its frames, or a warning that they failed."""
-        self._done.add_done_callback(lambda future: future.exception())
+        self._steps[-1].add_done_callback(lambda future: future.exception())
 
     def _record(self, device: RenderDevice, buffer: Buffer) -> _Recording:
         sizes = [array.nbytes for array in self._arrays.values()]
         starts = dict(zip(self._arrays, np.cumsum([0, *sizes]).tolist(), strict=False))
-        commands = []
+        commands = [device.create_command_buffer() for _ in self._passes]
         for view, targets in enumerate(self._slot.targets):
             by_pass = dict(zip(self._passes, targets, strict=True))
-            for each in self._passes:
+            for each, cmd in zip(self._passes, commands, strict=True):
                 sections = {
                     binding: (buffer, starts[id(array)] + view * array[0].nbytes, array[0].nbytes)
                     for binding, array in each.data.items()
                 }
-                commands.append(device.create_command_buffer())
-                each.record(commands[-1], Take(view, sections, by_pass))
+                each.record(cmd, Take(view, sections, by_pass))
         return _Recording(commands, buffer)

@@ -17,6 +17,7 @@ from .lighting.lamps import Lamps, lamps_of, unit_length
 from .lighting.shadow_maps import Survey
 from .options import Style
 from .passes.base import Arrays, Pass, Setting
+from .passes.channels import Channels
 from .passes.color import ColorPass, Illumination, surface_bias
 from .passes.labels import LabelPass
 from .passes.layers import CountPass, peel_passes
@@ -50,13 +51,13 @@ class Coloring:
         self._casts = is_shaded and any(getattr(light, "shadows", False) for light in lights)
         self.takes_previews = self._casts or stage.blends
 
-    def passes(self, setting: Setting, preview: Preview) -> list[Pass]:
+    def passes(self, setting: Setting, channels: Channels, preview: Preview) -> list[Pass]:
         _check_background(setting)
         illumination = self._illumination(setting, preview) if self._is_lit else None
         layers = int(preview(CountPass(setting))["layers"].max()) if setting.stage.blends else 0
         peels = peel_passes(setting, layers, surface_bias(setting.style))
         shadows = [illumination.shadows] if illumination and illumination.shadows else []
-        return [*shadows, *peels, ColorPass(setting, illumination, layers, peels)]
+        return [*shadows, *peels, ColorPass(setting, illumination, layers, peels, channels)]
 
     def _illumination(self, setting: Setting, preview: Preview) -> Illumination:
         views, transforms = setting.views, setting.views.world.transforms
@@ -117,7 +118,7 @@ def _survey(setting: Setting, preview: Preview, coarseness: float) -> Survey:
     (camera,), full = setting.views.cameras, np.array(setting.views.size)
     spacing = -(-int(full.max()) // _SURVEY_SIDE)
     width, height = (-(-full // spacing)).tolist()
-    depth = preview(LabelPass(setting, ["depth"], size=(width, height)))["depth"]
+    depth = preview(LabelPass(setting, Channels(["depth"]), size=(width, height)))["depth"]
     rows, columns = np.nonzero(depth)
     pixels = (np.column_stack([columns, rows]) + 0.5) * full / (width, height) - 0.5
     depths = depth[rows, columns].astype(np.float64)

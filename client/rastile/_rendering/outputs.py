@@ -12,8 +12,11 @@ from numpy.typing import NDArray
 from rastile._scene.mesh import Mesh
 from rastile_proto.errors import ValidationError
 
+from .options import Style
 from .passes.base import Pass, Setting
-from .passes.labels import LABELS, AttributePass, ConservativePass, LabelPass
+from .passes.channels import LABELS, NO_CHANNELS, Channels
+from .passes.color import takes_labels
+from .passes.labels import AttributePass, ConservativePass, LabelPass
 from .uploads.stage import Stage
 
 _FIXED = ("color", *LABELS)
@@ -31,27 +34,31 @@ def output_names(outputs: str | Iterable[str]) -> Sequence[str]:
 
 
 class Labels:
-    """All of some outputs but `color`, checked against the meshes."""
+    """All of some outputs but `color`, checked against the meshes.
 
-    def __init__(self, names: Sequence[str], stage: Stage) -> None:
-        self._plain = [name for name in LABELS if name in names]
+    Attributes:
+        with_color: Those that the pass for colour writes, which saves drawing all twice.
+    """
+
+    def __init__(self, names: Sequence[str], stage: Stage, style: Style) -> None:
         self._shapes: dict[str, tuple[int, ...]] = {}
-        self._tables: dict[str, NDArray[Any]] = {}
+        tables: dict[str, NDArray[Any]] = {}
         for name in (name for name in names if name not in _FIXED):
             found = stage.memo.once(("output", name), partial(_find, name, stage))
             if isinstance(found, tuple):
                 self._shapes[name] = found
             else:
-                self._tables[name] = found
+                tables[name] = found
+        self._conservative = style.conservative and "mask" in names
+        plain = [n for n in LABELS if n in names and not (n == "mask" and self._conservative)]
+        self.with_color, self._apart = NO_CHANNELS, Channels(plain, tables)
+        if "color" in names and takes_labels(stage, style, self._apart):
+            self.with_color, self._apart = self._apart, NO_CHANNELS
 
     def passes(self, setting: Setting) -> list[Pass]:
-        passes: list[Pass] = []
-        labels = self._plain
-        if setting.style.conservative and "mask" in labels:
-            labels = [name for name in labels if name != "mask"]
-            passes.append(ConservativePass(setting))
-        if labels or self._tables:
-            passes.append(LabelPass(setting, labels, self._tables))
+        passes: list[Pass] = [ConservativePass(setting)] if self._conservative else []
+        if self._apart.kinds:
+            passes.append(LabelPass(setting, self._apart))
         for name, shape in self._shapes.items():
             firsts = range(0, shape[0] if shape else 1, 4)
             passes += [AttributePass(setting, name, shape, first) for first in firsts]

@@ -24,7 +24,7 @@ from .uploads.programs import Library
 from .world import Views, World
 
 _MOST_FRAMES_IN_FLIGHT = 16
-_FRAMES_IN_A_BATCH = 4
+_FRAMES_IN_A_BATCH = 8
 _SMALL_FRAME_BYTES = 2 << 20
 _MOST_BYTES_IN_FLIGHT = 128 << 20
 
@@ -51,7 +51,7 @@ class ViewRenderer:
             self._transforms = self._transforms.take(stage.places, axis=-3)
             self._ids = self._ids[stage.places]
         self._outputs = output_names(outputs)
-        self._labels = Labels(self._outputs, stage)
+        self._labels = Labels(self._outputs, stage, self._style)
         self._coloring = Coloring(stage, self._style) if "color" in self._outputs else None
         self._moves = self._transforms.ndim == 4
         self._still: World | None = None
@@ -116,8 +116,10 @@ class ViewRenderer:
         with np.errstate(all="ignore"):  # what is not finite is not drawn
             views = Views(self._world(first, len(cameras)), cameras)
             setting = Setting(self._stage, self._library, self._style, views)
-            passes = self._coloring.passes(setting, self._preview) if self._coloring else []
-            return Batch(self._device, self._slots, passes + self._labels.passes(setting))
+            passes = self._labels.passes(setting)
+            if self._coloring:
+                passes += self._coloring.passes(setting, self._labels.with_color, self._preview)
+            return Batch(self._device, self._slots, passes)
 
     def _world(self, first: int, count: int) -> World:
         if not self._moves:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,11 @@ class Buffer(Resource):
         """Free it. Command buffers that have bound it, and submissions under way, go on working."""
         super().destroy()
         self._narrow = self._widened = None
+
+    def _start_write(self, array: arrays.Array) -> Future[Any]:
+        """`write` without the wait, for 32-bit floats of its shape that will not change."""
+        request = pb.Request(write_buffer=pb.WriteBuffer(buffer=self._number))
+        return self._session.start_upload(request, request.write_buffer.data, arrays.raw(array))
 
     def _store(self, array: arrays.Array) -> None:
         array = arrays.stored(array)

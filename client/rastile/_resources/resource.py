@@ -6,6 +6,7 @@ import operator
 import os
 import weakref
 from collections.abc import Hashable
+from concurrent.futures import Future
 from typing import Any, Self
 
 from rastile._transport.connection import Connection
@@ -31,7 +32,11 @@ class Session:
         weakref.finalize(self, connection.abandon).atexit = False
 
     def upload(self, request: pb.Request, place: pb.Bytes, *parts: memoryview) -> None:
-        """Send a request with the bytes that its field `place` stands for."""
+        """Send a request with the bytes that its field `place` stands for, and wait for it."""
+        self.start_upload(request, place, *parts).result()
+
+    def start_upload(self, request: pb.Request, place: pb.Bytes, *parts: memoryview) -> Future[Any]:
+        """The same without the wait. The bytes must not change until the future is done."""
         size = sum(map(len, parts))
         connection, limit = self.connection, self.connection.welcome.max_client_memory
         check_size(size)
@@ -43,8 +48,7 @@ class Session:
         place.size = size
         if size < LARGE or not connection.can_send_memory():
             data = parts[0] if len(parts) == 1 else memoryview(b"".join(parts))
-            connection.call(request, [data] if data else [])
-            return
+            return connection.send(request, [data] if data else [])
         place.in_descriptor, fd = True, None
         try:
             fd = memory.create(size + PADDING, freezable=True)
@@ -53,7 +57,7 @@ class Session:
                 memory.write(fd, part, offset)
                 offset += len(part)
             memory.freeze(fd)
-            connection.call(request, fd=fd)
+            return connection.send(request, fd=fd)
         except OSError as error:
             raise LimitError(f"the system refused {size:,} bytes: {error.strerror}") from None
         finally:

@@ -14,7 +14,7 @@ from . import poses
 from .checks import finite, numbers, positive, whole
 from .framing import Subject
 from .intrinsics import centred, checked_intrinsics, height_of_view
-from .portable import Floats, product
+from .portable import Floats
 from .poses import Convention
 from .projections import decomposed
 

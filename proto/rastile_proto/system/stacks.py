@@ -14,7 +14,7 @@ from collections.abc import Callable
 # A kernel's frame holds up to 2 MiB of a shader's arrays, and at worst a vector of 64 bytes for
 # each of its 250,000 instructions. Only the pages that are touched take memory.
 STACK_BYTES = 32 << 20
-_BUILT_IN_STACK_BYTES = 1 << 20  # far more than a kernel takes that has no user's shader
+_BUILT_IN_STACK_BYTES = 1 << 20  # far more than a kernel takes whose program is brief
 
 
 def start_thread(name: str, work: Callable[[], object]) -> threading.Thread:
@@ -39,6 +39,6 @@ def start_thread(name: str, work: Callable[[], object]) -> threading.Thread:
 
 
 def main_stack_fits_built_in_kernels() -> bool:
-    """Whether the main thread, whose stack is not ours to choose, may run the built-in program."""
+    """Whether the main thread, whose stack is not ours to choose, may run brief programs."""
     limit = resource.getrlimit(resource.RLIMIT_STACK)[0]
     return limit == resource.RLIM_INFINITY or limit >= _BUILT_IN_STACK_BYTES

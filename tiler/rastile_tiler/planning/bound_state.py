@@ -142,6 +142,7 @@ class BoundState:
         if self.shaders.vertex:
             current.runs_shaders = True
             current.amplifies |= bool(self.shaders.geometry or self.shaders.control)
+            current.may_run_long |= current.amplifies or not self.shaders.vertex.interface.is_brief
             if self._constant_table is None:
                 self._constant_table = self.draft.add_table(self.push_constants)
         indices = self.index_buffer

@@ -37,6 +37,7 @@ class Pass:
     end_draw: int = 0
     positions: int = 0  # a measure of its geometry: see `chunking`
     runs_shaders: bool = False
+    may_run_long: bool = False  # not all of its shaders before culling are brief
     amplifies: bool = False  # it has geometry shaders or tessellation
     sampled: set[Framebuffer] = field(default_factory=set)  # whose attachments its shaders read
 

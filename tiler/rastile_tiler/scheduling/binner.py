@@ -27,6 +27,7 @@ from .threads import Task, ThreadPool
 _SMALLEST_CHUNK = 24_576  # positions; less is not worth waking a thread for
 _SCENE_POSITIONS_PER_THREAD = 2 << 20  # a few milliseconds, after which others get a turn
 _INLINE_POSITIONS_PER_THREAD = 1 << 18  # with several clients, the event loop bins no more
+_INLINE_POSITIONS_OF_A_SHADER = 1 << 18
 _BLOCKING_SECONDS = 0.005  # for which a loop with nothing else to do waits for shaders
 _MOST_BINS = 1 << 20
 _HEADER_ROWS = round_up(ctypes.sizeof(layout.Scene), 64) // layout.ROW
@@ -174,9 +175,10 @@ class Binner:
         task = functools.partial(self._run, scene, iter(taken))
         if self._tracer.is_on:
             task = functools.partial(_traced, task, runs)
-        # A user's shader may run for any time, so it never runs on the event loop.
+        # A user's shader may run for any time, so only a brief one runs on the event loop.
         is_long = self.is_shared and step.positions > _INLINE_POSITIONS_PER_THREAD * threads
-        if step.runs_shaders or is_long or not self._may_run_inline:
+        is_long |= step.runs_shaders and step.positions > _INLINE_POSITIONS_OF_A_SHADER
+        if step.may_run_long or is_long or not self._may_run_inline:
             may_block = is_next and not self.is_shared
             await self._pool.run(task, threads, _BLOCKING_SECONDS if may_block else 0)
         else:

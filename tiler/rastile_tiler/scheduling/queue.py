@@ -247,7 +247,7 @@ def _statistics(counts: layout.Counts, fragments: int) -> list[int]:
 
 def _is_light(step: Pass) -> bool:
     is_small = step.framebuffer.tile_count <= _SMALL_FRAME_TILES
-    return is_small and step.positions <= _LIGHT_POSITIONS and not step.runs_shaders
+    return is_small and step.positions <= _LIGHT_POSITIONS and not step.may_run_long
 
 
 def _note_fault(submission: Submission, header: layout.Scene) -> None:

@@ -25,6 +25,7 @@ Section = tuple[Buffer, int, int]
 
 # The bindings of set 0, as in the shaders.
 CLIPS, OBJECTS, FACE_IDS, LAYERS, LIGHTING, SHADOW_MAPS, SHADOW_ATLAS = range(7)
+_BUFFERS = OBJECTS, FACE_IDS, LIGHTING, SHADOW_MAPS
 FLOATS = ("r32_sfloat", "r32g32_sfloat", "r32g32b32_sfloat", "r32g32b32a32_sfloat")
 # The backs of single-sided faces lie this much deeper, in last places of depth and in its change
 # over a pixel. That is more than the rounding by which a coincident face can differ.
@@ -97,7 +98,7 @@ class Pass(ABC):
         self._draws: dict[Geometry, list[_Draw]] = {}
 
     def record(self, cmd: CommandBuffer, take: Take) -> None:
-        """Record one view's rendering into a new `cmd`."""
+        """Record one view's rendering. `cmd` holds only this pass's earlier views."""
         cmd.begin_rendering(take.targets[self], {"depth": 0, **self.clear_values()})
         cmd.set_depth_test_enable(True)
         cmd.set_depth_compare_op("greater")
@@ -108,9 +109,10 @@ class Pass(ABC):
             [(k, 4 * width, "vertex") for k, width in enumerate(widths)],
             [(k, k, FLOATS[width - 1], 0) for k, width in enumerate(widths)],
         )
-        zeros, blank = self.library.zeros(), self.library.filled(0.0)
-        unused = dict.fromkeys((OBJECTS, FACE_IDS, LIGHTING, SHADOW_MAPS), zeros)
-        cmd.push_descriptor_set(0, {**unused, LAYERS: [blank, blank, blank], **take.sections})
+        # An earlier release's server wants the descriptors of code that is turned off too.
+        unused: dict[int, Any] = dict.fromkeys(_BUFFERS, self.library.zeros())
+        unused[LAYERS] = [self.library.filled(0.0)] * 3
+        cmd.push_descriptor_set(0, {**unused, **take.sections})
         self.draw(cmd, take)
         cmd.end_rendering()
 

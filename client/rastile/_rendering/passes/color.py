@@ -13,6 +13,7 @@ from rastile._rendering.options import Style
 from rastile._rendering.uploads.geometry import Geometry
 from rastile._rendering.uploads.programs import Feature, Paint, Varying
 from rastile._rendering.uploads.runs import Finish, plain
+from rastile._rendering.uploads.stage import Stage
 from rastile._rendering.world import Words
 from rastile._resources.framebuffer import Framebuffer
 from rastile._scene.colors import to_linear
@@ -31,6 +32,7 @@ from .base import (
     Setting,
     Take,
 )
+from .channels import NO_CHANNELS, Channels
 from .layers import MOST_LAYERS, PeelPass, layer_textures
 from .shadows import ShadowPass
 
@@ -62,10 +64,17 @@ def surface_bias(style: Style) -> tuple[float, float]:
     return (_EDGE_BIAS, -(style.line_width / 2 + 1)) if style.has_outlines else (0.0, 0.0)
 
 
+def takes_labels(stage: Stage, style: Style, channels: Channels) -> bool:
+    """Whether the pass for colour tests depth as one for labels would, and has their inputs."""
+    is_plain = style.samples == 1 and not (style.has_outlines or stage.blends)
+    return is_plain and not channels.needs_world_frame
+
+
 class ColorPass(Pass):
     """The pass for `color`, by lit.glsl if there is an `illumination`, and else by plain.glsl.
 
-    `layers` is the most blended surfaces at any pixel, and `peels` find their depths.
+    `layers` is the most blended surfaces at any pixel, and `peels` find their depths. It
+    also writes `channels`, if that is possible: see `takes_labels`.
     """
 
     needs_materials = True
@@ -76,11 +85,12 @@ class ColorPass(Pass):
         illumination: Illumination | None,
         layers: int = 0,
         peels: Sequence[PeelPass] = (),
+        channels: Channels = NO_CHANNELS,
     ) -> None:
         _, _, style, views = setting
         self._illumination, self._peels, self._overflows = illumination, peels, layers > MOST_LAYERS
         self.normals = None if style.shading == "unlit" else style.normals
-        self.bias = surface_bias(style)
+        self.bias, self._channels = surface_bias(style), channels
         data = {CLIPS: views.clips, OBJECTS: views.objects_for_color()}
         if illumination:
             data[LIGHTING] = illumination.lighting
@@ -89,14 +99,15 @@ class ColorPass(Pass):
         behind = style.background
         self._clear = behind if isinstance(behind, tuple) and len(behind) == 3 else None
         attachment = "color", "r8g8b8a8_srgb" if illumination else "r8g8b8a8_unorm"
-        spec = FramebufferSpec(*views.size, (attachment,), style.samples)
+        spec = FramebufferSpec(*views.size, (attachment, *channels.attachments), style.samples)
         lights = illumination and illumination.features
         super().__init__(setting, spec, data, lights, self._clear, self._overflows)
 
     def clear_values(self) -> dict[str, Any]:
-        if self._clear and self._illumination:  # the light that gives the same bytes
-            return {"color": (*to_linear(np.rint(np.multiply(self._clear, 255)) / 255), 1)}
-        return {"color": (*self._clear, 1) if self._clear else 0}
+        color: Any = self._clear
+        if color and self._illumination:  # the light that gives the same bytes
+            color = to_linear(np.rint(np.multiply(color, 255)) / 255)
+        return {"color": 0 if color is None else (*color, 1), **self._channels.clear_values()}
 
     def draw(self, cmd: CommandBuffer, take: Take) -> None:
         if self._illumination:
@@ -142,9 +153,11 @@ class ColorPass(Pass):
         chosen = Feature(sum(feature for feature, is_on in features.items() if is_on))
         place = Varying.NONE if self.views.perspective else Varying.DEPTH
         varyings = Varying.NORMAL | (place if lights else Varying.PLACE) if shaded else Varying.NONE
-        return Paint(shader, chosen, tuple(textures), _COLORS if lights else (), varyings)
+        paint = Paint(shader, chosen, tuple(textures), _COLORS if lights else (), varyings)
+        return self._channels.added_to(paint, geometry, self.views.perspective)
 
     def read(self, target: Framebuffer, view: int, arrays: Arrays) -> None:
+        self._channels.read(target, arrays)
         arrays["color"] = color = target.read("color")
         if self._clear:
             return
@@ -185,3 +198,6 @@ class ColorPass(Pass):
                     cmd.set_primitive_topology(outline.topology)
                     cmd.bind_index_buffer(outline.indices)
                     cmd.draw_indexed(outline.size, count, 0, 0, first)
+        cmd.set_depth_write_enable(True)
+        cmd.set_line_stipple_enable(False)
+        cmd.set_primitive_restart_enable(False)

@@ -54,8 +54,8 @@ class PeelPass(Pass):
 
     def draw(self, cmd: CommandBuffer, take: Take) -> None:
         if self._before:
-            depths = take.targets[self._before].image("depth"), self.library.sampler()
-            cmd.push_descriptor_set(0, {LAYERS: [depths, depths, depths]})
+            depths: Descriptor = take.targets[self._before].image("depth"), self.library.sampler()
+            cmd.push_descriptor_set(0, {LAYERS: [depths] * 3})
         self.draw_objects(cmd, take.view, blended=True)
 
     def paint(self, geometry: Geometry, finish: Finish, topology: str) -> Paint | None:
@@ -71,7 +71,9 @@ def peel_passes(setting: Setting, count: int, bias: tuple[float, float]) -> list
     return passes
 
 
-def layer_textures(peels: Sequence[PeelPass], take: Take, library: Library) -> list[list[Descriptor]]:
+def layer_textures(
+    peels: Sequence[PeelPass], take: Take, library: Library
+) -> list[list[Descriptor]]:
     """`layers` of blended.glsl for each layer, from the back."""
     found = [(take.targets[peel].image("depth"), library.sampler()) for peel in peels]
     depths: list[Descriptor] = [library.filled(2.0), *found, library.filled(0.0)]

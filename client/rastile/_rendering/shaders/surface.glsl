@@ -1,5 +1,6 @@
 // What every fragment shader reads of a surface: its varyings, its textures and its holes.
 #extension GL_EXT_demote_to_helper_invocation : require
+#extension GL_EXT_fragment_shader_barycentric : require
 #include "draw.glsl"
 
 layout(location = 0) in vec3 place;

@@ -130,7 +130,8 @@ class Library:
     def filled(self, value: float) -> Texture:
         """A texture of one texel, in the format of depth, so that it shares kernels with that."""
         image = self._shared.once(
-            ("filled", value), lambda: self._device.create_image(np.float32([[value]]), "d32_sfloat")
+            ("filled", value),
+            lambda: self._device.create_image(np.full((1, 1), value, "f4"), "d32_sfloat"),
         )
         return image, self.sampler()
 

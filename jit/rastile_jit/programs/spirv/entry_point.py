@@ -31,6 +31,7 @@ from .translator import Translation
 
 _PASSES_BEFORE_WIDENING = 6
 _MOST_OF_A_CHEAP_SHADER = 60  # instructions, with those that stand for its inputs
+_MOST_OF_A_BRIEF_SHADER = 1500
 _MAX_PASSES = 12
 _COVERAGE = {"SampleMask", "HelperInvocation"}
 
@@ -112,7 +113,13 @@ class _EntryPoint:
             require(emitted <= MAX_EMITTED, too_large)
             if not facts.changed:
                 is_costly = emitted > _MOST_OF_A_CHEAP_SHADER or any(facts.carried.values())
+                is_brief = emitted <= _MOST_OF_A_BRIEF_SHADER and not (
+                    facts.carried
+                    or facts.in_memory
+                    or any(binding.kind != "buffer" for binding in facts.bindings.values())
+                )
                 return interface._replace(
+                    is_brief=is_brief and self._stage == "vertex",
                     is_costly=is_costly and self._stage == "fragment",
                     inputs=tuple(sorted(facts.inputs)),
                     bindings=tuple(sorted(facts.bindings.values())),
