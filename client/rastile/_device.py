@@ -70,7 +70,7 @@ class Device:
     @property
     def limits(self) -> Limits:
         """What the device can do, under Vulkan's names."""
-        return Limits()
+        return Limits(max_framebuffer_layers=self._connection.welcome.max_layers or 1)
 
     def status(self) -> Status:
         """The server's processes, clients and memory."""
@@ -91,6 +91,7 @@ class Device:
         *,
         depth: str | None = None,
         samples: int = 1,
+        layers: int | None = None,
     ) -> Framebuffer:
         """Make attachments to draw into.
 
@@ -101,8 +102,10 @@ class Device:
                 `{"color": "r8g8b8a8_unorm"}`.
             depth: A depth or stencil format, such as `"d32_sfloat"` or `"d32_sfloat_s8_uint"`.
             samples: 1, 2, 4, 8 or 16.
+            layers: Up to 256 pictures, between which `set_layer` chooses. With it, arrays of the
+                pixels have a first axis of layers.
         """
-        return Framebuffer(self._session, width, height, color, depth, samples)
+        return Framebuffer(self._session, width, height, color, depth, samples, layers)
 
     def create_image(
         self,
@@ -252,7 +255,8 @@ class Device:
     ) -> Iterator[Frame]:
         """Yield what `render` would give for each camera, in order, and much sooner.
 
-        Up to 16 frames are drawn ahead, so `cameras` is read ahead too. It may be endless.
+        Up to 16 frames are drawn ahead, so `cameras` is read ahead too. It may be endless. With
+        `transforms` for each view, up to 96 small frames are.
         """
         return ViewRenderer(self, self._render_cache, meshes, outputs, options).frames(cameras)
 

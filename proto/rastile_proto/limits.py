@@ -7,6 +7,7 @@ from dataclasses import dataclass
 PROTOCOL_VERSION = 1
 
 MAX_SIDE = 16384
+MAX_LAYERS = 256
 MAX_COLOR_ATTACHMENTS = 8
 MAX_VERTEX_ATTRIBUTES = 16
 MAX_VARYING_LOCATIONS = 32
@@ -93,3 +94,4 @@ class Limits:
     max_geometry_output_components: int = _COMPONENTS
     max_geometry_output_vertices: int = MAX_GEOMETRY_VERTICES
     max_geometry_total_output_components: int = _COMPONENTS * MAX_GEOMETRY_VERTICES
+    max_framebuffer_layers: int = MAX_LAYERS

@@ -83,6 +83,7 @@ class Opcode(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     SET_COLOR_WRITE_ENABLE: _ClassVar[Opcode]
     SET_ALPHA_TO_ONE_ENABLE: _ClassVar[Opcode]
     SET_DEPTH_CLIP_ENABLE: _ClassVar[Opcode]
+    SET_LAYER: _ClassVar[Opcode]
     SET_TRANSFORM: _ClassVar[Opcode]
     SET_COLOR: _ClassVar[Opcode]
     SET_OBJECT_ID: _ClassVar[Opcode]
@@ -163,6 +164,7 @@ SET_DEPTH_BOUNDS: Opcode
 SET_COLOR_WRITE_ENABLE: Opcode
 SET_ALPHA_TO_ONE_ENABLE: Opcode
 SET_DEPTH_CLIP_ENABLE: Opcode
+SET_LAYER: Opcode
 SET_TRANSFORM: Opcode
 SET_COLOR: Opcode
 SET_OBJECT_ID: Opcode
@@ -258,7 +260,7 @@ class Hello(_message.Message):
     def __init__(self, protocol_version: _Optional[int] = ..., name: _Optional[str] = ..., takes_parts: bool = ...) -> None: ...
 
 class Welcome(_message.Message):
-    __slots__ = ("protocol_version", "token", "window", "max_message_size", "max_commands", "max_client_memory", "takes_parts")
+    __slots__ = ("protocol_version", "token", "window", "max_message_size", "max_commands", "max_client_memory", "takes_parts", "max_layers")
     PROTOCOL_VERSION_FIELD_NUMBER: _ClassVar[int]
     TOKEN_FIELD_NUMBER: _ClassVar[int]
     WINDOW_FIELD_NUMBER: _ClassVar[int]
@@ -266,6 +268,7 @@ class Welcome(_message.Message):
     MAX_COMMANDS_FIELD_NUMBER: _ClassVar[int]
     MAX_CLIENT_MEMORY_FIELD_NUMBER: _ClassVar[int]
     TAKES_PARTS_FIELD_NUMBER: _ClassVar[int]
+    MAX_LAYERS_FIELD_NUMBER: _ClassVar[int]
     protocol_version: int
     token: bytes
     window: int
@@ -273,7 +276,8 @@ class Welcome(_message.Message):
     max_commands: int
     max_client_memory: int
     takes_parts: bool
-    def __init__(self, protocol_version: _Optional[int] = ..., token: _Optional[bytes] = ..., window: _Optional[int] = ..., max_message_size: _Optional[int] = ..., max_commands: _Optional[int] = ..., max_client_memory: _Optional[int] = ..., takes_parts: bool = ...) -> None: ...
+    max_layers: int
+    def __init__(self, protocol_version: _Optional[int] = ..., token: _Optional[bytes] = ..., window: _Optional[int] = ..., max_message_size: _Optional[int] = ..., max_commands: _Optional[int] = ..., max_client_memory: _Optional[int] = ..., takes_parts: bool = ..., max_layers: _Optional[int] = ...) -> None: ...
 
 class Goodbye(_message.Message):
     __slots__ = ()
@@ -350,7 +354,7 @@ class Bytes(_message.Message):
     def __init__(self, size: _Optional[int] = ..., in_descriptor: bool = ...) -> None: ...
 
 class CreateFramebuffer(_message.Message):
-    __slots__ = ("framebuffer", "width", "height", "samples", "color", "depth_stencil_format")
+    __slots__ = ("framebuffer", "width", "height", "samples", "color", "depth_stencil_format", "layers")
     class Attachment(_message.Message):
         __slots__ = ("name", "format")
         NAME_FIELD_NUMBER: _ClassVar[int]
@@ -364,16 +368,18 @@ class CreateFramebuffer(_message.Message):
     SAMPLES_FIELD_NUMBER: _ClassVar[int]
     COLOR_FIELD_NUMBER: _ClassVar[int]
     DEPTH_STENCIL_FORMAT_FIELD_NUMBER: _ClassVar[int]
+    LAYERS_FIELD_NUMBER: _ClassVar[int]
     framebuffer: int
     width: int
     height: int
     samples: int
     color: _containers.RepeatedCompositeFieldContainer[CreateFramebuffer.Attachment]
     depth_stencil_format: int
-    def __init__(self, framebuffer: _Optional[int] = ..., width: _Optional[int] = ..., height: _Optional[int] = ..., samples: _Optional[int] = ..., color: _Optional[_Iterable[_Union[CreateFramebuffer.Attachment, _Mapping]]] = ..., depth_stencil_format: _Optional[int] = ...) -> None: ...
+    layers: int
+    def __init__(self, framebuffer: _Optional[int] = ..., width: _Optional[int] = ..., height: _Optional[int] = ..., samples: _Optional[int] = ..., color: _Optional[_Iterable[_Union[CreateFramebuffer.Attachment, _Mapping]]] = ..., depth_stencil_format: _Optional[int] = ..., layers: _Optional[int] = ...) -> None: ...
 
 class FramebufferLayout(_message.Message):
-    __slots__ = ("size", "pitch", "planes")
+    __slots__ = ("size", "pitch", "planes", "layer_rows")
     class Plane(_message.Message):
         __slots__ = ("name", "format", "offset", "image_size", "resolved_offset")
         NAME_FIELD_NUMBER: _ClassVar[int]
@@ -390,10 +396,12 @@ class FramebufferLayout(_message.Message):
     SIZE_FIELD_NUMBER: _ClassVar[int]
     PITCH_FIELD_NUMBER: _ClassVar[int]
     PLANES_FIELD_NUMBER: _ClassVar[int]
+    LAYER_ROWS_FIELD_NUMBER: _ClassVar[int]
     size: int
     pitch: int
     planes: _containers.RepeatedCompositeFieldContainer[FramebufferLayout.Plane]
-    def __init__(self, size: _Optional[int] = ..., pitch: _Optional[int] = ..., planes: _Optional[_Iterable[_Union[FramebufferLayout.Plane, _Mapping]]] = ...) -> None: ...
+    layer_rows: int
+    def __init__(self, size: _Optional[int] = ..., pitch: _Optional[int] = ..., planes: _Optional[_Iterable[_Union[FramebufferLayout.Plane, _Mapping]]] = ..., layer_rows: _Optional[int] = ...) -> None: ...
 
 class ReadFramebuffer(_message.Message):
     __slots__ = ("framebuffer", "offset", "size")

@@ -14,6 +14,7 @@ from rastile._resources.resource import Session
 from rastile_proto.api import commands, rules
 from rastile_proto.api.commands import DRAW, DRAW_INDEXED
 from rastile_proto.api.operands import UNPACKABLE, Command
+from rastile_proto.api.state import STATES
 from rastile_proto.errors import ValidationError
 
 from .binding_commands import NO_INDEX_BUFFER, BindingCommands
@@ -69,6 +70,17 @@ class CommandBuffer(BindingCommands):
             assert self._open
             self._open.framebuffers.add(fb)
             self._framebuffer = fb
+
+    def set_layer(self, layer: int) -> None:
+        """Which of the framebuffer's layers later draws go into. Clears reach all. Default: 0.
+
+        Within a rendering, one that the framebuffer lacks is refused. Elsewhere it comes to mean 0.
+        """
+        fb, state = self._framebuffer, STATES["layer"]
+        if fb and isinstance(layer, int | np.integer) and layer >= fb.layers:
+            cause = f"layer is {layer}, but the framebuffer has {fb.layers}"
+            raise self._locate(ValidationError(cause), state)
+        self._record(state, (layer,))
 
     def end_rendering(self) -> None:
         """Stop drawing into the framebuffer."""

@@ -19,11 +19,11 @@ from .passes.base import Arrays, FramebufferSpec, Pass, Take, mirroring
 from .uploads.stage import Stage
 
 _MOST_IDLE_BYTES = 256 << 20
-_MOST_IDLE_FRAMEBUFFERS = 64
+_MOST_IDLE_FRAMEBUFFERS = 32
 _MOST_RECORDINGS = 4  # of one stage in one slot
 
 Layout = tuple[tuple[FramebufferSpec, ...], int]
-"""The framebuffers of one view, and the number of views."""
+"""A framebuffer for each pass, and the number of views, which are their layers."""
 
 
 class _Recording(NamedTuple):
@@ -38,13 +38,12 @@ class Slot:
 
     def __init__(self, device: RenderDevice, layout: Layout) -> None:
         specs, views = self.layout = layout
-        self.count, self.nbytes = len(specs) * views, sum(spec.nbytes for spec in specs) * views
+        self.nbytes = sum(spec.nbytes for spec in specs) * views
         self.targets = [
-            [
-                device.create_framebuffer(width, height, dict(color), depth="d32_sfloat", samples=n)
-                for width, height, color, n in specs
-            ]
-            for _ in range(views)
+            device.create_framebuffer(
+                width, height, dict(color), depth="d32_sfloat", samples=samples, layers=views
+            )
+            for width, height, color, samples in specs
         ]
         self.recordings = weakref.WeakKeyDictionary[Stage, dict[Hashable, _Recording]]()
 
@@ -68,13 +67,13 @@ class SlotPool:
         """Keep it for a later batch, and drop the oldest ones beyond the limits."""
         with self._lock:
             self._idle.appendleft(slot)
-            self._count, self._nbytes = self._count + slot.count, self._nbytes + slot.nbytes
+            self._count, self._nbytes = self._count + len(slot.targets), self._nbytes + slot.nbytes
             while self._nbytes > _MOST_IDLE_BYTES or self._count > _MOST_IDLE_FRAMEBUFFERS:
                 self._remove(self._idle[-1])
 
     def _remove(self, slot: Slot) -> None:
         self._idle.remove(slot)
-        self._count, self._nbytes = self._count - slot.count, self._nbytes - slot.nbytes
+        self._count, self._nbytes = self._count - len(slot.targets), self._nbytes - slot.nbytes
 
 
 class Batch:
@@ -112,9 +111,10 @@ class Batch:
         for step in reversed(self._steps):
             step.result()
         outputs: list[Arrays] = [{} for _ in self.cameras]
-        for view, targets in enumerate(self._slot.targets):
-            for each, target in zip(self._passes, targets, strict=True):
-                each.read(target, view, outputs[view])
+        for each, target in zip(self._passes, self._slot.targets, strict=True):
+            layers = {name: target.view(name) for name, _ in each.spec.color}
+            for view, arrays in enumerate(outputs):
+                each.read({name: pixels[view] for name, pixels in layers.items()}, view, arrays)
         self._pool.give_back(self._slot)
         return outputs
 
@@ -126,12 +126,17 @@ class Batch:
         sizes = [array.nbytes for array in self._arrays.values()]
         starts = dict(zip(self._arrays, np.cumsum([0, *sizes]).tolist(), strict=False))
         commands = [device.create_command_buffer() for _ in self._passes]
-        for view, targets in enumerate(self._slot.targets):
-            by_pass = dict(zip(self._passes, targets, strict=True))
-            for each, cmd in zip(self._passes, commands, strict=True):
-                sections = {
-                    binding: (buffer, starts[id(array)] + view * array[0].nbytes, array[0].nbytes)
-                    for binding, array in each.data.items()
-                }
-                each.record(cmd, Take(view, sections, by_pass))
+        targets = dict(zip(self._passes, self._slot.targets, strict=True))
+        for each, cmd in zip(self._passes, commands, strict=True):
+            places = {k: (starts[id(array)], array[0].nbytes) for k, array in each.data.items()}
+            each.begin(cmd, targets[each])
+            for view in range(len(self.cameras)):
+                if view:
+                    cmd.set_layer(view)
+                cmd.push_descriptor_set(
+                    0,
+                    {k: (buffer, start + view * size, size) for k, (start, size) in places.items()},
+                )
+                each.draw(cmd, Take(view, targets))
+            cmd.end_rendering()
         return _Recording(commands, buffer)

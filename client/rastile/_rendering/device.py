@@ -13,15 +13,26 @@ from rastile._resources.buffer import Buffer
 from rastile._resources.framebuffer import Framebuffer
 from rastile._resources.image import Image, Sampler
 from rastile._resources.shader import Shader
+from rastile_proto.limits import Limits
 
 
 class RenderDevice(Protocol):
     """The methods of `Device` that rendering calls. All of them are public."""
 
+    @property
+    def limits(self) -> Limits: ...
+
     def create_buffer(self, array: ArrayLike) -> Buffer: ...
 
     def create_framebuffer(
-        self, width: int, height: int, color: Mapping[str, str], *, depth: str, samples: int
+        self,
+        width: int,
+        height: int,
+        color: Mapping[str, str],
+        *,
+        depth: str,
+        samples: int,
+        layers: int,
     ) -> Framebuffer: ...
 
     def create_image(

@@ -23,8 +23,8 @@ from .placement import checked_ids, checked_transforms, listed
 from .uploads.programs import Library
 from .world import Views, World
 
-_MOST_FRAMES_IN_FLIGHT = 16
-_FRAMES_IN_A_BATCH = 8
+# The most frames in a batch, and in flight. Those with transforms of their own are known ahead.
+_STILL, _MOVING = (8, 16), (32, 96)
 _SMALL_FRAME_BYTES = 2 << 20
 _MOST_BYTES_IN_FLIGHT = 128 << 20
 
@@ -73,14 +73,13 @@ class ViewRenderer:
         # frame's arrays in anew.
         np.empty(_SMALL_FRAME_BYTES, np.uint8)
         in_flight: deque[Batch] = deque()
-        count = 0
+        count, (most_in_a_batch, most_in_flight) = 0, _MOVING if self._moves else _STILL
         try:
-            for group in self._groups(cameras):
+            for group in self._groups(cameras, most_in_a_batch):
                 in_flight.append(self._submit(group, count))
                 count += len(group)
                 while (
-                    sum(len(b.cameras) for b in in_flight)
-                    > _MOST_FRAMES_IN_FLIGHT - _FRAMES_IN_A_BATCH
+                    sum(len(b.cameras) for b in in_flight) > most_in_flight - most_in_a_batch
                     or sum(batch.nbytes for batch in in_flight) > _MOST_BYTES_IN_FLIGHT
                 ):
                     yield from self._read(in_flight.popleft())
@@ -92,12 +91,13 @@ class ViewRenderer:
         if self._moves and count < len(self._transforms):
             raise self._mismatch(str(count))
 
-    def _groups(self, cameras: Iterable[Camera]) -> Iterator[list[Camera]]:
+    def _groups(self, cameras: Iterable[Camera], most: int) -> Iterator[list[Camera]]:
         """The cameras, in groups that each make one batch.
 
         Small frames share one, whose messages cost about as much as drawing a frame.
         """
         alone = self._coloring is not None and self._coloring.takes_previews
+        most = 1 if alone else min(most, self._device.limits.max_framebuffer_layers)
         pixel_bytes = 8 * (len(self._outputs) + self._style.samples - 1)
         group: list[Camera] = []
         for camera in map(_checked, cameras):
@@ -105,8 +105,8 @@ class ViewRenderer:
                 yield group
                 group = []
             group.append(camera)
-            is_large = camera.width * camera.height * pixel_bytes > _SMALL_FRAME_BYTES
-            if alone or is_large or len(group) == _FRAMES_IN_A_BATCH:
+            nbytes = len(group) * camera.width * camera.height * pixel_bytes
+            if len(group) == most or nbytes > _SMALL_FRAME_BYTES:
                 yield group
                 group = []
         if group:

@@ -33,13 +33,16 @@ class Framebuffer(Resource):
         color: Mapping[str, str] | None,
         depth: str | None,
         samples: int,
+        layers: int | None,
     ) -> None:
         super().__init__(session)
+        most_layers = session.connection.welcome.max_layers or 1
         self._request = request = pb.CreateFramebuffer(
             framebuffer=self._number,
             width=whole_number("width", width, 1, MAX_SIDE),
             height=whole_number("height", height, 1, MAX_SIDE),
             samples=whole_number("samples", samples, 1, 16),
+            layers=0 if layers is None else whole_number("layers", layers, 1, most_layers),
             depth_stencil_format=0 if depth is None else format_named(depth).number,
         )
         color = {"color": "r8g8b8a8_unorm"} if color is None else color
@@ -50,6 +53,7 @@ class Framebuffer(Resource):
         self._formats = framebuffers.planes_of(request)
         response = session.connection.call(pb.Request(create_framebuffer=request))
         self._pitch = response.reply.framebuffer_layout.pitch
+        self._layer_rows = response.reply.framebuffer_layout.layer_rows
         self._planes = {plane.name: plane for plane in response.reply.framebuffer_layout.planes}
         self._memory = response.memory.bytes().toreadonly() if response.memory else None
         self._arrays: dict[tuple[str, bool], Array] = {}  # over the shared memory
@@ -72,6 +76,11 @@ class Framebuffer(Resource):
         return self._request.samples
 
     @property
+    def layers(self) -> int:
+        """The number of layers."""
+        return self._request.layers or 1
+
+    @property
     def attachments(self) -> Mapping[str, str]:
         """Each attachment's format: the colour attachments, then `"depth"` and `"stencil"`."""
         return MappingProxyType({name: format.name for name, format in self._formats.items()})
@@ -81,7 +90,8 @@ class Framebuffer(Resource):
 
         The shape is `(height, width, channels)`, or `(height, width)` for one channel or a packed
         format. With several samples, normalized and float colour is averaged, and all else gives
-        sample 0. `resolve=False` gives every sample, on a leading axis.
+        sample 0. `resolve=False` gives every sample, on a leading axis. If the framebuffer was
+        made with `layers`, an axis of those comes first.
         """
         return self._pixels(name, resolve).copy()
 
@@ -95,6 +105,7 @@ class Framebuffer(Resource):
     def image(self, name: str) -> Image:
         """An attachment for shaders to sample. They see what earlier renderings left, resolved."""
         check_attachment(name, self._formats)
+        framebuffers.check_image(self.layers)
         return Image(self._session, self._live_handle(), attachment=name)
 
     def destroy(self) -> None:
@@ -126,10 +137,12 @@ class Framebuffer(Resource):
     def _array(self, name: str, resolve: bool, memory: memoryview) -> Array:
         format, image_size = self._formats[name], self._planes[name].image_size
         dtype = np.dtype(format.dtype)
-        shape = (1 if resolve else self.samples, self.height, self.width, *format.shape)
-        strides = (image_size, self._pitch * format.size, format.size, dtype.itemsize)
+        samples, row = 1 if resolve else self.samples, self._pitch * format.size
+        shape = (self.layers, samples, self.height, self.width, *format.shape)
+        strides = (self._layer_rows * row, image_size, row, format.size, dtype.itemsize)
         pixels: Array = np.ndarray(shape, dtype, memory, 0, strides[: len(shape)])
-        return pixels[0] if resolve else pixels
+        pixels = pixels[:, 0] if resolve else pixels
+        return pixels if self._request.layers else pixels[0]
 
     def _fetch(self, number: int, offset: int, size: int) -> memoryview:
         parts = [

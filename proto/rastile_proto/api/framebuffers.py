@@ -5,12 +5,19 @@ from __future__ import annotations
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.alignment import round_up
 from rastile_proto.errors import ValidationError
-from rastile_proto.limits import MAX_COLOR_ATTACHMENTS, MAX_SIDE, PADDING, SAMPLE_POSITIONS
+from rastile_proto.limits import (
+    MAX_COLOR_ATTACHMENTS,
+    MAX_LAYERS,
+    MAX_SIDE,
+    PADDING,
+    SAMPLE_POSITIONS,
+)
 
 from .formats import FORMATS, Format, format_numbered
 
 _PAGE = 4096
 _MAX_NAME = 256
+_TILE = 64
 
 
 def check_extent(what: str, width: int, height: int) -> None:
@@ -29,6 +36,9 @@ def planes_of(request: pb.CreateFramebuffer) -> dict[str, Format]:
     """The colour attachments in order, then "depth" and "stencil"."""
     check_extent("a framebuffer", request.width, request.height)
     check_samples(request.samples)
+    area = round_up(request.width, _TILE) * round_up(request.height, _TILE)
+    if request.layers > (most := min(MAX_SIDE * MAX_SIDE // area, MAX_LAYERS)):
+        raise ValidationError(f"layers is {request.layers}; at this size, use up to {most}")
     if len(request.color) > MAX_COLOR_ATTACHMENTS:
         count, most = len(request.color), MAX_COLOR_ATTACHMENTS
         raise ValidationError(f"{count} colour attachments are too many; use up to {most}")
@@ -51,6 +61,11 @@ def planes_of(request: pb.CreateFramebuffer) -> dict[str, Format]:
     return planes
 
 
+def check_image(layers: int) -> None:
+    if layers > 1:
+        raise ValidationError(f"an image has one layer, but the framebuffer has {layers}")
+
+
 def is_averaged(format: Format, samples: int) -> bool:
     return samples > 1 and format.is_color and not format.is_integer
 
@@ -60,9 +75,12 @@ def lay_out(request: pb.CreateFramebuffer, planes: dict[str, Format]) -> pb.Fram
 
     Rows and columns are padded, so that workers write whole blocks and whole vectors.
     """
-    layout = pb.FramebufferLayout(pitch=round_up(request.width, 16))
+    layout = pb.FramebufferLayout(
+        pitch=round_up(request.width, 16), layer_rows=round_up(request.height, 4)
+    )
+    rows = layout.layer_rows * (request.layers or 1)
     for name, format in planes.items():
-        image = round_up(layout.pitch * round_up(request.height, 4) * format.size, _PAGE)
+        image = round_up(layout.pitch * rows * format.size, _PAGE)
         samples_end = layout.size + request.samples * image
         averaged = is_averaged(format, request.samples)
         resolved = samples_end if averaged else layout.size

@@ -266,6 +266,7 @@ _ROWS = [
           _with("logic_op_enable")),
     State("blend_constants", "BlendConstants", _DATA, plain("r g b a", "f"), [0] * 4, "07835",
           _blends_with_constants),
+    State("layer", "Layer", _DATA, plain("layer", "I"), [0]),
     # The built-in program's settings.
     State("transform", "Transform", _DATA, [Operand(f"m{k}", "f") for k in range(16)],
           [k % 5 == 0 for k in range(16)]),

@@ -163,6 +163,8 @@ class Target(Struct[Side]):
     tile_count = Scalar(c_int32)
     plane_count = Scalar(c_int32)
     depth_unit = Scalar(c_float)  # of depth bias; 0 for a floating-point format
+    layer_tiles = Scalar(c_int32)  # how many of the tiles each layer has
+    layer_rows = Scalar(c_int32)  # from one layer to the next in a plane's memory
     clear_box = Array(c_int32 * 4)  # left, top, and one past right and bottom
     planes: Structs[Plane[Side]] = nested(Plane * MAX_PLANES)
 

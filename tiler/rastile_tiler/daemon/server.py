@@ -19,7 +19,7 @@ from rastile_jit.backend import machine
 from rastile_proto import __version__
 from rastile_proto import rastile_pb2 as pb
 from rastile_proto.errors import Error, LimitError, message_too_large
-from rastile_proto.limits import PROTOCOL_VERSION
+from rastile_proto.limits import MAX_LAYERS, PROTOCOL_VERSION
 from rastile_proto.system import framing, shortcut
 from rastile_proto.system.processes import TOKEN_BYTES
 from rastile_tiler.scheduling.engine import Engine
@@ -172,7 +172,7 @@ class Server:
         welcome = pb.Welcome(
             protocol_version=PROTOCOL_VERSION, token=token, window=WINDOW,
             max_message_size=settings.max_message_size, max_commands=settings.max_commands,
-            max_client_memory=settings.max_client_memory, takes_parts=True,
+            max_client_memory=settings.max_client_memory, takes_parts=True, max_layers=MAX_LAYERS,
         )  # fmt: skip
         session.send(pb.Reply(id=request.id, welcome=welcome))
         self._probe_later()

@@ -88,7 +88,7 @@ class _Culler:
         self._window = raster.window(key.shape)
         self._clipper = Clipper(raster, process, scene, draw, work)
         self._counter = StippleCounter(key.stipple, raster, draw, work) if key.stipple else None
-        self._survivors = SurvivorList(scene, work)
+        self._survivors = SurvivorList(scene, draw, work)
         self._pieces = PieceBuilder(raster, scene, draw, work, self._clipper, self._counter)
         self._tag, self._base, self._rows = work.tag, work.vertex_base, draw.kernels.vertex_rows
         cull_mode = draw.state.cull_mode

@@ -7,6 +7,7 @@ from ctypes import c_float, c_uint8, c_uint32, c_uint64
 
 from rastile_jit.raster.state import Box
 from rastile_jit.records import (
+    Draw,
     Scene,
 )
 from rastile_jit.simd import (
@@ -22,7 +23,9 @@ from rastile_jit.simd import (
     const,
     if_,
     maximum,
+    minimum,
     popcount,
+    where,
 )
 from rastile_proto.layouts.scene import MAX_TILES, PIXEL, ROW, SCENE_BYTES
 from rastile_proto.layouts.structs import (
@@ -32,6 +35,7 @@ from rastile_proto.layouts.structs import (
     nested,
     with_fields,
 )
+from rastile_proto.limits import MAX_LAYERS
 
 from . import tile_ranges
 from .amplifier_memory import STEP_VERTICES, AmplifierMemory
@@ -126,13 +130,15 @@ def give_back(work: Workspace, rows: Value) -> None:
 class SurvivorList:
     """The chunk's primitives that survive culling, in order. `close` it after appending."""
 
-    def __init__(self, scene: Scene, work: Workspace) -> None:
-        self._work = work
-        self._tiles_x = scene.target.tiles_x
+    def __init__(self, scene: Scene, draw: Draw, work: Workspace) -> None:
+        self._work, target = work, scene.target
+        self._tiles_x = target.tiles_x
+        first = minimum(draw.state.layer, MAX_LAYERS) * target.layer_tiles.to(U32)
+        self._first_tile = where(first < target.tile_count.to(U32), first, 0)  # of the draw's layer
         self._count = Var(work.survivors.to(I32))
 
     def tiles_of(self, box: Box) -> Value:
-        return tile_ranges.of_box(box, self._tiles_x)
+        return tile_ranges.of_box(box, self._tiles_x) + self._first_tile
 
     def append_lanes(self, live: Value, entry: Sequence[Value], tiles: Value) -> None:
         """Append the lanes whose bits are set in `live`."""

@@ -56,7 +56,8 @@ class Framebuffer:
         )
 
         tiles_x, tiles_y = divide_up(self.width, TILE), divide_up(self.height, TILE)
-        self.tile_count = tiles_x * tiles_y
+        self.layers = request.layers or 1
+        self.tile_count = tiles_x * tiles_y * self.layers
         tag_bytes = 4 * self.tile_count
         self.segment = heap.create(self.layout.size + tag_bytes * len(self.planes))
         self.kernels = [
@@ -64,7 +65,8 @@ class Framebuffer:
         ]
         self._target = target = Target(
             self.width, self.height, self.layout.pitch, request.samples, tiles_x, self.tile_count,
-            len(self.planes), _DEPTH_BIAS_UNITS.get(depth, 0),
+            len(self.planes), _DEPTH_BIAS_UNITS.get(depth, 0), tiles_x * tiles_y,
+            self.layout.layer_rows,
         )  # fmt: skip
         start, tile_offset = far_pointer(self.segment.number), 0
         for k, (format, laid) in enumerate(
@@ -114,6 +116,7 @@ class Framebuffer:
     def texels(self, name: str) -> Texels:
         """An attachment as an image, with its samples resolved."""
         check_attachment(name, self.planes)
+        framebuffers.check_image(self.layers)
         number = self._numbers[name]
         check_size(self.layout.planes[number].image_size)
         memory = self._target.planes[number].resolved

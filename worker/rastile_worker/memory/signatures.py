@@ -82,6 +82,7 @@ class TransferArguments(NamedTuple):
     worker: WorkerMemory
     x: Int32
     y: Int32
+    layer: Int32
     operation: Int32  # a `TransferOperation`
 
 

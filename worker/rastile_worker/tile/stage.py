@@ -95,7 +95,8 @@ class _Tile:
         self._process, self._scene, self._batch, self._worker = process, scene, batch, worker
         self._number, self._word, self._target = number, scene.tile_words + number, scene.target
         target, box = scene.target, scene.target.clear_box
-        self._x, self._y = x, y = number % target.tiles_x * TILE, number // target.tiles_x * TILE
+        self._layer, place = number // target.layer_tiles, number % target.layer_tiles
+        self._x, self._y = x, y = place % target.tiles_x * TILE, place // target.tiles_x * TILE
         right, bottom = minimum(x + TILE, target.width), minimum(y + TILE, target.height)
         self._in_box = (x >= box[0]) & (y >= box[1]) & (right <= box[2]) & (bottom <= box[3])
         self._meets_box = (right > box[0]) & (bottom > box[1]) & (x < box[2]) & (y < box[3])
@@ -199,7 +200,7 @@ class _Tile:
     def _transfer(self, plane: Plane, operation: Value | TransferOperation) -> None:
         chosen = operation if isinstance(operation, Value) else const(operation, I32)
         arguments = TransferArguments(
-            self._process, self._target, plane, self._worker, self._x, self._y, chosen
+            self._process, self._target, plane, self._worker, self._x, self._y, self._layer, chosen
         )
         linkage.run_kernel(self._process, plane.kernel, arguments)
 

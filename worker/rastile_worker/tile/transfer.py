@@ -65,7 +65,7 @@ class _Transfer:
     """The body of a transfer kernel, with a method for each operation."""
 
     def __init__(self, key: TransferKey, arguments: TransferArguments) -> None:
-        process, target, plane, worker, x, y, _ = arguments
+        process, target, plane, worker, x, y, self._layer, _ = arguments
         self._format, self._samples = FORMATS[key.format], key.samples
         self._process, self._target, self._plane, self._corner = process, target, plane, (x, y)
         self._tile = TilePlane(worker, plane, self._format, key.samples)
@@ -157,6 +157,7 @@ class _Transfer:
         """Visit each strip of four blocks, with its first block's number and its four rows."""
         (left, top), size, pitch = self._corner, self._format.size, self._pitch.to(I64)
         width, height = minimum(self._pitch - left, TILE), minimum(self._target.height - top, TILE)
+        top += self._layer * self._target.layer_rows
         with loop(0, height, BLOCK) as y, loop(0, width, LANES) as x:
             start = image + ((top + y).to(I64) * pitch + (left + x).to(I64)) * size
             rows = [(start + pitch * (k * size)).cast(self._unit) for k in range(BLOCK)]

@@ -21,7 +21,6 @@ from rastile._resources.framebuffer import Framebuffer
 from rastile_proto.api.formats import FORMATS
 
 Arrays = dict[str, NDArray[Any]]
-Section = tuple[Buffer, int, int]
 
 # The bindings of set 0, as in the shaders.
 CLIPS, OBJECTS, FACE_IDS, LAYERS, LIGHTING, SHADOW_MAPS, SHADOW_ATLAS = range(7)
@@ -59,7 +58,6 @@ class Take(NamedTuple):
     """One view's share of a batch, as a pass is recorded for it."""
 
     view: int
-    sections: Mapping[int, Section]  # of the batch's buffer, for the pass's `data`
     targets: Mapping[Pass, Framebuffer]
 
 
@@ -73,7 +71,7 @@ class _Draw(NamedTuple):
 
 
 class Pass(ABC):
-    """One rendering of each of a batch's views.
+    """One rendering, with a layer for each of a batch's views.
 
     Depth is reversed: 1 at the near plane, and 0 where nothing is drawn.
 
@@ -97,9 +95,9 @@ class Pass(ABC):
         self.cull_mode = self.style.cull_mode
         self._draws: dict[Geometry, list[_Draw]] = {}
 
-    def record(self, cmd: CommandBuffer, take: Take) -> None:
-        """Record one view's rendering. `cmd` holds only this pass's earlier views."""
-        cmd.begin_rendering(take.targets[self], {"depth": 0, **self.clear_values()})
+    def begin(self, cmd: CommandBuffer, target: Framebuffer) -> None:
+        """Begin the rendering in a new `cmd`."""
+        cmd.begin_rendering(target, {"depth": 0, **self.clear_values()})
         cmd.set_depth_test_enable(True)
         cmd.set_depth_compare_op("greater")
         cmd.set_polygon_mode(self.style.polygon_mode)
@@ -112,22 +110,21 @@ class Pass(ABC):
         # An earlier release's server wants the descriptors of code that is turned off too.
         unused: dict[int, Any] = dict.fromkeys(_BUFFERS, self.library.zeros())
         unused[LAYERS] = [self.library.filled(0.0)] * 3
-        cmd.push_descriptor_set(0, {**unused, **take.sections})
-        self.draw(cmd, take)
-        cmd.end_rendering()
+        cmd.push_descriptor_set(0, unused)
 
     def clear_values(self) -> dict[str, Any]:
         return {name: 0 for name, _ in self.spec.color}
 
     @abstractmethod
-    def draw(self, cmd: CommandBuffer, take: Take) -> None: ...
+    def draw(self, cmd: CommandBuffer, take: Take) -> None:
+        """Record one view, whose `data` is bound."""
 
     @abstractmethod
     def paint(self, geometry: Geometry, finish: Finish, topology: str) -> Paint | None:
         """How such a run is drawn, if at all."""
 
-    def read(self, target: Framebuffer, view: int, arrays: Arrays) -> None:  # noqa: B027
-        """Add this pass's outputs to `arrays`, if it has any."""
+    def read(self, pixels: Arrays, view: int, arrays: Arrays) -> None:  # noqa: B027
+        """Add this pass's outputs to `arrays`, from views of one layer's attachments."""
 
     def vertices(self, geometry: Geometry) -> Vertices:
         return geometry.vertices(self.normals)

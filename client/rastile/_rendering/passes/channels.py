@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from rastile._rendering.uploads.geometry import Geometry
 from rastile._rendering.uploads.programs import Feature, Paint, Varying
-from rastile._resources.framebuffer import Framebuffer
 from rastile._scene.portable import Floats
 
 from .base import Arrays
@@ -70,24 +69,24 @@ class Channels:
             features |= Feature.REORDERED
         return paint._replace(features=features, varyings=varyings, labels=labels)
 
-    def read(self, target: Framebuffer, arrays: Arrays, origin: Floats | None = None) -> None:
+    def read(self, pixels: Arrays, arrays: Arrays, origin: Floats | None = None) -> None:
         """Add the outputs to `arrays`. Positions were drawn from `origin`."""
         for name in self._outputs:
             if name == "mask":
-                arrays[name] = values(target, self.kinds[0]) >= 0
+                arrays[name] = values(pixels, self.kinds[0]) >= 0
             elif name == "position":
-                covered = values(target, self.kinds[0])[..., None] >= 0
-                arrays[name] = np.where(covered, values(target, name) + origin, 0.0)
+                covered = values(pixels, self.kinds[0])[..., None] >= 0
+                arrays[name] = np.where(covered, values(pixels, name) + origin, 0.0)
             else:
-                arrays[name] = values(target, name).copy()
+                arrays[name] = values(pixels, name).copy()
         for name, table in self._tables.items():
-            arrays[name] = table.take(values(target, "row"), axis=0)
+            arrays[name] = table.take(values(pixels, "row"), axis=0)
 
 
 NO_CHANNELS = Channels(())
 
 
-def values(target: Framebuffer, kind: str) -> NDArray[Any]:
+def values(pixels: Arrays, kind: str) -> NDArray[Any]:
     """A view of what was written."""
-    bits = target.view(f"{kind}_bits")
+    bits = pixels[f"{kind}_bits"]
     return bits if kind in _IDS else bits.view(np.float32)

@@ -15,7 +15,6 @@ from rastile._rendering.uploads.programs import Feature, Paint, Varying
 from rastile._rendering.uploads.runs import Finish, plain
 from rastile._rendering.uploads.stage import Stage
 from rastile._rendering.world import Words
-from rastile._resources.framebuffer import Framebuffer
 from rastile._scene.colors import to_linear
 from rastile._scene.material import TEXTURES
 
@@ -156,9 +155,9 @@ class ColorPass(Pass):
         paint = Paint(shader, chosen, tuple(textures), _COLORS if lights else (), varyings)
         return self._channels.added_to(paint, geometry, self.views.perspective)
 
-    def read(self, target: Framebuffer, view: int, arrays: Arrays) -> None:
-        self._channels.read(target, arrays)
-        arrays["color"] = color = target.read("color")
+    def read(self, pixels: Arrays, view: int, arrays: Arrays) -> None:
+        self._channels.read(pixels, arrays)
+        arrays["color"] = color = pixels["color"].copy()
         if self._clear:
             return
         if self.spec.samples > 1 or self.stage.blends:
@@ -199,5 +198,6 @@ class ColorPass(Pass):
                     cmd.bind_index_buffer(outline.indices)
                     cmd.draw_indexed(outline.size, count, 0, 0, first)
         cmd.set_depth_write_enable(True)
+        cmd.set_depth_compare_op("greater")
         cmd.set_line_stipple_enable(False)
         cmd.set_primitive_restart_enable(False)

@@ -11,7 +11,6 @@ from rastile._commands.command_buffer import CommandBuffer
 from rastile._rendering.uploads.geometry import Geometry, Vertices
 from rastile._rendering.uploads.programs import Feature, Paint
 from rastile._rendering.uploads.runs import Finish
-from rastile._resources.framebuffer import Framebuffer
 
 from .base import CLIPS, OBJECTS, Arrays, FramebufferSpec, Pass, Setting, Take, with_holes
 from .channels import Channels, values
@@ -49,8 +48,8 @@ class LabelPass(Pass):
         paint = with_holes(Paint("labels.frag", Feature.NONE), geometry, finish.cuts)
         return self._channels.added_to(paint, geometry, self.views.perspective)
 
-    def read(self, target: Framebuffer, view: int, arrays: Arrays) -> None:
-        self._channels.read(target, arrays, None if self._origins is None else self._origins[view])
+    def read(self, pixels: Arrays, view: int, arrays: Arrays) -> None:
+        self._channels.read(pixels, arrays, None if self._origins is None else self._origins[view])
 
 
 class ConservativePass(LabelPass):
@@ -85,9 +84,9 @@ class AttributePass(LabelPass):
             super().vertices(geometry)._replace(extra=geometry.attribute(self._name, self._range))
         )
 
-    def read(self, target: Framebuffer, view: int, arrays: Arrays) -> None:
-        size, first = (target.height, target.width), self._range.start
+    def read(self, pixels: Arrays, view: int, arrays: Arrays) -> None:
+        size, first = self.views.size[::-1], self._range.start
         if not first:
             arrays[self._name] = np.empty((*size, *self._shape), np.float32)
         channels = arrays[self._name].reshape(*size, -1)
-        channels[..., first : first + 4] = values(target, "attribute").reshape(*size, -1)
+        channels[..., first : first + 4] = values(pixels, "attribute").reshape(*size, -1)

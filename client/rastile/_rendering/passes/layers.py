@@ -13,7 +13,6 @@ from rastile._commands.command_buffer import CommandBuffer
 from rastile._rendering.uploads.geometry import Geometry
 from rastile._rendering.uploads.programs import Feature, Library, Paint
 from rastile._rendering.uploads.runs import Finish
-from rastile._resources.framebuffer import Framebuffer
 
 from .base import CLIPS, LAYERS, Arrays, FramebufferSpec, Pass, Setting, Take, with_holes
 
@@ -38,8 +37,8 @@ class CountPass(Pass):
         paint = Paint("depth.frag", Feature.NONE)
         return with_holes(paint, geometry, finish.cuts) if finish.blends else None
 
-    def read(self, target: Framebuffer, view: int, arrays: Arrays) -> None:
-        arrays["layers"] = target.read("layers")
+    def read(self, pixels: Arrays, view: int, arrays: Arrays) -> None:
+        arrays["layers"] = pixels["layers"].copy()
 
 
 class PeelPass(Pass):
