@@ -178,6 +178,6 @@ Shade shade() {
         if (HAS(EMISSIVE)) emission *= TEXEL(EMISSIVE).rgb;
         result.own += emission;
     }
-    if (SHADED && STUDIO) result.own = soften_highlights(result.own);
+    if (SHADED && STUDIO) result.own = tone_mapped(result.own);
     return result;
 }

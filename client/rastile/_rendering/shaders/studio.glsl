@@ -5,10 +5,10 @@ struct Softbox {
     vec2 half_size;  // as tangents
     vec3 radiance;
 };
-const Softbox KEY = Softbox(vec3(-0.52, -0.60, -0.608), vec2(0.36, 0.26), vec3(4.6, 4.5, 4.3));
-const Softbox FILL = Softbox(vec3(0.80, -0.10, -0.592), vec2(0.18, 0.50), vec3(1.9, 2.0, 2.15));
-const Softbox RIM = Softbox(vec3(0.20, -0.80, 0.566), vec2(0.70, 0.16), vec3(2.6));
-const vec3 FLOOR = vec3(0.17, 0.16, 0.15), WALL = vec3(0.46), CEILING = vec3(0.60, 0.62, 0.66);
+const Softbox KEY = Softbox(vec3(-0.52, -0.56, -0.645), vec2(0.40, 0.30), vec3(4.5, 4.4, 4.2));
+const Softbox FILL = Softbox(vec3(0.78, -0.06, -0.623), vec2(0.16, 0.55), vec3(2.2, 2.3, 2.5));
+const Softbox RIM = Softbox(vec3(0.25, -0.75, 0.612), vec2(0.75, 0.14), vec3(2.4));
+const vec3 FLOOR = vec3(0.15, 0.14, 0.13), CEILING = vec3(0.52, 0.55, 0.60);
 
 // How much of a bar of this half width a blur leaves at `x`.
 vec2 blurred_bar(vec2 x, vec2 half_width, float blur) {
@@ -37,15 +37,20 @@ vec3 studio_diffuse(vec3 n) {
 vec3 studio_specular(vec3 n, vec3 to_eye, float roughness) {
     float alpha = roughness * roughness, blur = 0.03 + 2.6 * alpha;
     vec3 way = unit(mix(reflect(-to_eye, n), n, alpha * alpha));  // a wide lobe leans to the normal
-    vec3 walls = mix(WALL, CEILING, max(-way.y, 0.0));
-    vec3 room = mix(walls, FLOOR * (1.4 - 0.6 * way.y), smoothstep(-blur, blur, way.y - 0.2));
+    // The walls are brightest at the horizon and behind the camera. The floor is darkest there.
+    float behind = 1.0 - 0.45 * way.z, low = 1.0 - abs(way.y - 0.2) / 1.2;
+    vec3 walls = CEILING * (behind * (0.35 + 0.75 * low * low)), floor = FLOOR * (2.2 - 1.9 * low);
+    vec3 room = mix(walls, floor, smoothstep(-blur, blur, way.y - 0.2));
     room += glow(KEY, way, blur) + glow(FILL, way, blur) + glow(RIM, way, blur);
     return mix(room, studio_diffuse(way), smoothstep(0.45, 0.95, roughness));
 }
 
-// Leaves colours up to 0.8 as they are. Brighter ones keep their hue, and pale towards white.
-vec3 soften_highlights(vec3 light) {
+// Takes off the veil that the room's reflection lays on all colours, and leaves them as they are up
+// to 0.8. Brighter ones keep their hue, and pale towards white.
+vec3 tone_mapped(vec3 light) {
+    float least = min(min(light.r, light.g), min(light.b, 0.05));
+    light -= least - 10.0 * least * least;
     float peak = max(max(light.r, light.g), max(light.b, 0.8));
     float softened = 1.0 - 0.04 / (peak - 0.6), excess = peak - softened;
-    return mix(light * (softened / peak), vec3(softened), excess / (excess + 8.0));
+    return mix(light * (softened / peak), vec3(softened), excess / (excess + 5.0));
 }
