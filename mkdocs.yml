@@ -3,6 +3,11 @@ site_description: A fast, exact Vulkan-style rasterizer for machines without a G
 
 nav:
   - Start here: index.md
+  - Rendering meshes: rendering.md
+  - Lights and materials: lights.md
+  - Cameras: cameras.md
+  - Mesh files: mesh-files.md
+  - glTF: gltf.md
   - Datasets: datasets.md
   - Command buffers: commands.md
   - Dynamic state: dynamic-state.md

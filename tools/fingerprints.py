@@ -166,6 +166,30 @@ def amplified(device: rastile.Device) -> Iterator[tuple[str, Picture]]:
     )
 
 
+def lit(device: rastile.Device) -> Iterator[tuple[str, Picture]]:
+    knot, maps = rastile.sample_mesh(), (noise(7, 3, 16, 16, 4) * 256).astype(np.uint8)
+    paint = rastile.Material(
+        (1, 0.8, 0.6), maps[0], metallic_roughness_texture=maps[1], normal_texture=maps[2],
+        emissive=(0.1, 0, 0.2), alpha_mode="mask", alpha_cutoff=0.2, clearcoat=0.5,
+        sheen_color=(0.3, 0.3, 0.5),
+    )  # fmt: skip
+    glass = rastile.Material((0.5, 0.9, 0.7, 0.8), alpha_mode="blend", transmission=0.7)
+    meshes = [
+        rastile.Mesh(knot.vertices, knot.faces, uv=knot.vertices[:, :2], materials=[paint]),
+        rastile.Mesh(knot.vertices, knot.faces, materials=[glass]).with_vertices(
+            knot.vertices[:, ::-1]
+        ),
+    ]
+    lights = [
+        rastile.DirectionalLight((1, -2, -1), 2, (1, 0.9, 0.7), shadows=True),
+        rastile.PointLight((0.5, 0, 1), 5, range=6, shadows=True),
+        rastile.SpotLight((0, 5, 5), (0, -1, -1), 60, inner_angle=5, outer_angle=15),
+    ]
+    camera = rastile.Camera.fit(knot, *SIZE)
+    frame = device.render(meshes, camera, "color", lights=["studio", *lights], samples=4)
+    yield "lights, shadows and glass", list(frame.values())
+
+
 def fixed_function(device: rastile.Device) -> Iterator[tuple[str, Picture]]:
     dashes = [
         ("set_primitive_topology", "line_strip"),
@@ -197,7 +221,7 @@ def main() -> None:
     count = parser.parse_args().first
     with rastile.connect(workers=2) as device:
         pictures = itertools.chain(
-            readme(device), shaders(device), amplified(device), fixed_function(device)
+            readme(device), shaders(device), lit(device), amplified(device), fixed_function(device)
         )
         for name, picture in itertools.islice(pictures, count):
             print(fingerprint(picture), name, flush=True)

@@ -42,3 +42,18 @@ def moved(x, y, z):
 def obj_text(mesh):
     lines = [f"v {x} {y} {z}" for x, y, z in mesh.vertices.tolist()]
     return "\n".join(lines + [f"f {a} {b} {c}" for a, b, c in (mesh.faces + 1).tolist()]) + "\n"
+
+
+def linear(color):
+    color = np.asarray(color, float)
+    return np.where(color <= 0.04045, color / 12.92, ((color + 0.055) / 1.055) ** 2.4)
+
+
+def srgb(light):
+    """From 0 to 255."""
+    light = np.clip(light, 0, 1)
+    return 255 * np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
+
+
+def near(color, expected, by=2):
+    assert np.abs(color[..., :3] - np.asarray(expected, float)).max() <= by

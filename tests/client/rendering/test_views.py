@@ -19,18 +19,6 @@ from client.rendering.shapes import CORNERS, CUBE_FACES, cube, moved, parallel, 
 QUICK = ("depth", "face_id")
 
 
-@pytest.fixture
-def counted(device, monkeypatch):
-    """A list that grows with each call of one of the device's methods."""
-
-    def count(name):
-        calls, method = [], getattr(device, name)
-        monkeypatch.setattr(device, name, lambda *a, **k: calls.append(1) or method(*a, **k))
-        return calls
-
-    return count
-
-
 def test_views_equal_single_renders_and_own_their_arrays(device):
     mesh = cube(centre=(0, 0, 4))
     cameras = [*rastile.Camera.sphere(mesh, 20, 40, 30), parallel(), pinhole(33, 17)]
@@ -44,7 +32,7 @@ def test_endless_cameras_need_only_a_few_framebuffers(device, counted):
     made = counted("create_framebuffer")
     frames = device.render_views(square(2.0), itertools.repeat(pinhole(21, 13)), QUICK)
     assert all((frame["depth"] == 2).all() for frame in itertools.islice(frames, 200))
-    assert 2 <= len(made) <= 16
+    assert 1 <= len(made) <= 3
 
 
 def test_threads_do_not_see_each_others_frames(device):

@@ -88,3 +88,32 @@ def test_crowded_specks(device, by_blocks, topology, color, depth, state):
     expected = attachments(by_blocks)
     assert len(np.unique(expected[0])) > 100
     assert [array.tobytes() for array in attachments(device)] == [a.tobytes() for a in expected]
+
+
+def test_a_simple_shader_takes_specks_too(device, by_blocks):
+    vertex = """#version 450
+    layout(location = 0) in vec4 position; layout(location = 0) out vec2 place;
+    void main() { gl_Position = position; place = position.yx; }"""
+    fragment = """#version 450
+    layout(location = 0) in vec2 place;
+    layout(location = 0) out vec4 color; layout(location = 1) out int beyond;
+    void main() { color = vec4(place.x, gl_FragCoord.xw, gl_PrimitiveID); beyond = 1; }"""
+    rng = np.random.default_rng(0)
+    corners = rng.uniform(-1, 1, (3000, 1, 4)) + rng.uniform(-0.03, 0.03, (3000, 3, 4))
+    corners[..., 2:] = corners[..., 2:] * 0.1 + (0.5, 1)
+
+    def drawn(device):
+        color = {"color": "r32g32b32a32_sfloat"}
+        fb = device.create_framebuffer(SIZE, SIZE, color, depth="d32_sfloat")
+        cmd = device.create_command_buffer()
+        cmd.begin_rendering(fb, {"color": 0, "depth": 1})
+        cmd.set_depth_test_enable(True)
+        cmd.bind_shaders(*map(device.create_shader, (vertex, fragment), ("vertex", "fragment")))
+        cmd.bind_attributes(corners.reshape(-1, 4))
+        cmd.draw(9000)
+        cmd.end_rendering()
+        device.submit(cmd).result()
+        return fb.read("color")
+
+    expected = drawn(by_blocks)
+    assert len(np.unique(expected)) > 1000 and drawn(device).tobytes() == expected.tobytes()

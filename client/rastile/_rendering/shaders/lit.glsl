@@ -71,7 +71,8 @@ Point seen_point(vec3 base) {
     along_x *= enlarge, along_y *= enlarge;
     p.face = unit(seen_side(along_x, along_y, p.to_eye));
     float side = dot(normal, p.face) < 0.0 ? -1.0 : 1.0;
-    p.n = p.smooth_n = unit(normal) * side;
+    // At an outline, interpolation can turn a normal away, above all for samples beside the centre.
+    p.n = p.smooth_n = unit(normal * side - p.to_eye * min(dot(normal * side, p.to_eye), 0.0));
     if (HAS(NORMAL)) p.n = bumped(p.n, side, along_x, along_y);
     vec2 both = metallic_and_roughness();
     p.base = base, p.metallic = both.x, p.roughness = both.y;
