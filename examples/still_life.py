@@ -1,4 +1,4 @@
-"""Metal, glass, varnish and cloth under a lamp that casts shadows, with the labels of the same view.
+"""Metal, glass, varnish and cloth under a lamp that casts shadows, beside their labels.
 
 Usage: python examples/still_life.py [OUT.png]
 """

@@ -19,7 +19,7 @@ from .passes.base import Arrays, FramebufferSpec, Pass, Take, mirroring
 from .uploads.stage import Stage
 
 _MOST_IDLE_BYTES = 256 << 20
-_MOST_IDLE_FRAMEBUFFERS = 32
+_MOST_IDLE_FRAMEBUFFERS = 64
 _MOST_RECORDINGS = 4  # of one stage in one slot
 
 Layout = tuple[tuple[FramebufferSpec, ...], int]

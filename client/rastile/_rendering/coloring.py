@@ -19,7 +19,7 @@ from .options import Style
 from .passes.base import Arrays, Pass, Setting
 from .passes.channels import Channels
 from .passes.color import ColorPass, Illumination, surface_bias
-from .passes.labels import LabelPass
+from .passes.labels import SurveyPass
 from .passes.layers import CountPass, peel_passes
 from .passes.shadows import ShadowPass
 from .projection import depth_span
@@ -57,7 +57,7 @@ class Coloring:
         layers = int(preview(CountPass(setting))["layers"].max()) if setting.stage.blends else 0
         peels = peel_passes(setting, layers, surface_bias(setting.style))
         shadows = [illumination.shadows] if illumination and illumination.shadows else []
-        return [*shadows, *peels, ColorPass(setting, illumination, layers, peels, channels)]
+        return [*shadows, *peels, ColorPass(setting, illumination, peels, channels)]
 
     def _illumination(self, setting: Setting, preview: Preview) -> Illumination:
         views, transforms = setting.views, setting.views.world.transforms
@@ -68,7 +68,9 @@ class Coloring:
         if self._casts and np.isfinite(views.bounds).all():
             counts, shadows = _shadows(setting, lamps[0], preview)
             if shadows:
-                lighting = lamps[0].record(views.cameras[0], lengths[0], counts)[None]
+                lighting = lamps[0].record(
+                    views.cameras[0], lengths[0], counts, setting.style.samples
+                )[None]
                 lookups = shadows.lookups(lengths[0])
                 return Illumination(features | Feature.SHADOWED, lighting, shadows, lookups)
         return Illumination(
@@ -100,8 +102,8 @@ def _shadows(
     """How many maps each lamp has, and the pass for them all."""
     (camera,), (bounds,) = setting.views.cameras, setting.views.bounds
     side = shadow_maps.map_side(setting.views.size, sum(lamp.shadows for lamp in lamps.lamps))
-    # A large picture cannot have a texel for each pixel.
-    coarseness = max(1.0, 1.5 * max(setting.views.size) / side)
+    # A large picture cannot have a texel for each pixel, and a small one can have several.
+    coarseness = shadow_maps.TEXELS_TO_A_PIXEL * max(setting.views.size) / side
     nearest = np.float64(max(depth_span(camera, bounds)[0], camera.near or 0.0))
     least_pixel = float(_pixel_sizes(camera, nearest)) * coarseness
     survey = functools.cache(lambda: _survey(setting, preview, coarseness))
@@ -118,12 +120,16 @@ def _survey(setting: Setting, preview: Preview, coarseness: float) -> Survey:
     (camera,), full = setting.views.cameras, np.array(setting.views.size)
     spacing = -(-int(full.max()) // _SURVEY_SIDE)
     width, height = (-(-full // spacing)).tolist()
-    depth = preview(LabelPass(setting, Channels(["depth"]), size=(width, height)))["depth"]
-    rows, columns = np.nonzero(depth)
+    # What shows through a blended surface needs its shadows too.
+    kinds = (False, True) if setting.stage.blends else (False,)
+    depth = np.array([preview(SurveyPass(setting, (width, height), k))["depth"] for k in kinds])
+    _, rows, columns = np.nonzero(depth)
     pixels = (np.column_stack([columns, rows]) + 0.5) * full / (width, height) - 0.5
-    depths = depth[rows, columns].astype(np.float64)
+    depths = depth[depth != 0].astype(np.float64)
     return Survey(
-        camera.unproject(depths, pixels), _pixel_sizes(camera, depths) * coarseness, spacing
+        camera.unproject(depths, pixels),
+        _pixel_sizes(camera, depths) * coarseness,
+        2 * spacing / coarseness,
     )
 
 

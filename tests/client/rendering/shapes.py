@@ -56,4 +56,4 @@ def srgb(light):
 
 
 def near(color, expected, by=2):
-    assert np.abs(color[..., :3] - np.asarray(expected, float)).max() <= by
+    assert np.abs(color[..., :3] - np.asarray(expected, float)[..., :3]).max() <= by

@@ -58,7 +58,7 @@ def test_a_box_shades_the_floor_at_any_scale(device, kind, scale, offset, plain)
     else:
         ways = (np.array(light.position) - offset) / scale - points
     on_floor, bright = free["object_id"] == 0, free["color"][..., 0]
-    shaded = on_floor & meets_box(points, ways, HALF - 0.12)
+    shaded = on_floor & meets_box(points, ways, HALF - 0.06)
     sunny = on_floor & ~meets_box(points, ways, HALF + 0.12)
     assert shaded.sum() > 50 and bright[shaded].min() > 50
     assert not found[shaded].any()
@@ -74,7 +74,8 @@ def test_no_face_shades_itself_and_walls_keep_light_in(device):
 
     differs = np.abs(seen((0.5, -2, 1), True) - seen((0.5, -2, 1), False)).max(axis=2) > 2
     assert differs.mean() < 0.002
-    assert seen((0, 5, 0), False).any() and not seen((0, 5, 0), True).any()
+    assert seen((0, 5, 0), False).any(axis=2).mean() > 0.9
+    assert seen((0, 5, 0), True).any(axis=2).mean() < 0.005  # right under the ceiling
 
 
 def test_light_passes_holes_and_glass(device):
@@ -90,3 +91,14 @@ def test_light_passes_holes_and_glass(device):
     assert lit_sides() == [False, False]
     assert lit_sides(alpha_texture=half_clear, alpha_mode="mask") == [True, False]
     assert lit_sides(transmission=1) == [True, True]
+
+
+def test_a_shadow_on_a_wide_plain_shows_through_glass(device):
+    camera = rastile.Camera.look_at((1, 9, 0), (1, 0, 0), 64, 64, fov=20)
+    window = floor(1.0, 8.9, materials=[Material((1, 1, 1, 0.01), alpha_mode="blend")])
+    sun, things = DirectionalLight((1, -1, 0), 3, shadows=True), [floor(1e3), cube(HALF, CENTRE)]
+    bare, behind = (
+        device.render(m, camera, "color", lights=sun)["color"][..., 0]
+        for m in (things, [*things, window])
+    )
+    assert (bare < 40).sum() > 300 and ((bare < 40) != (behind < 50)).mean() < 0.01

@@ -43,7 +43,7 @@ def test_alpha_is_ignored_unless_the_material_says(device):
         assert device.render(mesh, VIEW, "mask")["mask"][24].sum() == covered
 
 
-@pytest.mark.parametrize("count", [1, 2, 8])
+@pytest.mark.parametrize("count", [1, 2, 12])
 def test_layers_blend_from_the_back_in_any_order(device, count):
     rng = np.random.default_rng(count)
     colors, expected = rng.random((count, 3)), linear((0, 1, 0))
@@ -55,6 +55,23 @@ def test_layers_blend_from_the_back_in_any_order(device, count):
     frame = unlit(device, [meshes[k] for k in order], "depth", "object_id", lights=[])
     near(frame["color"], srgb(expected))
     assert np.allclose(frame["depth"], 1) and (frame["object_id"] == order.argmin()).all()
+
+
+def test_what_cannot_be_seen_takes_no_layer(device):
+    meshes = [pane(50.0, (1, 0, 0), 0.9), *(pane(k + 1.0, (0, 1, 0), 0) for k in range(40))]
+    frame = unlit(device, [*meshes, pane(60.0, (0, 0, 1), 0.9)], "depth", background=(0, 0, 0))
+    near(frame["color"], (229.5, 0, 23))
+    assert np.allclose(frame["depth"], 1)
+
+
+def test_a_blended_twin_is_not_blended_twice(device):
+    front = pane(2.0, (1, 0, 0), double_sided=False)
+    back = quad(
+        front.vertices[::-1],
+        materials=[Material((0, 0, 1, 0.5), alpha_mode="blend", double_sided=False)],
+    )
+    near(unlit(device, [back, front], background=(0, 0, 0))["color"], (127.5, 0, 0))
+    near(unlit(device, back, background=(0, 0, 0))["color"], (0, 0, 127.5))
 
 
 def test_panes_of_one_mesh_may_cross(device):
@@ -180,4 +197,6 @@ def test_a_background_may_be_clear_or_an_image(device):
         255,
         0,
     ]
-    near(unlit(device, pane(1.0, (1, 0, 0)), background=photo)["color"], photo / 2 + RED / 2)
+    for clear in (pane(1.0, (1, 0, 0)), square(1.0, materials=[Material(RED, transmission=1)])):
+        over = unlit(device, clear, background=photo)["color"]
+        assert (over[5, 7] == unlit(device, clear, background=photo[5, 7])["color"][5, 7]).all()

@@ -10,7 +10,9 @@ SIZE = 70, 67  # partial tiles, and rows that do not fill their last blocks
 
 def soup(seed):
     rng = np.random.default_rng(seed)
-    return rng.uniform(-1.5, 1.5, (60, 4)).astype("f4"), rng.random((60, 4), "f4")
+    positions = rng.uniform(-1.5, 1.5, (60, 4)).astype("f4")
+    positions[:30, 2:] = 0.9, 1  # the others are clipped
+    return positions, rng.random((60, 4), "f4")
 
 
 def drawn(device, seeds, samples, layers):
@@ -52,7 +54,7 @@ def test_a_layer_that_is_not_there(device):
 
 
 def test_misuse_is_named(device):
-    with pytest.raises(rastile.ValidationError, match="layers.*1 to 256"):
+    with pytest.raises(rastile.ValidationError, match=r"layers.*1 to 256"):
         device.create_framebuffer(8, 8, layers=0)
     with pytest.raises(rastile.ValidationError, match="at this size, use up to 4"):
         device.create_framebuffer(8192, 8192, layers=5)

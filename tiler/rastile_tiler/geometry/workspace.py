@@ -138,11 +138,11 @@ class SurvivorList:
         self._count = Var(work.survivors.to(I32))
 
     def tiles_of(self, box: Box) -> Value:
-        return tile_ranges.of_box(box, self._tiles_x) + self._first_tile
+        return tile_ranges.of_box(box, self._tiles_x)
 
     def append_lanes(self, live: Value, entry: Sequence[Value], tiles: Value) -> None:
         """Append the lanes whose bits are set in `live`."""
-        columns = list(zip(self._ends(), (*entry, tiles), strict=True))
+        columns = list(zip(self._ends(), (*entry, tiles + self._first_tile), strict=True))
         with if_(live == (1 << LANES) - 1) as all_live:
             for target, value in columns:
                 target.store(0, value)
@@ -153,7 +153,7 @@ class SurvivorList:
         self._count.value += popcount(live).to(I32)
 
     def append(self, entry: Sequence[Value], tiles: Value) -> None:
-        for target, value in zip(self._ends(), (*entry, tiles), strict=True):
+        for target, value in zip(self._ends(), (*entry, tiles + self._first_tile), strict=True):
             target[0] = value
         self._count.value += 1
 

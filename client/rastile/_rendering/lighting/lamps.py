@@ -40,14 +40,19 @@ class Lamps:
                 rows.append(_row(light, intensity))
         self._rows = np.array(rows).reshape(-1, 4, 4)
 
-    def record(self, camera: Camera, length: float, map_counts: Sequence[int] = ()) -> Words:
+    def record(
+        self, camera: Camera, length: float, map_counts: Sequence[int] = (), samples: int = 1
+    ) -> Words:
         """The record, with lengths in units of `length`, for lamps with so many shadow maps."""
         (fx, skew, cx), (_, fy, cy), _ = camera.intrinsics.tolist()
         scale = 1.0 if camera.projection == "perspective" else 1 / length
         down = [0, scale / fy, -(cy + 0.5) * scale / fy, 0]
         right = [scale / fx, -skew * down[1] / fx, -((cx + 0.5) * scale + skew * down[2]) / fx, 0]
         rows = np.concatenate(
-            [[[[*self._ambient, 0], right, down, [1 / length, 0, 0, 0]]], self._rows]
+            [
+                [[[*self._ambient, 0], right, down, [1 / length, 0.5 * (samples > 1), 0, 0]]],
+                self._rows,
+            ]
         )
         if self.lamps:
             lamps, pose = rows[1:], camera.world_to_camera

@@ -19,11 +19,12 @@ from rastile._scene.portable import Floats, cos, product, sin
 
 from .lamps import Lamp, direction_of
 
-_TEXELS_TO_A_PIXEL = 1.5  # along the picture's longer side, and also how much coarser one may be
-_LEAST_SIDE, _GREATEST_SIDE = 256, 2048
+TEXELS_TO_A_PIXEL = 1.5  # along the picture's longer side
+_TOLERANCE = 1.25  # how much larger than a pixel a texel may be
+_LEAST_SIDE, _GREATEST_SIDE = 512, 2048
 _MOST_TEXELS, _MOST_MAPS_OF_A_LAMP = 1 << 27, 18
 _WIDEST = 1.75  # the tangent of half a frustum's angle
-_BORDER = 8  # texels, for the filter and for the lift of a point
+_BORDER = 4  # texels, for the filter
 _UP = (0.0, 1.0, 0.0)
 
 
@@ -32,7 +33,7 @@ class Survey(NamedTuple):
 
     points: Floats  # in the world
     pixel_sizes: Floats  # there
-    spacing: float  # between them, in pixels
+    spacing: float  # how many of those sizes a point stands for on each side
 
 
 class Frustum(NamedTuple):
@@ -81,9 +82,9 @@ class ShadowMap(NamedTuple):
 def map_side(picture: tuple[int, int], lamps: int) -> int:
     """How many texels a side each map has."""
     side = _LEAST_SIDE
-    while side < min(_TEXELS_TO_A_PIXEL * max(picture), _GREATEST_SIDE):
+    while side < min(TEXELS_TO_A_PIXEL * max(picture), _GREATEST_SIDE):
         side *= 2
-    while side > 8 * _BORDER and lamps * _MOST_MAPS_OF_A_LAMP * side * side > _MOST_TEXELS:
+    while side > 16 * _BORDER and lamps * _MOST_MAPS_OF_A_LAMP * side * side > _MOST_TEXELS:
         side //= 2
     return side
 
@@ -97,7 +98,7 @@ def fit(
     crops: list[ShadowMap] = []
     for coarse in whole:
         farthest = coarse.frustum.far if coarse.frustum.perspective else 1.0
-        if coarse.texel(side) * farthest > _TEXELS_TO_A_PIXEL * least_pixel:
+        if coarse.texel(side) * farthest > _TOLERANCE * least_pixel:
             crops += _crops(coarse, survey(), side, most=5 if len(whole) == 1 else 2)
     return whole + crops
 
@@ -147,8 +148,8 @@ def _crops(coarse: ShadowMap, survey: Survey, side: int, most: int) -> list[Shad
     pixels = survey.pixel_sizes[inside] / w[inside]  # in the plane
     order = np.argsort(pixels, kind="stable")
     places, pixels = places[inside][order], pixels[order]
-    margins = 2 * survey.spacing * pixels[:, None]
-    lows, highs, tolerance = places - margins, places + margins, _TEXELS_TO_A_PIXEL
+    margins = survey.spacing * pixels[:, None]
+    lows, highs, tolerance = places - margins, places + margins, _TOLERANCE
     while True:
         crops: list[ShadowMap] = []
         start, end = 0, int(np.searchsorted(pixels * tolerance, coarse.texel(side)))

@@ -23,7 +23,7 @@ from rastile_proto.api.formats import FORMATS
 Arrays = dict[str, NDArray[Any]]
 
 # The bindings of set 0, as in the shaders.
-CLIPS, OBJECTS, FACE_IDS, LAYERS, LIGHTING, SHADOW_MAPS, SHADOW_ATLAS = range(7)
+CLIPS, OBJECTS, FACE_IDS, LAYERS, LIGHTING, SHADOW_MAPS, SHADOW_ATLAS, BACKDROP = range(8)
 _BUFFERS = OBJECTS, FACE_IDS, LIGHTING, SHADOW_MAPS
 FLOATS = ("r32_sfloat", "r32g32_sfloat", "r32g32b32_sfloat", "r32g32b32a32_sfloat")
 # The backs of single-sided faces lie this much deeper, in last places of depth and in its change
@@ -212,12 +212,12 @@ def mirroring(stage: Stage, style: Style, views: Views) -> NDArray[Any] | None:
 
 
 def with_holes(paint: Paint, geometry: Geometry, cuts: bool) -> Paint:
-    """The paint of a pass that needs a surface's alpha for its holes alone."""
+    """The paint of a pass, with what it needs to cut a surface's holes."""
     if not cuts:
         return paint
     colored = Feature.NONE if geometry.mesh.colors is None else Feature.COLORED
     features = paint.features | Feature.CUT_OUT | colored
-    return paint._replace(features=features, textures=("alpha_texture",))
+    return paint._replace(features=features, textures=(*paint.textures, "alpha_texture"))
 
 
 def _bind(cmd: CommandBuffer, draw: _Draw, last: _Draw | None, cull_mode: str) -> None:

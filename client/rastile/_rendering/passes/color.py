@@ -17,8 +17,10 @@ from rastile._rendering.uploads.stage import Stage
 from rastile._rendering.world import Words
 from rastile._scene.colors import to_linear
 from rastile._scene.material import TEXTURES
+from rastile._scene.textures import Texels
 
 from .base import (
+    BACKDROP,
     CLIPS,
     LAYERS,
     LIGHTING,
@@ -32,20 +34,12 @@ from .base import (
     Take,
 )
 from .channels import NO_CHANNELS, Channels
-from .layers import MOST_LAYERS, PeelPass, layer_textures
+from .layers import PeelPass, as_layer, layer_textures
 from .shadows import ShadowPass
 
 _DASHES = 1, 0x0F0F
 _EDGE_BIAS = -64.0  # in units of the last place of depth, for the rounding of both
 _OVER = ("one", "src1_color", "add", "one", "src1_alpha", "add")
-_SHADOW_SAMPLER = {
-    "mag_filter": "linear",
-    "min_filter": "linear",
-    "address_mode_u": "clamp_to_edge",
-    "address_mode_v": "clamp_to_edge",
-    "compare_enable": True,
-    "compare_op": "greater_or_equal",
-}
 _COLORS = ("texture", "emissive_texture")
 
 
@@ -63,6 +57,13 @@ def surface_bias(style: Style) -> tuple[float, float]:
     return (_EDGE_BIAS, -(style.line_width / 2 + 1)) if style.has_outlines else (0.0, 0.0)
 
 
+def _backdrop(image: Texels) -> Words:
+    """The record `Backdrop` of backdrop.frag, padded to whole rows of four words."""
+    words = np.zeros((1, (image.size // 4 + 4) // 4 * 4), np.uint32)
+    words[0, 0], words[0, 1 : 1 + image.size // 4] = image.shape[1], image.view(np.uint32).ravel()
+    return words.view(np.float32)
+
+
 def takes_labels(stage: Stage, style: Style, channels: Channels) -> bool:
     """Whether the pass for colour tests depth as one for labels would, and has their inputs."""
     is_plain = style.samples == 1 and not (style.has_outlines or stage.blends)
@@ -72,8 +73,8 @@ def takes_labels(stage: Stage, style: Style, channels: Channels) -> bool:
 class ColorPass(Pass):
     """The pass for `color`, by lit.glsl if there is an `illumination`, and else by plain.glsl.
 
-    `layers` is the most blended surfaces at any pixel, and `peels` find their depths. It
-    also writes `channels`, if that is possible: see `takes_labels`.
+    `peels` find the depths of the blended layers. It also writes `channels`, if that is possible:
+    see `takes_labels`.
     """
 
     needs_materials = True
@@ -82,12 +83,11 @@ class ColorPass(Pass):
         self,
         setting: Setting,
         illumination: Illumination | None,
-        layers: int = 0,
         peels: Sequence[PeelPass] = (),
         channels: Channels = NO_CHANNELS,
     ) -> None:
         _, _, style, views = setting
-        self._illumination, self._peels, self._overflows = illumination, peels, layers > MOST_LAYERS
+        self._illumination, self._peels = illumination, peels
         self.normals = None if style.shading == "unlit" else style.normals
         self.bias, self._channels = surface_bias(style), channels
         data = {CLIPS: views.clips, OBJECTS: views.objects_for_color()}
@@ -97,10 +97,13 @@ class ColorPass(Pass):
                 data[SHADOW_MAPS] = illumination.shadow_maps
         behind = style.background
         self._clear = behind if isinstance(behind, tuple) and len(behind) == 3 else None
+        # Glass tints each channel by itself, which no alpha can say afterwards.
+        if setting.stage.blends and isinstance(behind, np.ndarray) and behind[..., 3].min() == 255:
+            data[BACKDROP] = _backdrop(behind)
         attachment = "color", "r8g8b8a8_srgb" if illumination else "r8g8b8a8_unorm"
         spec = FramebufferSpec(*views.size, (attachment, *channels.attachments), style.samples)
         lights = illumination and illumination.features
-        super().__init__(setting, spec, data, lights, self._clear, self._overflows)
+        super().__init__(setting, spec, data, lights, self._clear)
 
     def clear_values(self) -> dict[str, Any]:
         color: Any = self._clear
@@ -112,9 +115,9 @@ class ColorPass(Pass):
         if self._illumination:
             shadows = self._illumination.shadows
             atlas = take.targets[shadows].image("depth") if shadows else self.library.filled(0.0)[0]
-            cmd.push_descriptor_set(
-                0, {SHADOW_ATLAS: (atlas, self.library.sampler(**_SHADOW_SAMPLER))}
-            )
+            cmd.push_descriptor_set(0, {SHADOW_ATLAS: (atlas, self.library.sampler())})
+        if BACKDROP in self.data:
+            self._draw_backdrop(cmd)
         self.draw_objects(cmd, take.view, blended=False)
         if self.stage.blends:
             self._draw_blended(cmd, take)
@@ -138,7 +141,6 @@ class ColorPass(Pass):
             Feature.EMITS: emits,
             Feature.TRANSMITS: transmits,
             Feature.HAS_SHEEN: shaded and any(material.sheen_color),
-            Feature.LAYERED: finish.blends and bool(self._peels),
         }
         textures = ["texture", *["emissive_texture"] * emits]
         textures += ["alpha_texture"] * (finish.cuts or finish.blends)
@@ -153,26 +155,38 @@ class ColorPass(Pass):
         place = Varying.NONE if self.views.perspective else Varying.DEPTH
         varyings = Varying.NORMAL | (place if lights else Varying.PLACE) if shaded else Varying.NONE
         paint = Paint(shader, chosen, tuple(textures), _COLORS if lights else (), varyings)
+        if finish.blends:
+            paint = as_layer(paint, geometry, finish, peeled=bool(self._peels))
         return self._channels.added_to(paint, geometry, self.views.perspective)
 
     def read(self, pixels: Arrays, view: int, arrays: Arrays) -> None:
         self._channels.read(pixels, arrays)
         arrays["color"] = color = pixels["color"].copy()
-        if self._clear:
+        if self._clear or BACKDROP in self.data:
             return
         if self.spec.samples > 1 or self.stage.blends:
             straighten_alpha(color, linear=bool(self._illumination))
         if self.style.background is not None:
             composite(color, self.style.background, linear=bool(self._illumination))
 
+    def _draw_backdrop(self, cmd: CommandBuffer) -> None:
+        linear = Feature.LINEAR if self._illumination else Feature.NONE
+        cmd.bind_shaders(
+            self.library.shader("backdrop.vert"), self.library.shader("backdrop.frag", linear)
+        )
+        cmd.set_depth_test_enable(False)
+        cmd.set_polygon_mode("fill")
+        cmd.draw(3)
+        cmd.set_polygon_mode(self.style.polygon_mode)
+        cmd.set_depth_test_enable(True)
+
     def _draw_blended(self, cmd: CommandBuffer, take: Take) -> None:
+        cmd.set_depth_write_enable(False)
         cmd.set_color_blend_enable(0, [True])
         cmd.set_color_blend_equation(0, [_OVER])
         if not self._peels:
             self.draw_objects(cmd, take.view, blended=True)
-        for number, textures in enumerate(layer_textures(self._peels, take, self.library)):
-            # Within one layer, writing depth lets a face hide another that coincides with it.
-            cmd.set_depth_write_enable(number > 0 or not self._overflows)
+        for textures in layer_textures(self._peels, take, self.library):
             cmd.push_descriptor_set(0, {LAYERS: textures})
             self.draw_objects(cmd, take.view, blended=True)
         cmd.set_color_blend_enable(0, [False])

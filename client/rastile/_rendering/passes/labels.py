@@ -67,6 +67,17 @@ class ConservativePass(LabelPass):
         super().draw(cmd, take)
 
 
+class SurveyPass(LabelPass):
+    """A pass for the `depth` of the blended surfaces or of the others, in a picture of `size`."""
+
+    def __init__(self, setting: Setting, size: tuple[int, int], blended: bool) -> None:
+        super().__init__(setting, Channels(["depth"]), blended, size=size)
+        self._blended = blended
+
+    def draw(self, cmd: CommandBuffer, take: Take) -> None:
+        self.draw_objects(cmd, take.view, blended=self._blended)
+
+
 class AttributePass(LabelPass):
     """A pass for up to four channels, from `first` on, of one of `Mesh.attributes`.
 

@@ -12,12 +12,20 @@ from rastile._commands.binding_commands import Descriptor
 from rastile._commands.command_buffer import CommandBuffer
 from rastile._rendering.uploads.geometry import Geometry
 from rastile._rendering.uploads.programs import Feature, Library, Paint
-from rastile._rendering.uploads.runs import Finish
+from rastile._rendering.uploads.runs import UNSEEN, Finish
 
 from .base import CLIPS, LAYERS, Arrays, FramebufferSpec, Pass, Setting, Take, with_holes
 
-MOST_LAYERS = 8
-"""The last of these also takes all that lies behind it, in the order of drawing."""
+_MOST_LAYERS, _LAYERS_AT_ANY_SIZE, _MOST_BYTES = 32, 8, 256 << 20
+_SHAPE = Paint("depth.frag", Feature.NONE)
+
+
+def as_layer(paint: Paint, geometry: Geometry, finish: Finish, *, peeled: bool) -> Paint:
+    """The paint of a blended finish, which makes no layer where it cannot be seen."""
+    if peeled:
+        sides = Feature.SINGLE_SIDED if finish.single_sided else Feature.NONE
+        paint = paint._replace(features=paint.features | Feature.LAYERED | sides)
+    return with_holes(paint._replace(least_cutoff=UNSEEN), geometry, finish.cuts or finish.vanishes)
 
 
 class CountPass(Pass):
@@ -34,8 +42,7 @@ class CountPass(Pass):
         self.draw_objects(cmd, take.view, blended=True)
 
     def paint(self, geometry: Geometry, finish: Finish, topology: str) -> Paint | None:
-        paint = Paint("depth.frag", Feature.NONE)
-        return with_holes(paint, geometry, finish.cuts) if finish.blends else None
+        return as_layer(_SHAPE, geometry, finish, peeled=False) if finish.blends else None
 
     def read(self, pixels: Arrays, view: int, arrays: Arrays) -> None:
         arrays["layers"] = pixels["layers"].copy()
@@ -58,14 +65,19 @@ class PeelPass(Pass):
         self.draw_objects(cmd, take.view, blended=True)
 
     def paint(self, geometry: Geometry, finish: Finish, topology: str) -> Paint | None:
-        paint = Paint("depth.frag", Feature.LAYERED if self._before else Feature.NONE)
-        return with_holes(paint, geometry, finish.cuts) if finish.blends else None
+        peeled = self._before is not None
+        return as_layer(_SHAPE, geometry, finish, peeled=peeled) if finish.blends else None
 
 
 def peel_passes(setting: Setting, count: int, bias: tuple[float, float]) -> list[PeelPass]:
-    """Those for a frame with `count` layers, from the front. One layer needs none."""
+    """Those for a frame with `count` layers, from the front. One layer needs none.
+
+    If there are too many, the last also takes all that lie behind it, in the order of drawing.
+    """
+    fitting = _MOST_BYTES // FramebufferSpec(*setting.views.size).nbytes
+    most = min(max(fitting, _LAYERS_AT_ANY_SIZE), _MOST_LAYERS)
     passes: list[PeelPass] = []
-    for _ in range(min(count, MOST_LAYERS) if count > 1 else 0):
+    for _ in range(min(count, most) if count > 1 else 0):
         passes.append(PeelPass(setting, passes[-1] if passes else None, bias))
     return passes
 

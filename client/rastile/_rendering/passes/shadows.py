@@ -18,7 +18,6 @@ from rastile._scene import portable
 from .base import CLIPS, FramebufferSpec, Pass, Setting, Take, with_holes
 
 _SOLID = 0.5  # A blended surface casts a shadow where it stops at least this share of the light.
-_FILTER_REACH = 2.5  # texels
 
 
 class ShadowPass(Pass):
@@ -37,16 +36,15 @@ class ShadowPass(Pass):
         """The records `ShadowMaps` of shadows.glsl, for lengths in units of `length`."""
         to_world = self.views.cameras[0].camera_to_world * [length, length, length, 1]
         size = np.ptp(self.views.bounds[0], axis=0).max() / length
-        atlas, side, rows = np.array(self.spec[:2]), self._side, []
+        half_side, rows = self._side / 2, []
         for number, (shadow_map, matrix) in enumerate(zip(self._maps, self._matrices, strict=True)):
             # Under perspective, `w` is a length too.
             scale = 1 / length if shadow_map.frustum.perspective else 1.0
-            centre = (np.array(self._corner(number)) + side / 2) / atlas
-            texel = shadow_map.texel(side) / (length * scale)
-            rest = [texel, 1 - 2 * _FILTER_REACH / side, max(size, 1) * 2**-21, 0]
-            rows.append(
-                [*portable.product(matrix, to_world) * scale, [*centre, *side / 2 / atlas], rest]
-            )
+            left, top = self._corner(number)
+            texel = shadow_map.texel(self._side) / (length * scale)
+            place = [left + half_side, top + half_side, half_side, texel]
+            rounding = [max(size, 1) * 2**-20, 0, 0, 0]
+            rows.append([*portable.product(matrix, to_world) * scale, place, rounding])
         return np.array([rows], np.float32)
 
     def draw(self, cmd: CommandBuffer, take: Take) -> None:

@@ -18,6 +18,7 @@ layout(set = 0, binding = 4) readonly buffer Lighting {
     int light_count;
     vec4 to_ray[2];    // rows, from a pixel's place
     float inverse_unit;  // Lengths are in a unit near the scene's size, so their squares are in range.
+    float sample_reach;  // in pixels, from the centre at which a sample is shaded
     Light lights[];
 };
 
@@ -28,6 +29,7 @@ struct Point {
     vec3 n;         // and the texture's
     vec3 base;
     float metallic, roughness;
+    float slack;    // how far the position may lie beyond its triangle
 };
 
 // What a non-metal reflects, where `grazing` is Schlick's term.
@@ -67,6 +69,7 @@ Point seen_point(vec3 base) {
     p.to_eye = vec3(0.0, 0.0, -1.0);
     if (PERSPECTIVE) p.to_eye = unit(-p.position);
     vec3 along_x = dFdx(p.position), along_y = dFdy(p.position);
+    p.slack = sample_reach * min(length(along_x) + length(along_y), 6.0 * min(length(along_x), length(along_y)));
     float enlarge = 1.0 / max(greatest(abs(along_x)), 1e-30);
     along_x *= enlarge, along_y *= enlarge;
     p.face = unit(seen_side(along_x, along_y, p.to_eye));
@@ -128,7 +131,8 @@ vec3 from_lamps(Point p, vec3 matt) {
         float cone = clamp(dot(light.cone, vec4(to_light, 1.0)), 0.0, 1.0);
         float share = max(1.0 - reached * reached, 0.0) * cone * cone / square;
         if (SHADOWED) {
-            if (light.maps > 0) share *= unshadowed(light.first_map, light.maps, p.position, p.face, to_light);
+            if (light.maps > 0)
+                share *= unshadowed(looked_up(light.first_map, light.maps, p.position, p.face, to_light, p.slack));
         }
         sum += reflected(p, matt, to_light) * share * light.intensity;
     }

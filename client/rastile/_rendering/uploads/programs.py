@@ -48,6 +48,7 @@ class Feature(enum.IntFlag):
     PUNCTUAL = enum.auto()
     SHADOWED = enum.auto()
     PERSPECTIVE = enum.auto()
+    SINGLE_SIDED = enum.auto()
 
 
 class Varying(enum.IntFlag):
@@ -116,8 +117,8 @@ class Library:
         key = Feature.LINEAR in paint.features, paint.least_cutoff
         constants = _OF_MATERIALS.of(material).once(key, lambda: _constants(material, *key))
         shaders = (
-            self._shader("surface.vert", paint.features & _OF_VERTICES, varyings),
-            self._shader(paint.shader, paint.features, kinds, paint.labels),
+            self.shader("surface.vert", paint.features & _OF_VERTICES, varyings),
+            self.shader(paint.shader, paint.features, kinds, paint.labels),
         )
         return Program(
             shaders, textures, constants, _packed(_MAPPINGS, transforms) if kinds else b""
@@ -153,7 +154,7 @@ class Library:
             address_mode_v=mapping.wrap_v,
         )
 
-    def _shader(self, name: str, *constants: int) -> Shader:
+    def shader(self, name: str, *constants: int) -> Shader:
         def create() -> Shader:
             words = {id: int(value) for id, value in enumerate(constants)}
             return self._device.create_shader(_code(name), specialization=words)
@@ -168,12 +169,13 @@ def _code(name: str) -> bytes:
 
 def _constants(material: Material, linear: bool, least_cutoff: float) -> bytes:
     """The material's part of `Draw`."""
-    m, (*color, alpha) = material, material.base_color
+    m, color = material, material.base_color[:3]
+    alpha, cutoff = (1, 0) if m.alpha_mode == "opaque" else (m.base_color[3], m.alpha_cutoff)
     base, emissive, tint, sheen = to_linear([color, m.emissive, m.specular_color, m.sheen_color])
     step = (m.ior - 1) / (m.ior + 1)
     values = [
-        *(base if linear else color), 1.0 if m.alpha_mode == "opaque" else alpha,
-        *emissive * m.emissive_strength, max(m.alpha_cutoff, least_cutoff),
+        *(base if linear else color), alpha,
+        *emissive * m.emissive_strength, max(cutoff, least_cutoff),
         *np.minimum(step * step * tint, 1), m.specular, *sheen, m.sheen_roughness,
         m.metallic, m.roughness, m.normal_scale, m.occlusion_strength,
         m.transmission, m.clearcoat, m.clearcoat_roughness,

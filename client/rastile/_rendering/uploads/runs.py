@@ -25,6 +25,9 @@ _WHITE = (1.0, 1.0, 1.0)
 _FEW_RUNS, _LONG_RUN = 256, 256
 _OF_TEXELS = MemoByOwner()
 
+UNSEEN = 1 / 1024
+"""An alpha that changes no colour."""
+
 CORNERS = {"triangle_list": 3, "line_list": 2, "point_list": 1}
 
 
@@ -36,6 +39,7 @@ class Finish(NamedTuple):
     cuts: bool = False  # it has holes
     blends: bool = False
     single_sided: bool = False
+    vanishes: bool = False  # it blends, and its alpha may be less than `UNSEEN`
 
 
 class Run(NamedTuple):
@@ -139,6 +143,7 @@ def _finish(mesh: Mesh, material: Material, topology: str, least_alpha: float) -
         tuple(textures.values()),
         cuts=material.alpha_mode != "opaque" and least_alpha < material.alpha_cutoff,
         blends=is_clear or (material.alpha_mode == "blend" and least_alpha < 1),
+        vanishes=material.alpha_mode == "blend" and least_alpha < UNSEEN,
         single_sided=topology == "triangle_list" and not material.double_sided,
     )
 
