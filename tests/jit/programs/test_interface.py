@@ -181,6 +181,40 @@ def test_variables_start_as_zero_and_bound_their_indices(length):
     assert (both_ways(code) == np.transpose(expected)).all()
 
 
+def test_code_that_specialization_turns_off_is_left_out():
+    code = glsl(f"""{INDEX_OUT}
+        layout(location = 1) out float only_if_on;
+        layout(constant_id = 0) const bool on = true;
+        layout(binding = 0) uniform Extra {{ float extra; }};
+        void main() {{
+            o = vec4(0);
+            for (int k = 0; k < 5; k++) {{
+                o.x += 1;
+                if (!on) break;
+            }}
+            if (on) {{ only_if_on = extra; if (n.x > 0) discard; }}
+        }}""")
+    on, off = (spirv.reflect(key_of(code, ((0, value),))) for value in (1, 0))
+    assert on.discards and on.bindings and on.inputs
+    assert not (off.discards or off.bindings or off.inputs)
+    outputs = run(code, {}, specialization=((0, 0),))
+    assert (outputs[0][:, 0] == 1).all() and not outputs[1].any()
+
+
+@pytest.mark.parametrize(
+    ("body", "is_brief"),
+    [
+        ("", True),
+        ("while (p.x < p.y) gl_Position *= 2;", False),
+        ("gl_Position *= textureLod(image, p.xy, 0);", False),
+    ],
+)
+def test_only_a_straight_vertex_shader_is_brief(body, is_brief):
+    inputs = "layout(location = 0) in vec4 p; layout(binding = 0) uniform sampler2D image;"
+    code = glsl(f"{inputs} void main() {{ gl_Position = p; {body} }}", "vert")
+    assert spirv.reflect(key_of(code)).is_brief == is_brief
+
+
 def test_specialization():
     code = glsl("""layout(location = 0) out vec4 o; layout(location = 1) out ivec4 i;
         layout(constant_id = 0) const int count = 2;

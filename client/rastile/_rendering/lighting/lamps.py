@@ -50,7 +50,7 @@ class Lamps:
         right = [scale / fx, -skew * down[1] / fx, -((cx + 0.5) * scale + skew * down[2]) / fx, 0]
         rows = np.concatenate(
             [
-                [[[*self._ambient, 0], right, down, [1 / length, 0.5 * (samples > 1), 0, 0]]],
+                [[[*self._ambient, 0], right, down, [1 / length, 0.25 * (samples > 1), 0, 0]]],
                 self._rows,
             ]
         )

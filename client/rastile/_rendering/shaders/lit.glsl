@@ -18,7 +18,7 @@ layout(set = 0, binding = 4) readonly buffer Lighting {
     int light_count;
     vec4 to_ray[2];    // rows, from a pixel's place
     float inverse_unit;  // Lengths are in a unit near the scene's size, so their squares are in range.
-    float sample_reach;  // in pixels, from the centre at which a sample is shaded
+    float sample_reach;  // in pixels: about how far a sample lies from where it is shaded
     Light lights[];
 };
 

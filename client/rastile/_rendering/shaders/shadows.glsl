@@ -23,7 +23,7 @@ Lookup looked_up(int first, int count, vec3 p, vec3 face, vec3 to_light, float s
         ShadowMap map = shadow_maps[k];
         mat4 rows = mat4(map.to_clip[0], map.to_clip[1], map.to_clip[2], map.to_clip[3]);
         // A step towards the light moves no shadow. It clears the faces that meet this one in a hollow.
-        float lead = 1.5 * map.texel * dot(rows[3], vec4(p, 1.0)) + map.rounding + slack;
+        float lead = map.texel * dot(rows[3], vec4(p, 1.0)) + map.rounding + slack;
         vec4 clip = vec4(p + to_light * lead, 1.0) * rows;
         vec4 a = vec4(across, 0.0) * rows, b = vec4(along, 0.0) * rows;
         vec3 there = clip.xyz / clip.w;
