@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -46,6 +47,8 @@ class Coloring:
         self._carried: list[tuple[int, Light]] = []
         if "file" in given:
             self._carried = stage.memo.once("lights", lambda: _carried(stage))
+            if not self._carried and given == ("file",):
+                warnings.warn("lights is 'file', but the meshes have no lights", stacklevel=4)
         lights = *self._lights, *(light for _, light in self._carried)
         is_shaded = style.shading != "unlit" and bool(stage.geometries)
         self._casts = is_shaded and any(getattr(light, "shadows", False) for light in lights)

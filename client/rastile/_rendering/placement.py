@@ -38,7 +38,8 @@ def checked_transforms(given: Any, count: int) -> Floats:
         )
     if array.ndim != 4 and len(given) != count:
         raise ValidationError(
-            f"transforms must be a list of {count} 4x4 matrices, one for each mesh"
+            f"transforms must be a list of {count} 4x4 matrices, one for each mesh, "
+            f"or for render_views an array of shape (views, {count}, 4, 4)"
         )
     if array.ndim < 3 or array.shape[-2:] != (4, 4):  # which names the one at fault
         checked = [checked_affine(f"transforms[{k}]", matrix) for k, matrix in enumerate(given)]

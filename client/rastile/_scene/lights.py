@@ -131,7 +131,7 @@ def _check(light: Light) -> None:
         given[name] = tuple(finite(name, given[name], (3,)).tolist())
     if not any(given.get("direction", [1])):
         raise ValidationError("direction must not be zero")
-    if given.get("range") is not None:
-        given["range"] = positive("range", given["range"])
+    if (reach := given.get("range")) is not None:
+        given["range"] = None if np.array_equal(reach, np.inf) else positive("range", reach)
     if "shadows" in given:
         given["shadows"] = flag("shadows", given["shadows"])

@@ -47,8 +47,8 @@ class Material:
         double_sided: If not, a face's back yields to a face that coincides with it, and
             `cull_mode="material"` drops it.
         unlit: Its colour is shown as it is, under any light.
-        linear: Without `lights` too, its colours are multiplied and interpolated as light, as
-            glTF defines. With `lights` they always are.
+        linear: Without `lights` too, its colours are multiplied, and vertex colours interpolated,
+            as light, as glTF defines. With `lights` they always are.
         metallic_roughness_texture: Green multiplies `roughness`, and blue `metallic`.
         normal_texture: Normals in tangent space: red along `u`, and green along `v`.
         normal_scale: It multiplies their lean.

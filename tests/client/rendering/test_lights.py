@@ -107,6 +107,8 @@ def test_a_files_lights_move_with_their_mesh(device):
     lamp = rastile.Mesh([(0, 0, -50)], lights=[PointLight((0, 0, 1), 2)])
     found = lit(device, [plain, lamp], "file", transforms=[None, moved(0.4, 0, 0)])
     assert (found == lit(device, plain, PointLight((0.4, 0, 1), 2))).all()
+    with pytest.warns(UserWarning, match="the meshes have no lights"):
+        lit(device, plain, "file")
 
 
 def test_what_has_no_normals_or_is_unlit_keeps_its_colour(device):

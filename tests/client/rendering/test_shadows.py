@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import trimesh
 
 import rastile
 from client.rendering.shapes import cube, moved, quad
@@ -73,9 +74,22 @@ def test_no_face_shades_itself_and_walls_keep_light_in(device):
         return device.render(room, camera, "color", lights=bulb)["color"][..., :3].astype(int)
 
     differs = np.abs(seen((0.5, -2, 1), True) - seen((0.5, -2, 1), False)).max(axis=2) > 2
-    assert differs.mean() < 0.002
+    assert differs.mean() < 0.004  # in the corners
     assert seen((0, 5, 0), False).any(axis=2).mean() > 0.9
     assert seen((0, 5, 0), True).any(axis=2).mean() < 0.005  # right under the ceiling
+
+
+def test_a_coarse_smooth_ball_does_not_shade_itself(device):
+    ball = trimesh.creation.icosphere(1)
+    mesh = rastile.Mesh(ball.vertices, ball.faces, normals=ball.vertices)
+    camera = rastile.Camera.fit(mesh, 96, 96)
+    shaded, free = (
+        device.render(
+            mesh, camera, "color", lights=DirectionalLight((3, -1, 0), 3, shadows=shadows)
+        )
+        for shadows in (True, False)
+    )
+    assert (np.abs(shaded["color"].astype(int) - free["color"]) > 12).sum() < 30
 
 
 def test_light_passes_holes_and_glass(device):

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+import trimesh
 
 import rastile
 from client.rendering.shapes import linear, near, parallel, pinhole, quad, square, srgb
@@ -72,6 +73,21 @@ def test_a_blended_twin_is_not_blended_twice(device):
     )
     near(unlit(device, [back, front], background=(0, 0, 0))["color"], (127.5, 0, 0))
     near(unlit(device, back, background=(0, 0, 0))["color"], (0, 0, 127.5))
+
+
+def test_colour_and_labels_agree_on_blended_faces_that_coincide(device):
+    meshes = [pane(2.0, (1, 0, 0), 0.999), pane(2.0, (0, 0, 1), 0.999), square(2.0)]
+    color, object_id = unlit(device, meshes, "object_id", background=(0, 0, 0)).values()
+    assert (color[..., :3] == BLUE).all() and (object_id == 1).all()
+
+
+def test_samples_leave_no_seams_in_a_blended_ball(device):
+    ball, veil = (
+        trimesh.creation.icosphere(3),
+        Material((1, 0, 0, 0.5), alpha_mode="blend", double_sided=False),
+    )
+    mesh = Mesh(ball.vertices * 2 + (0, 0, 5), ball.faces, materials=[veil])
+    assert np.abs(unlit(device, mesh, samples=4)["color"][..., 3] - 191.5).max() < 1
 
 
 def test_panes_of_one_mesh_may_cross(device):

@@ -133,6 +133,8 @@ class Pass(ABC):
         self, cmd: CommandBuffer, view: int, *, blended: bool, first_instance: int = 0
     ) -> None:
         """Draw the blended runs or the others: in their order, and then the single-sided backs."""
+        # Blended faces lie over what they coincide with.
+        cmd.set_depth_compare_op("greater_or_equal" if blended else "greater")
         cull = self.cull_mode
         usual = "none" if cull == "material" else cull
         sides = {False: usual, True: "back" if usual == "none" else usual}

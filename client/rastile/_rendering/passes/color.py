@@ -212,6 +212,5 @@ class ColorPass(Pass):
                     cmd.bind_index_buffer(outline.indices)
                     cmd.draw_indexed(outline.size, count, 0, 0, first)
         cmd.set_depth_write_enable(True)
-        cmd.set_depth_compare_op("greater")
         cmd.set_line_stipple_enable(False)
         cmd.set_primitive_restart_enable(False)

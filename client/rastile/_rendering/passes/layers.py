@@ -16,16 +16,17 @@ from rastile._rendering.uploads.runs import UNSEEN, Finish
 
 from .base import CLIPS, LAYERS, Arrays, FramebufferSpec, Pass, Setting, Take, with_holes
 
-_MOST_LAYERS, _LAYERS_AT_ANY_SIZE, _MOST_BYTES = 32, 8, 256 << 20
-_SHAPE = Paint("depth.frag", Feature.NONE)
+_MOST_LAYERS, _LAYERS_AT_ANY_SIZE, _MOST_BYTES = 32, 8, 512 << 20
+_COUNT, _PEEL = Paint("depth.frag", Feature.COUNTS), Paint("depth.frag", Feature.NONE)
+_SIGNED_DEPTH = (("layer", "r32_sfloat"),)
 
 
 def as_layer(paint: Paint, geometry: Geometry, finish: Finish, *, peeled: bool) -> Paint:
     """The paint of a blended finish, which makes no layer where it cannot be seen."""
-    if peeled:
-        sides = Feature.SINGLE_SIDED if finish.single_sided else Feature.NONE
-        paint = paint._replace(features=paint.features | Feature.LAYERED | sides)
-    return with_holes(paint._replace(least_cutoff=UNSEEN), geometry, finish.cuts or finish.vanishes)
+    features = paint.features | (Feature.LAYERED if peeled else Feature.NONE)
+    features |= Feature.SINGLE_SIDED if finish.single_sided else Feature.NONE
+    paint = paint._replace(features=features, least_cutoff=UNSEEN)
+    return with_holes(paint, geometry, finish.cuts or finish.vanishes)
 
 
 class CountPass(Pass):
@@ -42,7 +43,7 @@ class CountPass(Pass):
         self.draw_objects(cmd, take.view, blended=True)
 
     def paint(self, geometry: Geometry, finish: Finish, topology: str) -> Paint | None:
-        return as_layer(_SHAPE, geometry, finish, peeled=False) if finish.blends else None
+        return as_layer(_COUNT, geometry, finish, peeled=False) if finish.blends else None
 
     def read(self, pixels: Arrays, view: int, arrays: Arrays) -> None:
         arrays["layers"] = pixels["layers"].copy()
@@ -54,19 +55,19 @@ class PeelPass(Pass):
     def __init__(
         self, setting: Setting, before: PeelPass | None, bias: tuple[float, float]
     ) -> None:
-        spec = FramebufferSpec(*setting.views.size)
+        spec = FramebufferSpec(*setting.views.size, _SIGNED_DEPTH)
         super().__init__(setting, spec, {CLIPS: setting.views.clips})
         self._before, self.bias = before, bias
 
     def draw(self, cmd: CommandBuffer, take: Take) -> None:
         if self._before:
-            depths: Descriptor = take.targets[self._before].image("depth"), self.library.sampler()
+            depths: Descriptor = take.targets[self._before].image("layer"), self.library.sampler()
             cmd.push_descriptor_set(0, {LAYERS: [depths] * 3})
         self.draw_objects(cmd, take.view, blended=True)
 
     def paint(self, geometry: Geometry, finish: Finish, topology: str) -> Paint | None:
         peeled = self._before is not None
-        return as_layer(_SHAPE, geometry, finish, peeled=peeled) if finish.blends else None
+        return as_layer(_PEEL, geometry, finish, peeled=peeled) if finish.blends else None
 
 
 def peel_passes(setting: Setting, count: int, bias: tuple[float, float]) -> list[PeelPass]:
@@ -74,7 +75,7 @@ def peel_passes(setting: Setting, count: int, bias: tuple[float, float]) -> list
 
     If there are too many, the last also takes all that lie behind it, in the order of drawing.
     """
-    fitting = _MOST_BYTES // FramebufferSpec(*setting.views.size).nbytes
+    fitting = _MOST_BYTES // FramebufferSpec(*setting.views.size, _SIGNED_DEPTH).nbytes
     most = min(max(fitting, _LAYERS_AT_ANY_SIZE), _MOST_LAYERS)
     passes: list[PeelPass] = []
     for _ in range(min(count, most) if count > 1 else 0):
@@ -86,6 +87,6 @@ def layer_textures(
     peels: Sequence[PeelPass], take: Take, library: Library
 ) -> list[list[Descriptor]]:
     """`layers` of blended.glsl for each layer, from the back."""
-    found = [(take.targets[peel].image("depth"), library.sampler()) for peel in peels]
+    found = [(take.targets[peel].image("layer"), library.sampler()) for peel in peels]
     depths: list[Descriptor] = [library.filled(2.0), *found, library.filled(0.0)]
     return [depths[k : k + 3] for k in reversed(range(len(peels)))]

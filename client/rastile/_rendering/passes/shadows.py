@@ -43,7 +43,8 @@ class ShadowPass(Pass):
             left, top = self._corner(number)
             texel = shadow_map.texel(self._side) / (length * scale)
             place = [left + half_side, top + half_side, half_side, texel]
-            rounding = [max(size, 1) * 2**-20, 0, 0, 0]
+            reach = shadow_map.frustum.far / length if shadow_map.frustum.perspective else 0
+            rounding = [max(size, reach, 1) * 2**-20, 0, 0, 0]
             rows.append([*portable.product(matrix, to_world) * scale, place, rounding])
         return np.array([rows], np.float32)
 

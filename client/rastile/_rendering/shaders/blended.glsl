@@ -8,10 +8,11 @@ layout(location = 0, index = 1) out vec4 kept;  // of what is there already
 // A fragment belongs to the layer that is nearest in depth. So do those that cover some of a
 // pixel's samples but not its centre, which no layer has met.
 void keep_to_layer() {
-    float z = gl_FragCoord.z, before = LAYER(0), own = LAYER(1), behind = LAYER(2);
+    float z = gl_FragCoord.z, signed_own = LAYER(1);
+    float before = abs(LAYER(0)), own = abs(signed_own), behind = abs(LAYER(2));
     bool is_nearer = before < 2.0 && (own == 0.0 || before - z <= z - own);
     bool is_farther = behind > 0.0 && own - z > z - behind;
-    if (is_twin_of(own) || is_nearer || is_farther) demote;
+    if (is_twin_of(signed_own) || is_nearer || is_farther) demote;
 }
 
 void main() {

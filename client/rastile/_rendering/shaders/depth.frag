@@ -3,13 +3,15 @@
 #include "surface.glsl"
 #include "layers.glsl"
 
-layout(location = 0) out float count;
+layout(location = 0) out float result;
 
 void main() {
     if (LAYERED) {
         float before = LAYER(0);
-        if (is_twin_of(before) || gl_FragCoord.z >= before) demote;
+        if (is_twin_of(before) || gl_FragCoord.z >= abs(before)) demote;
     }
     if (CUT_OUT) cut_out(opacity());
-    count = 1.0 / 255.0;
+    result = gl_FragCoord.z;
+    if (SINGLE_SIDED) result = gl_FrontFacing ? result : -result;
+    if (COUNTS) result = 1.0 / 255.0;
 }

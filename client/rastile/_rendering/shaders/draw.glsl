@@ -31,6 +31,7 @@ const bool PUNCTUAL = (FEATURES & 4096) != 0;
 const bool SHADOWED = (FEATURES & 8192) != 0;
 const bool PERSPECTIVE = (FEATURES & 16384) != 0;
 const bool SINGLE_SIDED = (FEATURES & 32768) != 0;
+const bool COUNTS = (FEATURES & 65536) != 0;
 
 // Zero stays zero: points and lines need have no normal.
 vec3 unit(vec3 v) {

@@ -29,6 +29,7 @@ struct Point {
     vec3 n;         // and the texture's
     vec3 base;
     float metallic, roughness;
+    float bulge;    // how far the surface that the normals describe lies above the triangle
     float slack;    // how far the position may lie beyond its triangle
 };
 
@@ -63,6 +64,22 @@ vec3 bumped(vec3 n, float side, vec3 along_x, vec3 along_y) {
     return unit((tangent * lean.x + bitangent * lean.y) * (draw.normal_scale * side) + n * lean.z);
 }
 
+// On a ball, an interpolated normal falls short of 1 as its point falls short of the radius.
+float bulge(vec3 along_x, vec3 along_y) {
+    vec3 turn_x = dFdx(normal), turn_y = dFdy(normal);
+    float turn = dot(turn_x, turn_x) + dot(turn_y, turn_y) + 1e-12;
+    float radius = (dot(along_x, turn_x) + dot(along_y, turn_y)) / turn;
+    return radius * max(0.9999 - length(normal), 0.0);
+}
+
+// The share of a lamp's light that arrives.
+float visibility(Point p, Light light, vec3 to_light) {
+    // Where a smooth surface turns from the light, its flat faces would shade it in teeth.
+    float lift = max(p.bulge, 0.0) * (1.0 - smoothstep(0.15, 0.45, dot(p.face, to_light)));
+    vec3 place = p.position + p.smooth_n * lift;
+    return unshadowed(looked_up(light.first_map, light.maps, place, p.face, to_light, p.slack));
+}
+
 Point seen_point(vec3 base) {
     Point p;
     p.position = position();
@@ -70,10 +87,12 @@ Point seen_point(vec3 base) {
     if (PERSPECTIVE) p.to_eye = unit(-p.position);
     vec3 along_x = dFdx(p.position), along_y = dFdy(p.position);
     p.slack = sample_reach * min(length(along_x) + length(along_y), 6.0 * min(length(along_x), length(along_y)));
+    if (SHADOWED) p.bulge = bulge(along_x, along_y);
     float enlarge = 1.0 / max(greatest(abs(along_x)), 1e-30);
     along_x *= enlarge, along_y *= enlarge;
     p.face = unit(seen_side(along_x, along_y, p.to_eye));
     float side = dot(normal, p.face) < 0.0 ? -1.0 : 1.0;
+    p.bulge *= side;
     // At an outline, interpolation can turn a normal away, above all for samples beside the centre.
     p.n = p.smooth_n = unit(normal * side - p.to_eye * min(dot(normal * side, p.to_eye), 0.0));
     if (HAS(NORMAL)) p.n = bumped(p.n, side, along_x, along_y);
@@ -131,8 +150,7 @@ vec3 from_lamps(Point p, vec3 matt) {
         float cone = clamp(dot(light.cone, vec4(to_light, 1.0)), 0.0, 1.0);
         float share = max(1.0 - reached * reached, 0.0) * cone * cone / square;
         if (SHADOWED) {
-            if (light.maps > 0)
-                share *= unshadowed(looked_up(light.first_map, light.maps, p.position, p.face, to_light, p.slack));
+            if (light.maps > 0) share *= visibility(p, light, to_light);
         }
         sum += reflected(p, matt, to_light) * share * light.intensity;
     }

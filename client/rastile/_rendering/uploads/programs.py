@@ -49,6 +49,7 @@ class Feature(enum.IntFlag):
     SHADOWED = enum.auto()
     PERSPECTIVE = enum.auto()
     SINGLE_SIDED = enum.auto()
+    COUNTS = enum.auto()
 
 
 class Varying(enum.IntFlag):
@@ -129,10 +130,10 @@ class Library:
         return self._shared.once("zeros", lambda: self._device.create_buffer(np.zeros(4, "f4")))
 
     def filled(self, value: float) -> Texture:
-        """A texture of one texel, in the format of depth, so that it shares kernels with that."""
+        """A texture of one texel."""
         image = self._shared.once(
             ("filled", value),
-            lambda: self._device.create_image(np.full((1, 1), value, "f4"), "d32_sfloat"),
+            lambda: self._device.create_image(np.full((1, 1), value, "f4")),
         )
         return image, self.sampler()
 
