@@ -233,8 +233,8 @@ class FragmentKey(NamedTuple):
     def _is_like_built_in(self) -> bool:
         """Whether its shader is a few operations on one pixel's inputs, for a solid surface."""
         shader = self.interface
-        is_simple = not (shader.is_costly or shader.bindings or shader.writes_depth)
-        is_lone = shader.reach(()) == Reach.PIXEL and not shader.per_sample
+        is_simple = not (shader.is_costly or shader.writes_depth)
+        is_lone = shader.reach(self.descriptors) == Reach.PIXEL and not shader.per_sample
         return is_simple and is_lone and self.tests.depth_write
 
     @property

@@ -27,6 +27,7 @@ from .world import Views, World
 _STILL, _MOVING = (8, 16), (32, 96)
 _SMALL_FRAME_BYTES = 2 << 20
 _MOST_BYTES_IN_FLIGHT = 128 << 20
+_MOST_DRAWS_IN_FLIGHT = 2048
 
 
 class ViewRenderer:
@@ -73,7 +74,7 @@ class ViewRenderer:
         # frame's arrays in anew.
         np.empty(_SMALL_FRAME_BYTES, np.uint8)
         in_flight: deque[Batch] = deque()
-        count, (most_in_a_batch, most_in_flight) = 0, _MOVING if self._moves else _STILL
+        count, (most_in_a_batch, most_in_flight) = 0, self._frame_limits()
         try:
             for group in self._groups(cameras, most_in_a_batch):
                 in_flight.append(self._submit(group, count))
@@ -91,13 +92,21 @@ class ViewRenderer:
         if self._moves and count < len(self._transforms):
             raise self._mismatch(str(count))
 
+    def _frame_limits(self) -> tuple[int, int]:
+        """The most frames in a batch, and in flight."""
+        # Each frame in flight has a recording of its own, which a large stage is slow to make.
+        affordable = max(_MOST_DRAWS_IN_FLIGHT // max(self._stage.draw_count, 1), 3)
+        in_a_batch, in_flight = _MOVING if self._moves else _STILL
+        if self._coloring and self._coloring.takes_previews:
+            in_a_batch = 1
+        layers = self._device.limits.max_framebuffer_layers
+        return min(in_a_batch, affordable // 3, layers), min(in_flight, affordable)
+
     def _groups(self, cameras: Iterable[Camera], most: int) -> Iterator[list[Camera]]:
         """The cameras, in groups that each make one batch.
 
         Small frames share one, whose messages cost about as much as drawing a frame.
         """
-        alone = self._coloring is not None and self._coloring.takes_previews
-        most = 1 if alone else min(most, self._device.limits.max_framebuffer_layers)
         pixel_bytes = 8 * (len(self._outputs) + self._style.samples - 1)
         group: list[Camera] = []
         for camera in map(_checked, cameras):

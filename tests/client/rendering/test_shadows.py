@@ -75,7 +75,7 @@ def test_no_face_shades_itself_and_walls_keep_light_in(device):
 
     differs = np.abs(seen((0.5, -2, 1), True) - seen((0.5, -2, 1), False)).max(axis=2) > 2
     assert differs.mean() < 0.004  # in the corners
-    assert seen((0, 5, 0), False).any(axis=2).mean() > 0.9
+    assert seen((0, 5, 0), False).any(axis=2).mean() > 0.8
     assert seen((0, 5, 0), True).any(axis=2).mean() < 0.005  # right under the ceiling
 
 

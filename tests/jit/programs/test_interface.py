@@ -45,7 +45,11 @@ def test_vertex_interface():
     assert spirv.stage_of(code, "main") == "vertex"
     cull_distance = 137  # the slot in which a fragment shader finds it
     assert spirv.reflect(key_of(code)) == Interface(
-        (1, 2, 4, 5), (3, 8, 9, 28, 29, cull_distance), writes_point_size=True, clip_distances=2
+        (1, 2, 4, 5),
+        (3, 8, 9, 28, 29, cull_distance),
+        writes_point_size=True,
+        clip_distances=2,
+        is_brief=True,
     )
     count = np.arange(32, dtype="i4")
     inputs = {1: V, 2: 2 * V, 4: 9 * V, 5: indices(count), "VertexIndex": count}
@@ -61,8 +65,8 @@ def test_vertex_interface():
 
 def test_a_plain_shader_claims_nothing():
     vertex = glsl("void main() { gl_Position = vec4(1); }", "vert")
-    assert spirv.reflect(key_of(vertex)) == spirv.reflect(key_of(glsl("void main() {}")))
-    assert spirv.reflect(key_of(vertex)) == Interface()
+    assert spirv.reflect(key_of(vertex)) == Interface(is_brief=True)
+    assert spirv.reflect(key_of(glsl("void main() {}"))) == Interface()
 
 
 def test_fragment_interface():
@@ -195,8 +199,8 @@ def test_code_that_specialization_turns_off_is_left_out():
             if (on) {{ only_if_on = extra; if (n.x > 0) discard; }}
         }}""")
     on, off = (spirv.reflect(key_of(code, ((0, value),))) for value in (1, 0))
-    assert on.discards and on.bindings and on.inputs
-    assert not (off.discards or off.bindings or off.inputs)
+    assert on.discards and on.inputs and on.bindings == off.bindings
+    assert not (off.discards or off.inputs)
     outputs = run(code, {}, specialization=((0, 0),))
     assert (outputs[0][:, 0] == 1).all() and not outputs[1].any()
 

@@ -107,7 +107,7 @@ class Pass(ABC):
             [(k, 4 * width, "vertex") for k, width in enumerate(widths)],
             [(k, k, FLOATS[width - 1], 0) for k, width in enumerate(widths)],
         )
-        # An earlier release's server wants the descriptors of code that is turned off too.
+        # A shader needs the descriptors of code that is turned off too.
         unused: dict[int, Any] = dict.fromkeys(_BUFFERS, self.library.zeros())
         unused[LAYERS] = [self.library.filled(0.0)] * 3
         cmd.push_descriptor_set(0, unused)

@@ -51,6 +51,14 @@ class Stage:
         self.has_single_sides = any(finish.single_sided for finish in finishes)
         self._moved = [k for k, g in enumerate(self.geometries) if isinstance(g, MovedGeometry)]
 
+    @cached_property
+    def draw_count(self) -> int:
+        """About how many draws a pass records for a view."""
+        rows = (
+            (len(g.order.runs), len(list(row))) for g, row in itertools.groupby(self.geometries)
+        )
+        return sum(runs * copies if runs > 1 else 1 for runs, copies in rows)
+
     def frames(self) -> Floats:
         """Each object's `Geometry.frame`, along the last axis."""
         frames = self._first_frames.copy() if self._moved else self._first_frames
