@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from types import TracebackType
-from typing import Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -18,10 +18,8 @@ from rastile_proto.limits import Limits
 from ._commands.command_buffer import CommandBuffer, own_command_buffer
 from ._commands.pipeline import Pipeline
 from ._commands.recording import Recording
-from ._rendering.cache import RenderCache
 from ._rendering.frame import Frame
 from ._rendering.options import RenderOptions
-from ._rendering.views import ViewRenderer
 from ._resources.arrays import Array
 from ._resources.buffer import Buffer
 from ._resources.framebuffer import Framebuffer
@@ -35,6 +33,10 @@ from ._transport.connection import Connection
 from ._transport.pending import Pending
 from ._transport.status import Status, status_from
 
+if TYPE_CHECKING:
+    from ._rendering.cache import RenderCache
+    from ._rendering.views import ViewRenderer
+
 _LEVEL = choice("level", CommandBufferLevel)
 _OUTPUTS = ("color", "depth", "face_id")
 
@@ -47,7 +49,7 @@ class Device:
 
     def __init__(self, connection: Connection) -> None:
         self._session, self._connection = Session(connection), connection
-        self._render_cache = RenderCache()
+        self._render_cache: RenderCache | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -70,7 +72,11 @@ class Device:
     @property
     def limits(self) -> Limits:
         """What the device can do, under Vulkan's names."""
-        return Limits(max_framebuffer_layers=self._connection.welcome.max_layers or 1)
+        welcome = self._connection.welcome  # which an earlier release's server leaves empty
+        return Limits(
+            max_framebuffer_layers=welcome.max_layers or 1,
+            back_face_depth_bias=welcome.back_face_depth_bias,
+        )
 
     def status(self) -> Status:
         """The server's processes, clients and memory."""
@@ -244,7 +250,7 @@ class Device:
                 `Mesh.attributes` and `Mesh.face_attributes`.
             **options: See `RenderOptions`.
         """
-        return ViewRenderer(self, self._render_cache, meshes, outputs, options).frame(camera)
+        return self._views_of(meshes, outputs, options).frame(camera)
 
     def render_views(
         self,
@@ -258,7 +264,17 @@ class Device:
         Up to 16 frames are drawn ahead, so `cameras` is read ahead too. It may be endless. With
         `transforms` for each view, up to 96 small frames are.
         """
-        return ViewRenderer(self, self._render_cache, meshes, outputs, options).frames(cameras)
+        return self._views_of(meshes, outputs, options).frames(cameras)
+
+    def _views_of(
+        self, meshes: Meshes, outputs: Iterable[str], options: Mapping[str, Any]
+    ) -> ViewRenderer:
+        # Late, as programs that only record commands need none of it.
+        from ._rendering.cache import RenderCache
+        from ._rendering.views import ViewRenderer
+
+        self._render_cache = self._render_cache or RenderCache()
+        return ViewRenderer(self, self._render_cache, meshes, outputs, options)
 
     def _ended(self, command_buffers: Sequence[CommandBuffer]) -> list[Recording]:
         """End the command buffers, all or none, and return their recordings."""

@@ -95,3 +95,4 @@ class Limits:
     max_geometry_output_vertices: int = MAX_GEOMETRY_VERTICES
     max_geometry_total_output_components: int = _COMPONENTS * MAX_GEOMETRY_VERTICES
     max_framebuffer_layers: int = MAX_LAYERS
+    back_face_depth_bias: bool = True

@@ -84,6 +84,7 @@ class Opcode(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     SET_ALPHA_TO_ONE_ENABLE: _ClassVar[Opcode]
     SET_DEPTH_CLIP_ENABLE: _ClassVar[Opcode]
     SET_LAYER: _ClassVar[Opcode]
+    SET_BACK_FACE_DEPTH_BIAS: _ClassVar[Opcode]
     SET_TRANSFORM: _ClassVar[Opcode]
     SET_COLOR: _ClassVar[Opcode]
     SET_OBJECT_ID: _ClassVar[Opcode]
@@ -165,6 +166,7 @@ SET_COLOR_WRITE_ENABLE: Opcode
 SET_ALPHA_TO_ONE_ENABLE: Opcode
 SET_DEPTH_CLIP_ENABLE: Opcode
 SET_LAYER: Opcode
+SET_BACK_FACE_DEPTH_BIAS: Opcode
 SET_TRANSFORM: Opcode
 SET_COLOR: Opcode
 SET_OBJECT_ID: Opcode
@@ -260,7 +262,7 @@ class Hello(_message.Message):
     def __init__(self, protocol_version: _Optional[int] = ..., name: _Optional[str] = ..., takes_parts: bool = ...) -> None: ...
 
 class Welcome(_message.Message):
-    __slots__ = ("protocol_version", "token", "window", "max_message_size", "max_commands", "max_client_memory", "takes_parts", "max_layers")
+    __slots__ = ("protocol_version", "token", "window", "max_message_size", "max_commands", "max_client_memory", "takes_parts", "max_layers", "back_face_depth_bias")
     PROTOCOL_VERSION_FIELD_NUMBER: _ClassVar[int]
     TOKEN_FIELD_NUMBER: _ClassVar[int]
     WINDOW_FIELD_NUMBER: _ClassVar[int]
@@ -269,6 +271,7 @@ class Welcome(_message.Message):
     MAX_CLIENT_MEMORY_FIELD_NUMBER: _ClassVar[int]
     TAKES_PARTS_FIELD_NUMBER: _ClassVar[int]
     MAX_LAYERS_FIELD_NUMBER: _ClassVar[int]
+    BACK_FACE_DEPTH_BIAS_FIELD_NUMBER: _ClassVar[int]
     protocol_version: int
     token: bytes
     window: int
@@ -277,7 +280,8 @@ class Welcome(_message.Message):
     max_client_memory: int
     takes_parts: bool
     max_layers: int
-    def __init__(self, protocol_version: _Optional[int] = ..., token: _Optional[bytes] = ..., window: _Optional[int] = ..., max_message_size: _Optional[int] = ..., max_commands: _Optional[int] = ..., max_client_memory: _Optional[int] = ..., takes_parts: bool = ..., max_layers: _Optional[int] = ...) -> None: ...
+    back_face_depth_bias: bool
+    def __init__(self, protocol_version: _Optional[int] = ..., token: _Optional[bytes] = ..., window: _Optional[int] = ..., max_message_size: _Optional[int] = ..., max_commands: _Optional[int] = ..., max_client_memory: _Optional[int] = ..., takes_parts: bool = ..., max_layers: _Optional[int] = ..., back_face_depth_bias: bool = ...) -> None: ...
 
 class Goodbye(_message.Message):
     __slots__ = ()

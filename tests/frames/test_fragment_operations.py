@@ -189,3 +189,25 @@ def test_dual_source_blending_takes_a_program_with_one_output(device):
 def test_a_value_out_of_range_is_refused(device, state, vuid):
     with refused(vuid):
         Scene((4, 4), **state).render(device)
+
+
+@pytest.mark.parametrize("mode, size", [("fill", 1), ("fill", 4096), ("point", 1)])
+def test_back_faces_may_have_more_depth_bias(device, mode, size):
+    def depths(front_face):
+        fb = device.create_framebuffer(8, 8, depth="d32_sfloat")
+        cmd = device.create_command_buffer()
+        cmd.begin_rendering(fb, {"depth": 1})
+        cmd.set_depth_test_enable(True)
+        cmd.set_depth_bias_enable(True)
+        cmd.set_depth_bias(4, 0, 0)
+        cmd.set_back_face_depth_bias(16, 0)
+        cmd.set_front_face(front_face)
+        cmd.set_polygon_mode(mode)
+        corners = np.array([(-0.9, -0.9), (0.9, -0.9), (0, 0.9)]) * size  # a large one is clipped
+        cmd.bind_attributes(np.insert(corners, 2, 0.5, axis=1))
+        cmd.draw(3)
+        cmd.end_rendering()
+        device.submit(cmd).result()
+        return (float(fb.read("depth").min()) - 0.5) * 2**24
+
+    assert (depths("clockwise"), depths("counter_clockwise")) == (4, 20)

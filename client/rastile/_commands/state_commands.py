@@ -162,6 +162,10 @@ class StateCommands(Recorder):
         """The offset of triangles' depth. A `clamp` of 0 sets no bound. Default: zeros."""
         self._record(STATES["depth_bias"], (constant_factor, clamp, slope_factor))
 
+    def set_back_face_depth_bias(self, constant_factor: float, slope_factor: float) -> None:
+        """What back faces add to the factors of `set_depth_bias`. Default: zeros."""
+        self._record(STATES["back_face_depth_bias"], (constant_factor, slope_factor))
+
     @chooses(STATES["depth_clamp_enable"])
     def set_depth_clamp_enable(self, enable: bool) -> None:
         """Whether to clamp depth to the viewport's range. Default: off."""

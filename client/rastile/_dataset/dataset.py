@@ -12,8 +12,8 @@ from typing import Any, Literal, Unpack
 
 from numpy.typing import ArrayLike
 
+from rastile._rendering.names import output_names
 from rastile._rendering.options import Style, StyleOptions
-from rastile._rendering.outputs import output_names
 from rastile._resources.resource import whole_number
 from rastile._scene import poses
 from rastile._scene.camera import Camera

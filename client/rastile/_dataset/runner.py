@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from rastile._connect import connect
 from rastile._device import Device
-from rastile._rendering.outputs import OUTPUTS
+from rastile._rendering.names import OUTPUTS
 from rastile._scene.camera import Camera
 from rastile._scene.files import read_mesh
 from rastile._scene.mesh import Mesh

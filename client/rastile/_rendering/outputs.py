@@ -1,8 +1,8 @@
-"""The names of outputs, and the passes that they need besides that of `color`."""
+"""The passes and the tables that outputs other than `color` need."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,25 +12,13 @@ from numpy.typing import NDArray
 from rastile._scene.mesh import Mesh
 from rastile_proto.errors import ValidationError
 
+from .names import FIXED, LABELS, OUTPUTS, PARTS
 from .options import Style
 from .passes.base import Pass, Setting
-from .passes.channels import LABELS, NO_CHANNELS, Channels
+from .passes.channels import NO_CHANNELS, Channels
 from .passes.color import takes_labels
 from .passes.labels import AttributePass, ConservativePass, LabelPass
 from .uploads.stage import Stage
-
-_FIXED = ("color", *LABELS)
-_PARTS = "part_id"  # which yields to an attribute of that name
-OUTPUTS = (*_FIXED, _PARTS)
-
-
-def output_names(outputs: str | Iterable[str]) -> Sequence[str]:
-    names = (
-        [outputs] if isinstance(outputs, str) or not isinstance(outputs, Iterable) else [*outputs]
-    )
-    if not names or not all(isinstance(name, str) for name in names):
-        raise ValidationError(f"outputs is {outputs!r}; name one or more of {', '.join(OUTPUTS)}")
-    return list(dict.fromkeys(names))
 
 
 class Labels:
@@ -43,7 +31,7 @@ class Labels:
     def __init__(self, names: Sequence[str], stage: Stage, style: Style) -> None:
         self._shapes: dict[str, tuple[int, ...]] = {}
         tables: dict[str, NDArray[Any]] = {}
-        for name in (name for name in names if name not in _FIXED):
+        for name in (name for name in names if name not in FIXED):
             found = stage.memo.once(("output", name), partial(_find, name, stage))
             if isinstance(found, tuple):
                 self._shapes[name] = found
@@ -73,7 +61,7 @@ def _find(name: str, stage: Stage) -> tuple[int, ...] | NDArray[Any]:
     if found := [mesh.face_attributes[name] for mesh in meshes if name in mesh.face_attributes]:
         values = {g: g.mesh.face_attributes.get(name) for g in stage.first_rows}
         return _table(stage, values, _row_shape(name, found), _type(found))
-    if name == _PARTS:
+    if name == PARTS:
         return _table(stage, {g: _part_ids(g.mesh) for g in stage.first_rows}, (), np.int32)
     own = sorted({key for mesh in meshes for key in (*mesh.attributes, *mesh.face_attributes)})
     known = ", ".join(dict.fromkeys([*OUTPUTS, *own]))

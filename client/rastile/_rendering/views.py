@@ -16,8 +16,9 @@ from .cache import RenderCache
 from .coloring import Coloring
 from .device import RenderDevice
 from .frame import Frame
+from .names import output_names
 from .options import Style
-from .outputs import Labels, output_names
+from .outputs import Labels
 from .passes.base import Arrays, Pass, Setting
 from .placement import checked_ids, checked_transforms, listed
 from .uploads.programs import Library

@@ -149,14 +149,17 @@ class RasterState:
         )
         return area * sign > 0.0
 
-    def depth_bias(self, slope_x: Value, slope_y: Value, largest_depth: Value) -> Value:
+    def depth_bias(
+        self, slope_x: Value, slope_y: Value, largest_depth: Value, front: Value
+    ) -> Value:
         """For a triangle with these slopes per pixel (spec: primsrast-depthbias-computation)."""
         bias, unit = self._draw.state.depth_bias, self._target.depth_unit
         exponent = (largest_depth.bitcast(U32) & _EXPONENT_BITS).bitcast(F32)
         unit = where(unit > 0.0, unit, exponent * 2.0**-23)
-        offset = (
-            maximum(abs(slope_x), abs(slope_y)) * bias.slope_factor + unit * bias.constant_factor
-        )
+        more = self._draw.state.back_face_depth_bias
+        slope = where(front, bias.slope_factor, bias.slope_factor + more.slope_factor)
+        constant = where(front, bias.constant_factor, bias.constant_factor + more.constant_factor)
+        offset = maximum(abs(slope_x), abs(slope_y)) * slope + unit * constant
         offset = where(bias.clamp > 0.0, minimum(offset, bias.clamp), offset)
         offset = where(bias.clamp < 0.0, maximum(offset, bias.clamp), offset)
         return where(self._draw.state.depth_bias_enable != 0, offset, 0.0)

@@ -266,6 +266,8 @@ _ROWS = [
           _with("logic_op_enable")),
     State("blend_constants", "BlendConstants", _DATA, plain("r g b a", "f"), [0] * 4, "07835",
           _blends_with_constants),
+    State("back_face_depth_bias", "BackFaceDepthBias", _DATA,
+          plain("constant_factor slope_factor", "f"), [0, 0]),
     State("layer", "Layer", _DATA, plain("layer", "I"), [0]),
     # The built-in program's settings.
     State("transform", "Transform", _DATA, [Operand(f"m{k}", "f") for k in range(16)],

@@ -74,6 +74,7 @@ class DrawState(StateValues[Side]):
     line_stipple: StateValues[Side]
     sample_mask: StateValues[Side]
     depth_bias: StateValues[Side]
+    back_face_depth_bias: StateValues[Side]
     depth_bounds: StateValues[Side]
     blend_constants: StateValues[Side]
     transform: StateValues[Side]

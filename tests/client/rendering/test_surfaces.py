@@ -110,9 +110,9 @@ def test_glass_tints_what_is_behind_it(device):
     assert red < 40 and 110 < green < 140 and blue == 0
 
 
-@pytest.mark.parametrize("mirror", [1, -1])
-def test_the_twin_that_faces_the_camera_wins(device, mirror):
-    corners = [(-1, -1, 0.3), (-1, 1, -0.1), (1, 1, -0.3), (1, -1, 0.1)]
+@pytest.mark.parametrize("mirror, size", [(1, 1), (-1, 1), (1, 256)])  # the last is clipped
+def test_the_twin_that_faces_the_camera_wins(device, mirror, size):
+    corners = size * np.array([(-1, -1, 0.3), (-1, 1, -0.1), (1, 1, -0.3), (1, -1, 0.1)])
     faces = [(0, 1, 2), (0, 2, 3), (1, 0, 3), (1, 3, 2)]  # the twins are split the other way
     materials = [Material(color, double_sided=False) for color in (RED, BLUE)]
     mesh = Mesh(corners, faces, materials=materials, face_materials=[0, 0, 1, 1])

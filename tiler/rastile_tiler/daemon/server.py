@@ -173,6 +173,7 @@ class Server:
             protocol_version=PROTOCOL_VERSION, token=token, window=WINDOW,
             max_message_size=settings.max_message_size, max_commands=settings.max_commands,
             max_client_memory=settings.max_client_memory, takes_parts=True, max_layers=MAX_LAYERS,
+            back_face_depth_bias=True,
         )  # fmt: skip
         session.send(pb.Reply(id=request.id, welcome=welcome))
         self._probe_later()

@@ -124,7 +124,8 @@ class Clipper:
             polygon.vertices[corner] = self.vertex_address(slot)
         self._set_planes(positions, polygon)
         per_x, per_y = ((polygon.planes[axis] * float(PIXEL)).to(F32) for axis in range(2))
-        polygon.depth_bias = self._raster.depth_bias(per_x, per_y, largest_depth.value)
+        front = polygon.front_facing != 0
+        polygon.depth_bias = self._raster.depth_bias(per_x, per_y, largest_depth.value, front)
 
     def _cut_by_planes(
         self, positions: Sequence[Value], slots: Sequence[Value]

@@ -256,8 +256,8 @@ class _Culler:
             cross(dz[0], dy[1], dz[1], dy[0]) * scale,
             cross(dz[1], dx[0], dz[0], dx[1]) * scale,
         )
-        bias = Var(self._raster.depth_bias(*slopes, maximum(*map(abs, z))))
         visible, front = Var(~clipped), Var(self._raster.faces_front(area))
+        bias = Var(self._raster.depth_bias(*slopes, maximum(*map(abs, z)), front.value))
         with if_(clipped):
             polygon = local_record(Polygon)
             self._clipper.triangle(slots, polygon)

@@ -68,7 +68,8 @@ def set_up(entries: Entries) -> Shapes:
     store(U, 0.0, 0.0, dy2 * scale * q[1], -dx2 * scale * q[1])
     store(V, 0.0, q[2], -dy1 * scale * q[2], dx1 * scale * q[2])
     with if_(entries.draw.state.depth_bias_enable != 0):
-        batch.depth_bias.store(0, raster.depth_bias(*depth_slopes, maximum(*map(abs, z))))
+        largest, front = maximum(*map(abs, z)), raster.faces_front(area)
+        batch.depth_bias.store(0, raster.depth_bias(*depth_slopes, largest, front))
 
     box = entries.in_tile(raster.box([v.x for v in vertices], [v.y for v in vertices]))
     return Shapes(entries.live, box, edges.triangle(corners, area > 0.0), ~degenerate)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -84,6 +85,7 @@ class Pass(ABC):
     normals: str | None = None  # as `Geometry` takes it
     extra_channels = 4
     needs_materials = False  # and not only shapes
+    heeds_sides = True  # and the `cull_mode`
     bias = 0.0, 0.0
 
     def __init__(
@@ -92,7 +94,6 @@ class Pass(ABC):
         self.stage, self.library, self.style, self.views = setting
         self.spec, self.data, self.key = spec, data, (type(self), *key)
         self.features = Feature.PERSPECTIVE if self.views.perspective else Feature.NONE
-        self.cull_mode = self.style.cull_mode
         self._draws: dict[Geometry, list[_Draw]] = {}
 
     def begin(self, cmd: CommandBuffer, target: Framebuffer) -> None:
@@ -101,6 +102,8 @@ class Pass(ABC):
         cmd.set_depth_test_enable(True)
         cmd.set_depth_compare_op("greater")
         cmd.set_polygon_mode(self.style.polygon_mode)
+        cmd.set_depth_bias_enable(any(self.bias) or self._yields)
+        cmd.set_depth_bias(self.bias[0], 0, self.bias[1])
         cmd.set_line_width(self.style.line_width)
         widths = 3, 4, 3, 2, 2, self.extra_channels
         cmd.set_vertex_input(
@@ -111,6 +114,12 @@ class Pass(ABC):
         unused: dict[int, Any] = dict.fromkeys(_BUFFERS, self.library.zeros())
         unused[LAYERS] = [self.library.filled(0.0)] * 3
         cmd.push_descriptor_set(0, unused)
+
+    @cached_property
+    def _yields(self) -> bool:
+        """Whether there are single-sided backs to draw, which yield to what they coincide with."""
+        has_backs = self.stage.has_single_sides and self.style.cull_mode == "none"
+        return self.heeds_sides and has_backs and self.library.limits.back_face_depth_bias
 
     def clear_values(self) -> dict[str, Any]:
         return {name: 0 for name, _ in self.spec.color}
@@ -132,40 +141,12 @@ class Pass(ABC):
     def draw_objects(
         self, cmd: CommandBuffer, view: int, *, blended: bool, first_instance: int = 0
     ) -> None:
-        """Draw the blended runs or the others: in their order, and then the single-sided backs."""
+        """Draw the blended runs or the others, in their order."""
         # Blended faces lie over what they coincide with.
         cmd.set_depth_compare_op("greater_or_equal" if blended else "greater")
-        cull = self.cull_mode
-        usual = "none" if cull == "material" else cull
-        sides = {False: usual, True: "back" if usual == "none" else usual}
-        self.draw_side(cmd, view, blended, first_instance, sides, self.bias)
-        if cull == "none" and self.stage.has_single_sides:
-            deeper = self.bias[0] + _BACK_BIAS[0], self.bias[1] + _BACK_BIAS[1]
-            self.draw_side(cmd, view, blended, first_instance, {True: "front"}, deeper)
-
-    def bind_vertices(self, cmd: CommandBuffer, vertices: Vertices) -> None:
-        zeros = self.library.zeros()
-        cmd.bind_vertex_buffers(0, [zeros if buffer is None else buffer for buffer in vertices])
-
-    def draw_side(
-        self,
-        cmd: CommandBuffer,
-        view: int,
-        blended: bool,
-        first_instance: int,
-        cull_modes: Mapping[bool, str],  # by `Finish.single_sided`
-        bias: tuple[float, float],
-    ) -> None:
-        # A bias of 0 changes nothing, and lets both sides share their kernels.
-        cmd.set_depth_bias_enable(any(bias) or self.stage.has_single_sides)
-        cmd.set_depth_bias(bias[0], 0, bias[1])
         last: _Draw | None = None
         for geometry, mirrored, first, count in self.copies(view):
-            draws = [
-                draw
-                for draw in self._draws_of(geometry)
-                if draw.run.finish.blends == blended and draw.run.finish.single_sided in cull_modes
-            ]
+            draws = [d for d in self._draws_of(geometry) if d.run.finish.blends == blended]
             if not draws:
                 continue
             self.bind_vertices(cmd, self.vertices(geometry))
@@ -176,12 +157,16 @@ class Pass(ABC):
             step, start = count if len(draws) == 1 else 1, first_instance + first
             for instance, draw in itertools.product(range(start, start + count, step), draws):
                 if draw is not last:
-                    _bind(cmd, draw, last, cull_modes[draw.run.finish.single_sided])
+                    self._bind(cmd, draw, last)
                 last, run, corners = draw, draw.run, CORNERS[draw.run.topology]
                 if draw.indices is None:
                     cmd.draw(run.size, step, 0, instance)
                 else:
                     cmd.draw_indexed(run.size * corners, step, run.start * corners, 0, instance)
+
+    def bind_vertices(self, cmd: CommandBuffer, vertices: Vertices) -> None:
+        zeros = self.library.zeros()
+        cmd.bind_vertex_buffers(0, [zeros if buffer is None else buffer for buffer in vertices])
 
     def copies(self, view: int) -> list[tuple[Geometry, bool, int, int]]:
         """Each row of objects that are alike but for their places, with its start and length."""
@@ -192,6 +177,23 @@ class Pass(ABC):
             copies.append((geometry, flag, first, count := len(list(row))))
             first += count
         return copies
+
+    def _bind(self, cmd: CommandBuffer, draw: _Draw, last: _Draw | None) -> None:
+        """Bind what differs from the last draw."""
+        if not last or draw.program.shaders != last.program.shaders:
+            cmd.bind_shaders(*draw.program.shaders)
+        if not last or draw.program.textures != last.program.textures:
+            cmd.push_descriptor_set(1, {0: draw.program.textures})
+        if not last or draw.run.topology != last.run.topology:
+            cmd.set_primitive_topology(draw.run.topology)
+        single, mode = draw.run.finish.single_sided, self.style.cull_mode
+        if self.heeds_sides and not (last and single == last.run.finish.single_sided):
+            cmd.set_cull_mode(mode if mode != "material" else "back" if single else "none")
+            if self._yields:
+                cmd.set_back_face_depth_bias(*_BACK_BIAS if single else (0, 0))
+        if draw.indices and not (last and draw.indices is last.indices):
+            cmd.bind_index_buffer(draw.indices)
+        cmd.push_constants(draw.constants)
 
     def _draws_of(self, geometry: Geometry) -> Sequence[_Draw]:
         if geometry not in self._draws:
@@ -220,18 +222,3 @@ def with_holes(paint: Paint, geometry: Geometry, cuts: bool) -> Paint:
     colored = Feature.NONE if geometry.mesh.colors is None else Feature.COLORED
     features = paint.features | Feature.CUT_OUT | colored
     return paint._replace(features=features, textures=(*paint.textures, "alpha_texture"))
-
-
-def _bind(cmd: CommandBuffer, draw: _Draw, last: _Draw | None, cull_mode: str) -> None:
-    """Bind what differs from the last draw."""
-    if not last or draw.program.shaders != last.program.shaders:
-        cmd.bind_shaders(*draw.program.shaders)
-    if not last or draw.program.textures != last.program.textures:
-        cmd.push_descriptor_set(1, {0: draw.program.textures})
-    if not last or draw.run.topology != last.run.topology:
-        cmd.set_primitive_topology(draw.run.topology)
-    if not last or draw.run.finish.single_sided != last.run.finish.single_sided:
-        cmd.set_cull_mode(cull_mode)
-    if draw.indices and not (last and draw.indices is last.indices):
-        cmd.bind_index_buffer(draw.indices)
-    cmd.push_constants(draw.constants)

@@ -14,8 +14,6 @@ from rastile._scene.portable import Floats
 
 from .base import Arrays
 
-LABELS = ("depth", "face_id", "object_id", "mask", "normal", "position", "uv", "barycentric")
-
 # What labels.glsl can write, numbered from 1: its components, and the varying that it needs.
 _KINDS = {
     "face_id": (1, Varying.NONE),

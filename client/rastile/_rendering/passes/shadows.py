@@ -23,6 +23,8 @@ _SOLID = 0.5  # A blended surface casts a shadow where it stops at least this sh
 class ShadowPass(Pass):
     """The pass for the maps of one view, each `side` texels wide. Only faces cast shadows."""
 
+    heeds_sides = False
+
     def __init__(self, setting: Setting, maps: Sequence[ShadowMap], side: int) -> None:
         self._maps, self._side = maps, side
         self._columns = math.isqrt(len(maps) - 1) + 1
@@ -50,14 +52,13 @@ class ShadowPass(Pass):
 
     def draw(self, cmd: CommandBuffer, take: Take) -> None:
         cmd.set_polygon_mode("fill")
-        both_sides = {False: "none", True: "none"}
         for number in range(len(self._maps)):
             area = *self._corner(number), self._side, self._side
             cmd.set_viewport(*area)
             cmd.set_scissor(*area)
             first = number * len(self.stage.geometries)
             for blended in (False, True) if self.stage.blends else (False,):
-                self.draw_side(cmd, take.view, blended, first, both_sides, self.bias)
+                self.draw_objects(cmd, take.view, blended=blended, first_instance=first)
 
     def paint(self, geometry: Geometry, finish: Finish, topology: str) -> Paint | None:
         material = finish.material

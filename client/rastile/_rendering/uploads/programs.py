@@ -18,6 +18,7 @@ from rastile._resources.shader import Shader
 from rastile._scene.colors import to_linear
 from rastile._scene.material import TEXTURES, Material
 from rastile._scene.textures import Texels, TextureMapping
+from rastile_proto.limits import Limits
 
 from .memo import Memo, MemoByOwner
 from .runs import Finish
@@ -98,6 +99,10 @@ class Library:
 
     def __init__(self, device: RenderDevice, shared: Memo, images: MemoByOwner) -> None:
         self._device, self._shared, self._images = device, shared, images
+
+    @property
+    def limits(self) -> Limits:
+        return self._device.limits
 
     def program(self, finish: Finish, paint: Paint) -> Program:
         material, kinds, transforms = finish.material, 0, []
