@@ -104,6 +104,7 @@ class Pass(ABC):
         cmd.set_polygon_mode(self.style.polygon_mode)
         cmd.set_depth_bias_enable(any(self.bias) or self._yields)
         cmd.set_depth_bias(self.bias[0], 0, self.bias[1])
+        cmd.set_point_size(self.style.point_size)
         cmd.set_line_width(self.style.line_width)
         widths = 3, 4, 3, 2, 2, self.extra_channels
         cmd.set_vertex_input(
@@ -202,7 +203,7 @@ class Pass(ABC):
                 if paint := self.paint(geometry, run.finish, run.topology):
                     program = self.library.program(run.finish, paint)
                     constants = program.constants(
-                        self.style.point_size, run.first_primitive, self.stage.first_rows[geometry]
+                        run.first_primitive, self.stage.first_rows[geometry]
                     )
                     indices = geometry.indices(run.topology, self.normals)
                     draws.append(_Draw(run, program, constants, indices))

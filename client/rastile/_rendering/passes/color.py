@@ -197,7 +197,7 @@ class ColorPass(Pass):
         program = self.library.program(plain(style.edge_color), Paint(shader, features))
         cmd.bind_shaders(*program.shaders)
         cmd.push_descriptor_set(1, {0: program.textures})
-        cmd.push_constants(program.constants(style.point_size, 0, 0))
+        cmd.push_constants(program.constants(0, 0))
         cmd.set_depth_write_enable(False)
         cmd.set_line_stipple(*_DASHES)
         cmd.set_primitive_restart_enable(style.hidden_edges)

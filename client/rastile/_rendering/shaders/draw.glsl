@@ -8,7 +8,7 @@ layout(push_constant) uniform Draw {
     vec3 sheen_color;
     float sheen_roughness;
     float metallic, roughness, normal_scale, occlusion_strength;
-    float transmission, clearcoat, clearcoat_roughness, point_size;
+    float transmission, clearcoat, clearcoat_roughness;
     int first_primitive;  // of the mesh, in the order of drawing
     int first_row;        // of the mesh, in the tables of labels
     layout(offset = 112) float mappings[36];  // a 2x3 matrix for each texture

@@ -26,7 +26,7 @@ layout(location = 3) out vec4 out_uv;
 layout(location = 4) out float out_depth;
 layout(location = 5) out vec4 out_extra;
 layout(location = 6) flat out int out_object_id;
-out gl_PerVertex { vec4 gl_Position; float gl_PointSize; };
+out gl_PerVertex { vec4 gl_Position; };
 
 // The varyings that the fragment shader reads. Leaving out the others makes it quicker to compile.
 layout(constant_id = 1) const int VARYINGS = 0;
@@ -44,7 +44,6 @@ void main() {
     int k = gl_InstanceIndex;
     vec4 clip[4] = to_clip[k];
     gl_Position = vec4(apply(clip[0]), apply(clip[1]), apply(clip[2]), apply(clip[3]));
-    gl_PointSize = draw.point_size;
     out_place = out_normal = vec3(0.0);
     out_color = out_uv = out_extra = vec4(0.0);
     out_depth = 0.0, out_object_id = 0;

@@ -25,7 +25,7 @@ from .runs import Finish
 
 Texture = tuple[Image, Sampler]
 
-_MATERIAL, _PLACE, _MAPPINGS = map(struct.Struct, ("23f", "f2i8x", "36f"))
+_MATERIAL, _PLACE, _MAPPINGS = map(struct.Struct, ("23f", "2i12x", "36f"))
 _PLAIN = TextureMapping()
 _OF_MATERIALS = MemoByOwner()
 
@@ -89,9 +89,9 @@ class Program(NamedTuple):
     material: bytes
     mappings: bytes
 
-    def constants(self, point_size: float, first_primitive: int, first_row: int) -> bytes:
+    def constants(self, first_primitive: int, first_row: int) -> bytes:
         """`Draw` of draw.glsl."""
-        return self.material + _PLACE.pack(point_size, first_primitive, first_row) + self.mappings
+        return self.material + _PLACE.pack(first_primitive, first_row) + self.mappings
 
 
 class Library:
