@@ -67,7 +67,11 @@ def test_a_transparent_colour_is_kept(file, mode):
     if mode == "P":
         image.putpalette([9, 9, 9, 5, 5, 5])
     image.putpixel((1, 0), key)
-    assert file.texture(saved(image, transparency=key))[0, :, 3].tolist() == [255, 0]
+    try:
+        data = saved(image, transparency=key)
+    except OSError:
+        pytest.skip("an old Pillow cannot write a transparent value of 16 bits")
+    assert file.texture(data)[0, :, 3].tolist() == [255, 0]
 
 
 @pytest.mark.parametrize(

@@ -251,6 +251,7 @@ def test_a_trimesh_pbr_material_follows_gltf():
     assert mesh.face_attributes["label"].tolist() == [*range(12)] * 2
 
 
+@pytest.mark.filterwarnings("ignore:Setting the shape:DeprecationWarning")  # in pycollada
 def test_collada_that_trimesh_loaded_is_not_linear():
     scene = trimesh.load(io.BytesIO(dae().encode()), "dae")
     for each in (scene, scene.copy()):

@@ -6,6 +6,7 @@ become metres and the axes stay as they are, whatever the file calls up: so robo
 
 import io
 import posixpath
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -33,6 +34,13 @@ _UNREAD = {"linestrips": "line strips", "ph": "polygons with holes"}
 
 
 def read(data: bytes, source: MeshFile) -> Mesh:
+    with warnings.catch_warnings():
+        # NumPy 2.5 warns of how pycollada reshapes arrays, which is no fault of the file's.
+        warnings.filterwarnings("ignore", category=DeprecationWarning, module=r"collada\.")
+        return _read(data, source)
+
+
+def _read(data: bytes, source: MeshFile) -> Mesh:
     locate: Callable[[str], str | bytes] = _path
     if data.startswith(b"PK"):
         archive = Archive(data)
