@@ -1,6 +1,7 @@
 """COLLADA, 3MF, XYZ, the formats that trimesh reads whole, and its materials."""
 
 import io
+import warnings
 import zipfile
 
 import numpy as np
@@ -251,9 +252,9 @@ def test_a_trimesh_pbr_material_follows_gltf():
     assert mesh.face_attributes["label"].tolist() == [*range(12)] * 2
 
 
-@pytest.mark.filterwarnings("ignore:Setting the shape:DeprecationWarning")  # in pycollada
 def test_collada_that_trimesh_loaded_is_not_linear():
-    scene = trimesh.load(io.BytesIO(dae().encode()), "dae")
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # pycollada's
+        scene = trimesh.load(io.BytesIO(dae().encode()), "dae")
     for each in (scene, scene.copy()):
         (material,) = as_mesh(each).materials
         assert material.base_color[0] == pytest.approx(0.5, abs=0.003)
