@@ -1,0 +1,1 @@
+"""pyrender's interface, drawn by Rastile."""
