@@ -274,7 +274,7 @@ class Device:
         from ._rendering.views import ViewRenderer
 
         self._render_cache = self._render_cache or RenderCache()
-        return ViewRenderer(self, self._render_cache, meshes, outputs, options)
+        return ViewRenderer.of(self, self._render_cache, meshes, outputs, options)
 
     def _ended(self, command_buffers: Sequence[CommandBuffer]) -> list[Recording]:
         """End the command buffers, all or none, and return their recordings."""

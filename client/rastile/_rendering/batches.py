@@ -112,7 +112,8 @@ class Batch:
             step.result()
         outputs: list[Arrays] = [{} for _ in self.cameras]
         for each, target in zip(self._passes, self._slot.targets, strict=True):
-            layers = {name: target.view(name) for name, _ in each.spec.color}
+            rows = slice(None, None, -1 if each.style.classic else 1)
+            layers = {name: target.view(name)[:, rows] for name, _ in each.spec.color}
             for view, arrays in enumerate(outputs):
                 each.read({name: pixels[view] for name, pixels in layers.items()}, view, arrays)
         self._pool.give_back(self._slot)

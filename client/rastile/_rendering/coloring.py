@@ -19,6 +19,7 @@ from .lighting.shadow_maps import Survey
 from .options import Style
 from .passes.base import Arrays, Pass, Setting
 from .passes.channels import Channels
+from .passes.classic import classic_passes
 from .passes.color import ColorPass, Illumination, surface_bias
 from .passes.labels import SurveyPass
 from .passes.layers import CountPass, peel_passes
@@ -55,6 +56,8 @@ class Coloring:
         self.takes_previews = self._casts or stage.blends
 
     def passes(self, setting: Setting, channels: Channels, preview: Preview) -> list[Pass]:
+        if setting.style.classic:
+            return classic_passes(setting, setting.style.classic)
         _check_background(setting)
         illumination = self._illumination(setting, preview) if self._is_lit else None
         layers = int(preview(CountPass(setting))["layers"].max()) if setting.stage.blends else 0

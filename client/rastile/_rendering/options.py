@@ -14,7 +14,10 @@ from rastile._scene.textures import Texels, texels
 from rastile_proto.errors import ValidationError
 from rastile_proto.limits import SAMPLE_POSITIONS
 
+from .classic import Classic
+
 Rig = Literal["studio", "file"]
+_NOT_RECORDED = ("lights", "background", "classic")
 
 
 class StyleOptions(TypedDict, total=False):
@@ -92,6 +95,7 @@ class Style:
     line_width: float = 1.0
     point_size: float = 2.0
     lights: tuple[Light | Rig, ...] | None = None
+    classic: Classic | None = None  # which only `rastile.pyrender` sets
 
     @property
     def normals(self) -> str:
@@ -104,7 +108,8 @@ class Style:
     @property
     def structure(self) -> tuple[Any, ...]:
         """The options that are recorded as they are."""
-        return tuple(v for name, v in vars(self).items() if name not in ("lights", "background"))
+        plain = (v for name, v in vars(self).items() if name not in _NOT_RECORDED)
+        return *plain, self.classic and self.classic.wired
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Style:

@@ -7,8 +7,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rastile._scene.camera import Camera
+from rastile._scene.portable import Floats
 from rastile_proto.errors import ValidationError
 
 from .batches import Batch
@@ -38,25 +40,39 @@ class ViewRenderer:
         self,
         device: RenderDevice,
         cache: RenderCache,
+        meshes: list[Any],
+        outputs: Iterable[str],
+        style: Style,
+        transforms: Floats,
+        ids: NDArray[np.int32],
+    ) -> None:
+        self._device, self._slots, self._style = device, cache.slots, style
+        self._stage, self._meshes = stage, _ = cache.stages.of(device, meshes)
+        self._library = Library(device, cache.shared, cache.images)
+        self._transforms, self._ids = transforms, ids
+        if len(stage.places) < len(meshes):
+            self._transforms, self._ids = transforms.take(stage.places, axis=-3), ids[stage.places]
+        self._outputs = output_names(outputs)
+        self._labels = Labels(self._outputs, stage, style)
+        self._coloring = Coloring(stage, style) if "color" in self._outputs else None
+        self._moves = transforms.ndim == 4
+        self._still: World | None = None
+
+    @classmethod
+    def of(
+        cls,
+        device: RenderDevice,
+        cache: RenderCache,
         meshes: Any,
         outputs: Iterable[str],
         options: Mapping[str, Any],
-    ) -> None:
-        self._device, self._slots, rest = device, cache.slots, dict(options)
+    ) -> ViewRenderer:
+        """The one for the arguments of `Device.render`, which it checks."""
+        rest = dict(options)
         transforms, ids = rest.pop("transforms", None), rest.pop("object_ids", None)
-        self._style, sources = Style.of(rest), listed(meshes)
-        self._stage, self._meshes = stage, _ = cache.stages.of(device, sources)
-        self._library = Library(device, cache.shared, cache.images)
-        self._transforms = checked_transforms(transforms, len(sources))
-        self._ids = checked_ids(ids, len(sources))
-        if len(stage.places) < len(sources):
-            self._transforms = self._transforms.take(stage.places, axis=-3)
-            self._ids = self._ids[stage.places]
-        self._outputs = output_names(outputs)
-        self._labels = Labels(self._outputs, stage, self._style)
-        self._coloring = Coloring(stage, self._style) if "color" in self._outputs else None
-        self._moves = self._transforms.ndim == 4
-        self._still: World | None = None
+        style, sources = Style.of(rest), listed(meshes)
+        places = checked_transforms(transforms, len(sources)), checked_ids(ids, len(sources))
+        return cls(device, cache, sources, outputs, style, *places)
 
     def frame(self, camera: Camera) -> Frame:
         if self._moves:
@@ -124,7 +140,8 @@ class ViewRenderer:
 
     def _submit(self, cameras: Sequence[Camera], first: int) -> Batch:
         with np.errstate(all="ignore"):  # what is not finite is not drawn
-            views = Views(self._world(first, len(cameras)), cameras)
+            world, classic = self._world(first, len(cameras)), self._style.classic
+            views = Views(world, cameras, classic.clip_from_world if classic else None)
             setting = Setting(self._stage, self._library, self._style, views)
             passes = self._labels.passes(setting)
             if self._coloring:

@@ -95,20 +95,33 @@ class World:
 class Views:
     """A world as some cameras of one size and projection see it.
 
+    With `clip_from_world`, there is one camera, and that takes the place of its projection.
+
     Attributes:
-        bounds: `World.bounds`, for each camera.
         clips: The records `Clips` of surface.vert.
     """
 
-    def __init__(self, world: World, cameras: Sequence[Camera]) -> None:
+    def __init__(
+        self, world: World, cameras: Sequence[Camera], clip_from_world: Floats | None = None
+    ) -> None:
         self.world, self.cameras = world, cameras
         self.size = cameras[0].width, cameras[0].height
         self.perspective = cameras[0].projection == "perspective"
-        self.bounds = world.bounds.repeat(len(cameras) // len(world.bounds), axis=0)
         self._poses = stacked([camera.world_to_camera for camera in cameras])
-        self.to_camera = product(self._poses, world.models)
-        projections = stacked(list(map(clip_from_camera, cameras, self.bounds)))
-        self.clips = records(product(projections, self.to_camera))
+        if clip_from_world is None:
+            projections = stacked(list(map(clip_from_camera, cameras, self.bounds)))
+            self.clips = records(product(projections, self.to_camera))
+        else:
+            self.clips = records(product(stacked([clip_from_world]), world.models))
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """`World.bounds`, for each camera."""
+        return self.world.bounds.repeat(len(self.cameras) // len(self.world.bounds), axis=0)
+
+    @cached_property
+    def to_camera(self) -> Floats:
+        return product(self._poses, self.world.models)
 
     def objects_for_color(self) -> Words:
         """The records `Objects` of surface.vert, in the camera's frame."""

@@ -8,6 +8,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from rastile._commands.command_buffer import CommandBuffer
@@ -25,7 +26,8 @@ Arrays = dict[str, NDArray[Any]]
 
 # The bindings of set 0, as in the shaders.
 CLIPS, OBJECTS, FACE_IDS, LAYERS, LIGHTING, SHADOW_MAPS, SHADOW_ATLAS, BACKDROP = range(8)
-_BUFFERS = OBJECTS, FACE_IDS, LIGHTING, SHADOW_MAPS
+SURFACES, CHOICES = 8, 9
+_BUFFERS = OBJECTS, FACE_IDS, LIGHTING, SHADOW_MAPS, CHOICES
 FLOATS = ("r32_sfloat", "r32g32_sfloat", "r32g32b32_sfloat", "r32g32b32a32_sfloat")
 # The backs of single-sided faces lie this much deeper, in last places of depth and in its change
 # over a pixel. That is more than the rounding by which a coincident face can differ.
@@ -69,6 +71,7 @@ class _Draw(NamedTuple):
     program: Program
     constants: bytes
     indices: Buffer | None
+    polygon_mode: str
 
 
 class Pass(ABC):
@@ -85,7 +88,6 @@ class Pass(ABC):
     normals: str | None = None  # as `Geometry` takes it
     extra_channels = 4
     needs_materials = False  # and not only shapes
-    heeds_sides = True  # and the `cull_mode`
     bias = 0.0, 0.0
 
     def __init__(
@@ -93,6 +95,7 @@ class Pass(ABC):
     ) -> None:
         self.stage, self.library, self.style, self.views = setting
         self.spec, self.data, self.key = spec, data, (type(self), *key)
+        self.cull_mode: str | None = self.style.cull_mode  # None takes both sides alike
         self.features = Feature.PERSPECTIVE if self.views.perspective else Feature.NONE
         self._draws: dict[Geometry, list[_Draw]] = {}
 
@@ -100,8 +103,6 @@ class Pass(ABC):
         """Begin the rendering in a new `cmd`."""
         cmd.begin_rendering(target, {"depth": 0, **self.clear_values()})
         cmd.set_depth_test_enable(True)
-        cmd.set_depth_compare_op("greater")
-        cmd.set_polygon_mode(self.style.polygon_mode)
         cmd.set_depth_bias_enable(any(self.bias) or self._yields)
         cmd.set_depth_bias(self.bias[0], 0, self.bias[1])
         cmd.set_point_size(self.style.point_size)
@@ -119,8 +120,8 @@ class Pass(ABC):
     @cached_property
     def _yields(self) -> bool:
         """Whether there are single-sided backs to draw, which yield to what they coincide with."""
-        has_backs = self.stage.has_single_sides and self.style.cull_mode == "none"
-        return self.heeds_sides and has_backs and self.library.limits.back_face_depth_bias
+        has_backs = self.stage.has_single_sides and self.cull_mode == "none"
+        return has_backs and self.library.limits.back_face_depth_bias
 
     def clear_values(self) -> dict[str, Any]:
         return {name: 0 for name, _ in self.spec.color}
@@ -136,6 +137,11 @@ class Pass(ABC):
     def read(self, pixels: Arrays, view: int, arrays: Arrays) -> None:  # noqa: B027
         """Add this pass's outputs to `arrays`, from views of one layer's attachments."""
 
+    def polygon_mode(self, geometry: Geometry) -> str:
+        classic = self.style.classic
+        is_wired = classic and self.stage.first_objects[geometry] in classic.wired
+        return "line" if is_wired else self.style.polygon_mode
+
     def vertices(self, geometry: Geometry) -> Vertices:
         return geometry.vertices(self.normals)
 
@@ -144,7 +150,8 @@ class Pass(ABC):
     ) -> None:
         """Draw the blended runs or the others, in their order."""
         # Blended faces lie over what they coincide with.
-        cmd.set_depth_compare_op("greater_or_equal" if blended else "greater")
+        lies_over = blended and not self.style.classic
+        cmd.set_depth_compare_op("greater_or_equal" if lies_over else "greater")
         last: _Draw | None = None
         for geometry, mirrored, first, count in self.copies(view):
             draws = [d for d in self._draws_of(geometry) if d.run.finish.blends == blended]
@@ -187,8 +194,10 @@ class Pass(ABC):
             cmd.push_descriptor_set(1, {0: draw.program.textures})
         if not last or draw.run.topology != last.run.topology:
             cmd.set_primitive_topology(draw.run.topology)
-        single, mode = draw.run.finish.single_sided, self.style.cull_mode
-        if self.heeds_sides and not (last and single == last.run.finish.single_sided):
+        if not last or draw.polygon_mode != last.polygon_mode:
+            cmd.set_polygon_mode(draw.polygon_mode)
+        single, mode = draw.run.finish.single_sided, self.cull_mode
+        if mode and not (last and single == last.run.finish.single_sided):
             cmd.set_cull_mode(mode if mode != "material" else "back" if single else "none")
             if self._yields:
                 cmd.set_back_face_depth_bias(*_BACK_BIAS if single else (0, 0))
@@ -198,21 +207,22 @@ class Pass(ABC):
 
     def _draws_of(self, geometry: Geometry) -> Sequence[_Draw]:
         if geometry not in self._draws:
-            order, draws = geometry.order, []
+            order, draws, mode = geometry.order, [], self.polygon_mode(geometry)
+            firsts = self.stage.first_rows[geometry], self.stage.first_objects[geometry]
             for run in order.runs if self.needs_materials else order.shapes:
                 if paint := self.paint(geometry, run.finish, run.topology):
                     program = self.library.program(run.finish, paint)
-                    constants = program.constants(
-                        run.first_primitive, self.stage.first_rows[geometry]
-                    )
+                    constants = program.constants(run.first_primitive, *firsts)
                     indices = geometry.indices(run.topology, self.normals)
-                    draws.append(_Draw(run, program, constants, indices))
+                    draws.append(_Draw(run, program, constants, indices, mode))
             self._draws[geometry] = draws
         return self._draws[geometry]
 
 
 def mirroring(stage: Stage, style: Style, views: Views) -> NDArray[Any] | None:
-    """`World.mirrored`, if it matters which way faces are wound."""
+    """Whose faces are wound the other way in the framebuffer, by view, if that matters."""
+    if style.classic:
+        return np.ones((1, len(stage.geometries)), bool)
     return views.world.mirrored if stage.has_single_sides or style.cull_mode != "none" else None
 
 

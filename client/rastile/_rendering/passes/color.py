@@ -66,7 +66,7 @@ def _backdrop(image: Texels) -> Words:
 
 def takes_labels(stage: Stage, style: Style, channels: Channels) -> bool:
     """Whether the pass for colour tests depth as one for labels would, and has their inputs."""
-    is_plain = style.samples == 1 and not (style.has_outlines or stage.blends)
+    is_plain = style.samples == 1 and not (style.has_outlines or stage.blends or style.classic)
     return is_plain and not channels.needs_world_frame
 
 
@@ -175,9 +175,7 @@ class ColorPass(Pass):
             self.library.shader("backdrop.vert"), self.library.shader("backdrop.frag", linear)
         )
         cmd.set_depth_test_enable(False)
-        cmd.set_polygon_mode("fill")
         cmd.draw(3)
-        cmd.set_polygon_mode(self.style.polygon_mode)
         cmd.set_depth_test_enable(True)
 
     def _draw_blended(self, cmd: CommandBuffer, take: Take) -> None:
@@ -197,7 +195,7 @@ class ColorPass(Pass):
         program = self.library.program(plain(style.edge_color), Paint(shader, features))
         cmd.bind_shaders(*program.shaders)
         cmd.push_descriptor_set(1, {0: program.textures})
-        cmd.push_constants(program.constants(0, 0))
+        cmd.push_constants(program.constants())
         cmd.set_depth_write_enable(False)
         cmd.set_line_stipple(*_DASHES)
         cmd.set_primitive_restart_enable(style.hidden_edges)

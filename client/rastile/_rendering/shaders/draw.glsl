@@ -11,6 +11,7 @@ layout(push_constant) uniform Draw {
     float transmission, clearcoat, clearcoat_roughness;
     int first_primitive;  // of the mesh, in the order of drawing
     int first_row;        // of the mesh, in the tables of labels
+    int first_object;     // that shows the mesh
     layout(offset = 112) float mappings[36];  // a 2x3 matrix for each texture
 } draw;
 
@@ -32,6 +33,8 @@ const bool SHADOWED = (FEATURES & 8192) != 0;
 const bool PERSPECTIVE = (FEATURES & 16384) != 0;
 const bool SINGLE_SIDED = (FEATURES & 32768) != 0;
 const bool COUNTS = (FEATURES & 65536) != 0;
+const bool HAS_NORMALS = (FEATURES & 131072) != 0;
+const bool CHOOSES = (FEATURES & 262144) != 0;  // which lights reach each object
 
 // Zero stays zero: points and lines need have no normal.
 vec3 unit(vec3 v) {

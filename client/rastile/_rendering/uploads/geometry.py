@@ -43,7 +43,8 @@ class Outline(NamedTuple):
 class Geometry:
     """A mesh's buffers on one device. It does not keep the mesh alive.
 
-    Wherever `normals` is taken, it is `"smooth"` or `"flat"`, or None if none are needed.
+    Wherever `normals` is taken, it is `"smooth"`, `"flat"`, `"given"` for the mesh's own if it has
+    any, or None if none are needed.
 
     Attributes:
         frame: `(3, 3)`: the origin of the uploaded positions, and the corners of `Mesh.bounds`.
@@ -116,7 +117,7 @@ class Geometry:
 
     def _derived(self, normals: str | None) -> str | None:
         """Which normals have to be worked out, if any."""
-        given = normals == "smooth" and self.mesh.normals is not None
+        given = normals == "given" or (normals == "smooth" and self.mesh.normals is not None)
         return None if given or not len(self.mesh.faces) else normals
 
     def _split(self, normals: str) -> tuple[Vertices, Buffer]:

@@ -25,7 +25,7 @@ from .runs import Finish
 
 Texture = tuple[Image, Sampler]
 
-_MATERIAL, _PLACE, _MAPPINGS = map(struct.Struct, ("23f", "2i12x", "36f"))
+_MATERIAL, _PLACE, _MAPPINGS = map(struct.Struct, ("23f", "3i8x", "36f"))
 _PLAIN = TextureMapping()
 _OF_MATERIALS = MemoByOwner()
 
@@ -51,6 +51,8 @@ class Feature(enum.IntFlag):
     PERSPECTIVE = enum.auto()
     SINGLE_SIDED = enum.auto()
     COUNTS = enum.auto()
+    HAS_NORMALS = enum.auto()
+    CHOOSES = enum.auto()
 
 
 class Varying(enum.IntFlag):
@@ -89,9 +91,9 @@ class Program(NamedTuple):
     material: bytes
     mappings: bytes
 
-    def constants(self, first_primitive: int, first_row: int) -> bytes:
+    def constants(self, first_primitive: int = 0, first_row: int = 0, first_object: int = 0) -> bytes:
         """`Draw` of draw.glsl."""
-        return self.material + _PLACE.pack(first_primitive, first_row) + self.mappings
+        return self.material + _PLACE.pack(first_primitive, first_row, first_object) + self.mappings
 
 
 class Library:

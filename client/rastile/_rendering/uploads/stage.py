@@ -33,6 +33,7 @@ class Stage:
         geometries: Each object's.
         places: Each object's index in the user's list.
         first_rows: Where each geometry's primitives begin, in tables that hold all of them once.
+        first_objects: The number of the first object that shows each geometry.
         memo: For whatever else depends on the stage alone.
     """
 
@@ -45,6 +46,7 @@ class Stage:
         self.first_rows = dict(
             zip(self._distinct, itertools.accumulate([0, *counts]), strict=False)
         )
+        self.first_objects = {g: k for k, g in reversed(list(enumerate(self.geometries)))}
         self.memo = Memo()
         finishes = [run.finish for geometry in self._distinct for run in geometry.order.shapes]
         self.blends = any(finish.blends for finish in finishes)

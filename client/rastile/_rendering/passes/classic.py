@@ -1,0 +1,156 @@
+"""The passes for `color` in the classic look."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rastile._commands.command_buffer import CommandBuffer
+from rastile._rendering.classic import SHADOW_SIDE, Classic, ClassicLights
+from rastile._rendering.uploads.geometry import Geometry
+from rastile._rendering.uploads.programs import Feature, Paint, Varying
+from rastile._rendering.uploads.runs import Finish
+from rastile._rendering.world import Words
+from rastile._scene import poses
+from rastile._scene.camera import Camera
+from rastile._scene.material import TEXTURES
+from rastile._scene.portable import Floats, product
+
+from .base import (
+    CHOICES,
+    CLIPS,
+    LIGHTING,
+    OBJECTS,
+    SHADOW_ATLAS,
+    SURFACES,
+    Arrays,
+    FramebufferSpec,
+    Pass,
+    Setting,
+    Take,
+)
+from .shadows import AtlasPass
+
+_OVER = ("src_alpha", "one_minus_src_alpha", "add") * 2
+_LIT_TEXTURES = tuple(name for name in TEXTURES if name != "alpha_texture")
+
+
+def classic_passes(setting: Setting, classic: Classic) -> list[Pass]:
+    if not (classic.lights and classic.lights.shadows and setting.stage.geometries):
+        return [ClassicPass(setting, classic, None)]
+    shadows = ClassicShadowPass(setting, classic.lights)
+    return [shadows, ClassicPass(setting, classic, shadows)]
+
+
+class ClassicShadowPass(AtlasPass):
+    """The pass for the lamps' maps. All that is drawn casts a shadow, but for the backs of faces."""
+
+    def __init__(self, setting: Setting, lights: ClassicLights) -> None:
+        super().__init__(setting, list(lights.shadows.values()), SHADOW_SIDE)
+        self.cull_mode = "back"
+
+    def paint(self, geometry: Geometry, finish: Finish, topology: str) -> Paint:
+        return Paint("depth.frag", Feature.NONE)
+
+
+class ClassicPass(Pass):
+    """The pass for `color`, by classic.frag."""
+
+    needs_materials = True
+
+    def __init__(self, setting: Setting, classic: Classic, shadows: AtlasPass | None) -> None:
+        views, lights = setting.views, classic.lights
+        self._classic, self._shadows, self._lit = classic, shadows, Feature.NONE
+        data = {CLIPS: views.clips, SURFACES: classic.surfaces[None]}
+        if lights:
+            self.normals, self._lit = "given", Feature.SHADED
+            data[OBJECTS] = views.objects_for_labels(None, normals=True)
+            data[LIGHTING] = _lighting(views.cameras[0], classic.eye, lights, shadows)
+            if shadows:
+                self._lit |= Feature.SHADOWED
+            if lights.choices is not None:
+                self._lit |= Feature.CHOOSES
+                data[CHOICES] = _padded(lights.choices)
+        spec = FramebufferSpec(*views.size, (("color", "r8g8b8a8_unorm"),), setting.style.samples)
+        super().__init__(setting, spec, data, self._lit, classic.background)
+
+    def clear_values(self) -> dict[str, Any]:
+        return {"color": self._classic.background}
+
+    def draw(self, cmd: CommandBuffer, take: Take) -> None:
+        shadows = self._shadows
+        atlas = take.targets[shadows].image("depth") if shadows else self.library.filled(0.0)[0]
+        cmd.push_descriptor_set(0, {SHADOW_ATLAS: (atlas, self.library.sampler())})
+        self.draw_objects(cmd, take.view, blended=False)
+        if self.stage.blends:
+            cmd.set_color_blend_enable(0, [True])
+            cmd.set_color_blend_equation(0, [_OVER])
+            self.draw_objects(cmd, take.view, blended=True)
+
+    def paint(self, geometry: Geometry, finish: Finish, topology: str) -> Paint:
+        features = Feature.NONE if geometry.mesh.colors is None else Feature.COLORED
+        if not self._lit:
+            return Paint("classic.frag", features, ("texture",))
+        features |= self._lit | self.features
+        varyings = Varying.NONE if self.views.perspective else Varying.DEPTH
+        if geometry.mesh.normals is not None:
+            features, varyings = features | Feature.HAS_NORMALS, varyings | Varying.NORMAL
+        if Feature.CHOOSES in features:
+            varyings |= Varying.OBJECT_ID
+        return Paint("classic.frag", features, _LIT_TEXTURES, (), varyings)
+
+    def read(self, pixels: Arrays, view: int, arrays: Arrays) -> None:
+        color = pixels["color"]
+        arrays["color"] = color.copy() if self._classic.channels == 4 else without_alpha(color)
+
+
+def without_alpha(pixels: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """A copy of RGBA pixels as RGB. Moving words is many times quicker than moving bytes."""
+    height, width, _ = pixels.shape
+    rgb, words = np.empty((height, width, 3), np.uint8), pixels.view(np.uint32)[..., 0]
+    # A word's last byte lands on the next pixel's red, which is written afterwards.
+    np.ndarray((height, width - 1), np.uint32, rgb, strides=(3 * width, 3))[:] = words[:, :-1]
+    rgb[:, -1] = pixels[:, -1, :3]
+    return rgb
+
+
+def _padded(choices: NDArray[np.bool_]) -> Words:
+    """In whole rows of four words."""
+    words = np.zeros((1, (choices.size + 3) // 4 * 4), np.float32)
+    words[0, : choices.size] = choices.ravel()
+    return words
+
+
+def _lighting(
+    camera: Camera, eye: Floats, lights: ClassicLights, shadows: AtlasPass | None
+) -> Words:
+    """The record `Lighting` of classic.frag."""
+    lamps = lights.lamps
+    rows = np.zeros((5 + 8 * len(lamps), 4))
+    rows[0] = *lights.ambient, SHADOW_SIDE / 2
+    rows[1:4] = _to_place(camera, eye)
+    records = rows[5:].reshape(-1, 8, 4)
+    records[:, :3] = lamps
+    records[:, 0, :3] -= lamps[:, 0, 3:] * eye
+    if shadows:
+        to_world = np.eye(4)
+        to_world[:3, 3] = eye
+        for number, (lamp, matrix) in enumerate(lights.shadows.items()):
+            records[lamp, 1, 3], records[lamp, 3:7] = 1, product(matrix, to_world)
+            records[lamp, 7, :2] = np.add(shadows.corner(number), SHADOW_SIDE / 2)
+    words = rows.astype(np.float32)
+    words.view(np.int32)[4, :2] = len(lamps) - np.count_nonzero(lamps[:, 0, 3]), len(lamps)
+    return words[None]
+
+
+def _to_place(camera: Camera, eye: Floats) -> Floats:
+    """`to_place` of classic.frag, whose pixels count from the bottom left corner."""
+    (fx, _, cx), (_, fy, cy), _ = camera.intrinsics.tolist()
+    left, bottom = -(cx + 0.5) / fx, (camera.height - 0.5 - cy) / fy
+    to_camera = np.diag([1 / fx, -1 / fy, 1, 1])
+    to_camera[:2, 2 if camera.projection == "perspective" else 3] = left, bottom
+    to_world = poses.inverse(camera.world_to_camera)[:3]
+    to_world[:, 3] -= eye
+    return product(to_world, to_camera)
