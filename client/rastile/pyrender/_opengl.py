@@ -1,0 +1,25 @@
+"""The error for the parts of pyrender that need a window or an OpenGL context."""
+
+from typing import Any, ClassVar
+
+DRAW_OFFSCREEN = "Draw into arrays with OffscreenRenderer(width, height).render(scene)."
+ASK_FOR_OUTPUTS = (
+    "For what a patched shader would draw, such as normals or face IDs, call "
+    'OffscreenRenderer.render_outputs(scene, ["normal", "face_id"]).'
+)
+
+
+def needs_opengl(name: str, advice: str = ASK_FOR_OUTPUTS) -> NotImplementedError:
+    """The error to raise when `name` is used. `advice` says what to do instead."""
+    return NotImplementedError(
+        f"{name} needs a window or an OpenGL context, and rastile.pyrender has neither. {advice}"
+    )
+
+
+class NeedsOpenGL:
+    """A class that programs can import, subclass and name, but not instantiate."""
+
+    _advice: ClassVar[str] = DRAW_OFFSCREEN
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        raise needs_opengl(type(self).__name__, self._advice)
