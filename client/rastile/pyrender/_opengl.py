@@ -1,6 +1,6 @@
 """The error for the parts of pyrender that need a window or an OpenGL context."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 DRAW_OFFSCREEN = "Draw into arrays with OffscreenRenderer(width, height).render(scene)."
 ASK_FOR_OUTPUTS = (
@@ -17,9 +17,17 @@ def needs_opengl(name: str, advice: str = ASK_FOR_OUTPUTS) -> NotImplementedErro
 
 
 class NeedsOpenGL:
-    """A class that programs can import, subclass and name, but not instantiate."""
+    """A class that programs can import, subclass and patch, but not use.
+
+    Its subclasses name pyrender's public methods, as a patch begins by looking up the old one.
+    """
 
     _advice: ClassVar[str] = DRAW_OFFSCREEN
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        raise needs_opengl(type(self).__name__, self._advice)
+        refuse(self)
+
+
+def refuse(self: NeedsOpenGL, /, *args: Any, **kwargs: Any) -> NoReturn:
+    """Raise `NotImplementedError`: this method needs a window or an OpenGL context."""
+    raise needs_opengl(type(self).__name__, self._advice)

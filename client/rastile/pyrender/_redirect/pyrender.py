@@ -1,0 +1,10 @@
+"""What `import pyrender` finds in a new process. It puts `rastile.pyrender` in its own place."""
+
+import sys
+
+# Or else another thread's `import pyrender` would get this module while Rastile loads.
+del sys.modules[__name__]
+
+from rastile.pyrender._install import take_names
+
+take_names()
