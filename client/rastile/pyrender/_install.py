@@ -24,15 +24,23 @@ def install() -> None:
             RuntimeWarning,
             stacklevel=2,
         )
-    take_names()
-    # A spawned worker inherits `sys.path`, but no modules. The folder goes no further forward than
-    # it must, as scripts find their own files by `sys.path[0]`.
-    place = next((k for k, entry in enumerate(sys.path) if _has_pyrender(entry)), len(sys.path))
+    redirect()
+
+
+def redirect(earliest: int = 0) -> None:
+    """Take pyrender's names, and put the folder on `sys.path`, which spawned workers inherit.
+
+    It goes no further forward than it must, and not before the place `earliest`, as scripts find
+    their own files by `sys.path[0]`.
+    """
+    _take_names()
+    rivals = (k for k, folder in enumerate(sys.path) if k >= earliest and _has_pyrender(folder))
+    place = next(rivals, len(sys.path))
     if REDIRECT_FOLDER not in sys.path[: place + 1]:
         sys.path.insert(place, REDIRECT_FOLDER)
 
 
-def take_names() -> None:
+def _take_names() -> None:
     """Enter each of our modules in `sys.modules` under pyrender's name for it as well.
 
     One that was left out would be found by the package's `__path__`, and loaded a second time.
