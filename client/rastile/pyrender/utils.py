@@ -26,7 +26,7 @@ def format_color_vector(value: Any, length: int) -> NDArray[np.float32]:
 
 
 def format_color_array(value: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.float32]:
-    """New rows of `shape[1]` channels, where missing ones are 1. One colour fills `shape[0]` rows."""
+    """New rows of `shape[1]` channels, the missing ones 1. One colour fills `shape[0]` rows."""
     given = _fractions(np.asarray(value))
     if given.ndim == 0:
         raise IndexError(f"colours are rows of channels, not {value!r}")

@@ -1,0 +1,127 @@
+"""Which nodes a scene has, which is below which, and where that puts each."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._scene.portable import Floats, product
+from .node import Node
+
+# The places, among all nodes, of those at one depth and of their parents.
+Level = tuple[NDArray[np.intp], NDArray[np.intp]]
+
+
+class Tree:
+    """A forest of nodes, in the order in which they came. Nothing here recurses."""
+
+    def __init__(self) -> None:
+        self.parents: dict[Node, Node | None] = {}
+        # Only nodes that have children are keys. `Node.children` is the user's to change.
+        self._below: dict[Node, dict[Node, None]] = {}
+        self._levels: list[Level] | None = None
+        self._named: dict[str | None, set[Node]] = {}
+        self._naming: object = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Children come before their parents, so that pickling a long chain does not recurse.
+        return Tree, (), (list(reversed(self.parents)), list(self.parents.values()))
+
+    def __setstate__(self, state: tuple[list[Node], list[Node | None]]) -> None:
+        nodes, parents = state
+        for node, parent in zip(reversed(nodes), parents, strict=True):
+            self._attach(node, parent)
+
+    def add(self, root: Node, parent: Node | None) -> Iterable[Node]:
+        """Add a node and its descendants, all or none, and return them."""
+        found: dict[Node, Node | None] = {}
+        pending = [(root, parent)]
+        while pending:
+            node, above = pending.pop()
+            if node in self.parents or node in found:
+                raise ValueError(f"the node named {node.name!r} would be in the scene twice")
+            found[node] = above
+            if node.children:
+                pending += [(child, node) for child in reversed(list(node.children))]
+        for node, above in found.items():
+            self._attach(node, above)
+        return found
+
+    def remove(self, root: Node) -> list[Node]:
+        """Remove a node and its descendants, and return them."""
+        parent = self.parents[root]
+        if parent is not None:
+            del self._below[parent][root]
+            if not self._below[parent]:
+                del self._below[parent]
+        gone = [root]
+        indexed = self._naming is Node._naming
+        for node in gone:
+            gone += self._below.pop(node, ())
+            del self.parents[node]
+            if indexed:
+                self._named[node._name].remove(node)
+                if not self._named[node._name]:
+                    del self._named[node._name]
+        if not indexed:
+            self._named.clear()
+        self._levels = None
+        return gone
+
+    def named(self, name: str) -> set[Node]:
+        """The nodes of that name, in a set that the caller must not change."""
+        if self._naming is not Node._naming:
+            self._naming, self._named = Node._naming, {}
+            for node in self.parents:
+                self._named.setdefault(node._name, set()).add(node)
+        return self._named.get(name, set())
+
+    def pose(self, node: Node) -> Floats:
+        """One node's pose in the world, to the same bits as `poses` gives."""
+        line = [node]
+        while (parent := self.parents[line[-1]]) is not None:
+            line.append(parent)
+        pose = np.array(line.pop().matrix, np.float64)
+        while line:
+            pose = product(pose, np.asarray(line.pop().matrix, np.float64))
+        return pose
+
+    def poses(self) -> tuple[list[Node], Floats]:
+        """All nodes, and a new array of their poses in the world."""
+        nodes = list(self.parents)
+        # A subclass may have a `matrix` of its own. Otherwise most poses need not even a call.
+        local = [
+            node.matrix
+            if type(node) is not Node
+            else node._pose()
+            if node._matrix is None or node._seen is not None
+            else node._matrix
+            for node in nodes
+        ]
+        poses = np.array(local, np.float64).reshape(-1, 4, 4)
+        if self._below:
+            if self._levels is None:
+                self._levels = self._sort_by_depth()
+            for children, parents in self._levels:
+                poses[children] = product(poses[parents], poses[children])
+        return nodes, poses
+
+    def _attach(self, node: Node, parent: Node | None) -> None:
+        self.parents[node] = parent
+        if parent is not None:
+            self._below.setdefault(parent, {})[node] = None
+        if self._naming is Node._naming:
+            self._named.setdefault(node._name, set()).add(node)
+        self._levels = None
+
+    def _sort_by_depth(self) -> list[Level]:
+        places = {node: place for place, node in enumerate(self.parents)}
+        levels = []
+        above = [node for node in self._below if self.parents[node] is None]
+        while above:
+            children = [child for node in above for child in self._below[node]]
+            parents = [places[node] for node in above for _ in self._below[node]]
+            levels.append((np.array([places[child] for child in children]), np.array(parents)))
+            above = [child for child in children if child in self._below]
+        return levels
