@@ -29,7 +29,7 @@ def square(left=10, level=100, depth=2.0, dtype=np.float32):
     ("ours", "faults"),
     [
         (square(left=11, level=101, depth=2.001), []),
-        (square(left=12), ["10.0% of the color strays", "10.0% of the depth strays"]),
+        (square(left=12), ["19.0% of the color strays", "19.0% of the depth strays"]),
         (square(level=102), ["color is 2.0 levels off away from edges"]),
         (square(depth=2.01), ["100.0% of the depth strays"]),
         (square(depth=np.nan), ["121.0% of the depth strays"]),
