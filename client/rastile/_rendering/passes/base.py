@@ -121,7 +121,7 @@ class Pass(ABC):
     def _yields(self) -> bool:
         """Whether there are single-sided backs to draw, which yield to what they coincide with."""
         has_backs = self.stage.has_single_sides and self.cull_mode == "none"
-        return has_backs and self.library.limits.back_face_depth_bias
+        return has_backs and not self.style.classic and self.library.limits.back_face_depth_bias
 
     def clear_values(self) -> dict[str, Any]:
         return {name: 0 for name, _ in self.spec.color}

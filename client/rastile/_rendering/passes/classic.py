@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rastile._commands.command_buffer import CommandBuffer
-from rastile._rendering.classic import SHADOW_SIDE, Classic, ClassicLights
+from rastile._rendering.classic import SAMPLES, SHADOW_SIDE, Classic, ClassicLights
 from rastile._rendering.uploads.geometry import Geometry
 from rastile._rendering.uploads.programs import Feature, Paint, Varying
 from rastile._rendering.uploads.runs import Finish
@@ -34,6 +34,7 @@ from .base import (
 from .shadows import AtlasPass
 
 _OVER = ("src_alpha", "one_minus_src_alpha", "add") * 2
+_ATTACHMENTS = ("color", "r8g8b8a8_unorm"), ("first_depth", "r32_sint")
 _LIT_TEXTURES = tuple(name for name in TEXTURES if name != "alpha_texture")
 
 
@@ -64,20 +65,21 @@ class ClassicPass(Pass):
         views, lights = setting.views, classic.lights
         self._classic, self._shadows, self._lit = classic, shadows, Feature.NONE
         data = {CLIPS: views.clips, SURFACES: classic.surfaces[None]}
+        if lights or not views.perspective:
+            data[OBJECTS] = views.objects_for_labels(None, normals=bool(lights))
         if lights:
             self.normals, self._lit = "given", Feature.SHADED
-            data[OBJECTS] = views.objects_for_labels(None, normals=True)
             data[LIGHTING] = _lighting(views.cameras[0], classic.eye, lights, shadows)
             if shadows:
                 self._lit |= Feature.SHADOWED
             if lights.choices is not None:
                 self._lit |= Feature.CHOOSES
                 data[CHOICES] = _padded(lights.choices)
-        spec = FramebufferSpec(*views.size, (("color", "r8g8b8a8_unorm"),), setting.style.samples)
+        spec = FramebufferSpec(*views.size, _ATTACHMENTS, SAMPLES)
         super().__init__(setting, spec, data, self._lit, classic.background)
 
     def clear_values(self) -> dict[str, Any]:
-        return {"color": self._classic.background}
+        return {"color": self._classic.background, "first_depth": 0}
 
     def draw(self, cmd: CommandBuffer, take: Take) -> None:
         shadows = self._shadows
@@ -90,11 +92,11 @@ class ClassicPass(Pass):
             self.draw_objects(cmd, take.view, blended=True)
 
     def paint(self, geometry: Geometry, finish: Finish, topology: str) -> Paint:
-        features = Feature.NONE if geometry.mesh.colors is None else Feature.COLORED
-        if not self._lit:
-            return Paint("classic.frag", features, ("texture",))
-        features |= self._lit | self.features
+        colored = Feature.NONE if geometry.mesh.colors is None else Feature.COLORED
+        features = self.features | self._lit | colored
         varyings = Varying.NONE if self.views.perspective else Varying.DEPTH
+        if not self._lit:
+            return Paint("classic.frag", features, ("texture",), (), varyings)
         if geometry.mesh.normals is not None:
             features, varyings = features | Feature.HAS_NORMALS, varyings | Varying.NORMAL
         if Feature.CHOOSES in features:
@@ -104,6 +106,8 @@ class ClassicPass(Pass):
     def read(self, pixels: Arrays, view: int, arrays: Arrays) -> None:
         color = pixels["color"]
         arrays["color"] = color.copy() if self._classic.channels == 4 else without_alpha(color)
+        if self._classic.sample_depth:
+            arrays["depth"] = pixels["first_depth"].view(np.float32).copy()
 
 
 def without_alpha(pixels: NDArray[np.uint8]) -> NDArray[np.uint8]:
