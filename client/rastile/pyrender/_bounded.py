@@ -9,10 +9,10 @@ Box = NDArray[np.floating[Any]]
 
 
 def box_around(points: NDArray[Any]) -> Box:
-    """The lowest and the highest corner."""
+    """The lowest and the highest corner. With no points, they are inf and -inf."""
     # NumPy reduces a long row many times as fast as it reduces many short ones.
     columns = np.ascontiguousarray(points.T)
-    return np.array([columns.min(axis=-1), columns.max(axis=-1)])
+    return np.array([columns.min(axis=-1, initial=np.inf), columns.max(axis=-1, initial=-np.inf)])
 
 
 class Bounded:

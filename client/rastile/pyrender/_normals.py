@@ -69,8 +69,8 @@ class _Batch:
         u, v = self._edges
         shared = _dot(u, v)
         cotangents = np.empty(u.shape, np.float32)
-        for row, dots in zip(cotangents, (shared, _dot(u, u) - shared, _dot(v, v) - shared)):
-            row[:] = dots / self._areas
+        for corner, dots in enumerate([shared, _dot(u, u) - shared, _dot(v, v) - shared]):
+            cotangents[corner] = dots / self._areas
         angles = _arccotangents(cotangents)
         if not angles.min() >= _NO_ANGLE:
             angles[:, ~(angles.min(axis=0) >= _NO_ANGLE)] = _SLIVER_WEIGHT
