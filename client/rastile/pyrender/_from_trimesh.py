@@ -24,6 +24,21 @@ _MAPS = {
 _FACTORS = ("baseColorFactor", "metallicFactor", "roughnessFactor", "emissiveFactor", "alphaCutoff")
 
 
+class _Textures:
+    """The textures of one call. An image that several meshes share is converted once."""
+
+    def __init__(self) -> None:
+        self._known: dict[tuple[int, str], tuple[Any, Texture]] = {}
+
+    def of(self, image: Any, channels: str) -> Any:
+        if image is None:
+            return None
+        key = id(image), channels
+        if key not in self._known:  # The image is kept so that its id is not used again.
+            self._known[key] = image, Texture(source=image, source_channels=channels)
+        return copy.deepcopy(self._known[key][1])
+
+
 def primitives_of(
     source: Any, material: Material | None, poses: ArrayLike | None, wireframe: bool, smooth: bool
 ) -> list[Primitive]:
@@ -34,43 +49,64 @@ def primitives_of(
         source = [source]
     elif not isinstance(source, list | tuple | set | np.ndarray):
         raise TypeError(f"expected a Trimesh or a list of them, not {type(source).__name__}")
-    primitives, materials = [], _Materials()
+    primitives, textures = [], _Textures()
     for mesh in source:
-        visual = mesh.visual
-        kind = visual.kind if visual.defined else None
-        own = materials.of(visual, kind) if material is None else copy.deepcopy(material)
-        own.wireframe = wireframe
-        if material is not None and kind != "texture":
-            kind = None
-        primitive = _smooth(mesh, kind, own) if smooth else _faceted(mesh, kind, own)
+        primitive = _primitive(mesh, smooth, copy.deepcopy(material), textures)
+        primitive.material.wireframe = wireframe
         primitive.poses = poses
         primitives.append(primitive)
     return primitives
 
 
-def _smooth(mesh: Any, kind: str | None, material: Material) -> Primitive:
-    if kind == "face":
+def looks_of(
+    mesh: Any, smooth: bool, material: Material | None, textures: _Textures | None = None
+) -> tuple[NDArray[np.uint8] | None, NDArray[np.float64] | None, Material | None]:
+    """The mesh's colours, texture coordinates and material, with None for what it lacks.
+
+    The arrays have a row for each vertex if `smooth`, and else for each corner. A given material
+    replaces the mesh's own, and its colours too.
+    """
+    visual = mesh.visual
+    kind = visual.kind if visual.defined else None
+
+    def spread(rows: Any) -> NDArray[Any]:
+        return np.array(rows) if smooth else np.asarray(rows).take(mesh.faces.ravel(), axis=0)
+
+    if kind == "texture":
+        uv = None if visual.uv is None else spread(np.asarray(visual.uv, np.float64))
+        if material is None:
+            material = _converted(visual.material, textures or _Textures())
+        return None, uv, material
+    if kind is None or material is not None:
+        return None, None, material
+    if kind == "vertex":
+        return spread(visual.vertex_colors), None, _plain(1.0)
+    if smooth:
         raise ValueError("a mesh with face colours needs smooth=False")
+    return np.asarray(visual.face_colors).repeat(3, axis=0), None, _plain(1.0)
+
+
+def _primitive(
+    mesh: Any, smooth: bool, material: Material | None, textures: _Textures
+) -> Primitive:
     vertices, faces = _geometry(mesh)
-    normals = _held(mesh, "vertex_normals", vertices.shape)
+    colors, uv, material = looks_of(mesh, smooth, material, textures)
     primitive = Primitive(
-        vertices, normals, indices=faces, material=material, **_of_vertices(mesh.visual, kind)
+        vertices if smooth else vertices.astype(np.float32).take(faces.ravel(), axis=0),
+        _held(mesh, "vertex_normals", vertices.shape) if smooth else None,
+        texcoord_0=uv,
+        color_0=colors,
+        indices=faces if smooth else None,
+        material=_plain(0.3) if material is None else material,
     )
-    if normals is None:
-        indices, known = primitive._indices, _held(mesh, "face_normals", faces.shape)
-        primitive._deferred_normals = partial(vertex_normals, vertices.T.copy(), indices, known)
-    return primitive
-
-
-def _faceted(mesh: Any, kind: str | None, material: Material) -> Primitive:
-    vertices, faces = _geometry(mesh)
-    corners = faces.ravel()
-    arrays = {name: a.take(corners, axis=0) for name, a in _of_vertices(mesh.visual, kind).items()}
-    if kind == "face":
-        arrays["color_0"] = np.asarray(mesh.visual.face_colors).repeat(3, axis=0)
-    primitive = Primitive(vertices.take(corners, axis=0), material=material, **arrays)
-    indices, known = faces.astype(np.int32), _held(mesh, "face_normals", faces.shape)
-    primitive._deferred_normals = partial(corner_normals, vertices.T.copy(), indices, known)
+    primitive._lent.clear()  # Nobody else has these arrays.
+    if primitive._peek("normals") is None:
+        primitive._deferred_normals = partial(
+            vertex_normals if smooth else corner_normals,
+            vertices.T.copy(),
+            primitive._indices if smooth else faces.astype(np.int32),
+            _held(mesh, "face_normals", faces.shape),
+        )
     return primitive
 
 
@@ -100,45 +136,32 @@ def _held(mesh: Any, name: str, shape: tuple[int, ...]) -> NDArray[np.float64] |
     return None
 
 
-def _of_vertices(visual: Any, kind: str | None) -> dict[str, Any]:
-    """The visual's rows for the vertices, by `Primitive`'s names and in types that it copies."""
-    if kind == "vertex":
-        return {"color_0": np.asarray(visual.vertex_colors)}
-    if kind == "texture" and visual.uv is not None:
-        return {"texcoord_0": np.asarray(visual.uv, np.float64)}
-    return {}
+def _plain(shade: float) -> Material:
+    """The material of a mesh that has none."""
+    return MetallicRoughnessMaterial(
+        alphaMode="BLEND",
+        baseColorFactor=(shade, shade, shade, 1.0),
+        metallicFactor=0.2,
+        roughnessFactor=0.8,
+    )
 
 
-class _Materials:
-    """Makes the materials of one call, and converts an image that they share only once."""
-
-    def __init__(self) -> None:
-        self._textures: dict[tuple[int, str], tuple[Any, Texture]] = {}
-
-    def of(self, visual: Any, kind: str | None) -> Material:
-        source = visual.material if kind == "texture" else None
-        kinds = sys.modules["trimesh"].visual.material
-        settings: dict[str, Any]
-        if isinstance(source, kinds.PBRMaterial):
-            settings = {name: getattr(source, name) for name in _FACTORS}
-            settings |= {name: self._texture(getattr(source, name), c) for name, c in _MAPS.items()}
-            settings["doubleSided"] = bool(source.doubleSided)
-        elif isinstance(source, kinds.SimpleMaterial):
-            exponent = float(np.ravel(source.kwargs.get("Ns", 1))[0])
-            settings = {
-                "baseColorFactor": source.diffuse,
-                "baseColorTexture": self._texture(source.image, "RGBA"),
-                "roughnessFactor": math.sqrt(math.sqrt(2 / (exponent + 2))),
-            }
-        else:
-            color = None if kind in ("vertex", "face") else (0.3, 0.3, 0.3, 1.0)
-            settings = {"baseColorFactor": color, "metallicFactor": 0.2, "roughnessFactor": 0.8}
-        return MetallicRoughnessMaterial(alphaMode="BLEND", **settings)
-
-    def _texture(self, image: Any, channels: str) -> Texture | None:
-        if image is None:
-            return None
-        key = id(image), channels
-        if key not in self._textures:  # The image is kept so that its id is not used again.
-            self._textures[key] = image, Texture(source=image, source_channels=channels)
-        return copy.deepcopy(self._textures[key][1])
+def _converted(source: Any, textures: _Textures) -> Material | None:
+    """One of trimesh's materials. As in pyrender, it blends whatever its own alpha mode is."""
+    kinds = sys.modules["trimesh"].visual.material
+    if isinstance(source, kinds.PBRMaterial):
+        return MetallicRoughnessMaterial(
+            alphaMode="BLEND",
+            doubleSided=bool(source.doubleSided),
+            **{name: getattr(source, name) for name in _FACTORS},
+            **{name: textures.of(getattr(source, name), part) for name, part in _MAPS.items()},
+        )
+    if isinstance(source, kinds.SimpleMaterial):
+        exponent = float(np.ravel(source.kwargs.get("Ns", 1))[0])  # of Phong's highlight
+        return MetallicRoughnessMaterial(
+            alphaMode="BLEND",
+            baseColorFactor=source.diffuse,
+            baseColorTexture=textures.of(source.image, "RGBA"),
+            roughnessFactor=math.sqrt(math.sqrt(2 / (exponent + 2))),
+        )
+    return None

@@ -13,8 +13,9 @@ from rastile._scene.portable import Floats
 
 Singles = NDArray[np.float32]
 Faces = NDArray[np.int32]
+Vectors = Floats | tuple[Floats, Floats, Floats]  # all x, all y and all z
 
-_BATCH = 4096  # The temporary arrays of so many faces stay in the cache.
+_BATCH = 16384  # The temporary arrays of so many faces stay in the cache.
 _NO_LENGTH = 1e-13  # trimesh gives a vector no direction up to this length.
 _NO_ANGLE = 1e-8  # To trimesh, a face with a sharper corner is a sliver.
 _SLIVER_WEIGHT = 1e-12  # A sliver counts only where a vertex has no other face.
@@ -30,47 +31,53 @@ def vertex_normals(columns: Floats, faces: Faces, face_normals: Floats | None) -
             weights = batch.angles()
             for total, component in zip(sums, batch.normals, strict=True):
                 np.add.at(total, batch.corners.ravel(), (weights * component).ravel())
-        sums *= _reciprocals(np.sqrt(_dot(sums, sums)), _NO_LENGTH)
+    lengths = np.sqrt(_dot(sums, sums))
+    lengths[lengths <= _NO_LENGTH] = np.inf
+    sums *= 1 / lengths
     return _rows(sums)
 
 
 def corner_normals(columns: Floats, faces: Faces, face_normals: Floats | None) -> Singles:
     """Each face's normal, three times. Zero for a face with no area."""
-    if face_normals is None:
-        with np.errstate(all="ignore"):
-            parts = [batch.normals for batch in _batches(columns, faces, None)]
-        face_normals = np.hstack([np.empty((3, 0)), *parts]).T
-    return _rows(face_normals.T).repeat(3, axis=0)
+    if face_normals is not None:
+        return face_normals.astype(np.float32).repeat(3, axis=0)
+    with np.errstate(all="ignore"):
+        parts = [_rows(batch.normals) for batch in _batches(columns, faces, None)]
+    return np.concatenate([np.empty((0, 3), np.float32), *parts]).repeat(3, axis=0)
 
 
 class _Batch:
-    """Some faces' corners, edges and normals, each of shape (3, m)."""
+    """Some faces' corners and normals, and from their edges the angles."""
 
     def __init__(self, columns: Floats, faces: Faces, known: Floats | None, least: float) -> None:
         self.corners = faces.T.astype(np.intp, order="C")
-        origin, u, v = (columns.take(corner, axis=1, mode="clip") for corner in self.corners)
-        u -= origin
-        v -= origin
-        self._edges = u, v
-        crosses = origin
-        for axis, (i, j) in enumerate([(1, 2), (2, 0), (0, 1)]):
-            np.subtract(u[i] * v[j], u[j] * v[i], out=crosses[axis])
-        self._areas = np.sqrt(_dot(crosses, crosses))  # twice the triangles'
-        if known is None:
-            crosses *= _reciprocals(self._areas, least)
-            if not np.isfinite(self._areas.max()):
-                crosses[:, ~np.isfinite(self._areas)] = 0
-            self.normals = crosses
-        else:
+        # Doubles keep the normals of thin faces, and of small ones that are far from the origin.
+        x, y, z = points = [column.take(self.corners, mode="wrap") for column in columns]
+        for axis in points:
+            axis[1:] -= axis[0]
+        self._u, self._v = (x[1], y[1], z[1]), (x[2], y[2], z[2])
+        self.normals: Vectors = x[0], y[0], z[0]  # in the place of the first corners
+        for cross, (a, b) in zip(self.normals, [(y, z), (z, x), (x, y)], strict=True):
+            np.multiply(a[1], b[2], out=cross)
+            cross -= b[1] * a[2]
+        areas = np.sqrt(_dot(self.normals, self.normals))  # twice the triangles'
+        self._per_area = 1 / areas
+        if known is not None:
             self.normals = np.where(_dot(known.T, known.T) > 0.5, known.T, 0)
+            return
+        empty = np.flatnonzero(~((areas > least) & (areas < np.inf)))
+        for component in self.normals:
+            component *= self._per_area
+            component[empty] = 0
 
     def angles(self) -> Floats:
-        """The angle at each corner, to a few parts in 100,000."""
-        u, v = self._edges
+        """(3, m): the angle at each corner, to about one part in 100,000."""
+        u, v = self._u, self._v
         shared = _dot(u, v)
-        cotangents = np.empty(u.shape, np.float32)
+        cotangents = np.empty(self.corners.shape, np.float32)
         for corner, dots in enumerate([shared, _dot(u, u) - shared, _dot(v, v) - shared]):
-            cotangents[corner] = dots / self._areas
+            dots *= self._per_area
+            cotangents[corner] = dots
         angles = _arccotangents(cotangents)
         if not angles.min() >= _NO_ANGLE:
             angles[:, ~(angles.min(axis=0) >= _NO_ANGLE)] = _SLIVER_WEIGHT
@@ -91,32 +98,27 @@ def _arccotangents(cotangents: Singles) -> Singles:
     gap = 2 / (np.abs(cotangents) + 1)  # 1 - r. As a factor, it keeps small angles precise.
     r = 1 - gap
     square = r * r
-    series = square * _ARCTANGENT[0]
+    angles: Singles = square * _ARCTANGENT[0]
     for coefficient in _ARCTANGENT[1:-1]:
-        series += coefficient
-        series *= square
-    series += _ARCTANGENT[-1]
-    series *= r + square
-    acute = gap * (math.pi / 4 - series)
-    angles: Singles = np.abs(acute - (cotangents < 0) * np.float32(math.pi))
-    return angles
+        angles += coefficient
+        angles *= square
+    angles += _ARCTANGENT[-1]
+    r += square
+    angles *= r
+    angles -= math.pi / 4
+    angles *= gap  # Minus the acute angle, which an obtuse one lacks of pi.
+    angles += (cotangents < 0) * np.float32(math.pi)
+    return np.abs(angles, out=angles)
 
 
-def _dot(a: Floats, b: Floats) -> Floats:
-    terms = a * b
-    total: Floats = terms[0] + terms[1]
-    total += terms[2]
+def _dot(a: Vectors, b: Vectors) -> Floats:
+    total: Floats = a[0] * b[0]
+    total += a[1] * b[1]
+    total += a[2] * b[2]
     return total
 
 
-def _reciprocals(lengths: Floats, least: float) -> Floats:
-    """1 / length, or 0 for one that is too short."""
-    result = 1 / lengths
-    result[lengths <= least] = 0
-    return result
-
-
-def _rows(columns: Floats) -> Singles:
-    rows = np.empty(columns.shape[::-1], np.float32)
-    rows[:, 0], rows[:, 1], rows[:, 2] = columns
+def _rows(vectors: Vectors) -> Singles:
+    rows = np.empty((len(vectors[0]), 3), np.float32)
+    rows[:, 0], rows[:, 1], rows[:, 2] = vectors
     return rows

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ._bounded import Bounded, Box
 from ._fields import anything, field, name_field
-from ._from_trimesh import primitives_of
+from ._from_trimesh import looks_of, primitives_of
 from .constants import GLTF
 from .material import Material
 from .primitive import Primitive
@@ -82,3 +82,10 @@ class Mesh(Bounded):
             smooth: Whether normals belong to vertices or to faces. Face colours need False.
         """
         return Mesh(primitives_of(mesh, material, poses, wireframe, smooth), is_visible=is_visible)
+
+    @staticmethod
+    def _get_trimesh_props(
+        mesh: Any, smooth: bool = False, material: Material | None = None
+    ) -> tuple[Any, Any, Material | None]:
+        """Colours, texture coordinates and material. It is private, but programs call it."""
+        return looks_of(mesh, smooth, material)

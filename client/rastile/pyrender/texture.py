@@ -43,6 +43,8 @@ class Texture:
     tex_type = field("tex_type", anything, "OpenGL's target. It has no effect.")
     data_format = field("data_format", anything, "OpenGL's type of a channel. It has no effect.")
 
+    _source: NDArray[np.uint8] | None
+    _lent: bool  # Whether the user may hold the source, and so change it in place.
     _revision = 0  # Rises with each new source.
 
     def __init__(
@@ -76,9 +78,9 @@ class Texture:
 
     @source.setter
     def source(self, value: Any) -> None:
-        self._source: NDArray[np.uint8] | None = format_texture_source(value, self.source_channels)
+        self._source = format_texture_source(value, self.source_channels)
         self._alpha = _least_alpha(self._source)
-        self._lent: bool = False
+        self._lent = False
         self._revision += 1
 
     def is_transparent(self, cutoff: float = 1.0) -> bool:
