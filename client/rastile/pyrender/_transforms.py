@@ -50,13 +50,29 @@ def straighten(given: NDArray[Any]) -> Floats:
     xx, yy, zz = a * a + d * d + g * g, b * b + e * e + h * h, c * c + f * f + i * i
     volume = a * (e * i - f * h) + b * (f * g - d * i) + c * (d * h - e * g)
     # Only axes at right angles span a volume as large as the product of their lengths.
-    if volume * abs(volume) > xx * yy * zz * (1 - _SKEW * _SKEW):
+    square_volume = xx * yy * zz * (1 - _SKEW * _SKEW)
+    if volume * abs(volume) > square_volume:
         return matrix
-    if not all(0 < square < math.inf for square in (xx, yy, zz)):
+    if not all(0 < squared < math.inf for squared in (xx, yy, zz)):
         raise np.linalg.LinAlgError(
             f"a pose's axes must be finite and not zero: {matrix[:3, :3].T.tolist()}"
         )
+    untouched = [k for k in range(3) if np.count_nonzero([matrix[k, :3], matrix[:3, k]]) == 2]
+    if -volume * abs(volume) > square_volume and len(untouched) == 1:
+        # Many rotations fit a mirror equally well. For one that swaps two axes, this is pyrender's.
+        matrix[untouched, untouched] *= -1
+        return matrix
     matrix[:3, :3] = compose(*decompose(matrix))[:3, :3]
+    return matrix
+
+
+def square(pose: NDArray[Any]) -> NDArray[Any]:
+    """A pose that is in a batch of one, or lacks its last row, as a 4x4 matrix."""
+    matrix = pose.squeeze()
+    if matrix.shape == (3, 4):
+        return np.vstack([matrix, (0, 0, 0, 1)])
+    if matrix.shape != (4, 4):
+        raise ValueError(f"a pose has the shape (4, 4), not {pose.shape}")
     return matrix
 
 

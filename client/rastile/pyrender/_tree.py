@@ -125,3 +125,15 @@ class Tree:
             levels.append((np.array([places[child] for child in children]), np.array(parents)))
             above = [child for child in children if child in self._below]
         return levels
+
+
+def roots(nodes: Iterable[Node]) -> list[Node]:
+    """Those of the nodes that are not children of others among them."""
+    listed = dict.fromkeys(nodes)
+    children: set[Node] = set()
+    for node in listed:
+        for child in node.children or ():
+            if child in children:
+                raise ValueError(f"the node named {child.name!r} has more than one parent")
+            children.add(child)
+    return [node for node in listed if node not in children]

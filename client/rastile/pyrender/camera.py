@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from functools import lru_cache
+from typing import cast
 
 import numpy as np
 
@@ -122,7 +123,7 @@ class OrthographicCamera(Camera):
 
     def get_projection_matrix(self, width: int | None = None, height: int | None = None) -> Floats:
         """The projection. Given a size, it keeps pixels square, and `xmag` has no effect."""
-        near, far = self.znear, self._beyond_near(None) if self.zfar is None else self.zfar
+        near, far = self.znear, cast(float, self.zfar)
         xmag = self.xmag if width is None or height is None else width / height * self.ymag
         matrix = np.zeros((4, 4))
         matrix[0, 0] = 1 / xmag

@@ -6,6 +6,8 @@ from typing import Any
 
 from ._fields import anything, field, name_field, optional, positive
 from .camera import Camera, OrthographicCamera, PerspectiveCamera
+from .constants import SHADOW_TEX_SZ
+from .texture import Texture
 from .utils import format_color_vector
 
 __all__ = ["DirectionalLight", "Light", "PointLight", "SpotLight"]
@@ -16,6 +18,7 @@ _SHADOW_NEAR, _SHADOW_FAR = 0.01, 10
 _SHADOW_MARGIN = math.pi / 16
 # A right angle, and a little for rounding.
 _WIDEST_CONE = math.pi / 2 + 1e-9
+_GL_FLOAT = 0x1406
 
 
 class Light(ABC):
@@ -35,6 +38,13 @@ class Light(ABC):
         self.color = 1.0 if color is None else color
         self.intensity = 1.0 if intensity is None else intensity
         self._shadow_texture = None
+
+    def _generate_shadow_texture(self, size: int | None = None) -> None:
+        """Describe a square shadow map in `shadow_texture`."""
+        side = SHADOW_TEX_SZ if size is None else size
+        self.shadow_texture = Texture(
+            source_channels="D", width=side, height=side, data_format=_GL_FLOAT
+        )
 
     @abstractmethod
     def _get_shadow_camera(self, scene_scale: float) -> Camera:
@@ -64,6 +74,9 @@ class PointLight(Light):
     ) -> None:
         super().__init__(color, intensity, name)
         self.range = range
+
+    def _generate_shadow_texture(self, size: int | None = None) -> None:
+        raise NotImplementedError("no one shadow map holds all that a point light shines on")
 
     def _get_shadow_camera(self, scene_scale: float) -> Camera:
         raise NotImplementedError("no one camera sees all that a point light shines on")

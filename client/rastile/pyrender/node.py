@@ -51,7 +51,7 @@ def _part(
         if name != "translation":
             node._split()
         setattr(node, private, part)
-        node._matrix = None
+        node._override(None)
 
     return cast("Field[NDArray[Any]]", property(lend, store, doc=doc))
 

@@ -1,15 +1,18 @@
 """A tree of nodes, with a background and an ambient light."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .._scene import portable
 from .._scene.portable import Floats
+from ._bounded import Bounded
 from ._fields import default, field, name_field
-from ._tree import Tree
+from ._holders import Holders
+from ._transforms import square
+from ._tree import Tree, roots
 from .camera import Camera
 from .light import DirectionalLight, Light, PointLight, SpotLight
 from .mesh import Mesh
@@ -19,7 +22,7 @@ from .utils import format_color_vector
 __all__ = ["Scene"]
 
 
-class Scene:
+class Scene(Bounded):
     """What is to be drawn. By default the background is white, and there is no ambient light."""
 
     name = name_field()
@@ -48,7 +51,7 @@ class Scene:
         self.ambient_light = ambient_light
         self.name = name
         if nodes is not None:
-            for root in _roots(nodes):
+            for root in roots(nodes):
                 self.add_node(root)
 
     @staticmethod
@@ -70,8 +73,9 @@ class Scene:
 
     @property
     def mesh_nodes(self) -> set[Node]:
-        """The nodes that have a mesh."""
-        return {node for node in self._nodes if node.mesh is not None}
+        """The nodes that have a mesh. One that is taken out of the set is no longer drawn."""
+        nodes = (node for node in self._nodes if node.mesh is not None)
+        return Holders(nodes, partial(self._release, "mesh"))
 
     @property
     def camera_nodes(self) -> set[Node]:
@@ -81,7 +85,7 @@ class Scene:
     @property
     def light_nodes(self) -> set[Node]:
         """The nodes that have a light."""
-        return self._lit_by(Light)
+        return {node for node in self._nodes if node.light is not None}
 
     @property
     def directional_light_nodes(self) -> set[Node]:
@@ -161,23 +165,6 @@ class Scene:
         low, high = terms[..., 0] + terms[..., 1] + terms[..., 2] + poses[:, :3, 3]
         return np.array([low.min(axis=0), high.max(axis=0)])
 
-    @property
-    def centroid(self) -> Floats:
-        """The centre of `bounds`."""
-        low, high = self.bounds
-        return np.asarray((low + high) / 2)
-
-    @property
-    def extents(self) -> Floats:
-        """The sides of `bounds`."""
-        low, high = self.bounds
-        return np.asarray(high - low)
-
-    @property
-    def scale(self) -> float:
-        """The diagonal of `bounds`."""
-        return np.float64(portable.length(self.extents))
-
     def add(
         self,
         obj: Mesh | Light | Camera,
@@ -201,17 +188,14 @@ class Scene:
             if len(named) != 1:
                 raise ValueError(f"{len(named)} nodes have the parent's name, {parent_name!r}")
             (parent_node,) = named
-        self.add_node(node, parent_node)
+        self._insert(node, parent_node)
+        if parent_node is not None:
+            parent_node.children.append(node)
         return node
 
     def add_node(self, node: Node, parent_node: Node | None = None) -> None:
         """Add a node and its descendants, below a parent or else as a root."""
-        if parent_node is not None:
-            self._require(parent_node)
-        for added in self._tree.add(node, parent_node):
-            self._nodes.add(added)
-            if self._main_camera_node is None and added.camera is not None:
-                self._main_camera_node = added
+        self._insert(node, parent_node)
         if parent_node is not None and node not in parent_node.children:
             parent_node.children.append(node)
 
@@ -255,7 +239,7 @@ class Scene:
             found = {
                 n
                 for n in found
-                for held in (n.mesh, n.light, n.camera)
+                for held in _contents(n)
                 if held is not None and held.name == obj_name
             }
         return found
@@ -274,12 +258,20 @@ class Scene:
         self._require(node)
         matrix = None if pose is None else np.asarray(pose)
         if matrix is not None and matrix.shape != (4, 4):
-            matrix = _square(matrix)
+            matrix = square(matrix)
         node._override(matrix)
 
     def _world(self) -> tuple[list[Node], Floats]:
         """All nodes in the order in which they came, and a new array of their world poses."""
         return self._tree.poses()
+
+    def _insert(self, root: Node, parent: Node | None) -> None:
+        if parent is not None:
+            self._require(parent)
+        for node in self._tree.add(root, parent):
+            self._nodes.add(node)
+            if self._main_camera_node is None and node.camera is not None:
+                self._main_camera_node = node
 
     def _require(self, node: Node) -> None:
         if node not in self._nodes:
@@ -287,24 +279,21 @@ class Scene:
             raise ValueError(f"{what} is not one of the scene's nodes")
 
     def _lit_by(self, kind: type) -> set[Node]:
-        return {n for n in self._nodes if n.light is not None and isinstance(n.light, kind)}
+        nodes = (node for node in self.light_nodes if isinstance(node.light, kind))
+        return Holders(nodes, partial(self._release, "light"))
+
+    def _release(self, role: str, node: Node) -> None:
+        """Take the node's mesh or light out of the scene, and the node too if that was all."""
+        if node not in self._nodes:
+            return
+        if node.children or sum(held is not None for held in _contents(node)) > 1:
+            setattr(node, role, None)
+        else:
+            self.remove_node(node)
 
     def _first_camera(self) -> Node | None:
         return next((node for node in self._tree.parents if node.camera is not None), None)
 
 
-def _roots(nodes: Iterable[Node]) -> list[Node]:
-    """Those of the nodes that are not children of others among them."""
-    listed = dict.fromkeys(nodes)
-    children = {child for node in listed for child in node.children or ()}
-    return [node for node in listed if node not in children]
-
-
-def _square(pose: NDArray[Any]) -> NDArray[Any]:
-    """A pose that is in a batch of one, or lacks its last row, as a 4x4 matrix."""
-    matrix = pose.squeeze()
-    if matrix.shape == (3, 4):
-        return np.vstack([matrix, (0, 0, 0, 1)])
-    if matrix.shape != (4, 4):
-        raise ValueError(f"a pose has the shape (4, 4), not {pose.shape}")
-    return matrix
+def _contents(node: Node) -> tuple[Mesh | None, Light | None, Camera | None]:
+    return node.mesh, node.light, node.camera

@@ -91,7 +91,9 @@ class Program(NamedTuple):
     material: bytes
     mappings: bytes
 
-    def constants(self, first_primitive: int = 0, first_row: int = 0, first_object: int = 0) -> bytes:
+    def constants(
+        self, first_primitive: int = 0, first_row: int = 0, first_object: int = 0
+    ) -> bytes:
         """`Draw` of draw.glsl."""
         return self.material + _PLACE.pack(first_primitive, first_row, first_object) + self.mappings
 
