@@ -101,10 +101,11 @@ def _primitive(
     )
     primitive._lent.clear()  # Nobody else has these arrays.
     if primitive._peek("normals") is None:
+        indices = primitive._peek("indices")
         primitive._deferred_normals = partial(
             vertex_normals if smooth else corner_normals,
             vertices.T.copy(),
-            primitive._indices if smooth else faces.astype(np.int32),
+            faces.astype(np.int32) if indices is None else indices,
             _held(mesh, "face_normals", faces.shape),
         )
     return primitive

@@ -47,10 +47,7 @@ class Mesh(Bounded):
     @property
     def is_transparent(self) -> bool:
         """Whether any of its primitives is."""
-        for primitive in self.primitives:  # noqa: SIM110 (a generator would double the time)
-            if primitive.is_transparent:
-                return True
-        return False
+        return any(primitive.is_transparent for primitive in self.primitives)
 
     @staticmethod
     def from_points(

@@ -46,10 +46,6 @@ def _material(value: Any) -> Material:
     return MetallicRoughnessMaterial() if value is None else instance_of(Material)(value)
 
 
-def _has_alpha(colors: Singles | None) -> bool:
-    return colors is not None and bool((colors[:, 3] != 1).any())
-
-
 def _array(convert: Callable[[Any, Any], NDArray[Any] | None]) -> Field[Any]:
     """Make a property of a method that converts a value, and track who can change the array."""
     name = convert.__name__
@@ -83,7 +79,6 @@ class Primitive(Bounded):
 
     _positions: Singles
     _color_0: Singles | None
-    _indices: Any
     _poses: Singles | None
 
     def __init__(
@@ -198,15 +193,19 @@ class Primitive(Bounded):
     @property
     def is_transparent(self) -> bool:
         """Whether its material is transparent, or any vertex has an alpha other than 1."""
-        if self.material.is_transparent:
-            return True
-        return _has_alpha(self._color_0) if "color_0" in self._lent else self._has_alpha
+        colors = self._color_0
+        return self.material.is_transparent or (
+            colors is not None and bool((colors[:, 3] != 1).any())
+        )
 
     def delete(self) -> None:
         """Do nothing: a renderer frees its copy of a primitive by itself."""
 
     def _peek(self, name: str) -> NDArray[Any] | None:
-        """An array, for a caller that will not change it. Indices may be int32."""
+        """An array, for a caller that only reads. Unless it is lent, it will never change.
+
+        Indices are int32 or float32, and all others float32.
+        """
         if name == "normals" and (work_out := self._deferred_normals):
             self._normals = work_out()
             self._deferred_normals = None
@@ -216,11 +215,12 @@ class Primitive(Bounded):
     def _lend(self, name: str) -> NDArray[Any] | None:
         if (array := self._peek(name)) is None:
             return None
-        if name == "indices" and name not in self._lent:
-            # pyrender's are floats. They are copied in any case, as deferred normals need them.
-            fits = len(self._positions) <= _EXACT
-            array = self._indices = array.astype(np.float32 if fits else np.int32)
-        self._lent.add(name)
+        if name not in self._lent:
+            # The user gets a copy, since whoever peeked relies on the original.
+            too_many = name == "indices" and len(self._positions) > _EXACT
+            array = array.astype(array.dtype if too_many else np.float32)
+            setattr(self, f"_{name}", array)
+            self._lent.add(name)
         return array
 
     def _store(self, name: str, array: NDArray[Any] | None, lent: bool) -> None:
@@ -234,8 +234,6 @@ class Primitive(Bounded):
             self._bounds = None
         elif name == "normals":
             self._deferred_normals = None
-        elif name == "color_0":
-            self._has_alpha = _has_alpha(array)
 
     def __copy__(self) -> Self:
         # Each of the two can now hand out arrays that the other one has too.

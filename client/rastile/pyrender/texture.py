@@ -45,7 +45,6 @@ class Texture:
 
     _source: NDArray[np.uint8] | None
     _lent: bool  # Whether the user may hold the source, and so change it in place.
-    _revision = 0  # Rises with each new source.
 
     def __init__(
         self,
@@ -81,7 +80,6 @@ class Texture:
         self._source = format_texture_source(value, self.source_channels)
         self._alpha = _least_alpha(self._source)
         self._lent = False
-        self._revision += 1
 
     def is_transparent(self, cutoff: float = 1.0) -> bool:
         """Whether any texel's alpha, from 0 to 1, is below the cutoff."""
@@ -91,7 +89,7 @@ class Texture:
         """Do nothing: a renderer frees its copy of a texture by itself."""
 
     def _peek(self) -> NDArray[np.uint8] | None:
-        """The source, for a caller that will not change it."""
+        """The source, for a caller that only reads. Unless it is lent, it will never change."""
         return self._source
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:

@@ -105,12 +105,11 @@ def test_copies_share_texels_only_while_nobody_can_change_them():
     assert twin.baseColorTexture.source.tolist() == later.source.tolist() == TEXEL.tolist()
 
 
-def test_a_new_source_is_copied_and_counted():
+def test_a_new_source_is_copied_and_not_lent():
     texture, image = Texture(source=TEXEL, source_channels="RGBA"), TEXEL.copy()
     assert texture.source is texture.source
-    revision = texture._revision
     assert texture._lent
     texture.source = image
     image[:] = 0
-    assert (texture._lent, texture._revision) == (False, revision + 1)
+    assert not texture._lent
     assert pickle.loads(pickle.dumps(texture)).source.tolist() == TEXEL.tolist()

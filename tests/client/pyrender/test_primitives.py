@@ -65,6 +65,14 @@ def test_it_knows_which_arrays_the_user_can_change():
     assert (primitive._lent, primitive._revision) == ({"indices"}, revision + 2)
 
 
+def test_an_array_that_was_peeked_at_never_changes():
+    primitive = Primitive(POINTS)
+    peeked = primitive._peek("positions")
+    primitive.positions[:] = 0
+    assert peeked.tolist() == POINTS.tolist()
+    assert not primitive._peek("positions").any()
+
+
 def test_a_shallow_copy_shares_its_arrays():
     primitive = Primitive(POINTS)
     twin = copy.copy(primitive)
