@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 from .._scene import portable
 from .._scene.portable import Floats
 
+IDENTITY = np.eye(4)
+
 # Axes are at right angles if their cosines are below this. That admits float32 and six decimals.
 _SKEW = 1e-5
 # Enough to tell apart two eigenvalues that differ by more than rounding.
 _SQUARINGS = 60
-# Among rotations that fit a mirror equally well, pyrender's prefers these axes: y, x, z, w.
+# Many rotations fit a mirror equally well. For a diagonal one, this choice gives pyrender's.
 _PREFERENCE = np.array([1 + 2e-9, 1 + 3e-9, 1 + 1e-9, 1])
 
 
@@ -41,7 +43,7 @@ def straighten(given: NDArray[Any]) -> Floats:
     """A copy of a pose, without the shear and the mirroring that its parts cannot express."""
     if given.shape != (4, 4):
         raise ValueError(f"a pose has the shape (4, 4), not {given.shape}")
-    matrix = given.astype(np.float64)
+    matrix = given.astype(np.float64, "C")
     (a, b, c, _), (d, e, f, _), (g, h, i, _), last = matrix.tolist()
     if last != [0.0, 0.0, 0.0, 1.0]:
         if not np.allclose(last, (0, 0, 0, 1)):
@@ -50,19 +52,13 @@ def straighten(given: NDArray[Any]) -> Floats:
     xx, yy, zz = a * a + d * d + g * g, b * b + e * e + h * h, c * c + f * f + i * i
     volume = a * (e * i - f * h) + b * (f * g - d * i) + c * (d * h - e * g)
     # Only axes at right angles span a volume as large as the product of their lengths.
-    square_volume = xx * yy * zz * (1 - _SKEW * _SKEW)
-    if volume * abs(volume) > square_volume:
+    if volume * abs(volume) > xx * yy * zz * (1 - _SKEW * _SKEW):
         return matrix
-    if not all(0 < squared < math.inf for squared in (xx, yy, zz)):
-        raise np.linalg.LinAlgError(
-            f"a pose's axes must be finite and not zero: {matrix[:3, :3].T.tolist()}"
-        )
-    untouched = [k for k in range(3) if np.count_nonzero([matrix[k, :3], matrix[:3, k]]) == 2]
-    if -volume * abs(volume) > square_volume and len(untouched) == 1:
-        # Many rotations fit a mirror equally well. For one that swaps two axes, this is pyrender's.
-        matrix[untouched, untouched] *= -1
-        return matrix
-    matrix[:3, :3] = compose(*decompose(matrix))[:3, :3]
+    if not (xx > 0 and yy > 0 and zz > 0):
+        axes = matrix[:3, :3].T.tolist()
+        raise np.linalg.LinAlgError(f"one of a pose's axes is zero or not a number: {axes}")
+    if xx + yy + zz < math.inf:
+        matrix[:3, :3] = compose(*decompose(matrix))[:3, :3]
     return matrix
 
 

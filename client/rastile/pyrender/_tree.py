@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._scene.portable import Floats, product
+from ._transforms import IDENTITY
+from .mesh import Mesh
 from .node import Node
 
 # The places, among all nodes, of those at one depth and of their parents.
@@ -21,6 +23,7 @@ class Tree:
         # Only nodes that have children are keys. `Node.children` is the user's to change.
         self._below: dict[Node, dict[Node, None]] = {}
         self._levels: list[Level] | None = None
+        # The nodes by name. It holds while `_naming` is `Node._naming`.
         self._named: dict[str | None, set[Node]] = {}
         self._naming: object = None
 
@@ -56,16 +59,10 @@ class Tree:
             if not self._below[parent]:
                 del self._below[parent]
         gone = [root]
-        indexed = self._naming is Node._naming
         for node in gone:
             gone += self._below.pop(node, ())
             del self.parents[node]
-            if indexed:
-                self._named[node._name].remove(node)
-                if not self._named[node._name]:
-                    del self._named[node._name]
-        if not indexed:
-            self._named.clear()
+        self._forget_names(gone)
         self._levels = None
         return gone
 
@@ -99,13 +96,30 @@ class Tree:
             else node._matrix
             for node in nodes
         ]
+        return nodes, self._in_world(local)
+
+    def mesh_poses(self) -> tuple[list[Mesh], Floats]:
+        """The meshes that have primitives, and their poses in the world."""
+        # To read the pose of a camera or a light would part it from the caller's array too soon.
+        local = [
+            node.matrix if node.mesh is not None or node in self._below else IDENTITY
+            for node in self.parents
+        ]
+        meshes = {
+            place: node.mesh
+            for place, node in enumerate(self.parents)
+            if node.mesh is not None and node.mesh.primitives
+        }
+        return list(meshes.values()), self._in_world(local)[list(meshes)]
+
+    def _in_world(self, local: list[NDArray[Any]]) -> Floats:
         poses = np.array(local, np.float64).reshape(-1, 4, 4)
         if self._below:
             if self._levels is None:
                 self._levels = self._sort_by_depth()
             for children, parents in self._levels:
                 poses[children] = product(poses[parents], poses[children])
-        return nodes, poses
+        return poses
 
     def _attach(self, node: Node, parent: Node | None) -> None:
         self.parents[node] = parent
@@ -114,6 +128,15 @@ class Tree:
         if self._naming is Node._naming:
             self._named.setdefault(node._name, set()).add(node)
         self._levels = None
+
+    def _forget_names(self, nodes: list[Node]) -> None:
+        if self._naming is not Node._naming:
+            self._named.clear()
+            return
+        for node in nodes:
+            self._named[node._name].remove(node)
+            if not self._named[node._name]:
+                del self._named[node._name]
 
     def _sort_by_depth(self) -> list[Level]:
         places = {node: place for place, node in enumerate(self.parents)}

@@ -9,14 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._scene.portable import Floats
 from ._fields import Field, anything, field, instance_of, optional
-from ._transforms import compose, decompose, straighten
+from ._transforms import IDENTITY, compose, decompose, straighten
 from .camera import Camera
 from .light import Light
 from .mesh import Mesh
 
 __all__ = ["Node"]
 
-_IDENTITY = np.eye(4)
 _UNIT_TOLERANCE = 1e-3
 
 
@@ -123,7 +122,7 @@ class Node:
         if matrix is not None:
             self.matrix = matrix
             return
-        self._whole = _IDENTITY
+        self._whole = IDENTITY
         self.translation = np.zeros(3) if translation is None else translation
         if rotation is not None:
             self.rotation = rotation
@@ -143,7 +142,7 @@ class Node:
     @property
     def matrix(self) -> NDArray[Any]:
         """A copy of the pose, as a 4x4 matrix."""
-        return np.array(self._pose())
+        return np.array(self._pose(), order="C")
 
     @matrix.setter
     def matrix(self, value: ArrayLike) -> None:
@@ -173,7 +172,7 @@ class Node:
     def _split(self) -> None:
         """Work out `_rotation` and `_scale`, if `_whole` still stands for them."""
         whole = self._whole
-        if whole is _IDENTITY:
+        if whole is IDENTITY:
             self._rotation, self._scale = np.array([0.0, 0.0, 0.0, 1.0]), np.ones(3)
         elif whole is not None:
             self._rotation, self._scale = decompose(whole)

@@ -148,17 +148,11 @@ class Scene(Bounded):
     @property
     def bounds(self) -> Floats:
         """The lowest and highest corner of a box around the meshes' boxes, hidden ones too."""
-        nodes, poses = self._world()
-        meshes = {
-            place: node.mesh
-            for place, node in enumerate(nodes)
-            if node.mesh is not None and node.mesh.primitives
-        }
+        meshes, poses = self._tree.mesh_poses()
         if not meshes:
             return np.zeros((2, 3))
-        box_of = {mesh: mesh.bounds for mesh in set(meshes.values())}
-        boxes = np.array([box_of[mesh] for mesh in meshes.values()], np.float64)
-        poses = poses[list(meshes)]
+        box_of = {mesh: mesh.bounds for mesh in set(meshes)}
+        boxes = np.array([box_of[mesh] for mesh in meshes], np.float64)
         # Along each of the world's axes, each of the box's own adds its lower or its higher end.
         ends = poses[:, None, :3, :3] * boxes[:, :, None, :]
         terms = np.array([np.minimum(ends[:, 0], ends[:, 1]), np.maximum(ends[:, 0], ends[:, 1])])
