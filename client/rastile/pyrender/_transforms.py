@@ -95,5 +95,5 @@ def _nearest_rotation(axes: Floats) -> Floats:
         if np.abs(power - before).max() < 1e-12:
             break
     x, y, z, w = power[(power.diagonal() * _PREFERENCE).argmax()].tolist()
-    length = math.sqrt(x * x + y * y + z * z + w * w)
-    return np.array([x, y, z, w]) / (-length if w < 0 else length)
+    length = math.sqrt(x * x + y * y + z * z + w * w) * (-1 if w < 0 else 1)
+    return np.array([x / length, y / length, z / length, w / length])

@@ -42,7 +42,11 @@ def test_an_empty_scene():
 
 def test_nodes_are_sorted_by_what_they_hold_now():
     scene = Scene()
-    for light, kind in (DirectionalLight(), "directional"), (PointLight(), "point"), (SpotLight(), "spot"):
+    for light, kind in (
+        (DirectionalLight(), "directional"),
+        (PointLight(), "point"),
+        (SpotLight(), "spot"),
+    ):
         node = scene.add(light)
         assert getattr(scene, f"{kind}_lights") == {light}
         assert getattr(scene, f"{kind}_light_nodes") == {node}
@@ -141,7 +145,8 @@ def test_programs_can_empty_a_scene_through_its_sets():
     scene.mesh_nodes.clear()
     scene.spot_light_nodes.pop()
     assert (scene.nodes, scene.meshes) == ({holder, camera}, set())
-    scene.mesh_nodes.discard(scene.add(triangle()))
+    node = scene.add(triangle())
+    scene.mesh_nodes.discard(node)
     assert scene.meshes == set()
 
 
