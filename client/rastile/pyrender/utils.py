@@ -42,23 +42,31 @@ def format_texture_source(texture: Any, target_channels: str = "RGB") -> NDArray
         return None
     texels = _texels(texture, target_channels)
     count = texels.shape[2]
+    picks = _picks(count, target_channels)
+    if target_channels == "R":
+        return texels[:, :, 0].copy()
+    if picks == list(range(count)):
+        return texels.copy()
+    # NumPy copies whole channels several times as fast as it copies many short texels.
+    formatted = np.empty((*texels.shape[:2], len(picks)), np.uint8)
+    for place, pick in enumerate(picks):
+        formatted[:, :, place] = 255 if pick is None else texels[:, :, pick]
+    return formatted
+
+
+def _picks(count: int, target_channels: str) -> list[int | None]:
+    """Which of an image's `count` channels each wanted one comes from. None is an opaque alpha."""
     match target_channels:
-        case "R":
-            return texels[:, :, 0].copy()
-        case "RG" | "GB" | "RGB" if count == 1:
-            return texels.repeat(len(target_channels), axis=2)
-        case "RG":
-            return texels[:, :, :2].copy()
-        case "GB":
-            return texels[:, :, :3][:, :, -2:].copy()
+        case "R" | "RG" | "GB" | "RGB" if count == 1:
+            return [0] * len(target_channels)
         case "RGB" | "RGBA" if count == 2:
             raise ValueError(f"an image of two channels cannot be read as {target_channels}")
+        case "GB" if count > 2:
+            return [1, 2]
         case "RGBA" if count < 4:
-            opaque = np.full((*texels.shape[:2], 4), 255, np.uint8)
-            opaque[:, :, :3] = texels
-            return opaque
-        case "RGB" | "RGBA":
-            return texels[:, :, : len(target_channels)].copy()
+            return [*_picks(count, "RGB"), None]
+        case "R" | "RG" | "GB" | "RGB" | "RGBA":
+            return list(range(len(target_channels)))
     raise ValueError(f"the channels must be R, RG, GB, RGB or RGBA, not {target_channels!r}")
 
 
