@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ._bounded import Bounded, Box
 from ._fields import anything, field, name_field
-from ._from_trimesh import primitives_of
+from ._from_trimesh import looks_of, primitives_of
 from .constants import GLTF
 from .material import Material
 from .primitive import Primitive
@@ -47,10 +47,7 @@ class Mesh(Bounded):
     @property
     def is_transparent(self) -> bool:
         """Whether any of its primitives is."""
-        for primitive in self.primitives:  # noqa: SIM110 (a generator would double the time)
-            if primitive.is_transparent:
-                return True
-        return False
+        return any(primitive.is_transparent for primitive in self.primitives)
 
     @staticmethod
     def from_points(
@@ -82,3 +79,10 @@ class Mesh(Bounded):
             smooth: Whether normals belong to vertices or to faces. Face colours need False.
         """
         return Mesh(primitives_of(mesh, material, poses, wireframe, smooth), is_visible=is_visible)
+
+    @staticmethod
+    def _get_trimesh_props(
+        mesh: Any, smooth: bool = False, material: Material | None = None
+    ) -> tuple[Any, Any, Material | None]:
+        """Colours, texture coordinates and material. It is private, but programs call it."""
+        return looks_of(mesh, smooth, material)

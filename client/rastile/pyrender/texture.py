@@ -43,7 +43,8 @@ class Texture:
     tex_type = field("tex_type", anything, "OpenGL's target. It has no effect.")
     data_format = field("data_format", anything, "OpenGL's type of a channel. It has no effect.")
 
-    _revision = 0  # Rises with each new source.
+    _source: NDArray[np.uint8] | None
+    _lent: bool  # Whether the user may hold the source, and so change it in place.
 
     def __init__(
         self,
@@ -76,10 +77,9 @@ class Texture:
 
     @source.setter
     def source(self, value: Any) -> None:
-        self._source: NDArray[np.uint8] | None = format_texture_source(value, self.source_channels)
+        self._source = format_texture_source(value, self.source_channels)
         self._alpha = _least_alpha(self._source)
-        self._lent: bool = False
-        self._revision += 1
+        self._lent = False
 
     def is_transparent(self, cutoff: float = 1.0) -> bool:
         """Whether any texel's alpha, from 0 to 1, is below the cutoff."""
@@ -89,7 +89,7 @@ class Texture:
         """Do nothing: a renderer frees its copy of a texture by itself."""
 
     def _peek(self) -> NDArray[np.uint8] | None:
-        """The source, for a caller that will not change it."""
+        """The source, for a caller that only reads. Unless it is lent, it will never change."""
         return self._source
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
