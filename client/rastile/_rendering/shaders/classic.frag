@@ -118,24 +118,20 @@ vec3 reflected(Point p, vec3 to_lamp) {
 
 #define DEPTH(i) texelFetch(shadow_atlas, corner + ivec2(i, j), 0).r
 
-// The share of a lamp's light that arrives: a box of three texels, over depths that are the
-// averages of four.
+// The share of a lamp's light that arrives: a box that is three texels wide.
 float unshadowed(Point p, int k, vec3 to_lamp) {
     vec4 clip = vec4(p.position, 1.0) * mat4(lamps[k].to_map[0], lamps[k].to_map[1], lamps[k].to_map[2], lamps[k].to_map[3]);
     vec3 there = clip.xyz / clip.w;
     float bias = 0.001 * clamp(1.0 - dot(p.n, to_lamp), 0.1, 1.0) / clip.w;
-    vec4 own = vec4(4.0 * (there.z + bias));
+    vec4 own = vec4(there.z + bias);
     vec2 place = lamps[k].centre + clamp(there.xy * half_side, 4.0 - half_side, half_side - 4.0) + 0.5;
     ivec2 corner = ivec2(place);
     vec2 off = place - vec2(corner);
-    vec4 across = vec4(1.0 - off.x, 1.0, 1.0, off.x), before = vec4(0.0);
+    vec4 across = vec4(1.0 - off.x, 1.0, 1.0, off.x);
     float sum = 0.0;
-    for (int j = -2; j <= 2; j++) {
-        vec3 middle = vec3(DEPTH(-1), DEPTH(0), DEPTH(1));
-        vec4 pairs = vec4(DEPTH(-2), middle) + vec4(middle, DEPTH(2));
-        float down = j == -2 ? 0.0 : j == -1 ? 1.0 - off.y : j == 2 ? off.y : 1.0;
-        sum += down * dot(across, step(pairs + before, own));
-        before = pairs;
+    for (int j = -1; j <= 2; j++) {
+        float down = j == -1 ? 1.0 - off.y : j == 2 ? off.y : 1.0;
+        sum += down * dot(across, step(vec4(DEPTH(-1), DEPTH(0), DEPTH(1), DEPTH(2)), own));
     }
     return there.z < 0.0 ? 1.0 : sum * (1.0 / 9.0);
 }
