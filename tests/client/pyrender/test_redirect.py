@@ -45,6 +45,10 @@ def other(tmp_path):
 def own_imports(monkeypatch):
     monkeypatch.setattr(sys, "path", sys.path.copy())
     yield
+    forget_pyrender()
+
+
+def forget_pyrender():
     for name in [name for name in sys.modules if name.partition(".")[0] == "pyrender"]:
         del sys.modules[name]
 
@@ -89,7 +93,7 @@ def test_a_late_install_warns_and_leaves_nothing_of_the_other(own_imports, other
 
 def test_it_comes_back_after_a_program_drops_it(own_imports):
     rastile.pyrender.install()
-    del sys.modules["pyrender"], sys.modules["pyrender.platforms.egl"]
+    forget_pyrender()
     module = importlib.import_module("pyrender.platforms.egl")
     assert module is sys.modules["rastile.pyrender.platforms.egl"]
     assert sys.modules["pyrender"] is rastile.pyrender
