@@ -36,9 +36,10 @@ class Viewer(NeedsOpenGL):
 
     def _create_raymond_lights(self) -> list[Node]:
         """Three lights, evenly spaced at 30° from +z. Offscreen programs call this on `None`."""
-        around, tilt = np.array([0, 120, 240]), 30
-        x = np.stack([-portable.sin(around), portable.cos(around), np.zeros(3)], axis=1)
-        z = np.cross(x, (0, 0, portable.sin(tilt))) + np.array([0, 0, portable.cos(tilt)])
+        around, tilt = [0, 120, 240], [30, 30, 30]
+        sin, cos, lean = portable.sin(around), portable.cos(around), portable.sin(tilt)
+        x = np.column_stack([-sin, cos, np.zeros(3)])
+        z = np.column_stack([cos * lean, sin * lean, portable.cos(tilt)])
         poses = np.tile(np.eye(4), (3, 1, 1))
         poses[:, :3, :3] = np.stack([x, np.cross(z, x), z], axis=2)
         return [Node(light=DirectionalLight(intensity=1.0), matrix=pose) for pose in poses]

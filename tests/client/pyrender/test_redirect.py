@@ -14,9 +14,11 @@ import pytest
 import rastile.pyrender
 from rastile.pyrender.__main__ import _options_in, main
 from rastile.pyrender._install import REDIRECT_FOLDER
+from support.daemons import FULL
 
-# Workers import this anew, and find `name` in it.
-WORKERS = """
+# A forkserver's workers are prepared as spawned ones are, and each start takes half a second.
+METHODS = ["fork", "forkserver", "spawn"] if FULL else ["fork", "forkserver"]
+WORKERS = f"""
 import concurrent.futures, multiprocessing
 
 def name():
@@ -24,7 +26,7 @@ def name():
     return RenderFlags.__module__
 
 def names():
-    contexts = map(multiprocessing.get_context, ("fork", "spawn", "forkserver"))
+    contexts = map(multiprocessing.get_context, {METHODS})
     pools = [concurrent.futures.ProcessPoolExecutor(1, context) for context in contexts]
     return [future.result() for future in [pool.submit(name) for pool in pools]]
 """
@@ -108,7 +110,7 @@ if __name__ == "__main__":
 """
     (other / "script.py").write_text(WORKERS + ending)
     done = python(other / "script.py")
-    assert done.stdout.split() == [OURS] * 3, done.stderr
+    assert done.stdout.split() == [OURS] * len(METHODS), done.stderr
 
 
 def test_a_script_runs_as_under_python_and_its_children_follow(other, tmp_path):
@@ -133,15 +135,10 @@ if __name__ == "__main__":
     done = python("-Om", "rastile.pyrender", *arguments, path=[tmp_path], cwd=other)
     assert done.stderr.endswith("KeyError: 'the end'\n") and done.returncode == 1
     assert done.stderr.count('File "') == 1
-    assert json.loads(done.stdout) == [
-        [OURS] * 4,
-        arguments,
-        str(other),
-        str(script),
-        1,
-        False,
-        True,
-    ]
+    seen, *start, early, hidden = json.loads(done.stdout)
+    assert seen == [OURS] * (len(METHODS) + 1)
+    assert start == [arguments, str(other), str(script), 1]
+    assert hidden and not early
 
 
 def test_a_module_runs_and_gives_its_exit_status(other):
