@@ -3,8 +3,6 @@
 That may be another installation, older and without Rastile, which then keeps its own pyrender.
 """
 
-from __future__ import annotations
-
 import importlib.util
 import os
 import sys
@@ -17,7 +15,7 @@ class PyrenderFinder:
     """Finds our `pyrender.py` before any other, even one that lies beside the script."""
 
     @staticmethod
-    def find_spec(name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+    def find_spec(name: str, path: object = None, target: object = None) -> "ModuleSpec | None":
         if name == "pyrender" and importlib.util.find_spec("rastile"):
             return PathFinder.find_spec(name, [_FOLDER])
         return None
