@@ -113,7 +113,7 @@ class Batch:
         outputs: list[Arrays] = [{} for _ in self.cameras]
         for each, target in zip(self._passes, self._slot.targets, strict=True):
             rows = slice(None, None, -1 if each.style.classic else 1)
-            layers = {name: target.view(name)[:, rows] for name, _ in each.spec.color}
+            layers = {name: target.view(name)[:, rows] for name in each.attachments}
             for view, arrays in enumerate(outputs):
                 each.read({name: pixels[view] for name, pixels in layers.items()}, view, arrays)
         self._pool.give_back(self._slot)

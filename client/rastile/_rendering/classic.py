@@ -6,7 +6,6 @@ It differs from the other looks in more than its shader:
 - A face's front is the side that is anticlockwise in the picture, even under a mirror.
 - Samples are averaged, and surfaces blended, on the bytes of the picture. Blended surfaces are
   drawn in their order, and hide those that follow behind them.
-- There are four samples. The colour pass's depth is that of the first, and not the centre's.
 - Alpha is as it comes out of that, neither straight nor premultiplied.
 
 A `Material` gives only its textures, its sides and whether it blends. Its numbers are in
@@ -50,7 +49,8 @@ class Classic(NamedTuple):
         eye: Where highlights are seen from, under a parallel projection too.
         background: RGBA, as in the picture.
         channels: 3 or 4, of `color`.
-        sample_depth: Whether `depth` is to be the colour pass's, which saves drawing all twice.
+        depth_terms: If the depth buffer holds `limit + rate / depth`, these two. Then `depth` is
+            that of each pixel's first sample in the colour pass, which saves drawing all twice.
         surfaces: `(objects, 12)`: the records `Surface` of classic.frag. Copies of a mesh agree.
         wired: The numbers of the objects whose faces are drawn as lines. Likewise.
         lights: Without any, colours are shown as they are.
@@ -60,7 +60,7 @@ class Classic(NamedTuple):
     eye: Floats
     background: tuple[float, ...]
     channels: int
-    sample_depth: bool
+    depth_terms: tuple[float, float] | None
     surfaces: NDArray[np.float32]
     wired: frozenset[int]
     lights: ClassicLights | None

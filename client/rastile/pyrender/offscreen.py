@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._rendering.frame import Frame
 from .._rendering.names import output_names
-from ._adapter.frames import Request, frame_of
+from ._adapter.frames import Shot
 from ._fields import field
 from ._opengl import needs_opengl
 from .constants import RenderFlags
@@ -47,12 +47,7 @@ class OffscreenRenderer:
             flags: Any of `RenderFlags`.
             seg_node_map: With `SEG`, the nodes to draw, each with its RGB or grey from 0 to 255.
         """
-        only_depth = operator.index(flags) & RenderFlags.DEPTH_ONLY
-        outputs = ["depth"] if only_depth else ["color", "depth"]
-        frame = frame_of(
-            scene, Request(outputs, int(flags), seg_node_map, None, True, *_sizes(self))
-        )
-        return frame["depth"] if only_depth else (frame["color"], frame["depth"])
+        return Shot(scene, _size(self), operator.index(flags), seg_node_map).pictures()
 
     def render_outputs(
         self,
@@ -78,7 +73,8 @@ class OffscreenRenderer:
                 nodes that have a mesh, in the order in which they were added.
         """
         names, bits = output_names(outputs), operator.index(flags)
-        return frame_of(scene, Request(names, bits, seg_node_map, node_ids, False, *_sizes(self)))
+        shot = Shot(scene, _size(self), bits, seg_node_map, needs_normals="normal" in names)
+        return shot.outputs(names, node_ids)
 
     def delete(self) -> None:
         """Do nothing: meshes and textures are freed with their objects."""
@@ -92,7 +88,7 @@ class OffscreenRenderer:
         raise needs_opengl("OffscreenRenderer._platform")
 
 
-def _sizes(renderer: OffscreenRenderer) -> tuple[int, int, float]:
+def _size(renderer: OffscreenRenderer) -> tuple[int, int, float]:
     width, height, point = renderer.viewport_width, renderer.viewport_height, renderer.point_size
     if min(width, height) <= 0:
         raise ValueError(f"the viewport is {width}x{height}; each side must be at least 1")

@@ -95,6 +95,7 @@ class Pass(ABC):
     ) -> None:
         self.stage, self.library, self.style, self.views = setting
         self.spec, self.data, self.key = spec, data, (type(self), *key)
+        self.attachments = [name for name, _ in spec.color]  # those that `read` is given
         self.cull_mode: str | None = self.style.cull_mode  # None takes both sides alike
         self.features = Feature.PERSPECTIVE if self.views.perspective else Feature.NONE
         self._draws: dict[Geometry, list[_Draw]] = {}

@@ -34,7 +34,6 @@ from .base import (
 from .shadows import AtlasPass
 
 _OVER = ("src_alpha", "one_minus_src_alpha", "add") * 2
-_ATTACHMENTS = ("color", "r8g8b8a8_unorm"), ("first_depth", "r32_sint")
 _LIT_TEXTURES = tuple(name for name in TEXTURES if name != "alpha_texture")
 
 
@@ -65,9 +64,8 @@ class ClassicPass(Pass):
         views, lights = setting.views, classic.lights
         self._classic, self._shadows, self._lit = classic, shadows, Feature.NONE
         data = {CLIPS: views.clips, SURFACES: classic.surfaces[None]}
-        if lights or not views.perspective:
-            data[OBJECTS] = views.objects_for_labels(None, normals=bool(lights))
         if lights:
+            data[OBJECTS] = views.objects_for_labels(None, normals=True)
             self.normals, self._lit = "given", Feature.SHADED
             data[LIGHTING] = _lighting(views.cameras[0], classic.eye, lights, shadows)
             if shadows:
@@ -75,11 +73,12 @@ class ClassicPass(Pass):
             if lights.choices is not None:
                 self._lit |= Feature.CHOOSES
                 data[CHOICES] = _padded(lights.choices)
-        spec = FramebufferSpec(*views.size, _ATTACHMENTS, SAMPLES)
+        spec = FramebufferSpec(*views.size, (("color", "r8g8b8a8_unorm"),), SAMPLES)
         super().__init__(setting, spec, data, self._lit, classic.background)
+        self.attachments.append("depth")
 
     def clear_values(self) -> dict[str, Any]:
-        return {"color": self._classic.background, "first_depth": 0}
+        return {"color": self._classic.background}
 
     def draw(self, cmd: CommandBuffer, take: Take) -> None:
         shadows = self._shadows
@@ -92,11 +91,11 @@ class ClassicPass(Pass):
             self.draw_objects(cmd, take.view, blended=True)
 
     def paint(self, geometry: Geometry, finish: Finish, topology: str) -> Paint:
-        colored = Feature.NONE if geometry.mesh.colors is None else Feature.COLORED
-        features = self.features | self._lit | colored
-        varyings = Varying.NONE if self.views.perspective else Varying.DEPTH
+        features = Feature.NONE if geometry.mesh.colors is None else Feature.COLORED
         if not self._lit:
-            return Paint("classic.frag", features, ("texture",), (), varyings)
+            return Paint("classic.frag", features, ("texture",))
+        features |= self._lit | self.features
+        varyings = Varying.NONE if self.views.perspective else Varying.DEPTH
         if geometry.mesh.normals is not None:
             features, varyings = features | Feature.HAS_NORMALS, varyings | Varying.NORMAL
         if Feature.CHOOSES in features:
@@ -106,8 +105,17 @@ class ClassicPass(Pass):
     def read(self, pixels: Arrays, view: int, arrays: Arrays) -> None:
         color = pixels["color"]
         arrays["color"] = color.copy() if self._classic.channels == 4 else without_alpha(color)
-        if self._classic.sample_depth:
-            arrays["depth"] = pixels["first_depth"].view(np.float32).copy()
+        if self._classic.depth_terms:
+            arrays["depth"] = _distances(pixels["depth"], *self._classic.depth_terms)
+
+
+def _distances(stored: Words, limit: float, rate: float) -> Words:
+    """The depths of `Classic.depth_terms`. The background's pages are never touched."""
+    depth, drawn = np.zeros(stored.shape, np.float32), stored > 0
+    if limit:
+        stored = np.subtract(stored, np.float32(limit), out=depth, where=drawn)
+    np.divide(np.float32(rate), stored, out=depth, where=drawn)
+    return depth
 
 
 def without_alpha(pixels: NDArray[np.uint8]) -> NDArray[np.uint8]:

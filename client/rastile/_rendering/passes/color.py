@@ -67,7 +67,7 @@ def _backdrop(image: Texels) -> Words:
 def takes_labels(stage: Stage, style: Style, channels: Channels) -> bool:
     """Whether the pass for colour tests depth as one for labels would, and has their inputs."""
     if style.classic:
-        return style.classic.sample_depth and channels.kinds == ["depth"]
+        return bool(style.classic.depth_terms) and channels.kinds == ["depth"]
     is_plain = style.samples == 1 and not (style.has_outlines or stage.blends)
     return is_plain and not channels.needs_world_frame
 

@@ -29,7 +29,6 @@ layout(set = 0, binding = 6) uniform sampler2D shadow_atlas;
 layout(set = 0, binding = 9) readonly buffer Choices { float choices[]; };
 
 layout(location = 0) out vec4 result;
-layout(location = 1) out int first_depth;  // as bits, which no resolve averages
 
 const float PI = 3.14159265, DIELECTRIC = 0.04, LEAST_ROUGHNESS = 0.04, LEAST_COSINE = 0.001;
 
@@ -63,14 +62,6 @@ vec3 position() {
     vec3 p = vec3(pixel, z);
     return vec3(dot(to_place[0].xyz, p) + to_place[0].w, dot(to_place[1].xyz, p) + to_place[1].w,
                 dot(to_place[2].xyz, p) + to_place[2].w);
-}
-
-// At the first of four samples, which is the one that is read. What is linear across the picture
-// is the depth, or under perspective its inverse.
-float depth_at_first_sample() {
-    float linear = PERSPECTIVE ? gl_FragCoord.w : depth;
-    linear -= 0.125 * dFdx(linear) + 0.375 * dFdy(linear);
-    return PERSPECTIVE ? 1.0 / linear : linear;
 }
 
 vec3 direction(vec3 v) { return v * inversesqrt(max(dot(v, v), 1e-36)); }
@@ -158,7 +149,6 @@ vec3 from_lamps(Point p) {
 }
 
 void main() {
-    first_depth = floatBitsToInt(depth_at_first_sample());
     Surface surface = surfaces[draw.first_object];
     vec4 texel = vec4(1.0), base = surface.base_color, tint = vec4(1.0);
     if (HAS(BASE)) texel = TEXEL(BASE);

@@ -20,7 +20,7 @@ layout(set = 1, binding = 0) uniform sampler2D textures[6];
 #define KIND(t) (TEXTURES >> 2 * t & 3)
 #define HAS(t) (KIND(t) != 0)
 #define PLACE_IN(t) place_in(t, KIND(t) == 1, KIND(t) == 3)
-#define TEXEL(t) texture(textures[t], from_top(PLACE_IN(t)))
+#define TEXEL(t) (KIND(t) == 1 ? texture(textures[t], plain_place) : texture(textures[t], from_top(PLACE_IN(t))))
 
 vec2 place_in(int t, bool is_plain, bool is_second) {
     if (is_plain) return uv.xy;
@@ -32,6 +32,9 @@ vec2 place_in(int t, bool is_plain, bool is_second) {
 }
 
 vec2 from_top(vec2 p) { return vec2(p.x, 1.0 - p.y); }
+
+// Textures of one size find their texels together only if they are given the very same value.
+vec2 plain_place = vec2(uv.x, 1.0 - uv.y);
 
 // The surface's alpha. All passes cut their holes here, so they agree on them.
 float opacity() {

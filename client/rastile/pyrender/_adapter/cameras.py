@@ -1,7 +1,6 @@
 """From OpenGL's projection matrix and a pose, whatever they are, to a camera and a clip space."""
 
 import functools
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +8,33 @@ import numpy as np
 from rastile._rendering.classic import SAMPLES
 from rastile._scene import poses
 from rastile._scene.camera import Camera
-from rastile._scene.portable import Floats, length, product
+from rastile._scene.portable import Floats, cofactors, dot, length, product
 from rastile.pyrender.constants import DEFAULT_Z_NEAR
 from rastile_proto.limits import SAMPLE_POSITIONS
 
 # From OpenGL's clip space to Vulkan's, with reversed depth. Rows still count from the bottom.
 _TO_VULKAN = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, -0.5, 0.5], [0, 0, 0, 1]])
+
+
+class View(NamedTuple):
+    """How the world is seen.
+
+    Attributes:
+        camera: It has skipped the checks of `Camera`, and its pose may mirror, scale or shear.
+        clip_from_world: As in `Classic`.
+        depth_terms: Likewise, if the projection has them.
+    """
+
+    camera: Camera
+    clip_from_world: Floats
+    depth_terms: tuple[float, float] | None
+
+    def at_first_sample(self) -> Floats:
+        """The matrix that brings to a pixel's centre what this view brings to its first sample."""
+        x, y = SAMPLE_POSITIONS[SAMPLES][0]  # in sixteenths of a pixel
+        shift = [[(8 - x) / 8 / self.camera.width], [(8 - y) / 8 / self.camera.height], [0], [0]]
+        shifted: Floats = self.clip_from_world + np.array(shift) * self.clip_from_world[3]
+        return shifted
 
 
 class _Lens(NamedTuple):
@@ -23,13 +43,10 @@ class _Lens(NamedTuple):
     intrinsics: Floats
     projection: str
     rows: Floats  # from OpenGL's eye space: four to the camera's frame, and four to clip space
+    depth_terms: tuple[float, float] | None
 
 
-def view_of(matrix: Any, pose: Floats, width: int, height: int) -> tuple[Camera, Floats]:
-    """The camera, and the matrix from the world to clip space.
-
-    The camera skips the checks of `Camera`: its pose mirrors, scales or shears if these do.
-    """
+def view_of(matrix: Any, pose: Floats, width: int, height: int) -> View:
     projection = np.asarray(matrix, np.float64)
     if projection.shape != (4, 4):
         raise ValueError(f"a projection matrix has the shape (4, 4), not {projection.shape}")
@@ -45,13 +62,7 @@ def view_of(matrix: Any, pose: Floats, width: int, height: int) -> tuple[Camera,
         far=None,
         projection=lens.projection,
     )
-    return camera, rows[4:]
-
-
-def at_first_sample(clip: Floats, width: int, height: int) -> Floats:
-    """The matrix that brings to a pixel's centre what this one brings to its first sample."""
-    x, y = SAMPLE_POSITIONS[SAMPLES][0]  # in sixteenths of a pixel
-    return clip + np.array([[(8 - x) / 8 / width], [(8 - y) / 8 / height], [0], [0]]) * clip[3]
+    return View(camera, rows[4:], lens.depth_terms)
 
 
 def clip_from_world(matrix: Floats, pose: Floats) -> Floats:
@@ -59,10 +70,9 @@ def clip_from_world(matrix: Floats, pose: Floats) -> Floats:
 
 
 def _view_matrix(pose: Floats) -> Floats:
-    view = poses.inverse(pose)
-    if math.isinf(view[:3, :3].sum()) or (np.isnan(view).any() and np.isfinite(pose).all()):
-        raise np.linalg.LinAlgError(f"this pose has no inverse: {pose.tolist()}")
-    return view
+    if not cofactors(pose[:3, :3])[1]:
+        raise np.linalg.LinAlgError(f"the pose {pose.tolist()} has no inverse")
+    return poses.inverse(pose)
 
 
 @functools.lru_cache(64)
@@ -80,8 +90,20 @@ def _lens(data: bytes, width: int, height: int) -> _Lens:
     to_camera = [(column - cx * w) / fx, (row - cy * w) / fy, depth, (0, 0, 0, 1)]
     intrinsics = np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]])
     intrinsics.flags.writeable = False
-    kind = "perspective" if is_perspective else "orthographic"
-    return _Lens(intrinsics, kind, np.vstack([to_camera, product(_TO_VULKAN, matrix)]))
+    rows = np.vstack([to_camera, product(_TO_VULKAN, matrix)])
+    if is_perspective:
+        return _Lens(intrinsics, "perspective", rows, _depth_terms(rows[6], w))
+    return _Lens(intrinsics, "orthographic", rows, None)
+
+
+def _depth_terms(z: Floats, w: Floats) -> tuple[float, float] | None:
+    """Those of these rows of clip space, if the depth buffer keeps all the digits of a depth.
+
+    It does if the near and far planes are square to the view, and in that order.
+    """
+    limit = float(dot(z, w))
+    is_square = not (z[:3] - limit * w[:3]).any()
+    return (limit, float(z[3] - limit * w[3])) if is_square and limit <= 0 else None
 
 
 def _parallel_depth(z: Floats) -> Floats:

@@ -1,111 +1,120 @@
-"""One frame of a pyrender scene."""
+"""Frames of a pyrender scene."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rastile._rendering.classic import Classic
+from rastile._rendering.classic import Classic, ClassicLights
 from rastile._rendering.frame import Frame
 from rastile._rendering.options import Style
 from rastile._rendering.views import ViewRenderer
+from rastile._scene.portable import Floats
 from rastile.pyrender.constants import RenderFlags
 from rastile.pyrender.node import Node
 from rastile.pyrender.scene import Scene
 
-from .cameras import at_first_sample, view_of
+from .cameras import view_of
 from .device import shared
 from .lights import lights_of
-from .objects import Objects, objects_of
+from .objects import objects_of
+from .tables import node_table, part_table, segment_table
+
+Array = NDArray[Any]
 
 
-class Request(NamedTuple):
-    """The arguments of `OffscreenRenderer.render_outputs`, and the renderer's own."""
+class Shot:
+    """A scene as it is now, and how it is to be drawn.
 
-    outputs: Sequence[str]
-    flags: int
-    seg_node_map: Mapping[Node, ArrayLike] | None
-    node_ids: Mapping[Node, int] | None
-    sample_depth: bool  # whether depth is pyrender's: at a pixel's first sample, not at its centre
-    width: int
-    height: int
-    point_size: float
+    Args:
+        scene: It is seen from its main camera.
+        size: The width, the height and the size of points.
+        flags: Any of `RenderFlags`.
+        seg_node_map: As for `OffscreenRenderer.render`.
+        needs_normals: Even if the flags shade nothing.
+    """
 
+    def __init__(
+        self,
+        scene: Scene,
+        size: tuple[int, int, float],
+        flags: int,
+        seg_node_map: Mapping[Node, ArrayLike] | None,
+        *,
+        needs_normals: bool = False,
+    ) -> None:
+        if (node := scene.main_camera_node) is None or node.camera is None:
+            raise ValueError("the scene has no camera to render from; add one with scene.add")
+        width, height, self._point_size = size
+        self._scene, self._flags, pose = scene, flags, scene.get_pose(node)
+        self._channels = 4 if flags & RenderFlags.RGBA else 3
+        self._segments = (seg_node_map or {}) if flags & RenderFlags.SEG else None
+        projection = node.camera.get_projection_matrix(width=width, height=height)
+        self._nodes, self._poses = scene._world()
+        with np.errstate(all="ignore"):  # what is not finite is not drawn
+            self._view, self._eye = view_of(projection, pose, width, height), pose[:3, 3]
+            self._objects = objects_of(
+                self._nodes, self._poses, self._eye, flags, self._segments, needs_normals
+            )
 
-def frame_of(scene: Scene, request: Request) -> Frame:
-    outputs, flags = request.outputs, request.flags
-    if (camera_node := scene.main_camera_node) is None or camera_node.camera is None:
-        raise ValueError("the scene has no camera to render from; add one with scene.add")
-    size = request.width, request.height
-    projection = camera_node.camera.get_projection_matrix(width=size[0], height=size[1])
-    pose, (nodes, poses) = scene.get_pose(camera_node), scene._world()
-    segments = (request.seg_node_map or {}) if flags & RenderFlags.SEG else None
-    # These are looked up by the numbers of the objects.
-    looked_up = {"object_id", "part_id", *["color"] * (segments is not None)}.intersection(outputs)
-    drawn = ["object_id" if name in looked_up else name for name in outputs]
-    sample_depth = request.sample_depth and segments is None
-    with np.errstate(all="ignore"):  # what is not finite is not drawn
-        camera, clip = view_of(projection, pose, *size)
-        if sample_depth and "color" not in drawn:
-            clip = at_first_sample(clip, *size)
-        eye = pose[:3, 3]
-        objects = objects_of(
-            nodes, poses, eye, flags, among=segments, needs_normals="normal" in outputs
+    def pictures(self) -> Array | tuple[Array, Array]:
+        """What `OffscreenRenderer.render` returns."""
+        view, only_depth = self._view, self._flags & RenderFlags.DEPTH_ONLY
+        if self._segments is not None:  # which has one sample
+            frame = self.outputs(["depth"] if only_depth else ["color", "depth"])
+            return frame["depth"] if only_depth else (frame["color"], frame["depth"])
+        if view.depth_terms and not only_depth:
+            frame = self._draw(["color", "depth"], view.clip_from_world, view.depth_terms)
+            return frame["color"], frame["depth"]
+        depth = self._draw(["depth"], view.at_first_sample())["depth"]
+        return depth if only_depth else (self.outputs(["color"])["color"], depth)
+
+    def outputs(self, names: Sequence[str], node_ids: Mapping[Node, int] | None = None) -> Frame:
+        """What `OffscreenRenderer.render_outputs` returns."""
+        nodes, objects, tables = self._nodes, self._objects, {}
+        if "object_id" in names:
+            tables["object_id"] = node_table(nodes, objects, node_ids)
+        if "part_id" in names:
+            tables["part_id"] = part_table(objects)
+        if "color" in names and self._segments is not None:
+            tables["color"] = segment_table(nodes, objects, self._segments)[:, : self._channels]
+        drawn = ["object_id" if name in tables else name for name in names]
+        frame = self._draw(drawn, self._view.clip_from_world)
+        arrays = {
+            name: tables[name].take(frame["object_id"], axis=0) if name in tables else frame[name]
+            for name in names
+        }
+        return Frame(arrays, frame.camera)
+
+    def _draw(
+        self, names: Sequence[str], clip: Floats, depth_terms: tuple[float, float] | None = None
+    ) -> Frame:
+        objects = self._objects
+        is_lit = "color" in names and not self._flags & RenderFlags.FLAT
+        classic = Classic(
+            clip_from_world=clip,
+            eye=self._eye,
+            background=tuple(self._scene.bg_color.clip(0, 1).tolist()),
+            channels=self._channels,
+            depth_terms=depth_terms,
+            surfaces=objects.surfaces,
+            wired=objects.wired,
+            lights=self._lights() if is_lit else None,
         )
-        lights = None
-        if "color" in drawn and not flags & RenderFlags.FLAT:
-            placed = [(n.light, poses[k]) for k, n in enumerate(nodes) if n.light is not None]
-            lights = lights_of(scene, placed, poses[objects.nodes, :3, 3], flags)
-    channels = 4 if flags & RenderFlags.RGBA else 3
-    background = tuple(min(max(value, 0.0), 1.0) for value in scene.bg_color.tolist())
-    classic = Classic(
-        clip, eye, background, channels, sample_depth, objects.surfaces, objects.wired, lights
-    )
-    style = Style(cull_mode=_cull_mode(flags), point_size=request.point_size, classic=classic)
-    numbers = np.arange(len(objects.meshes), dtype=np.int32)
-    frame = ViewRenderer(
-        *shared(), objects.meshes, drawn, style, objects.transforms, numbers
-    ).frame(camera)
-    if not looked_up:
-        return frame
-    tables = {name: _table(name, request, nodes, objects) for name in looked_up}
-    arrays = {
-        name: tables[name].take(frame["object_id"], axis=0) if name in tables else frame[name]
-        for name in outputs
-    }
-    return Frame(arrays, camera)
+        style = Style(cull_mode=self._cull_mode(), point_size=self._point_size, classic=classic)
+        numbers = np.arange(len(objects.meshes), dtype=np.int32)
+        views = ViewRenderer(*shared(), objects.meshes, names, style, objects.transforms, numbers)
+        return views.frame(self._view.camera)
 
+    def _lights(self) -> ClassicLights:
+        nodes, poses = self._nodes, self._poses
+        placed = [(node.light, poses[k]) for k, node in enumerate(nodes) if node.light is not None]
+        with np.errstate(all="ignore"):
+            return lights_of(self._scene, placed, poses[self._objects.nodes, :3, 3], self._flags)
 
-def _cull_mode(flags: int) -> str:
-    # Published figures of culled meshes rest on pyrender's ignoring the flag and the material here.
-    if flags & (RenderFlags.DEPTH_ONLY | RenderFlags.SEG):
-        return "back"
-    return "none" if flags & RenderFlags.SKIP_CULL_FACES else "material"
-
-
-def _table(name: str, request: Request, nodes: Sequence[Node], objects: Objects) -> NDArray[Any]:
-    """An output's value for each object, and last for the background."""
-    if name == "part_id":
-        return np.append(objects.parts, -1).astype(np.int32)
-    if name == "object_id":
-        if (ids := request.node_ids) is None:
-            ids = {node: k for k, node in enumerate(n for n in nodes if n.mesh is not None)}
-        values = np.array([*(ids.get(node, -1) for node in nodes), -1], np.int32)
-    else:
-        colors = request.seg_node_map or {}
-        shades = np.zeros((len(nodes) + 1, 4))
-        shades[:, 3] = 255
-        for number, node in enumerate(nodes):
-            if node in colors:
-                shades[number, :3] = _segment_color(colors[node])
-        channels = 4 if request.flags & RenderFlags.RGBA else 3
-        values = np.rint(shades[:, :channels].clip(0, 255)).astype(np.uint8)
-    return values[np.append(objects.nodes, -1)]
-
-
-def _segment_color(given: ArrayLike) -> NDArray[np.float64]:
-    color = np.asarray(given, np.float64).ravel()
-    if len(color) not in (1, 3, 4):
-        raise ValueError(f"seg_node_map holds {given!r}; use a number or RGB, from 0 to 255")
-    return color[:3]
+    def _cull_mode(self) -> str:
+        # Published figures of culled meshes rest on pyrender's heeding no flag or material here.
+        if self._flags & (RenderFlags.DEPTH_ONLY | RenderFlags.SEG):
+            return "back"
+        return "none" if self._flags & RenderFlags.SKIP_CULL_FACES else "material"

@@ -51,7 +51,6 @@ def objects_of(
     poses: Floats,
     eye: Floats,
     flags: int,
-    *,
     among: Container[Node] | None,
     needs_normals: bool,
 ) -> Objects:
