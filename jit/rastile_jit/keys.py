@@ -242,6 +242,10 @@ class FragmentKey(NamedTuple):
         return [k for k in range(MAX_DISTANCES) if CLIP_DISTANCE_SLOT + k in self.slots]
 
 
+MOST_LOOSE_SAMPLES = 4
+"""The most samples with which a shade kernel `packs_pixels`."""
+
+
 class ShadeKey(NamedTuple):
     """A kernel that shades and blends a list of triangles' quads, whose tests are done."""
 

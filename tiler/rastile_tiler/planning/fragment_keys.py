@@ -85,8 +85,8 @@ def deferred(wanted: dict[str, keys.KernelKey]) -> dict[str, keys.KernelKey]:
     reach = shader.reach(key.descriptors)
     if must_run_now or reach == Reach.BLOCK or key.shape != "triangle" or not shader.outputs:
         return wanted
-    # With several samples, writing pixels one by one costs all that packing them saves.
-    packs_pixels = reach == Reach.PIXEL and _replaces_colors(key) and key.samples == 1
+    has_few_samples = key.samples <= keys.MOST_LOOSE_SAMPLES
+    packs_pixels = reach == Reach.PIXEL and _replaces_colors(key) and has_few_samples
     assert isinstance(key.program, ShaderKey)
     shade = keys.ShadeKey(
         key.samples, key.conservative, key.biased, key.program, key.descriptors, key.slots,

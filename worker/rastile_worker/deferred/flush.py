@@ -6,7 +6,7 @@ import functools
 import operator
 from collections.abc import Callable
 
-from rastile_jit.keys import FlushKey
+from rastile_jit.keys import MOST_LOOSE_SAMPLES, FlushKey
 from rastile_jit.raster import linkage
 from rastile_jit.records import Draw
 from rastile_jit.simd import (
@@ -21,6 +21,7 @@ from rastile_jit.simd import (
     Var,
     const,
     if_,
+    lane_index,
     local,
     loop,
     low_bits,
@@ -105,9 +106,10 @@ class _Listing:
         later.store(0, gone | (masks & replaces))
         pixels = (visible if samples == 1 else reduce_or(visible)).to(U32)
         quads = Var(_over_quads(operator.or_, pixels))
-        with if_(packs_pixels):
-            quads.value = _over_quads(operator.and_, pixels)
-            self._list_pixels(word, pixels & ~(quads.value * _FIRST_QUAD))
+        if samples <= MOST_LOOSE_SAMPLES:
+            with if_(packs_pixels):
+                quads.value = _over_quads(operator.and_, pixels)
+                self._list_pixels(word, pixels & ~(quads.value * _FIRST_QUAD), own)
         is_whole = (quads.value & replaces.to(U32)) == _FIRST_PIXELS
         backlog.whole_blocks[self._whole_count.value] = index
         self._whole_count.value += is_whole.to(U32)
@@ -122,9 +124,17 @@ class _Listing:
         self._backlog.quads.store(self._first_quad.value - QUADS_IN_A_BLOCK, items)
         self._first_quad.value -= popcount(chosen)
 
-    def _list_pixels(self, word: Value, loose: Value) -> None:
-        compactor = Compactor(loose)
-        compactor.store_lanes(self._backlog.pixels + self._pixel_count.value, word << LANE_BITS)
+    def _list_pixels(self, word: Value, loose: Value, masks: Pointer) -> None:
+        compactor, items = Compactor(loose), self._backlog.pixels + self._pixel_count.value
+        if self._samples == 1:
+            compactor.store_lanes(items, word << LANE_BITS)
+        else:
+            lanes = lane_index().to(U32)
+            bits = (
+                ((masks[k].to(U32) >> lanes) & 1) << (layout.LOOSE_SAMPLES_SHIFT + k)
+                for k in range(self._samples)
+            )
+            compactor.store(items, functools.reduce(operator.or_, bits, word << LANE_BITS | lanes))
         self._pixel_count.value += compactor.count.to(U32)
 
     def _fill_last_vector(self, deferred: DeferredDraw) -> None:

@@ -17,12 +17,14 @@ from rastile_jit.simd import (
     Value,
     bit_field,
     const,
+    has_bit,
     low_bits,
     rows_to_columns,
     spill,
+    where,
 )
 from rastile_worker.fragment.blending import ColorOutput
-from rastile_worker.memory.backlog import BLOCK_NUMBER_BITS
+from rastile_worker.memory.backlog import BLOCK_NUMBER_BITS, LOOSE_SAMPLES_SHIFT
 from rastile_worker.memory.batch import Batch
 
 from .triangle_rows import RowInterpolator
@@ -42,7 +44,10 @@ class PixelVector:
             .to(F32)
             for k in range(2)
         ]
-        rows = [self._items[lane] >> (LANE_BITS + BLOCK_NUMBER_BITS) for lane in range(LANES)]
+        first = LANE_BITS + BLOCK_NUMBER_BITS
+        rows = [self._items[lane] >> first for lane in range(LANES)]
+        if self._key.samples > 1:
+            rows = [low_bits(row, LOOSE_SAMPLES_SHIFT - first) for row in rows]
         return _Inputs(self._key, scene, self._batch, resources, rows, pixel)
 
     def active_bits(self) -> Value:
@@ -52,11 +57,25 @@ class PixelVector:
         """Put texels in place of the old ones."""
         items = self._items.load()
         blocks, lanes = bit_field(items, LANE_BITS, BLOCK_NUMBER_BITS), low_bits(items, LANE_BITS)
-        offsets = spill(blocks * (len(words) * LANES) + lanes)
+        each = len(words) * LANES
+        first = blocks * (self._key.samples * each) + lanes
+        offsets = [spill(first + sample * each) for sample in self._samples(items)]
         for number, word in enumerate(words):
             memory, new = output.plane.memory + number * LANES, spill(word)
             for lane in range(LANES):
-                memory[offsets[lane]] = new[lane]
+                texel = new[lane]
+                for offset in offsets:
+                    memory[offset[lane]] = texel
+
+    def _samples(self, items: Value) -> list[Value | int]:
+        """Each pixel's samples. One that it covers stands in for the others, to save branches."""
+        if self._key.samples == 1:
+            return [0]
+        covers = [has_bit(items, LOOSE_SAMPLES_SHIFT + k) for k in range(self._key.samples)]
+        some = const(0, U32.vector())
+        for sample, is_covered in enumerate(covers):
+            some = where(is_covered, sample, some)
+        return [where(is_covered, sample, some) for sample, is_covered in enumerate(covers)]
 
 
 class _Inputs(RowInterpolator):

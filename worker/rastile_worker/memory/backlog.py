@@ -4,13 +4,14 @@ Blocks join it in the order of their draws. When it is *flushed*, what later opa
 covered is dropped, and the rest is shaded in that order, a *quad* of 2 by 2 pixels at a time.
 
 Within an opaque draw the order does not matter. So blocks that keep all four quads stay *whole*.
-And if it has one sample and no derivatives, its partly covered quads become *loose* pixels.
+And if it has few samples and no derivatives, its partly covered quads become *loose* pixels.
 """
 
 from __future__ import annotations
 
 from ctypes import c_uint16, c_uint32, c_uint64
 
+from rastile_jit.keys import MOST_LOOSE_SAMPLES
 from rastile_jit.simd import LANES, Traced, Value, low_bits
 from rastile_proto.layouts.scene import TILE
 from rastile_proto.layouts.structs import Array, Scalar, Struct, Structs, nested, with_fields
@@ -18,10 +19,11 @@ from rastile_proto.limits import SAMPLE_POSITIONS
 
 MOST_BLOCKS = 3 * TILE * TILE
 MOST_BATCHES = 512
-# No two loose pixels have one place, and each draw fills its last vector.
-_MOST_PIXELS = TILE * TILE + LANES * (MOST_BATCHES + 1)
+# No two loose pixels have a sample in common, and each draw fills its last vector.
+_MOST_PIXELS = MOST_LOOSE_SAMPLES * TILE * TILE + LANES * (MOST_BATCHES + 1)
 QUADS_IN_A_BLOCK = 4
 BLOCK_NUMBER_BITS = 8
+LOOSE_SAMPLES_SHIFT = 32 - MOST_LOOSE_SAMPLES
 PLACE_BITS = BLOCK_NUMBER_BITS + 2
 """A quad's *place* is its block's number, and below that its row and its column in the block."""
 
@@ -56,7 +58,8 @@ class Backlog(Struct[Traced]):
     masks = Array(c_uint16 * ((MOST_BLOCKS + LANES) * max(SAMPLE_POSITIONS)))
     # During a flush: each has its block's index in the backlog, and below that its place.
     quads = Array(c_uint32 * (QUADS_IN_A_BLOCK * MOST_BLOCKS + LANES))
-    # During a flush: each has its `block_word`, and below that its lane.
+    # During a flush: each has the mask of its samples if there are several, then its `block_word`,
+    # and last its lane.
     pixels = Array(c_uint32 * _MOST_PIXELS)
     whole_blocks = Array(c_uint32 * (MOST_BLOCKS + 1))  # during a flush: their indices
     draws: Structs[DeferredDraw] = nested(DeferredDraw * (MOST_BATCHES + 1))
