@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
 from typing import Any, Protocol
 
@@ -36,7 +36,11 @@ class RenderDevice(Protocol):
     ) -> Framebuffer: ...
 
     def create_image(
-        self, array: ArrayLike, format: str | None = ..., *, mip_levels: int | None = ...
+        self,
+        array: ArrayLike | Sequence[ArrayLike],
+        format: str | None = ...,
+        *,
+        mip_levels: int | None = ...,
     ) -> Image: ...
 
     def create_sampler(self, **fields: Any) -> Sampler: ...

@@ -21,7 +21,7 @@ from .projection import clip_from_camera
 
 Words = NDArray[np.float32]
 
-_NEXT, _LAST = [1, 2, 0], [2, 0, 1]
+_ROUND = np.array([1, 2, 0, 1])  # after each axis, the next and the last
 
 
 def product(left: Floats, right: Floats) -> Floats:
@@ -52,24 +52,27 @@ class World:
 
     Attributes:
         models: From the uploaded positions to the world.
-        bounds: `(views, 2, 3)`: the box round all objects.
     """
 
     def __init__(self, frames: Floats, transforms: Floats, ids: NDArray[np.int32]) -> None:
         self.transforms, self.ids = transforms, ids
         self.models = np.array(transforms.transpose(2, 3, 0, 1), order="C")
-        terms = self.models[:3, :3] * frames[:, None, :, None]
-        terms[1], terms[2] = np.minimum(terms[1], terms[2]), np.maximum(terms[1], terms[2])
-        moved = terms[:, :, 0] + terms[:, :, 1] + terms[:, :, 2] + self.models[:3, 3]
-        self.models[:3, 3], self._low, self._high = moved
-        self.bounds = np.zeros((len(transforms), 2, 3))
-        if len(ids):
-            self.bounds[:, 0], self.bounds[:, 1] = self._low.min(axis=2).T, self._high.max(axis=2).T
+        self._corners, self._shifts = frames[1:], self.models[:3, 3].copy()
+        self.models[:3, 3] = self._moved(self.models[:3, :3] * frames[0, :, None])
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """`(views, 2, 3)`: the box round all objects."""
+        bounds, (low, high) = np.zeros((len(self.transforms), 2, 3)), self._boxes
+        if len(self.ids):
+            bounds[:, 0], bounds[:, 1] = low.min(axis=2).T, high.max(axis=2).T
+        return bounds
 
     @cached_property
     def sizes(self) -> Floats:
         """The longest side of each object's box."""
-        longest: Floats = (self._high - self._low).max(axis=0)
+        low, high = self._boxes
+        longest: Floats = (high - low).max(axis=0)
         return longest
 
     @cached_property
@@ -87,9 +90,19 @@ class World:
 
     @cached_property
     def _cofactors(self) -> Floats:
-        second, third = self.models[_NEXT], self.models[_LAST]
-        minors: Floats = second[:, _NEXT] * third[:, _LAST] - second[:, _LAST] * third[:, _NEXT]
+        m = self.models.take(_ROUND, axis=0).take(_ROUND, axis=1)
+        minors: Floats = m[:3, :3] * m[1:, 1:] - m[:3, 1:] * m[1:, :3]
         return minors
+
+    @cached_property
+    def _boxes(self) -> tuple[Floats, Floats]:
+        first, second = self.models[:3, :3] * self._corners[:, None, :, None]
+        return self._moved(np.minimum(first, second)), self._moved(np.maximum(first, second))
+
+    def _moved(self, terms: Floats) -> Floats:
+        """A point of each object, from what its three coordinates add to each of the world's."""
+        total: Floats = terms[:, 0] + terms[:, 1] + terms[:, 2] + self._shifts
+        return total
 
 
 class Views:
@@ -107,7 +120,6 @@ class Views:
         self.world, self.cameras = world, cameras
         self.size = cameras[0].width, cameras[0].height
         self.perspective = cameras[0].projection == "perspective"
-        self._poses = stacked([camera.world_to_camera for camera in cameras])
         if clip_from_world is None:
             projections = stacked(list(map(clip_from_camera, cameras, self.bounds)))
             self.clips = records(product(projections, self.to_camera))
@@ -122,6 +134,10 @@ class Views:
     @cached_property
     def to_camera(self) -> Floats:
         return product(self._poses, self.world.models)
+
+    @cached_property
+    def _poses(self) -> Floats:
+        return stacked([camera.world_to_camera for camera in self.cameras])
 
     def objects_for_color(self) -> Words:
         """The records `Objects` of surface.vert, in the camera's frame."""
@@ -142,13 +158,14 @@ class Views:
         return self._objects(to_place, self.world.normal_matrices if normals else None)
 
     def _objects(self, to_place: Floats | None, to_normal: Floats | None) -> Words:
-        objects: Any = np.zeros((*self.to_camera.shape[2:], 8, 4), np.float32)
+        objects: Any = np.zeros((*self.clips.shape[:2], 8, 4), np.float32)
         rows = objects.transpose(2, 3, 0, 1)
         if to_place is not None:
             rows[:3] = to_place
         if to_normal is not None:
             rows[3:6, :3] = to_normal
-        rows[6] = self.to_camera[2]
+        if not self.perspective:  # or else the depth is clip `w`
+            rows[6] = self.to_camera[2]
         rows[7, 0].view(np.int32)[:] = self.world.ids
         result: Words = objects
         return result

@@ -13,10 +13,8 @@ from rastile._rendering.uploads.geometry import Geometry
 from rastile._rendering.uploads.programs import Feature, Paint, Varying
 from rastile._rendering.uploads.runs import Finish
 from rastile._rendering.world import Words
-from rastile._scene import poses
-from rastile._scene.camera import Camera
 from rastile._scene.material import TEXTURES
-from rastile._scene.portable import Floats, product
+from rastile._scene.portable import product
 
 from .base import (
     CHOICES,
@@ -67,7 +65,7 @@ class ClassicPass(Pass):
         if lights:
             data[OBJECTS] = views.objects_for_labels(None, normals=True)
             self.normals, self._lit = "given", Feature.SHADED
-            data[LIGHTING] = _lighting(views.cameras[0], classic.eye, lights, shadows)
+            data[LIGHTING] = _lighting(classic, lights, shadows)
             if shadows:
                 self._lit |= Feature.SHADOWED
             if lights.choices is not None:
@@ -93,14 +91,14 @@ class ClassicPass(Pass):
     def paint(self, geometry: Geometry, finish: Finish, topology: str) -> Paint:
         features = Feature.NONE if geometry.mesh.colors is None else Feature.COLORED
         if not self._lit:
-            return Paint("classic.frag", features, ("texture",))
+            return Paint("classic.frag", features, ("texture",), classic_mips=True)
         features |= self._lit | self.features
         varyings = Varying.NONE if self.views.perspective else Varying.DEPTH
         if geometry.mesh.normals is not None:
             features, varyings = features | Feature.HAS_NORMALS, varyings | Varying.NORMAL
         if Feature.CHOOSES in features:
             varyings |= Varying.OBJECT_ID
-        return Paint("classic.frag", features, _LIT_TEXTURES, (), varyings)
+        return Paint("classic.frag", features, _LIT_TEXTURES, (), varyings, classic_mips=True)
 
     def read(self, pixels: Arrays, view: int, arrays: Arrays) -> None:
         color = pixels["color"]
@@ -135,14 +133,12 @@ def _padded(choices: NDArray[np.bool_]) -> Words:
     return words
 
 
-def _lighting(
-    camera: Camera, eye: Floats, lights: ClassicLights, shadows: AtlasPass | None
-) -> Words:
+def _lighting(classic: Classic, lights: ClassicLights, shadows: AtlasPass | None) -> Words:
     """The record `Lighting` of classic.frag."""
-    lamps = lights.lamps
+    lamps, eye = lights.lamps, classic.eye
     rows = np.zeros((5 + 8 * len(lamps), 4))
     rows[0] = *lights.ambient, SHADOW_SIDE / 2
-    rows[1:4] = _to_place(camera, eye)
+    rows[1:4] = classic.to_place
     records = rows[5:].reshape(-1, 8, 4)
     records[:, :3] = lamps
     records[:, 0, :3] -= lamps[:, 0, 3:] * eye
@@ -155,14 +151,3 @@ def _lighting(
     words = rows.astype(np.float32)
     words.view(np.int32)[4, :2] = len(lamps) - np.count_nonzero(lamps[:, 0, 3]), len(lamps)
     return words[None]
-
-
-def _to_place(camera: Camera, eye: Floats) -> Floats:
-    """`to_place` of classic.frag, whose pixels count from the bottom left corner."""
-    (fx, _, cx), (_, fy, cy), _ = camera.intrinsics.tolist()
-    left, bottom = -(cx + 0.5) / fx, (camera.height - 0.5 - cy) / fy
-    to_camera = np.diag([1 / fx, -1 / fy, 1, 1])
-    to_camera[:2, 2 if camera.projection == "perspective" else 3] = left, bottom
-    to_world = poses.inverse(camera.world_to_camera)[:3]
-    to_world[:, 3] -= eye
-    return product(to_world, to_camera)

@@ -20,6 +20,7 @@ from rastile._scene.material import TEXTURES, Material
 from rastile._scene.textures import Texels, TextureMapping
 from rastile_proto.limits import Limits
 
+from .classic_mips import classic_mips
 from .memo import Memo, MemoByOwner
 from .runs import Finish
 
@@ -81,6 +82,7 @@ class Paint(NamedTuple):
     varyings: Varying = Varying.NONE  # besides those for its features and textures
     labels: int = 0  # as in labels.frag
     least_cutoff: float = 0.0
+    classic_mips: bool = False
 
 
 class Program(NamedTuple):
@@ -122,7 +124,7 @@ class Library:
             is_plain = (mapping.uv_set, mapping.transform) == (0, _PLAIN.transform)
             kinds |= (1 if is_plain else 2 + mapping.uv_set) << (2 * number)
             varyings |= Varying.UV2 if mapping.uv_set else Varying.UV
-            textures.append(self._texture(texels, mapping, name in paint.decoded))
+            textures.append(self._texture(texels, mapping, name in paint.decoded, paint))
             transforms += np.ravel(mapping.transform).tolist()
         key = Feature.LINEAR in paint.features, paint.least_cutoff
         constants = _OF_MATERIALS.of(material).once(key, lambda: _constants(material, *key))
@@ -150,12 +152,18 @@ class Library:
         key = ("sampler", *fields.items())
         return self._shared.once(key, lambda: self._device.create_sampler(**fields))
 
-    def _texture(self, texels: Texels, mapping: TextureMapping, decoded: bool) -> Texture:
+    def _texture(
+        self, texels: Texels, mapping: TextureMapping, decoded: bool, paint: Paint
+    ) -> Texture:
         format = "r8g8b8a8_srgb" if decoded else None
         levels = None if mapping.mipmap_mode else 1
-        image = self._images.of(texels).once(
-            (format, levels), lambda: self._device.create_image(texels, format, mip_levels=levels)
-        )
+        is_classic = paint.classic_mips and not levels
+
+        def create() -> Image:
+            given = classic_mips(texels) if is_classic else texels
+            return self._device.create_image(given, format, mip_levels=levels)
+
+        image = self._images.of(texels).once((format, levels, is_classic), create)
         return image, self.sampler(
             mag_filter=mapping.mag_filter,
             min_filter=mapping.min_filter,

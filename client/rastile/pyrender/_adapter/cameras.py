@@ -1,6 +1,7 @@
 """From OpenGL's projection matrix and a pose, whatever they are, to a camera and a clip space."""
 
 import functools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from rastile._rendering.classic import SAMPLES
 from rastile._scene import poses
 from rastile._scene.camera import Camera
-from rastile._scene.portable import Floats, cofactors, dot, length, product
+from rastile._scene.portable import Floats, dot, length, product
 from rastile.pyrender.constants import DEFAULT_Z_NEAR
 from rastile_proto.limits import SAMPLE_POSITIONS
 
@@ -22,11 +23,13 @@ class View(NamedTuple):
     Attributes:
         camera: It has skipped the checks of `Camera`, and its pose may mirror, scale or shear.
         clip_from_world: As in `Classic`.
+        to_place: Likewise.
         depth_terms: Likewise, if the projection has them.
     """
 
     camera: Camera
     clip_from_world: Floats
+    to_place: Floats
     depth_terms: tuple[float, float] | None
 
     def at_first_sample(self) -> Floats:
@@ -43,6 +46,7 @@ class _Lens(NamedTuple):
     intrinsics: Floats
     projection: str
     rows: Floats  # from OpenGL's eye space: four to the camera's frame, and four to clip space
+    from_pixel: Floats  # back to eye space, as `Classic.to_place`
     depth_terms: tuple[float, float] | None
 
 
@@ -62,7 +66,7 @@ def view_of(matrix: Any, pose: Floats, width: int, height: int) -> View:
         far=None,
         projection=lens.projection,
     )
-    return View(camera, rows[4:], lens.depth_terms)
+    return View(camera, rows[4:], product(pose[:3, :3], lens.from_pixel), lens.depth_terms)
 
 
 def clip_from_world(matrix: Floats, pose: Floats) -> Floats:
@@ -70,9 +74,10 @@ def clip_from_world(matrix: Floats, pose: Floats) -> Floats:
 
 
 def _view_matrix(pose: Floats) -> Floats:
-    if not cofactors(pose[:3, :3])[1]:
+    view = poses.inverse(pose)
+    if not math.isfinite(view[0, 0]) and np.isfinite(pose).all():
         raise np.linalg.LinAlgError(f"the pose {pose.tolist()} has no inverse")
-    return poses.inverse(pose)
+    return view
 
 
 @functools.lru_cache(64)
@@ -91,9 +96,11 @@ def _lens(data: bytes, width: int, height: int) -> _Lens:
     intrinsics = np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]])
     intrinsics.flags.writeable = False
     rows = np.vstack([to_camera, product(_TO_VULKAN, matrix)])
+    to_pixel = [(x + w) * (width / 2), (y + w) * (height / 2), depth, (0, 0, 0, 1)]
+    from_pixel = poses.inverse(np.array(to_pixel))[:3]
     if is_perspective:
-        return _Lens(intrinsics, "perspective", rows, _depth_terms(rows[6], w))
-    return _Lens(intrinsics, "orthographic", rows, None)
+        return _Lens(intrinsics, "perspective", rows, from_pixel, _depth_terms(rows[6], w))
+    return _Lens(intrinsics, "orthographic", rows, from_pixel, None)
 
 
 def _depth_terms(z: Floats, w: Floats) -> tuple[float, float] | None:

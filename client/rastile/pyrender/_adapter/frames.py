@@ -94,8 +94,9 @@ class Shot:
         is_lit = "color" in names and not self._flags & RenderFlags.FLAT
         classic = Classic(
             clip_from_world=clip,
+            to_place=self._view.to_place,
             eye=self._eye,
-            background=tuple(self._scene.bg_color.clip(0, 1).tolist()),
+            background=tuple(min(max(value, 0.0), 1.0) for value in self._scene.bg_color.tolist()),
             channels=self._channels,
             depth_terms=depth_terms,
             surfaces=objects.surfaces,
@@ -108,10 +109,10 @@ class Shot:
         return views.frame(self._view.camera)
 
     def _lights(self) -> ClassicLights:
-        nodes, poses = self._nodes, self._poses
-        placed = [(node.light, poses[k]) for k, node in enumerate(nodes) if node.light is not None]
         with np.errstate(all="ignore"):
-            return lights_of(self._scene, placed, poses[self._objects.nodes, :3, 3], self._flags)
+            return lights_of(
+                self._scene, self._nodes, self._poses, self._objects.nodes, self._flags
+            )
 
     def _cull_mode(self) -> str:
         # Published figures of culled meshes rest on pyrender's heeding no flag or material here.

@@ -11,6 +11,7 @@ from rastile._rendering.classic import ClassicLights
 from rastile._scene.portable import Floats, cos, dot
 from rastile.pyrender.constants import MAX_N_LIGHTS, RenderFlags
 from rastile.pyrender.light import DirectionalLight, Light, PointLight, SpotLight
+from rastile.pyrender.node import Node
 from rastile.pyrender.scene import Scene
 
 from .cameras import clip_from_world
@@ -26,9 +27,10 @@ _NO_CONE = [0.0, 0.0, 0.0, 1.0]
 
 
 def lights_of(
-    scene: Scene, placed: Sequence[tuple[Light, Floats]], places: Floats, flags: int
+    scene: Scene, nodes: Sequence[Node], poses: Floats, owners: NDArray[np.intp], flags: int
 ) -> ClassicLights:
-    """The lights at their poses, for objects whose nodes are at `places`."""
+    """The lights of the nodes at their poses. `owners` has the number of each object's node."""
+    placed = [(node.light, poses[k]) for k, node in enumerate(nodes) if node.light is not None]
     most_shadows = _MOST_SHADOWS // max(sum(bool(flags & flag) for _, flag in _KINDS), 1)
     used: list[tuple[Light, Floats]] = []
     casters: list[int] = []
@@ -36,7 +38,8 @@ def lights_of(
     for kind, flag in _KINDS:
         alike = [each for each in placed if isinstance(each[0], kind)]
         if len(alike) > (most := most_shadows if flags & flag else MAX_N_LIGHTS):
-            chosen = _nearest(np.array([pose[:3, 3] for _, pose in alike]), places, most)
+            places = np.array([pose[:3, 3] for _, pose in alike])
+            chosen = _nearest(places, poses[owners, :3, 3], most)
             shines = chosen.any(axis=0)
             alike = [each for each, is_on in zip(alike, shines, strict=True) if is_on]
             if len(alike) > most:
@@ -44,15 +47,14 @@ def lights_of(
         if flags & flag:
             casters += range(len(used), len(used) + len(alike))
         used += alike
-    table = np.ones((len(places), len(used)), bool) if choices else None
+    table = np.ones((len(owners), len(used)), bool)
     for first, chosen in choices:
-        assert table is not None
         table[:, first : first + chosen.shape[1]] = chosen
     return ClassicLights(
         tuple(scene.ambient_light.tolist()),
         np.array([_lamp(light, pose) for light, pose in used]).reshape(-1, 3, 4),
         _shadows(scene, {number: used[number] for number in casters}) if casters else {},
-        table,
+        table if choices else None,
     )
 
 
