@@ -19,6 +19,7 @@ nav:
   - "Khronos's tests": conformance.md
   - Architecture: architecture.md
   - API reference: api.md
+  - Coming from pyrender: pyrender.md
   - Coming from elsewhere: migrating.md
   - Upgrading: upgrading.md
 

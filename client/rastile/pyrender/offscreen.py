@@ -19,7 +19,7 @@ __all__ = ["OffscreenRenderer"]
 
 
 class OffscreenRenderer:
-    """Draws scenes into arrays. It holds only its settings: a process's renderers share a device."""
+    """Draws scenes into arrays. It holds only its sizes: a process's renderers share a device."""
 
     viewport_width = field("viewport_width", int, "The width of the pictures, in pixels.")
     viewport_height = field("viewport_height", int, "Their height.")

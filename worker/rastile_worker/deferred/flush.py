@@ -134,7 +134,8 @@ class _Listing:
                 ((masks[k].to(U32) >> lanes) & 1) << (layout.LOOSE_SAMPLES_SHIFT + k)
                 for k in range(self._samples)
             )
-            compactor.store(items, functools.reduce(operator.or_, bits, word << LANE_BITS | lanes))
+            places = (word << LANE_BITS) | lanes
+            compactor.store(items, functools.reduce(operator.or_, bits, places))
         self._pixel_count.value += compactor.count.to(U32)
 
     def _fill_last_vector(self, deferred: DeferredDraw) -> None:

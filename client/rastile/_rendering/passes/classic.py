@@ -43,7 +43,7 @@ def classic_passes(setting: Setting, classic: Classic) -> list[Pass]:
 
 
 class ClassicShadowPass(AtlasPass):
-    """The pass for the lamps' maps. All that is drawn casts a shadow, but for the backs of faces."""
+    """The pass for the lamps' maps. All but the backs of faces cast shadows."""
 
     def __init__(self, setting: Setting, lights: ClassicLights) -> None:
         super().__init__(setting, list(lights.shadows.values()), SHADOW_SIDE)

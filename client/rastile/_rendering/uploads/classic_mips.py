@@ -25,7 +25,7 @@ def _halved(texels: Texels, axis: int) -> Texels:
     if side % 2 == 0:
         words = texels.view(np.uint32)
         a, b = (words[(slice(None),) * axis + (slice(k, None, 2),)] for k in range(2))
-        means: Texels = ((a | b) - ((a ^ b) >> 1 & 0x7F7F7F7F)).view(np.uint8)
+        means: Texels = ((a | b) - (((a ^ b) >> 1) & 0x7F7F7F7F)).view(np.uint8)
         return means
     half = side // 2
     places = ((2 * np.arange(half) + 1) * side * 256 + half) // (2 * half) - 128  # in 256ths

@@ -95,7 +95,7 @@ def _lens(data: bytes, width: int, height: int) -> _Lens:
     to_camera = [(column - cx * w) / fx, (row - cy * w) / fy, depth, (0, 0, 0, 1)]
     intrinsics = np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]])
     intrinsics.flags.writeable = False
-    rows = np.vstack([to_camera, product(_TO_VULKAN, matrix)])
+    rows = np.vstack([np.array(to_camera), product(_TO_VULKAN, matrix)])
     to_pixel = [(x + w) * (width / 2), (y + w) * (height / 2), depth, (0, 0, 0, 1)]
     from_pixel = poses.inverse(np.array(to_pixel))[:3]
     if is_perspective:

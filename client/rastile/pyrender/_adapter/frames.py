@@ -72,7 +72,8 @@ class Shot:
 
     def outputs(self, names: Sequence[str], node_ids: Mapping[Node, int] | None = None) -> Frame:
         """What `OffscreenRenderer.render_outputs` returns."""
-        nodes, objects, tables = self._nodes, self._objects, {}
+        nodes, objects = self._nodes, self._objects
+        tables: dict[str, Array] = {}
         if "object_id" in names:
             tables["object_id"] = node_table(nodes, objects, node_ids)
         if "part_id" in names:

@@ -40,8 +40,8 @@ def lights_of(
         if len(alike) > (most := most_shadows if flags & flag else MAX_N_LIGHTS):
             places = np.array([pose[:3, 3] for _, pose in alike])
             chosen = _nearest(places, poses[owners, :3, 3], most)
-            shines = chosen.any(axis=0)
-            alike = [each for each, is_on in zip(alike, shines, strict=True) if is_on]
+            shines = np.flatnonzero(chosen.any(axis=0))
+            alike = [alike[number] for number in shines]
             if len(alike) > most:
                 choices.append((len(used), chosen[:, shines]))
         if flags & flag:

@@ -1,4 +1,4 @@
-"""Outputs that are looked up by the number of a pixel's object. The last row is the background's."""
+"""Outputs that are looked up by a pixel's object. A table's last row is the background's."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
