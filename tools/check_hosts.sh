@@ -13,6 +13,7 @@ cd "$(dirname "$0")/.."
 # Between them, these use every dependency.
 SMOKE_TESTS=(
     tests/client/dataset/test_command.py::test_a_dataset_agrees_with_its_cameras
+    tests/client/pyrender
     tests/client/scene
     tests/jit/backend
     tests/tiler/daemon/test_network.py::test_the_bytes_are_the_same_as_locally

@@ -12,8 +12,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import trimesh
 
 import rastile
+from rastile import pyrender
 
 VERTEX = """#version 450
 layout(location = 0) in vec4 position;
@@ -190,6 +192,23 @@ def lit(device: rastile.Device) -> Iterator[tuple[str, Picture]]:
     yield "lights, shadows and glass", list(frame.values())
 
 
+def classic() -> Iterator[tuple[str, Picture]]:
+    knot, maps = rastile.sample_mesh(), (noise(8, 2, 19, 32, 3) * 256).astype(np.uint8)
+    shape = trimesh.Trimesh(knot.vertices, knot.faces, process=False)
+    shape.visual = trimesh.visual.TextureVisuals(uv=knot.vertices[:, :2])
+    paint = pyrender.MetallicRoughnessMaterial(
+        baseColorTexture=maps[0], normalTexture=maps[1], metallicFactor=0.3, roughnessFactor=0.4
+    )
+    scene = pyrender.Scene(ambient_light=(0.1, 0.1, 0.1))
+    scene.add(pyrender.Mesh.from_trimesh(shape, paint))
+    pose = rastile.Camera.fit(knot, *SIZE).camera_to_world * (1, -1, -1, 1)
+    scene.add(pyrender.PerspectiveCamera(0.7), pose=pose)
+    scene.add(pyrender.SpotLight(intensity=200, innerConeAngle=0.1, outerConeAngle=0.3), pose=pose)
+    scene.add_node(pyrender.Node(light=pyrender.DirectionalLight(), rotation=(-0.6, 0, 0, 0.8)))
+    flags = pyrender.RenderFlags.SHADOWS_ALL
+    yield "a pyrender scene", list(pyrender.OffscreenRenderer(*SIZE).render(scene, flags))
+
+
 def fixed_function(device: rastile.Device) -> Iterator[tuple[str, Picture]]:
     dashes = [
         ("set_primitive_topology", "line_strip"),
@@ -221,7 +240,12 @@ def main() -> None:
     count = parser.parse_args().first
     with rastile.connect(workers=2) as device:
         pictures = itertools.chain(
-            readme(device), shaders(device), lit(device), amplified(device), fixed_function(device)
+            readme(device),
+            shaders(device),
+            lit(device),
+            classic(),
+            amplified(device),
+            fixed_function(device),
         )
         for name, picture in itertools.islice(pictures, count):
             print(fingerprint(picture), name, flush=True)

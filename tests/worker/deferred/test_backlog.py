@@ -206,6 +206,21 @@ def test_random_shaders_and_state(device, plain, seed):
     assert_same(device, plain, formats, samples, record)
 
 
+@pytest.mark.parametrize("samples", [2, 4])
+def test_loose_pixels_whose_samples_all_differ(device, plain, samples):
+    def record(device, cmd):
+        rng = np.random.default_rng(samples)
+        bind_images(device, cmd, rng, 0)
+        text = FRAGMENT.replace("BODY", f"{PACKED[6]} second = c;")
+        vertex = device.create_shader(VERTEX.replace("CLIPPING", ""), "vertex")
+        cmd.bind_shaders(vertex, device.create_shader(f"#version 460{text}", "fragment"))
+        cmd.push_constants(np.ones(4, "f4"))
+        cmd.bind_attributes(*triangles(rng, 30_000, 0.03))
+        cmd.draw(90_000)
+
+    assert_same(device, plain, ["r16g16b16a16_unorm", "r8g8b8a8_unorm"], samples, record)
+
+
 def test_draws_that_need_what_lies_beneath_them(device, plain):
     dual = ("one", "one_minus_src1_color", "add", "src1_alpha", "one", "reverse_subtract")
     opaque = {

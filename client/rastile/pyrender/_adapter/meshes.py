@@ -6,7 +6,6 @@ keeps its buffers and the recordings that draw it.
 """
 
 import weakref
-from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,7 +38,6 @@ class _Snapshot:
         self._arrays: dict[str, Any] = {}
         for name in _DRAWN:
             array = primitive._peek(name) if shaded or name != "normals" else None
-            # One that is not lent now may be later, and is then compared with this.
             self._arrays[name] = None if array is None else _frozen(array)
         self.gain, self.has_alpha, self._colors = 1.0, False, self._arrays["color_0"]
         if self._colors is not None and self._colors.size:
@@ -88,7 +86,7 @@ class _Snapshot:
 
 
 _snapshots = weakref.WeakKeyDictionary[Primitive, _Snapshot]()
-_kept: deque[Mesh] = deque(maxlen=_MOST_KEPT)  # the latest first
+_kept: list[Mesh] = []  # the latest first
 
 
 def drawable(primitive: Primitive, shaded: bool) -> Drawable | None:
@@ -105,13 +103,12 @@ def drawable(primitive: Primitive, shaded: bool) -> Drawable | None:
 
 def _keep(mesh: Mesh) -> Mesh:
     """Make it the latest. Threads that race may lose each other's, which costs only time."""
-    global _kept
-    latest, room = deque[Mesh](maxlen=_MOST_KEPT), _MOST_KEPT_BYTES
+    latest, room = [], _MOST_KEPT_BYTES
     for each in list(dict.fromkeys([mesh, *_kept]))[:_MOST_KEPT]:
         if (size := _nbytes(each)) <= room:
             latest.append(each)
             room -= size
-    _kept = latest
+    _kept[:] = latest
     return mesh
 
 
