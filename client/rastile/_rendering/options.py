@@ -14,10 +14,9 @@ from rastile._scene.textures import Texels, texels
 from rastile_proto.errors import ValidationError
 from rastile_proto.limits import SAMPLE_POSITIONS
 
-from .classic import Classic
+from .classic import SAMPLES, Classic
 
 Rig = Literal["studio", "file"]
-_NOT_RECORDED = ("lights", "background", "classic")
 
 
 class StyleOptions(TypedDict, total=False):
@@ -95,7 +94,10 @@ class Style:
     line_width: float = 1.0
     point_size: float = 2.0
     lights: tuple[Light | Rig, ...] | None = None
-    classic: Classic | None = None  # which only `rastile.pyrender` sets
+
+    @property
+    def classic(self) -> Classic | None:
+        return None
 
     @property
     def normals(self) -> str:
@@ -108,12 +110,27 @@ class Style:
     @property
     def structure(self) -> tuple[Any, ...]:
         """The options that are recorded as they are."""
-        plain = (v for name, v in vars(self).items() if name not in _NOT_RECORDED)
-        return *plain, self.classic and self.classic.wired
+        return tuple(v for name, v in vars(self).items() if name not in ("lights", "background"))
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Style:
         return cls(**{name: _checked(name, value) for name, value in options.items()})
+
+
+class ClassicStyle(Style):
+    """The style of a frame in the classic look, which no keyword asks for."""
+
+    def __init__(self, classic: Classic, cull_mode: str, point_size: float) -> None:
+        super().__init__(SAMPLES, cull_mode=cull_mode, point_size=point_size)
+        self._classic = classic
+
+    @property
+    def classic(self) -> Classic:
+        return self._classic
+
+    @property
+    def structure(self) -> tuple[Any, ...]:
+        return self.cull_mode, self.point_size, self._classic.wired
 
 
 def _checked(name: str, value: Any) -> Any:

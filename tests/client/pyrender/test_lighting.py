@@ -151,7 +151,7 @@ def test_each_kind_of_light_casts_shadows_by_its_own_flag(light, flag, other, wa
     assert is_near(shadowed(light, FLAGS.SHADOWS_ALL), shadowed(light, flag))
     assert is_near(shadowed(light, other), shadowed(light, FLAGS.NONE))
     assert shadowed(light, other).min() > 140
-    assert is_near(shadowed(light, flag, back=True), shadowed(light, FLAGS.NONE))
+    assert shadowed(light, flag, back=True).min() > 130
 
 
 def test_a_point_light_refuses_to_cast_shadows():

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rastile._commands.command_buffer import CommandBuffer
-from rastile._rendering.classic import SAMPLES, SHADOW_SIDE, Classic, ClassicLights
+from rastile._rendering.classic import SHADOW_SIDE, Classic, ClassicLights
 from rastile._rendering.uploads.geometry import Geometry
 from rastile._rendering.uploads.programs import Feature, Paint, Varying
 from rastile._rendering.uploads.runs import Finish
@@ -71,7 +71,7 @@ class ClassicPass(Pass):
             if lights.choices is not None:
                 self._lit |= Feature.CHOOSES
                 data[CHOICES] = _padded(lights.choices)
-        spec = FramebufferSpec(*views.size, (("color", "r8g8b8a8_unorm"),), SAMPLES)
+        spec = FramebufferSpec(*views.size, (("color", "r8g8b8a8_unorm"),), setting.style.samples)
         super().__init__(setting, spec, data, self._lit, classic.background)
         self.attachments.append("depth")
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from rastile._rendering.classic import Classic, ClassicLights
 from rastile._rendering.frame import Frame
-from rastile._rendering.options import Style
+from rastile._rendering.options import ClassicStyle
 from rastile._rendering.views import ViewRenderer
 from rastile._scene.portable import Floats
 from rastile.pyrender.constants import RenderFlags
@@ -104,7 +104,7 @@ class Shot:
             wired=objects.wired,
             lights=self._lights() if is_lit else None,
         )
-        style = Style(cull_mode=self._cull_mode(), point_size=self._point_size, classic=classic)
+        style = ClassicStyle(classic, self._cull_mode(), self._point_size)
         numbers = np.arange(len(objects.meshes), dtype=np.int32)
         views = ViewRenderer(*shared(), objects.meshes, names, style, objects.transforms, numbers)
         return views.frame(self._view.camera)
