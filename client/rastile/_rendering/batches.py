@@ -95,7 +95,7 @@ class Batch:
             *((each.key, *((k, a.shape) for k, a in each.data.items())) for each in passes),
         )
         kept = self._slot.recordings.setdefault(first.stage, {})
-        self._steps: list[Future[Any]] = []
+        self._steps: list[Future[Any]] = first.stage.writes()
         if recording := kept.pop(key, None):
             # The server would answer only once it has binned the batch before.
             self._steps.append(recording.buffer._start_write(words))

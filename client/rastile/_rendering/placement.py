@@ -52,12 +52,12 @@ def checked_transforms(given: Any, count: int) -> Floats:
     return array
 
 
-def checked_ids(given: Any, count: int, name: str = "object_ids") -> NDArray[np.int32]:
+def checked_ids(given: Any, count: int) -> NDArray[np.int32]:
     if given is None:
         return np.arange(count, dtype=np.int32)
-    ids = numbers(name, given)
+    ids = numbers("object_ids", given)
     if ids.shape != (count,):
-        raise ValidationError(f"{name} must be a list of {count} numbers, one for each mesh")
+        raise ValidationError(f"object_ids must be a list of {count} numbers, one for each mesh")
     if count and (ids.dtype.kind not in "iu" or ids.min() < 0 or ids.max() >= 2**31):
-        raise ValidationError(f"{name} must be whole numbers from 0 to 2,147,483,647")
+        raise ValidationError("object_ids must be whole numbers from 0 to 2,147,483,647")
     return ids.astype(np.int32)

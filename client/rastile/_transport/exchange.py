@@ -107,7 +107,7 @@ class Exchange(abc.ABC):
         """Free a resource with the next request, or even without one. Safe in a finalizer."""
         if not self.error:
             self._dropped.append(number)
-            if promptly:
+            if promptly and not self._flush_wanted:
                 self._flush_wanted = True
                 self._waker.wake()
 

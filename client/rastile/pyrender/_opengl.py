@@ -31,3 +31,23 @@ class NeedsOpenGL:
 def refuse(self: NeedsOpenGL, /, *args: Any, **kwargs: Any) -> NoReturn:
     """Raise `NotImplementedError`: this method needs a window or an OpenGL context."""
     raise needs_opengl(type(self).__name__, self._advice)
+
+
+class Absent:
+    """Stands for an object of a context. Programs can hold it and switch to it, and no more."""
+
+    def __init__(self, name: str) -> None:
+        vars(self)["_name"] = name
+
+    def make_current(self) -> None:
+        """Do nothing: any thread can draw at any time."""
+
+    make_uncurrent = make_current
+
+    def __getattr__(self, attribute: str) -> NoReturn:
+        if attribute.startswith("__"):  # Python's own protocols, and tools that inspect
+            raise AttributeError(attribute)
+        raise needs_opengl(f"{self._name}.{attribute}")
+
+    def __setattr__(self, attribute: str, value: Any) -> NoReturn:
+        raise needs_opengl(f"{self._name}.{attribute}")

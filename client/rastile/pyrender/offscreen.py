@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Iterable, Mapping
-from typing import Any, NoReturn
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -10,7 +10,7 @@ from .._rendering.frame import Frame
 from .._rendering.names import output_names
 from ._adapter.frames import Shot
 from ._fields import field
-from ._opengl import needs_opengl
+from ._opengl import Absent
 from .constants import RenderFlags
 from .node import Node
 from .scene import Scene
@@ -24,6 +24,10 @@ class OffscreenRenderer:
     viewport_width = field("viewport_width", int, "The width of the pictures, in pixels.")
     viewport_height = field("viewport_height", int, "Their height.")
     point_size = field("point_size", float, "The side of a point, in pixels.")
+
+    # Programs reach for these to patch shaders, or to call OpenGL themselves.
+    _renderer: Any = Absent("OffscreenRenderer._renderer")
+    _platform: Any = Absent("OffscreenRenderer._platform")
 
     def __init__(self, viewport_width: int, viewport_height: int, point_size: float = 1.0) -> None:
         self.viewport_width = viewport_width
@@ -78,14 +82,6 @@ class OffscreenRenderer:
 
     def delete(self) -> None:
         """Do nothing: meshes and textures are freed with their objects."""
-
-    @property
-    def _renderer(self) -> NoReturn:
-        raise needs_opengl("OffscreenRenderer._renderer")
-
-    @property
-    def _platform(self) -> NoReturn:
-        raise needs_opengl("OffscreenRenderer._platform")
 
 
 def _size(renderer: OffscreenRenderer) -> tuple[int, int, float]:

@@ -134,7 +134,7 @@ def test_ids_name_the_node_and_the_primitive():
     assert np.array_equal(frame["color"], shot(scene, FLAGS.FLAT)[0])
     named = renderer.render_outputs(scene, "object_id", node_ids={pair: 70_000})
     assert named["object_id"][4, ::2].tolist() == [-1, -1, 70_000, 70_000]
-    with pytest.raises(ValueError, match="node_ids must be whole"):
+    with pytest.raises(ValueError, match=r"node_ids holds 0\.5"):
         renderer.render_outputs(scene, "object_id", node_ids={pair: 0.5})
     with pytest.raises(ValueError, match="no output 'normals'"):
         renderer.render_outputs(scene, "normals")

@@ -92,12 +92,20 @@ def test_a_material_can_begin_to_blend_and_to_show_its_back():
 
 def test_primitives_of_one_shape_keep_their_own_places_and_colours():
     for turn in range(3):
-        reds = np.roll(np.arange(8) * 30, turn)
+        reds = np.roll(np.arange(16) * 15, turn)
         bars = [
-            quad(k - 4, -4, k - 3, 4, material=paint((red / 255, 0, 0, 1)))
+            quad(k - 4, -4, k - 3, turn + 1, material=paint((red / 255, 0, 0, 1)))
             for k, red in enumerate(reds)
         ]
-        assert flat(scene_of(*bars))[4, :, 0].tolist() == reds.tolist()
+        picture = shot(scene_of(*bars), FLAGS.FLAT, (16, 8))[0][..., 0]
+        assert picture[3 - turn].tolist() == reds.tolist() and not picture[: 3 - turn].any()
+
+
+def test_worked_out_normals_do_not_depend_on_earlier_meshes():
+    renderer = pyrender.OffscreenRenderer(8, 8)
+    renderer.render_outputs(scene_of(quad()), "normal")
+    folded = renderer.render_outputs(scene_of(quad(z=(0, -8, 0, -8))), "normal")["normal"]
+    np.testing.assert_allclose(folded[4, 4] * 3**0.5, (1, -1, 1), atol=1e-6)
 
 
 def test_a_renderer_can_be_resized_and_outlives_delete():

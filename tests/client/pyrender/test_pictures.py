@@ -251,5 +251,12 @@ def test_bad_requests_are_named():
         shot(scene_of(), point_size=0)
     with pytest.raises(NotImplementedError, match="SpecularGlossinessMaterial cannot be drawn"):
         shot(scene_of(quad(material=pyrender.material.SpecularGlossinessMaterial())))
+
+
+def test_a_renderers_context_can_be_made_current_but_not_used():
+    renderer = pyrender.OffscreenRenderer(8, 8)
+    renderer._platform.make_current()
     with pytest.raises(NotImplementedError, match="render_outputs"):
-        pyrender.OffscreenRenderer(8, 8)._renderer._program_cache = None
+        renderer._renderer._program_cache = None
+    with pytest.raises(NotImplementedError, match=r"_renderer\.read_depth_buf needs a window"):
+        renderer._renderer.read_depth_buf()

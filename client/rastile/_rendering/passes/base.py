@@ -17,8 +17,8 @@ from rastile._rendering.uploads.geometry import Geometry, Vertices
 from rastile._rendering.uploads.programs import Feature, Library, Paint, Program
 from rastile._rendering.uploads.runs import CORNERS, Finish, Run
 from rastile._rendering.uploads.stage import Stage
+from rastile._rendering.uploads.upload import Upload
 from rastile._rendering.world import Views, Words
-from rastile._resources.buffer import Buffer
 from rastile._resources.framebuffer import Framebuffer
 from rastile_proto.api.formats import FORMATS
 
@@ -70,7 +70,7 @@ class _Draw(NamedTuple):
     run: Run
     program: Program
     constants: bytes
-    indices: Buffer | None
+    indices: Upload | None
     polygon_mode: str
 
 
@@ -160,7 +160,7 @@ class Pass(ABC):
                 continue
             self.bind_vertices(cmd, self.vertices(geometry))
             if face_ids := geometry.face_ids():
-                cmd.push_descriptor_set(0, {FACE_IDS: face_ids})
+                cmd.push_descriptor_set(0, {FACE_IDS: face_ids.to_bind()})
             cmd.set_front_face("clockwise" if mirrored else "counter_clockwise")
             # Instances would take several runs in another order than the objects'.
             step, start = count if len(draws) == 1 else 1, first_instance + first
@@ -175,7 +175,7 @@ class Pass(ABC):
 
     def bind_vertices(self, cmd: CommandBuffer, vertices: Vertices) -> None:
         zeros = self.library.zeros()
-        cmd.bind_vertex_buffers(0, [zeros if buffer is None else buffer for buffer in vertices])
+        cmd.bind_vertex_buffers(0, [zeros if each is None else each.to_bind() for each in vertices])
 
     def copies(self, view: int) -> list[tuple[Geometry, bool, int, int]]:
         """Each row of objects that are alike but for their places, with its start and length."""
@@ -203,7 +203,7 @@ class Pass(ABC):
             if self._yields:
                 cmd.set_back_face_depth_bias(*_BACK_BIAS if single else (0, 0))
         if draw.indices and not (last and draw.indices is last.indices):
-            cmd.bind_index_buffer(draw.indices)
+            cmd.bind_index_buffer(draw.indices.to_bind())
         cmd.push_constants(draw.constants)
 
     def _draws_of(self, geometry: Geometry) -> Sequence[_Draw]:

@@ -209,7 +209,7 @@ class ColorPass(Pass):
                 if outline.size:
                     self.bind_vertices(cmd, geometry.vertices(None))
                     cmd.set_primitive_topology(outline.topology)
-                    cmd.bind_index_buffer(outline.indices)
+                    cmd.bind_index_buffer(outline.indices.to_bind())
                     cmd.draw_indexed(outline.size, count, 0, 0, first)
         cmd.set_depth_write_enable(True)
         cmd.set_line_stipple_enable(False)

@@ -7,6 +7,7 @@ import itertools
 import weakref
 from collections import deque
 from collections.abc import Sequence
+from concurrent.futures import Future
 from functools import cached_property
 from typing import Any
 
@@ -51,7 +52,7 @@ class Stage:
         finishes = [run.finish for geometry in self._distinct for run in geometry.order.shapes]
         self.blends = any(finish.blends for finish in finishes)
         self.has_single_sides = any(finish.single_sided for finish in finishes)
-        self._moved = [k for k, g in enumerate(self.geometries) if isinstance(g, MovedGeometry)]
+        self._moved = {k: g for k, g in enumerate(self.geometries) if isinstance(g, MovedGeometry)}
 
     @cached_property
     def draw_count(self) -> int:
@@ -64,9 +65,15 @@ class Stage:
     def frames(self) -> Floats:
         """Each object's `Geometry.frame`, along the last axis."""
         frames = self._first_frames.copy() if self._moved else self._first_frames
-        for k in self._moved:
-            frames[..., k] = self.geometries[k].frame
+        for k, geometry in self._moved.items():
+            frames[..., k] = geometry.frame
         return frames
+
+    def writes(self) -> list[Future[Any]]:
+        """Those of its moved meshes."""
+        return [
+            write for geometry in dict.fromkeys(self._moved.values()) for write in geometry.writes
+        ]
 
     @cached_property
     def _first_frames(self) -> Floats:
@@ -85,6 +92,7 @@ class Stages:
         self._watched: dict[int, weakref.ref[Any]] = {}
         self._converted: dict[int, Mesh] = {}  # by the ID of a trimesh object
         self._spares: dict[tuple[int, bool], deque[MovedGeometry]] = {}
+        self._reusable: dict[tuple[int, bool], weakref.WeakSet[MovedGeometry]] = {}
         self._stages: dict[tuple[Geometry, ...], Stage] = {}
 
     def of(self, device: RenderDevice, sources: list[Any]) -> tuple[Stage, list[Mesh]]:
@@ -123,10 +131,13 @@ class Stages:
         try:
             moved = self._spares.setdefault(kind, deque()).pop()
         except IndexError:
-            moved = MovedGeometry(device, mesh, rest)
+            reusable = self._reusable.setdefault(kind, weakref.WeakSet())
+            moved = MovedGeometry(device, mesh, rest, len(reusable) < _MOST_SPARES)
+            if moved.is_reusable:
+                reusable.add(moved)
         else:
             moved.move_to(mesh)
-        self._watch(mesh, kind)
+        self._watch(mesh, kind if moved.is_reusable else None)
         return self._geometries.setdefault(id(mesh), moved)
 
     def _watch(self, source: object, spare_kind: tuple[int, bool] | None = None) -> None:
@@ -143,11 +154,12 @@ class Stages:
         self._converted.pop(number, None)
         dropped = {self._geometries.pop(number, None)}
         spares = self._spares.get(spare_kind) if spare_kind else None
-        if spares is not None and len(spares) < _MOST_SPARES:
+        if spares is not None:
             spares.extend(geometry for geometry in dropped if isinstance(geometry, MovedGeometry))
             return
         for has_normals in (False, True):
             dropped.update(self._spares.pop((number, has_normals), ()))
+            self._reusable.pop((number, has_normals), None)
         for key, stage in list(self._stages.items()):
             if not stage.members.isdisjoint(dropped):
                 with contextlib.suppress(KeyError):

@@ -2,12 +2,14 @@
 
 import multiprocessing
 import os
+import sys
 import threading
 from typing import NamedTuple
 
 from rastile._connect import connect
 from rastile._device import Device
 from rastile._rendering.cache import RenderCache
+from rastile_proto.errors import Error
 from rastile_proto.system.processes import allowed_cpus
 
 # A pool keeps the cores busy by itself, and each of its members has a server.
@@ -30,6 +32,8 @@ def shared() -> Shared:
     global _shared
     with _lock:
         if _shared is None or _shared.device._connection.error:
+            if sys.is_finalizing():
+                raise Error("Python is shutting down, so no server can start; render before that")
             is_child = multiprocessing.parent_process() is not None
             workers = min(allowed_cpus(), _WORKERS_IN_A_POOL) if is_child else None
             _shared = Shared(connect(workers=workers), RenderCache())

@@ -98,11 +98,17 @@ def _texels(name: str, texture: Texture) -> Texels | None:
         return None
     if texture._lent:  # so it can change unseen
         last = _SNAPSHOTS.get(texture)
-        if last is None or not np.array_equal(last, source):
+        if last is None or not _equal(last, source):
             last = _SNAPSHOTS[texture] = source.copy()
         source = last
     first = 1 if name == "metallic_roughness_texture" else 0  # where glTF has the roughness
     return _OF_SOURCES.of(source).once(first, functools.partial(_rgba, name, source, first))
+
+
+def _equal(a: Texels, b: Texels) -> bool:
+    """Eight bytes at a time, where the size allows."""
+    unit = np.uint8 if a.size % 8 else np.uint64
+    return a.shape == b.shape and bool((a.ravel().view(unit) == b.ravel().view(unit)).all())
 
 
 def _rgba(name: str, source: Texels, first: int) -> Texels:

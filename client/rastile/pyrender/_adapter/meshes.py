@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rastile._scene.checks import frozen
 from rastile._scene.material import TEXTURES, Material
 from rastile._scene.mesh import Mesh
 from rastile.pyrender.primitive import Primitive
@@ -37,8 +38,9 @@ class _Snapshot:
         self._revision, self._shaded = primitive._revision, shaded
         self._arrays: dict[str, Any] = {}
         for name in _DRAWN:
-            array = primitive._peek(name) if shaded or name != "normals" else None
-            self._arrays[name] = None if array is None else _frozen(array)
+            array: Any = primitive._peek(name) if shaded or name != "normals" else None
+            is_lent = array is not None and name in primitive._lent
+            self._arrays[name] = frozen(array, array.dtype) if is_lent else array
         self.gain, self.has_alpha, self._colors = 1.0, False, self._arrays["color_0"]
         if self._colors is not None and self._colors.size:
             if not (self._colors.min() >= 0 and self._colors.max() <= 1):
@@ -73,20 +75,22 @@ class _Snapshot:
         if not len(rows):
             return None
         rest = {kind: rows, "colors": self._colors, "uv": uv}
-        for kept in tuple(_kept):
+        # Normals that have to be worked out would take their creases from the kept mesh.
+        may_move = normals is not None or not self._shaded or kind != "faces"
+        for kept, size in tuple(_kept) if may_move else ():
             if (
                 kept.materials[0] is material
                 and kept.vertices.shape == positions.shape
                 and all(_equal(getattr(kept, name), array) for name, array in rest.items())
             ):
-                _keep(kept)
-                return kept.with_vertices(positions, normals)
+                return _keep(kept, size).with_vertices(positions, normals)
         rest[f"{kind[:-1]}_materials"] = np.zeros(len(rows), np.int32)
-        return _keep(Mesh(positions, normals=normals, materials=[material], **rest))
+        mesh = Mesh(positions, normals=normals, materials=[material], **rest)
+        return _keep(mesh, _nbytes(mesh))
 
 
 _snapshots = weakref.WeakKeyDictionary[Primitive, _Snapshot]()
-_kept: list[Mesh] = []  # the latest first
+_kept: list[tuple[Mesh, int]] = []  # with their bytes, and the latest first
 
 
 def drawable(primitive: Primitive, shaded: bool) -> Drawable | None:
@@ -101,14 +105,15 @@ def drawable(primitive: Primitive, shaded: bool) -> Drawable | None:
     return Drawable(mesh, surface_of(given, snapshot.gain), material.alpha_mode == "blend")
 
 
-def _keep(mesh: Mesh) -> Mesh:
+def _keep(mesh: Mesh, size: int) -> Mesh:
     """Make it the latest. Threads that race may lose each other's, which costs only time."""
-    latest, room = [], _MOST_KEPT_BYTES
-    for each in list(dict.fromkeys([mesh, *_kept]))[:_MOST_KEPT]:
-        if (size := _nbytes(each)) <= room:
-            latest.append(each)
-            room -= size
-    _kept[:] = latest
+    latest: dict[Mesh, int] = {}
+    room = _MOST_KEPT_BYTES
+    for each, nbytes in {mesh: size, **dict(_kept)}.items():
+        if nbytes <= room and len(latest) < _MOST_KEPT:
+            latest[each] = nbytes
+            room -= nbytes
+    _kept[:] = latest.items()
     return mesh
 
 
@@ -116,11 +121,6 @@ def _nbytes(mesh: Mesh) -> int:
     textures = (getattr(mesh.materials[0], name) for name in TEXTURES)
     arrays = (array for array in (*vars(mesh).values(), *textures) if isinstance(array, np.ndarray))
     return sum(array.nbytes for array in arrays)
-
-
-def _frozen(array: NDArray[Any]) -> NDArray[Any]:
-    """A copy that `Mesh` need not copy again."""
-    return np.ndarray(array.shape, array.dtype, array.tobytes())
 
 
 def _equal(a: NDArray[Any] | None, b: NDArray[Any] | None) -> bool:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rastile._rendering.placement import checked_ids
 from rastile.pyrender.node import Node
 
 from .objects import Objects
@@ -18,10 +17,17 @@ def node_table(
     """Without `ids`, the nodes that have a mesh are counted."""
     if ids is None:
         ids = {node: k for k, node in enumerate(n for n in nodes if n.mesh is not None)}
-    named = [number for number, node in enumerate(nodes) if node in ids]
-    values = np.full(len(nodes) + 1, -1, np.int32)
-    values[named] = checked_ids([ids[nodes[number]] for number in named], len(named), "node_ids")
-    return _by_object(values, objects)
+    if not isinstance(ids, Mapping):
+        raise TypeError(
+            f"node_ids must be a dict from nodes to numbers, not a {type(ids).__name__}"
+        )
+    values = [ids.get(node, -1) for node in nodes]
+    for node, value in zip(nodes, values, strict=True):
+        if not (isinstance(value, int | np.integer) and -(2**31) <= value < 2**31):
+            raise ValueError(
+                f"node_ids holds {value!r} for the node named {node.name!r}; use a 32-bit integer"
+            )
+    return _by_object(np.array([*values, -1], np.int32), objects)
 
 
 def part_table(objects: Objects) -> NDArray[np.int32]:
