@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypedDict, get_args
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, get_args
 
 from numpy.typing import ArrayLike
 
@@ -14,7 +14,8 @@ from rastile._scene.textures import Texels, texels
 from rastile_proto.errors import ValidationError
 from rastile_proto.limits import SAMPLE_POSITIONS
 
-from .classic import SAMPLES, Classic
+if TYPE_CHECKING:  # `import rastile` need not load it
+    from .classic import Classic
 
 Rig = Literal["studio", "file"]
 
@@ -115,22 +116,6 @@ class Style:
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Style:
         return cls(**{name: _checked(name, value) for name, value in options.items()})
-
-
-class ClassicStyle(Style):
-    """The style of a frame in the classic look, which no keyword asks for."""
-
-    def __init__(self, classic: Classic, cull_mode: str, point_size: float) -> None:
-        super().__init__(SAMPLES, cull_mode=cull_mode, point_size=point_size)
-        self._classic = classic
-
-    @property
-    def classic(self) -> Classic:
-        return self._classic
-
-    @property
-    def structure(self) -> tuple[Any, ...]:
-        return self.cull_mode, self.point_size, self._classic.wired
 
 
 def _checked(name: str, value: Any) -> Any:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rastile._rendering.classic import Classic, ClassicLights
+from rastile._rendering.classic_style import ClassicStyle
 from rastile._rendering.frame import Frame
-from rastile._rendering.options import ClassicStyle
 from rastile._rendering.views import ViewRenderer
 from rastile._scene.portable import Floats
 from rastile.pyrender.constants import RenderFlags
