@@ -46,8 +46,8 @@ class Classic(NamedTuple):
 
     Attributes:
         clip_from_world: It takes the place of the camera's own projection.
-        to_place: As in classic.frag: from a pixel, counted from the bottom left
-            corner, and its depth, to the way from the eye in the world.
+        to_place: As in classic.frag: from a pixel, counted from the bottom left corner, and its
+            depth, to the way from the eye in the world.
         eye: Where highlights are seen from, under a parallel projection too.
         background: RGBA, as in the picture.
         channels: 3 or 4, of `color`.

@@ -177,6 +177,7 @@ class ColorPass(Pass):
             self.library.shader("backdrop.vert"), self.library.shader("backdrop.frag", linear)
         )
         cmd.set_depth_test_enable(False)
+        cmd.set_polygon_mode("fill")
         cmd.draw(3)
         cmd.set_depth_test_enable(True)
 

@@ -124,7 +124,7 @@ class Library:
             is_plain = (mapping.uv_set, mapping.transform) == (0, _PLAIN.transform)
             kinds |= (1 if is_plain else 2 + mapping.uv_set) << (2 * number)
             varyings |= Varying.UV2 if mapping.uv_set else Varying.UV
-            textures.append(self._texture(texels, mapping, name in paint.decoded, paint))
+            textures.append(self._texture(name, texels, mapping, paint))
             transforms += np.ravel(mapping.transform).tolist()
         key = Feature.LINEAR in paint.features, paint.least_cutoff
         constants = _OF_MATERIALS.of(material).once(key, lambda: _constants(material, *key))
@@ -152,10 +152,8 @@ class Library:
         key = ("sampler", *fields.items())
         return self._shared.once(key, lambda: self._device.create_sampler(**fields))
 
-    def _texture(
-        self, texels: Texels, mapping: TextureMapping, decoded: bool, paint: Paint
-    ) -> Texture:
-        format = "r8g8b8a8_srgb" if decoded else None
+    def _texture(self, name: str, texels: Texels, mapping: TextureMapping, paint: Paint) -> Texture:
+        format = "r8g8b8a8_srgb" if name in paint.decoded else None
         levels = None if mapping.mipmap_mode else 1
         is_classic = paint.classic_mips and not levels
 
