@@ -49,14 +49,16 @@ class Buffer(Resource):
         self._narrow = self._widened = None
 
     def _start_write(self, array: arrays.Array) -> Future[Any]:
-        """`write` without the wait, for 32-bit floats of its shape that will not change."""
+        """Send an array as `arrays.stored` gives it, which must not change until that is done.
+
+        Alone, it is `write` without the wait, for 32-bit floats of the buffer's shape.
+        """
         request = pb.Request(write_buffer=pb.WriteBuffer(buffer=self._number))
         return self._session.start_upload(request, request.write_buffer.data, arrays.raw(array))
 
     def _store(self, array: arrays.Array) -> None:
         array = arrays.stored(array)
-        request = pb.Request(write_buffer=pb.WriteBuffer(buffer=self._number))
-        self._session.upload(request, request.write_buffer.data, arrays.raw(array))
+        self._start_write(array).result()
         self._contents = arrays.contents_of(array)
         if arrays.is_narrow_signed(array.dtype):
             self._narrow = array.copy()

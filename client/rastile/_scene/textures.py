@@ -20,6 +20,18 @@ Texels = NDArray[np.uint8]
 Wrap = Literal["repeat", "mirrored_repeat", "clamp_to_edge"]
 Filter = Literal["linear", "nearest"]
 
+# By OpenGL's numbers, which glTF uses too. A filter is that within a level, and that between them.
+GL_WRAPS: dict[Any, Wrap] = {10497: "repeat", 33071: "clamp_to_edge", 33648: "mirrored_repeat"}
+GL_FILTERS: dict[Any, tuple[Filter, Filter | None]] = {
+    None: ("linear", "linear"),
+    9728: ("nearest", None),
+    9729: ("linear", None),
+    9984: ("nearest", "nearest"),
+    9985: ("linear", "nearest"),
+    9986: ("nearest", "linear"),
+    9987: ("linear", "linear"),
+}
+
 _IN_USE: weakref.WeakValueDictionary[object, Texels] = weakref.WeakValueDictionary()
 
 

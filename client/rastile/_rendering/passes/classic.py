@@ -21,7 +21,6 @@ from .base import (
     CLIPS,
     LIGHTING,
     OBJECTS,
-    SHADOW_ATLAS,
     SURFACES,
     Arrays,
     FramebufferSpec,
@@ -29,7 +28,7 @@ from .base import (
     Setting,
     Take,
 )
-from .shadows import AtlasPass
+from .shadows import AtlasPass, bind_atlas
 
 _OVER = ("src_alpha", "one_minus_src_alpha", "add") * 2
 _LIT_TEXTURES = tuple(name for name in TEXTURES if name != "alpha_texture")
@@ -79,9 +78,7 @@ class ClassicPass(Pass):
         return {"color": self._classic.background}
 
     def draw(self, cmd: CommandBuffer, take: Take) -> None:
-        shadows = self._shadows
-        atlas = take.targets[shadows].image("depth") if shadows else self.library.filled(0.0)[0]
-        cmd.push_descriptor_set(0, {SHADOW_ATLAS: (atlas, self.library.sampler())})
+        bind_atlas(cmd, take, self.library, self._shadows)
         self.draw_objects(cmd, take.view, blended=False)
         if self.stage.blends:
             cmd.set_color_blend_enable(0, [True])
@@ -102,7 +99,7 @@ class ClassicPass(Pass):
 
     def read(self, pixels: Arrays, view: int, arrays: Arrays) -> None:
         color = pixels["color"]
-        arrays["color"] = color.copy() if self._classic.channels == 4 else without_alpha(color)
+        arrays["color"] = color.copy() if self._classic.channels == 4 else _without_alpha(color)
         if self._classic.depth_terms:
             arrays["depth"] = _distances(pixels["depth"], *self._classic.depth_terms)
 
@@ -116,7 +113,7 @@ def _distances(stored: Words, limit: float, rate: float) -> Words:
     return depth
 
 
-def without_alpha(pixels: NDArray[np.uint8]) -> NDArray[np.uint8]:
+def _without_alpha(pixels: NDArray[np.uint8]) -> NDArray[np.uint8]:
     """A copy of RGBA pixels as RGB. Moving words is many times quicker than moving bytes."""
     height, width, _ = pixels.shape
     rgb, words = np.empty((height, width, 3), np.uint8), pixels.view(np.uint32)[..., 0]

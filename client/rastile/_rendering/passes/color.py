@@ -25,7 +25,6 @@ from .base import (
     LAYERS,
     LIGHTING,
     OBJECTS,
-    SHADOW_ATLAS,
     SHADOW_MAPS,
     Arrays,
     FramebufferSpec,
@@ -35,7 +34,7 @@ from .base import (
 )
 from .channels import NO_CHANNELS, Channels
 from .layers import PeelPass, as_layer, layer_textures
-from .shadows import ShadowPass
+from .shadows import ShadowPass, bind_atlas
 
 _DASHES = 1, 0x0F0F
 _EDGE_BIAS = -64.0  # in units of the last place of depth, for the rounding of both
@@ -115,9 +114,7 @@ class ColorPass(Pass):
 
     def draw(self, cmd: CommandBuffer, take: Take) -> None:
         if self._illumination:
-            shadows = self._illumination.shadows
-            atlas = take.targets[shadows].image("depth") if shadows else self.library.filled(0.0)[0]
-            cmd.push_descriptor_set(0, {SHADOW_ATLAS: (atlas, self.library.sampler())})
+            bind_atlas(cmd, take, self.library, self._illumination.shadows)
         if BACKDROP in self.data:
             self._draw_backdrop(cmd)
         self.draw_objects(cmd, take.view, blended=False)

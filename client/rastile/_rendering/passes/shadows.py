@@ -10,13 +10,13 @@ import numpy as np
 from rastile._commands.command_buffer import CommandBuffer
 from rastile._rendering.lighting.shadow_maps import ShadowMap
 from rastile._rendering.uploads.geometry import Geometry
-from rastile._rendering.uploads.programs import Feature, Paint
+from rastile._rendering.uploads.programs import Feature, Library, Paint
 from rastile._rendering.uploads.runs import Finish
 from rastile._rendering.world import Words, product, records, stacked
 from rastile._scene import portable
 from rastile._scene.portable import Floats
 
-from .base import CLIPS, FramebufferSpec, Pass, Setting, Take, with_holes
+from .base import CLIPS, SHADOW_ATLAS, FramebufferSpec, Pass, Setting, Take, with_holes
 
 _SOLID = 0.5  # A blended surface casts a shadow where it stops at least this share of the light.
 
@@ -81,3 +81,9 @@ class ShadowPass(AtlasPass):
         fades = finish.blends and material.alpha_mode == "blend"
         paint = Paint("depth.frag", Feature.NONE, least_cutoff=_SOLID if fades else 0.0)
         return with_holes(paint, geometry, finish.cuts or fades)
+
+
+def bind_atlas(cmd: CommandBuffer, take: Take, library: Library, shadows: AtlasPass | None) -> None:
+    """Bind what that pass has drawn, or a stand-in if there is none."""
+    atlas = take.targets[shadows].image("depth") if shadows else library.filled(0.0)[0]
+    cmd.push_descriptor_set(0, {SHADOW_ATLAS: (atlas, library.sampler())})

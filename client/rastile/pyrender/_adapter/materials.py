@@ -8,31 +8,16 @@ import numpy as np
 
 from rastile._rendering.uploads.memo import MemoByOwner
 from rastile._scene.material import Material
-from rastile._scene.textures import Texels, TextureMapping, texels
-from rastile.pyrender.constants import GLTF
+from rastile._scene.textures import GL_FILTERS, GL_WRAPS, Texels, TextureMapping, texels
 from rastile.pyrender.material import MetallicRoughnessMaterial
 from rastile.pyrender.texture import Texture
 
-_NAMES = (
-    "texture",
-    "metallic_roughness_texture",
-    "normal_texture",
-    "occlusion_texture",
-    "emissive_texture",
-)
-_WRAPS: dict[int, Any] = {
-    GLTF.REPEAT: "repeat",
-    GLTF.MIRRORED_REPEAT: "mirrored_repeat",
-    GLTF.CLAMP_TO_EDGE: "clamp_to_edge",
-}
-_FILTERS: dict[int | None, Any] = {
-    None: ("linear", "linear"),
-    GLTF.NEAREST: ("nearest", None),
-    GLTF.LINEAR: ("linear", None),
-    GLTF.NEAREST_MIPMAP_NEAREST: ("nearest", "nearest"),
-    GLTF.LINEAR_MIPMAP_NEAREST: ("linear", "nearest"),
-    GLTF.NEAREST_MIPMAP_LINEAR: ("nearest", "linear"),
-    GLTF.LINEAR_MIPMAP_LINEAR: ("linear", "linear"),
+_MAPS = {
+    "texture": "baseColorTexture",
+    "metallic_roughness_texture": "metallicRoughnessTexture",
+    "normal_texture": "normalTexture",
+    "occlusion_texture": "occlusionTexture",
+    "emissive_texture": "emissiveTexture",
 }
 
 _OF_SOURCES = MemoByOwner()
@@ -65,18 +50,11 @@ def material_of(material: MetallicRoughnessMaterial, has_uv: bool, has_alpha: bo
     """
     maps: dict[str, tuple[Texels, TextureMapping]] = {}
     base = material.baseColorTexture if has_uv else None
-    if has_uv:
-        textures = (
-            base,
-            material.metallicRoughnessTexture,
-            material.normalTexture,
-            material.occlusionTexture,
-            material.emissiveTexture,
-        )
-        for name, texture in zip(_NAMES, textures, strict=True):
-            if texture is not None and (image := _texels(name, texture)) is not None:
-                s = texture.sampler
-                maps[name] = image, _mapping(s.magFilter, s.minFilter, s.wrapS, s.wrapT)
+    for name, attribute in _MAPS.items() if has_uv else ():
+        texture = getattr(material, attribute)
+        if texture is not None and (image := _texels(name, texture)) is not None:
+            s = texture.sampler
+            maps[name] = image, _mapping(s.magFilter, s.minFilter, s.wrapS, s.wrapT)
     blends = material.alphaMode == "BLEND" and bool(
         has_alpha or material.baseColorFactor[3] < 1 or (base and base.is_transparent())
     )
@@ -126,6 +104,6 @@ def _rgba(name: str, source: Texels, first: int) -> Texels:
 def _mapping(mag: int | None, min: int | None, wrap_s: int, wrap_t: int) -> TextureMapping:
     given = {"magFilter": mag, "minFilter": min, "wrapS": wrap_s, "wrapT": wrap_t}
     for name, value in given.items():
-        if value not in (_WRAPS if "wrap" in name else _FILTERS):
+        if value not in (GL_WRAPS if "wrap" in name else GL_FILTERS):
             raise ValueError(f"Sampler.{name} is {value!r}, which is none of GLTF's values for it")
-    return TextureMapping(_WRAPS[wrap_s], _WRAPS[wrap_t], _FILTERS[mag][0], *_FILTERS[min])
+    return TextureMapping(GL_WRAPS[wrap_s], GL_WRAPS[wrap_t], GL_FILTERS[mag][0], *GL_FILTERS[min])

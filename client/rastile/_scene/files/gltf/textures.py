@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from rastile._scene.colors import to_linear
 from rastile._scene.files.assembly import Array
 from rastile._scene.files.source import Damaged
 from rastile._scene.portable import Floats, cofactors, cos, product, sin
-from rastile._scene.textures import Filter, Texels, TextureMapping, Wrap
+from rastile._scene.textures import GL_FILTERS, GL_WRAPS, Texels, TextureMapping
 
 from .document import Document, resolve
 from .fields import Json, clamped, extension, integer
@@ -21,14 +20,6 @@ from .fields import Json, clamped, extension, integer
 # What each byte of a texture stands for: in a colour, and in anything else.
 LIGHT, SHARE = to_linear(np.arange(256) / 255), np.arange(256) / 255
 
-_WRAPS: dict[Any, Wrap] = {33071: "clamp_to_edge", 33648: "mirrored_repeat"}
-_FILTERS: dict[Any, tuple[Filter, Filter | None]] = {
-    9728: ("nearest", None),
-    9729: ("linear", None),
-    9984: ("nearest", "nearest"),
-    9985: ("linear", "nearest"),
-    9986: ("nearest", "linear"),
-}
 # glTF counts `v` from the top, and a `Mesh` from the bottom.
 _FLIP = np.array([[1.0, 0, 0], [0, -1, 1], [0, 0, 1]])
 
@@ -195,12 +186,12 @@ class Textures:
         # Some exporters write -1 for none, or leave out the list.
         listed = index in range(len(self._document.tree.get("samplers") or ()))
         sampler = self._document.item("samplers", index) if listed else {}
-        smooth: tuple[Filter, Filter] = ("linear", "linear")
+        smooth = GL_FILTERS[None]
         return TextureMapping(
-            _WRAPS.get(sampler.get("wrapS"), "repeat"),
-            _WRAPS.get(sampler.get("wrapT"), "repeat"),
-            _FILTERS.get(sampler.get("magFilter"), smooth)[0],
-            *_FILTERS.get(sampler.get("minFilter"), smooth),
+            GL_WRAPS.get(sampler.get("wrapS"), "repeat"),
+            GL_WRAPS.get(sampler.get("wrapT"), "repeat"),
+            GL_FILTERS.get(sampler.get("magFilter"), smooth)[0],
+            *GL_FILTERS.get(sampler.get("minFilter"), smooth),
         )
 
 
